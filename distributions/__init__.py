@@ -1,0 +1,1 @@
+"""Laws of random data, each a map from the unit cube."""
