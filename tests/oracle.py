@@ -1,0 +1,135 @@
+"""The extensive form of a problem, solved by HiGHS: what our answers are tested against."""
+
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+_STATUS = {
+    highspy.HighsModelStatus.kOptimal: "optimal",
+    highspy.HighsModelStatus.kInfeasible: "infeasible",
+    highspy.HighsModelStatus.kUnbounded: "unbounded",
+    highspy.HighsModelStatus.kTimeLimit: "time_limit",
+}
+
+
+@dataclass(frozen=True)
+class ExtensiveForm:
+    """Columns are x, then each y; rows are A's, then each scenario's. Costs have the user's sign."""
+
+    cost: np.ndarray
+    matrix: sparse.csc_array
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    offset: float
+    maximize: bool
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Arrays are None unless the status is "optimal". Duals are derivatives of the user's objective.
+
+    `y` and `second_duals` have a row a scenario, and `second_duals` is divided by the scenario's weight.
+    """
+
+    status: str
+    objective: float = np.nan
+    x: np.ndarray | None = None
+    y: np.ndarray | None = None
+    first_duals: np.ndarray | None = None
+    second_duals: np.ndarray | None = None
+    reduced_costs: np.ndarray | None = None
+
+
+def extensive_form(problem, sample):
+    """`sample` has `.values` and `.weights`."""
+    count = len(sample.weights)
+    (m, n), (rows, columns) = problem.A.shape, problem.W.shape
+    scenario = np.arange(count)[:, None]
+
+    def random_part(part):
+        terms = problem.placement.of(part)
+        return terms, sample.values[:, terms.source] * terms.factor
+
+    def vector(part):
+        terms, amounts = random_part(part)
+        values = np.tile(getattr(problem, part), (count, 1))
+        np.add.at(values, (scenario, terms.row + terms.column), amounts)
+        return values
+
+    first = problem.A.tocoo()
+    triples = [(first.data, first.row, first.col)]
+    for part, shift in (("T", 0 * scenario), ("W", n + columns * scenario)):
+        fixed = getattr(problem, part).tocoo()
+        terms, amounts = random_part(part)
+        for values, i, j in ((fixed.data, fixed.row, fixed.col), (amounts, terms.row, terms.column)):
+            triples.append(
+                [a.ravel() for a in np.broadcast_arrays(values, m + rows * scenario + i, shift + j)]
+            )
+    values, i, j = map(np.concatenate, zip(*triples, strict=True))
+    matrix = sparse.csc_array((values, (i, j)), shape=(m + count * rows, n + count * columns))
+    matrix.eliminate_zeros()
+
+    rhs = np.concatenate([problem.b, vector("h").ravel()])
+    senses = np.concatenate([problem.first_rows, np.tile(problem.second_rows, count)])
+    return ExtensiveForm(
+        cost=np.concatenate([problem.c, (sample.weights[:, None] * vector("p")).ravel()]),
+        matrix=matrix,
+        row_lower=np.where(senses == "<=", -np.inf, rhs),
+        row_upper=np.where(senses == ">=", np.inf, rhs),
+        lower=np.concatenate([problem.x_lower, np.tile(problem.y_lower, count)]),
+        upper=np.concatenate([problem.x_upper, np.tile(problem.y_upper, count)]),
+        offset=problem.offset,
+        maximize=problem.maximize,
+    )
+
+
+def load_highs(form, **options):
+    """A silent HiGHS instance that holds `form`."""
+    highs = highspy.Highs()
+    for option, value in ({"output_flag": False} | options).items():
+        assert highs.setOptionValue(option, value) == highspy.HighsStatus.kOk, option
+    lp = highspy.HighsLp()
+    lp.num_row_, lp.num_col_ = form.matrix.shape
+    lp.col_cost_, lp.offset_ = form.cost, form.offset
+    lp.sense_ = highspy.ObjSense.kMaximize if form.maximize else highspy.ObjSense.kMinimize
+    lp.col_lower_, lp.col_upper_ = form.lower, form.upper
+    lp.row_lower_, lp.row_upper_ = form.row_lower, form.row_upper
+    lp.a_matrix_.format_ = highspy.MatrixFormat.kColwise
+    lp.a_matrix_.start_, lp.a_matrix_.index_ = form.matrix.indptr, form.matrix.indices
+    lp.a_matrix_.value_ = form.matrix.data
+    assert highs.passModel(lp) != highspy.HighsStatus.kError
+    return highs
+
+
+def solve_extensive(problem, rule, **options):
+    """Solve `problem` on the nodes of `rule`. `options` go to HiGHS."""
+    sample = rule.generate(problem.joint)
+    form = extensive_form(problem, sample)
+    tight = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+    options = tight | {"small_matrix_value": 1e-12} | options
+    highs = load_highs(form, **options)
+    highs.run()
+    status = _STATUS.get(highs.getModelStatus(), "unknown")
+    if status in ("infeasible", "unknown"):
+        # Presolve can call an unbounded problem infeasible, so the simplex method has the last word.
+        highs = load_highs(form, **options | {"presolve": "off"})
+        highs.run()
+        status = _STATUS.get(highs.getModelStatus(), status)
+    if status != "optimal":
+        return Solution(status)
+    (m, n), count = problem.A.shape, len(sample.weights)
+    solution = highs.getSolution()
+    columns, duals = np.array(solution.col_value), np.array(solution.row_dual)
+    return Solution(
+        status,
+        highs.getObjectiveValue(),
+        x=columns[:n],
+        y=columns[n:].reshape(count, -1),
+        first_duals=duals[:m],
+        second_duals=duals[m:].reshape(count, -1) / sample.weights[:, None],
+        reduced_costs=np.array(solution.col_dual[:n]),
+    )

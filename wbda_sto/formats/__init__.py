@@ -1,0 +1,1 @@
+"""Problems and results in the forms that other programs use."""

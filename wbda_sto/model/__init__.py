@@ -1,0 +1,6 @@
+"""The problem as the user states it, and the problems derived from it."""
+
+from wbda_sto.model.placement import Placement
+from wbda_sto.model.problem import Outcome, Problem
+
+__all__ = ["Outcome", "Placement", "Problem"]

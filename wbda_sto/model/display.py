@@ -1,0 +1,41 @@
+"""A problem's size in a line of text or a notebook table."""
+
+import html
+import math
+from typing import TYPE_CHECKING
+
+from wbda_sto.model.placement import PARTS
+
+if TYPE_CHECKING:
+    from wbda_sto.model.problem import Problem
+
+
+def as_text(problem: "Problem") -> str:
+    name = f" {problem.name!r}" if problem.name else ""
+    return f"<Problem{name}: {'; '.join(f'{key} {value}' for key, value in _facts(problem).items())}>"
+
+
+def as_html(problem: "Problem") -> str:
+    left = 'style="text-align:left"'
+    rows = "".join(
+        f"<tr><th {left}>{key}</th><td {left}>{html.escape(value)}</td></tr>"
+        for key, value in _facts(problem).items()
+    )
+    return f"<table><caption>{html.escape(f'Problem {problem.name}'.strip())}</caption>{rows}</table>"
+
+
+def _facts(problem: "Problem") -> dict[str, str]:
+    parts = [part for part in PARTS if part in problem.placement.part]
+    return {
+        "objective": "max" if problem.maximize else "min",
+        "first stage": "{} × {}".format(*problem.A.shape),
+        "recourse": "{} × {}".format(*problem.W.shape),
+        "random": ", ".join(parts) or "nothing",
+        "outcomes": _count(problem.joint.outcomes),
+    }
+
+
+def _count(outcomes: int | None) -> str:
+    if outcomes is None:
+        return "infinite"
+    return f"{outcomes:,}" if outcomes < 10**12 else f"about 1e{math.log10(outcomes):.0f}"
