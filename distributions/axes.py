@@ -1,0 +1,160 @@
+"""Axes: the independent scalars, one a coordinate of the unit cube, that every law is a function of."""
+
+import warnings
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from distributions.inputs import Array
+from distributions.inversion import fast_quantile
+
+# The most outcomes of a law on the integers that are tabulated for sampling.
+_TABLE_LIMIT = 1 << 20
+
+
+class ScalarLaw(Protocol):
+    """One face for SciPy's two families of laws. `log_density` of a discrete law is its log mass."""
+
+    def quantile(self, u: Any) -> Any: ...
+    def log_density(self, x: Any) -> Any: ...
+    def cdf(self, x: Any) -> Any: ...
+    def sf(self, x: Any) -> Any: ...
+    def support(self) -> tuple[float, float]: ...
+    def mean(self) -> float: ...
+
+
+class Axis(ABC):
+    """A scalar law."""
+
+    bounded: bool = True
+
+    @property
+    def outcomes(self) -> int | None:
+        """The number of outcomes, or None if it is not finite."""
+        return None
+
+    @abstractmethod
+    def quantile(self, u: Array) -> Array:
+        """The inverse CDF, for u in (0, 1)."""
+
+    @property
+    @abstractmethod
+    def mean(self) -> float:
+        """The mean; not finite where there is none."""
+
+    @property
+    def table(self) -> "Table":
+        """All outcomes of a finite law."""
+        raise TypeError("the law has infinitely many outcomes")
+
+
+class Table(Axis):
+    """Distinct outcomes of positive probability, sorted so that stratified points stay stratified.
+
+    The values of a `categorical` table only number its outcomes, so nothing lies between them.
+    """
+
+    def __init__(self, values: Array, weights: Array, *, categorical: bool = False) -> None:
+        possible = weights > 0
+        self.values, group = np.unique(values[possible].astype(float), return_inverse=True)
+        self.weights = np.bincount(group, weights[possible]) / weights.sum()
+        self.categorical = categorical
+        self._steps = np.cumsum(self.weights)[:-1]
+
+    @property
+    def outcomes(self) -> int:
+        return len(self.values)
+
+    def quantile(self, u: Array) -> Array:
+        return self.values[np.searchsorted(self._steps, u)]
+
+    @property
+    def mean(self) -> float:
+        return float(self.weights @ self.values)
+
+    @property
+    def table(self) -> "Table":
+        return self
+
+
+class Parametric(Axis):
+    """A law that SciPy evaluates."""
+
+    def __init__(self, law: ScalarLaw) -> None:
+        self.law = law
+        self.lower, self.upper = law.support()
+        self.bounded = bool(np.isfinite(self.upper - self.lower))
+
+    @cached_property
+    def mean(self) -> float:
+        with warnings.catch_warnings(action="ignore"):  # of divergent integrals: the caller reports those
+            return float(self.law.mean())
+
+
+class Continuous(Parametric):
+    """A law with a density. `invert` replaces a quantile that is a slow root search by an interpolant."""
+
+    def __init__(self, law: ScalarLaw, *, invert: bool = False) -> None:
+        super().__init__(law)
+        self._invert = invert
+
+    @cached_property
+    def _quantile(self) -> Any:
+        return fast_quantile(self.law) if self._invert else self.law.quantile
+
+    def quantile(self, u: Array) -> Array:
+        return self._quantile(u)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The interpolant does not pickle, and is rebuilt the same.
+        return {key: value for key, value in vars(self).items() if key != "_quantile"}
+
+
+class Lattice(Parametric):
+    """A law on consecutive integers."""
+
+    @property
+    def outcomes(self) -> int | None:
+        if not self.bounded:
+            return None
+        span = int(self.upper - self.lower) + 1
+        return self.table.outcomes if span <= _TABLE_LIMIT else span
+
+    @cached_property
+    def table(self) -> Table:
+        values = np.arange(self.lower, self.upper + 1)
+        mass = np.exp(self.law.log_density(values))
+        # A longer table was counted without a look at its masses, so none may be dropped.
+        return Table(values, mass if len(values) <= _TABLE_LIMIT else np.maximum(mass, 1e-300))
+
+    def window(self, degree: int, tolerance: float) -> tuple[Array, Array, bool]:
+        """Outcomes around the median, their masses, and whether the rest is negligible to that moment."""
+        median, reach = float(self.law.quantile(0.5)), 32
+        while True:
+            values = np.arange(max(self.lower, median - reach), min(self.upper, median + reach) + 1)
+            with np.errstate(all="ignore"):
+                log_mass = self.law.log_density(values)
+            terms = log_mass + (degree + 1) * np.log1p(np.abs(values - median))
+            cut = [end for end, limit in ((0, self.lower), (-1, self.upper)) if values[end] != limit]
+            mass = np.exp(log_mass)
+            complete = mass.sum() > 1 - 1e-6 and bool(np.all(terms[cut] < terms.max() + np.log(tolerance)))
+            if complete or 2 * reach >= _TABLE_LIMIT:
+                return values, mass, complete
+            reach *= 4
+
+    @cached_property
+    def _steps(self) -> tuple[float, Array]:
+        """The first tabulated outcome, and the CDF from just below it."""
+        values, mass, _ = self.window(0, 1e-14)
+        return values[0], self.law.cdf(values[0] - 1) + np.concatenate([[0], np.cumsum(mass)])
+
+    def quantile(self, u: Array) -> Array:
+        first, steps = self._steps
+        place = np.searchsorted(steps, u)
+        values = first + place - 1.0
+        outside = (place == 0) | (place == len(steps))
+        if outside.any():
+            values[outside] = self.law.quantile(u[outside])
+        return values

@@ -1,0 +1,81 @@
+"""Random points strictly inside the unit cube. Rows start to stop cost nothing for the rows before."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from distributions.inputs import Array
+
+# No coordinate is nearer than this to 0 or 1, where an inverse CDF may be infinite.
+EDGE = 2.0**-53
+SOBOL_BITS = 30
+_FEISTEL_ROUNDS = 8
+
+
+def uniform_points(dimension: int, seed: int, start: int, stop: int) -> Array:
+    """Rows of one stream of independent points."""
+    stream = np.random.PCG64([seed, 1]).advance(start * dimension)
+    return np.maximum(np.random.Generator(stream).random((stop - start, dimension)), EDGE)
+
+
+def latin_points(dimension: int, n: int, seed: int, start: int, stop: int) -> Array:
+    """Rows of a Latin hypercube of n points.
+
+    Each column's permutation is a Feistel network on a square of at least n cells, applied again to
+    what falls outside. It takes tables of length √n, where a stored permutation would take n.
+    """
+    rng = np.random.default_rng([seed, 2])
+    side = max(math.isqrt(n - 1) + 1, 4)
+    tables = rng.integers(side, size=(_FEISTEL_ROUNDS, dimension * side), dtype=np.int32)
+    cells = np.repeat(np.arange(start, stop), dimension)
+    pending = np.arange(len(cells))
+    while pending.size:
+        offset = pending % dimension * side
+        left, right = np.divmod(cells[pending], side)
+        for table in tables:
+            left += table[offset + right]
+            left -= side * (left >= side)
+            left, right = right, left
+        cells[pending] = left * side + right
+        pending = pending[cells[pending] >= n]
+    # The rotation makes each point exactly uniform, and so the estimate exactly unbiased.
+    strata = (cells.reshape(stop - start, dimension) + rng.integers(n, size=dimension)) % n
+    return np.minimum((strata + uniform_points(dimension, seed, start, stop)) / n, 1 - EDGE)
+
+
+def sobol_points(dimension: int, n: int, seed: int, start: int, stop: int) -> Array:
+    """Rows of n scrambled Sobol points. A Latin hypercube fills the dimensions that Sobol lacks."""
+    from scipy.stats import qmc
+
+    if not dimension or start == stop:
+        return np.empty((stop - start, dimension))
+    covered = min(dimension, qmc.Sobol.MAXDIM)
+    first, directions = _sobol_generators(covered, seed, max(n - 1, 1).bit_length())
+    # In Gray-code order, point i differs from the one before by the direction of i's lowest set bit.
+    index = np.arange(start + 1, stop)
+    gray = (start ^ start >> 1) >> np.arange(len(directions)) & 1
+    head = first ^ np.bitwise_xor.reduce(directions[gray == 1], axis=0)
+    digits = np.vstack([head, directions[np.bitwise_count((index & -index) - 1)]])
+    points = (np.bitwise_xor.accumulate(digits, axis=0) + 0.5) / 2**SOBOL_BITS
+    if covered == dimension:
+        return points
+    return np.hstack([points, latin_points(dimension - covered, n, seed, start, stop)])
+
+
+@lru_cache(maxsize=8)
+def _sobol_generators(dimension: int, seed: int, bits: int) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
+    """The first point and the scrambled directions, read off SciPy's points 2ʲ - 1.
+
+    SciPy reaches a point only by walking to it, which would make streaming quadratic.
+    """
+    from scipy.stats import qmc
+
+    engine = qmc.Sobol(dimension, bits=SOBOL_BITS, rng=np.random.default_rng([seed, 3]))
+    points = [engine.random(1)[0]]
+    for bit in range(bits):
+        engine.fast_forward(2**bit - 1)
+        points.append(engine.random(1)[0])
+    digits = (np.array(points) * 2**SOBOL_BITS).astype(np.uint32)
+    return digits[0], digits[1:] ^ digits[0]

@@ -1,0 +1,173 @@
+"""Correlated laws, driven by independent standard normals along the principal components."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from distributions.cube import EDGE
+from distributions.empirical import Empirical
+from distributions.errors import ModelError
+from distributions.inputs import Array, Names, column_names, finite_array, positions, series_names
+from distributions.law import Law
+from distributions.scipy_laws import standard_axis, univariate
+
+# Asymmetry and negative eigenvalues of a correlation matrix up to this size count as rounding.
+_ROUNDING = 1e-8
+
+
+class MultivariateNormal(Law):
+    """A normal vector. `cov` may be singular. Labels of a pandas `mean` or `cov` name the entries."""
+
+    def __init__(self, mean: Any, cov: Any) -> None:
+        self.mean = finite_array(mean, "MultivariateNormal: mean")
+        if self.mean.ndim != 1 or not self.mean.size:
+            raise ModelError(f"MultivariateNormal: mean must be a vector, but has shape {self.mean.shape}")
+        self.shape = self.mean.shape
+        self.names = series_names(mean) or column_names(cov)
+        self.cov = _square(cov, self.size, self.names, "MultivariateNormal: cov")
+        self._factor = _principal_factor(self.cov, "MultivariateNormal: cov")
+        self.axes = [standard_axis("norm")] * self._factor.shape[1]
+
+    def from_axes(self, z: Array) -> Array:
+        return self.mean[:, None] + self._factor @ z
+
+    def entry_mean(self, entry: int) -> float:
+        return self.mean[entry]
+
+    def unbounded(self, entry: int) -> str | None:
+        variance = self.cov[entry, entry]
+        return f"norm({self.mean[entry]:g}, {np.sqrt(variance):g})" if variance else None
+
+    def __repr__(self) -> str:
+        return f"MultivariateNormal({self.size} entries)"
+
+
+class GaussianCopula(Law):
+    """A vector with the given scalar `marginals`, whose normal scores have the given `correlation`.
+
+    The keys of a mapping of marginals, or the labels of a correlation frame, name the entries.
+    """
+
+    def __init__(self, marginals: Any, correlation: Any) -> None:
+        if isinstance(marginals, Mapping) or series_names(marginals):
+            self.names = tuple(marginals.keys())
+            marginals = [marginals[name] for name in self.names]
+        else:
+            self.names = column_names(correlation)
+        if not np.iterable(marginals) or not (marginals := list(marginals)):
+            raise ModelError("GaussianCopula: marginals must be a list or a mapping of scalar laws")
+        self.shape = (len(marginals),)
+        what = "GaussianCopula: correlation"
+        self.correlation = _square(correlation, self.size, self.names, what)
+        self._marginals = [
+            _marginal(law, self.names[i] if self.names else i) for i, law in enumerate(marginals)
+        ]
+        i = int(np.abs(np.diag(self.correlation) - 1).argmax())
+        if abs(self.correlation[i, i] - 1) > _ROUNDING:
+            raise ModelError(
+                f"{what}[{i}, {i}] is {self.correlation[i, i]:g}, not 1. If this is a covariance, divide "
+                "its rows and columns by the standard deviations"
+            )
+        self._factor = _principal_factor(self.correlation, what)
+        self.axes = [standard_axis("norm")] * self._factor.shape[1]
+
+    @classmethod
+    def fit(cls, data: Any, marginals: Any = None) -> "GaussianCopula":
+        """The copula with the correlation of the normal scores of `data`, one observation a row.
+
+        `marginals` is a list of laws, or a mapping from some of the columns to laws. The other columns
+        keep their empirical laws.
+        """
+        from scipy.stats import rankdata
+
+        values, names = finite_array(data, "GaussianCopula.fit: data"), column_names(data)
+        if values.ndim != 2 or len(values) < 3 or not values.size:
+            raise ModelError(
+                f"GaussianCopula.fit needs a table of at least 3 rows, but got shape {values.shape}"
+            )
+        keys = names or tuple(range(values.shape[1]))
+        if marginals is not None and not isinstance(marginals, Mapping):
+            if not np.iterable(marginals) or len(marginals := list(marginals)) != len(keys):
+                raise ModelError(f"GaussianCopula.fit: give a marginal for each of the {len(keys)} columns")
+            marginals = dict(zip(keys, marginals, strict=True))
+        given = marginals or {}
+        if unknown := [key for key in given if key not in keys]:
+            raise ModelError(f"GaussianCopula.fit: {unknown} are not among the columns {list(keys)}")
+        laws = {key: given[key] if key in given else Empirical(values[:, i]) for i, key in enumerate(keys)}
+        scores = special.ndtri(rankdata(values, axis=0) / (len(values) + 1))
+        scores -= scores.mean(axis=0)
+        scores /= np.where(np.ptp(values, axis=0) > 0, np.linalg.norm(scores, axis=0), np.inf)
+        correlation = scores.T @ scores
+        np.fill_diagonal(correlation, 1)
+        return cls(laws if names else list(laws.values()), correlation)
+
+    def from_axes(self, z: Array) -> Array:
+        u = np.clip(special.ndtr(self._factor @ z), EDGE, 1 - EDGE)
+        return np.concatenate([law.from_unit(u[i : i + 1]) for i, law in enumerate(self._marginals)])
+
+    def entry_mean(self, entry: int) -> float:
+        return self._marginals[entry].entry_mean(0)
+
+    def unbounded(self, entry: int) -> str | None:
+        return self._marginals[entry].unbounded(0)
+
+    def __repr__(self) -> str:
+        return f"GaussianCopula({self.size} entries)"
+
+
+def _marginal(given: Any, key: Any) -> Law:
+    try:
+        law = given if isinstance(given, Law) else univariate(given)
+    except ModelError as error:
+        raise ModelError(f"GaussianCopula: marginals[{key!r}]: {error}") from None
+    if law.size != 1 or len(law.axes) != 1:
+        raise ModelError(f"GaussianCopula: marginals[{key!r}] has shape {law.shape}, but must be a scalar")
+    return law
+
+
+def _square(matrix: Any, size: int, names: Names | None, what: str) -> Array:
+    """The matrix, with the rows and columns of a data frame put in the order of `names`."""
+    values = finite_array(matrix, what)
+    if values.shape != (size, size):
+        raise ModelError(f"{what} has shape {values.shape}, but {size} variables need ({size}, {size})")
+    columns, unlabelled = column_names(matrix), tuple(range(size))
+    if names is None or columns is None or (columns == unlabelled and set(names) != set(columns)):
+        return values
+    rows = tuple(getattr(matrix, "index", columns))
+    if rows == unlabelled and set(rows) != set(columns):
+        rows = columns
+    return values[
+        np.ix_(positions(names, rows, f"{what}: the rows"), positions(names, columns, f"{what}: the columns"))
+    ]
+
+
+def _principal_factor(cov: Array, what: str) -> Array:
+    """L with L Lᵀ = cov and orthogonal columns of falling length, one for each unit of rank."""
+    variance = np.diag(cov)
+    if variance.min() < 0:
+        i = variance.argmin()
+        raise ModelError(f"{what}[{i}, {i}] is {variance[i]:g}, but a variance cannot be negative")
+    # Rank and validity are judged on correlations, so that a variable in small units is not lost.
+    deviation = np.sqrt(variance)
+    bound = np.outer(deviation, deviation)
+    for i, j in np.argwhere(np.abs(cov - cov.T) > _ROUNDING * bound)[:1]:
+        raise ModelError(
+            f"{what} is not symmetric: [{i}, {j}] is {cov[i, j]:.10g} but [{j}, {i}] is {cov[j, i]:.10g}"
+        )
+    for i, j in np.argwhere(np.abs(cov) > (1 + _ROUNDING) * bound)[:1]:
+        raise ModelError(
+            f"{what} is not positive semidefinite: [{i}, {j}] is {cov[i, j]:g}, which puts a correlation "
+            "outside [-1, 1]"
+        )
+    values, vectors = np.linalg.eigh(cov / np.where(bound > 0, bound, 1))
+    if values[0] < -_ROUNDING * values[-1]:
+        raise ModelError(
+            f"{what} is not positive semidefinite: the correlations have an eigenvalue of {values[0]:.3g}, "
+            "so they contradict each other. Estimate them from the same rows of data, without rounding"
+        )
+    kept = values > 10 * len(cov) * np.finfo(float).eps * values[-1]
+    factor = deviation[:, None] * vectors[:, kept] * np.sqrt(values[kept])
+    factor = factor @ np.linalg.svd(factor, full_matrices=False)[2].T
+    return factor * np.sign(factor[np.abs(factor).argmax(axis=0), np.arange(factor.shape[1])])

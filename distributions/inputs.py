@@ -1,0 +1,85 @@
+"""Checked conversion of the user's arrays, weights and data frames."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from distributions.errors import ModelError
+
+Array = NDArray[np.float64]
+Names = tuple[Hashable, ...]
+
+
+def entry_name(name: str, shape: tuple[int, ...], flat: int) -> str:
+    """`name`, subscripted with the position of its `flat`-th entry."""
+    return f"{name}{[int(i) for i in np.unravel_index(flat, shape)]}" if shape else name
+
+
+def column_names(data: Any) -> Names | None:
+    """The column labels of a data frame; None for anything else."""
+    if not hasattr(data, "columns"):
+        return None
+    names = tuple(data.columns)
+    if len(set(names)) < len(names):
+        raise ModelError(f"the columns {list(names)} repeat a name; give each its own")
+    return names
+
+
+def series_names(data: Any) -> Names | None:
+    """The labels of a pandas Series, unless they only count its entries."""
+    if not hasattr(data, "iloc") or data.ndim != 1:
+        return None
+    names = tuple(data.index)
+    return None if names == tuple(range(len(names))) else names
+
+
+def positions(wanted: Names, given: Sequence[Hashable], what: str) -> list[int]:
+    """Where each of `wanted` stands in `given`, which must hold the same names."""
+    place = {name: i for i, name in enumerate(given)}
+    if len(given) != len(wanted) or set(place) != set(wanted):
+        raise ModelError(f"{what} are named {list(given)}, but the variables are {list(wanted)}")
+    return [place[name] for name in wanted]
+
+
+def finite_array(data: Any, what: str) -> Array:
+    """A copy of `data` as finite floats."""
+    names = column_names(data)
+    if names is not None:
+        columns = [finite_array(data[name], f"{what}[{name!r}]") for name in names]
+        return np.column_stack(columns) if columns else np.empty((len(data), 0))
+    try:
+        if np.ma.is_masked(data):
+            raise TypeError("some entries are masked")
+        raw = np.asarray(data)
+        if raw.dtype.kind in "cmM":
+            raise TypeError(f"its type is {raw.dtype}")
+        array = raw.astype(float)
+    except (TypeError, ValueError) as error:
+        raise ModelError(f"{what} must be a rectangular array of real numbers: {error}") from None
+    bad = np.flatnonzero(~np.isfinite(array))
+    if bad.size:
+        where = entry_name(what, array.shape, bad[0])
+        raise ModelError(f"{where} is {array.flat[bad[0]]}; every value must be finite")
+    return array
+
+
+def probabilities(weights: Any, count: int, owner: str) -> Array:
+    """`count` weights scaled to sum to 1; equal ones for None."""
+    if weights is None:
+        return np.full(count, 1 / count)
+    array = finite_array(weights, f"{owner}: weights")
+    if array.ndim != 1:
+        raise ModelError(f"{owner}: weights have shape {array.shape}; give a flat list, one an outcome")
+    if len(array) != count:
+        raise ModelError(f"{owner} has {count} outcomes but {len(array)} weights")
+    if array.min() < 0:
+        raise ModelError(
+            f"{owner}: weights[{array.argmin()}] is negative ({array.min():g}). Weights are probabilities, "
+            "and a negative one would make the problem non-convex"
+        )
+    if array.max() == 0:
+        raise ModelError(f"{owner}: all weights are zero; at least one must be positive")
+    array /= array.max()
+    return array / array.sum()

@@ -1,0 +1,85 @@
+"""What all rules share: the interface, slicing and the refusal of what cannot fit."""
+
+import dataclasses
+import numbers
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, ClassVar
+
+import psutil
+
+from distributions import Joint, ModelError
+from distributions.inputs import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Nodes of a rule: `values`, (n, k), and positive `weights` that sum to 1 over the whole rule."""
+
+    values: Array
+    weights: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Rule(ABC):
+    """A recipe for nodes and weights. `name` is the one that the command line uses."""
+
+    name: ClassVar[str]
+    randomised: ClassVar[bool] = False
+    exact: ClassVar[bool] = False
+    _smaller: ClassVar[str] = "Use fewer nodes"
+
+    def count(self, joint: Joint) -> int:
+        """The number of nodes. A ModelError if the rule does not apply, or cannot fit in memory."""
+        total = self._total(joint)
+        self._require_memory(joint, total)
+        return total
+
+    def generate(self, joint: Joint, start: int = 0, stop: int | None = None) -> Sample:
+        """Nodes start to stop of the rule, without the others. As in a slice, stop may lie past the end."""
+        if start < 0 or (stop is not None and stop < start):
+            raise ModelError(f"{self} has no nodes from {start} to {stop}")
+        total = self._total(joint)
+        start, stop = min(int(start), total), total if stop is None else min(int(stop), total)
+        self._require_memory(joint, stop - start)
+        return self._slice(joint, start, stop)
+
+    def replicate(self, i: int, n: int | None = None) -> "Rule":
+        """The i-th independent randomisation of a randomised rule, with n nodes if given."""
+        raise ModelError(f"{self} is not randomised; use MonteCarlo, LatinHypercube or Sobol")
+
+    def describe(self) -> dict[str, Any]:
+        """The name and the parameters, as plain JSON."""
+        return {"name": self.name} | dataclasses.asdict(self)
+
+    @abstractmethod
+    def _total(self, joint: Joint) -> int: ...
+
+    @abstractmethod
+    def _slice(self, joint: Joint, start: int, stop: int) -> Sample: ...
+
+    def _require_memory(self, joint: Joint, nodes: int) -> None:
+        needed, memory = 8 * nodes * (joint.size + joint.dimension + 1), psutil.virtual_memory().total
+        if needed > memory:
+            raise ModelError(
+                f"{self} has {readable(nodes)} nodes here, which need {readable(needed // 10**9)} GB of "
+                f"memory; this machine has {memory / 1e9:.0f} GB. {self._smaller}"
+            )
+
+    def _require_integer(self, field: str, least: int) -> None:
+        value = getattr(self, field)
+        object.__setattr__(self, field, whole_number(value, f"{type(self).__name__}: {field}", least))
+
+
+def whole_number(value: Any, what: str, least: int) -> int:
+    """`value` as an int. A float such as 1e4 will do."""
+    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
+    if not whole or isinstance(value, bool) or value < least:
+        raise ModelError(f"{what} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def readable(count: int) -> str:
+    """A count, which may be beyond the range of a float."""
+    return f"{count:,}" if count < 10**12 else f"{Decimal(count):.2e}"

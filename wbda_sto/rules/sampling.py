@@ -1,0 +1,82 @@
+"""Randomised rules: equal weights on random points of the unit cube."""
+
+import dataclasses
+import secrets
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from distributions import Joint, ModelError, cube
+from distributions.inputs import Array
+from wbda_sto.rules.rule import Rule, Sample, whole_number
+
+
+@dataclass(frozen=True)
+class RandomisedRule(Rule):
+    """n points, each uniform on the cube, so that averages are unbiased. No seed draws and keeps one."""
+
+    n: int
+    seed: int | None = field(default=None, kw_only=True)
+
+    randomised = True
+
+    def __post_init__(self) -> None:
+        if self.seed is None:
+            object.__setattr__(self, "seed", secrets.randbits(32))
+        self._require_integer("n", 1)
+        self._require_integer("seed", 0)
+
+    def replicate(self, i: int, n: int | None = None) -> Self:
+        child = np.random.SeedSequence(self.seed, spawn_key=(whole_number(i, "a replication", 0),))
+        seed = int(child.generate_state(1, np.uint64)[0]) >> 11  # 53 bits survive any reader of JSON
+        return dataclasses.replace(self, n=self.n if n is None else n, seed=seed)
+
+    def __str__(self) -> str:
+        return f"{type(self).__name__}({self.n}, seed={self.seed})"
+
+    def _total(self, joint: Joint) -> int:
+        return self.n
+
+    def _slice(self, joint: Joint, start: int, stop: int) -> Sample:
+        assert self.seed is not None
+        points = self._points(joint.dimension, self.seed, start, stop)
+        return Sample(joint.from_unit(points), np.full(stop - start, 1 / self.n))
+
+    @abstractmethod
+    def _points(self, dimension: int, seed: int, start: int, stop: int) -> Array: ...
+
+
+class MonteCarlo(RandomisedRule):
+    """n independent outcomes: the sample average approximation."""
+
+    name = "mc"
+
+    def _points(self, dimension: int, seed: int, start: int, stop: int) -> Array:
+        return cube.uniform_points(dimension, seed, start, stop)
+
+
+class LatinHypercube(RandomisedRule):
+    """n outcomes, one in each of n equally likely intervals of every dimension."""
+
+    name = "lhs"
+
+    def _points(self, dimension: int, seed: int, start: int, stop: int) -> Array:
+        return cube.latin_points(dimension, self.n, seed, start, stop)
+
+
+class Sobol(RandomisedRule):
+    """The first n points of a scrambled Sobol sequence. A power of two is the most accurate."""
+
+    name = "sobol"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.n > 2**cube.SOBOL_BITS:
+            raise ModelError(
+                f"Sobol has at most {2**cube.SOBOL_BITS:,} nodes, not {self.n:,}. Use fewer, and replicate"
+            )
+
+    def _points(self, dimension: int, seed: int, start: int, stop: int) -> Array:
+        return cube.sobol_points(dimension, self.n, seed, start, stop)

@@ -1,0 +1,122 @@
+"""A sparse grid with positive weights. Smolyak's has negative ones, which would break convexity."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from distributions import Joint, ModelError
+from distributions.axes import Table
+from distributions.inputs import Array
+from wbda_sto.rules.caratheodory import reduce_weights
+from wbda_sto.rules.gauss_axis import gauss_size, gauss_tables, lanczos
+from wbda_sto.rules.rule import Rule, Sample, readable
+
+# Building the grid takes dense algebra on (candidate nodes) × (moments).
+_MOST_MOMENTS = 5000
+_MOST_ENTRIES = 6 * 10**7
+
+
+@dataclass(frozen=True)
+class SparseGrid(Rule):
+    """A subset of the nodes of Gauss(level), reweighted to be exact to total degree 2·level − 1.
+
+    In d dimensions it has at most C(d + degree, degree) nodes, where Gauss(level) has levelᵈ.
+    """
+
+    level: int
+
+    name = "sparse"
+
+    def __post_init__(self) -> None:
+        self._require_integer("level", 1)
+
+    @property
+    def degree(self) -> int:
+        """Polynomials up to this total degree are integrated exactly."""
+        return 2 * self.level - 1
+
+    def __str__(self) -> str:
+        return f"SparseGrid({self.level})"
+
+    def _total(self, joint: Joint) -> int:
+        return len(self._grid(joint)[1])
+
+    def _slice(self, joint: Joint, start: int, stop: int) -> Sample:
+        nodes, weights = self._grid(joint)
+        return Sample(joint.from_axes(nodes[start:stop]), weights[start:stop].copy())
+
+    def _grid(self, joint: Joint) -> tuple[Array, Array]:
+        if self not in joint.memo:
+            self._require_tractable(joint)
+            tables = gauss_tables(joint, self.level, 1, str(self))
+            joint.memo[self] = self._build(tables)
+        return joint.memo[self]
+
+    def _require_tractable(self, joint: Joint) -> None:
+        by_degree, largest = np.ones(1, dtype=object), 0
+        self._require_memory(joint, self.level)
+        for axis in joint.axes:
+            size = gauss_size(axis, self.level)
+            candidates = by_degree.sum() * size
+            own = np.bincount(_degrees(size, isinstance(axis, Table) and axis.categorical)).astype(object)
+            by_degree = np.convolve(by_degree, own)[: self.degree + 1]
+            if candidates > by_degree.sum():
+                largest = max(largest, candidates * by_degree.sum())
+        if largest and (by_degree.sum() > _MOST_MOMENTS or largest > _MOST_ENTRIES):
+            raise ModelError(
+                f"{self} needs up to {readable(by_degree.sum())} nodes in {joint.dimension} dimensions, too "
+                "many to match moments on. Use a lower level, or Sobol(4096) (--rule sobol -n 4096)"
+            )
+
+    def _build(self, tables: list[Table]) -> tuple[Array, Array]:
+        """Take in one axis at a time: form the product with its rule, then thin the nodes.
+
+        Only polynomials of degree below `level` in each axis need matching. On the Gauss nodes, the
+        others equal combinations of those of no higher total degree.
+        """
+        digits, weights = np.zeros((1, 0), dtype=int), np.ones(1)
+        powers, degrees = np.zeros((1, 0), dtype=int), np.zeros(1, dtype=int)
+        for count, table in enumerate(tables, 1):
+            sums = np.add.outer(degrees, _degrees(table.outcomes, table.categorical)).ravel()
+            powers, degrees = _extend(powers, table.outcomes)[sums <= self.degree], sums[sums <= self.degree]
+            digits, weights = _extend(digits, table.outcomes), np.outer(weights, table.weights).ravel()
+            if len(weights) > len(powers):
+                weights = self._thin(tables[:count], digits, weights, powers)
+            digits, weights = digits[weights > 0], weights[weights > 0]
+        nodes = np.array([table.values[digit] for table, digit in zip(tables, digits.T, strict=True)])
+        return nodes.reshape(len(tables), len(weights)).T, weights / weights.sum()
+
+    def _thin(self, tables: list[Table], digits: Array, weights: Array, powers: Array) -> Array:
+        # Scaled by the roots of the weights, orthonormal polynomials make a well-conditioned matrix.
+        roots = np.sqrt(weights)
+        features = np.repeat(roots[:, None], len(powers), axis=1)
+        for table, digit, power in zip(tables, digits.T, powers.T, strict=True):
+            features *= _polynomials(table)[:, power][digit]
+        reduced = reduce_weights(features.copy(), roots)
+        # Every polynomial but the first, the constant, has mean zero.
+        error = np.abs(reduced @ features - np.eye(1, len(powers))).max()
+        if not error < 1e-8:
+            raise ModelError(
+                f"{self} could match the moments of these laws only to {error:.0e}. Use a lower level, "
+                "or Sobol(4096) (--rule sobol -n 4096)"
+            )
+        return reduced * roots
+
+
+def _degrees(size: int, categorical: bool) -> np.ndarray:
+    """The degrees of an axis's polynomials. Any function of a row of data counts as linear."""
+    return np.minimum(np.arange(size), 1) if categorical else np.arange(size)
+
+
+def _polynomials(table: Table) -> Array:
+    """Orthonormal polynomials of an axis, one a column, at its nodes."""
+    roots = np.sqrt(table.weights)[:, None]
+    if table.categorical:
+        return np.hstack([roots, linalg.null_space(roots.T)]) / roots
+    return lanczos(table.values - table.mean, table.weights, table.outcomes)[0].T / roots
+
+
+def _extend(rows: np.ndarray, size: int) -> np.ndarray:
+    """Each row, followed by each of 0 to size − 1."""
+    return np.column_stack([np.repeat(rows, size, axis=0), np.tile(np.arange(size), len(rows))])

@@ -1,0 +1,73 @@
+"""Products of one rule for each axis: enumeration and Gauss quadrature."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass, field
+
+from distributions import Joint, ModelError
+from distributions.axes import Table
+from distributions.product import product_nodes
+from wbda_sto.rules.gauss_axis import gauss_size, gauss_tables
+from wbda_sto.rules.rule import Rule, Sample
+
+
+class _TensorRule(Rule):
+    @abstractmethod
+    def _tables(self, joint: Joint) -> list[Table]: ...
+
+    def _slice(self, joint: Joint, start: int, stop: int) -> Sample:
+        nodes, weights = product_nodes(self._tables(joint), start, stop)
+        return Sample(joint.from_axes(nodes), weights)
+
+
+@dataclass(frozen=True)
+class Exact(_TensorRule):
+    """Every outcome of a finite support, with its probability."""
+
+    name = "exact"
+    exact = True
+    _smaller = "Sample the outcomes instead, with Sobol(4096) (--rule sobol -n 4096)"
+
+    def _total(self, joint: Joint) -> int:
+        if joint.outcomes is None:
+            axis = next(i for i, axis in enumerate(joint.axes) if axis.outcomes is None)
+            raise ModelError(
+                f"Exact() needs a finite support, but {joint.describe_axis(axis)} has infinitely many "
+                "outcomes. Use Sobol(4096) (--rule sobol -n 4096), or Gauss(points) in few dimensions"
+            )
+        return joint.outcomes
+
+    def _tables(self, joint: Joint) -> list[Table]:
+        return [axis.table for axis in joint.axes]
+
+
+@dataclass(frozen=True)
+class Gauss(_TensorRule):
+    """The product of Gauss rules, each built for its own law: exact to degree 2·points − 1 in each axis.
+
+    With `panels`, each axis is cut into that many equally likely intervals, each with its own rule of
+    `points` nodes. Many panels of few points suit kinked integrands, such as a recourse function.
+    """
+
+    points: int
+    panels: int = field(default=1, kw_only=True)
+
+    name = "gauss"
+    _smaller = "Use fewer points, SparseGrid(2), or Sobol(4096) (--rule sobol -n 4096)"
+
+    def __post_init__(self) -> None:
+        self._require_integer("points", 1)
+        self._require_integer("panels", 1)
+
+    def __str__(self) -> str:
+        return f"Gauss({self.points}, panels={self.panels})" if self.panels > 1 else f"Gauss({self.points})"
+
+    def _total(self, joint: Joint) -> int:
+        return math.prod(table.outcomes for table in self._tables(joint))
+
+    def _tables(self, joint: Joint) -> list[Table]:
+        if self not in joint.memo:
+            sizes = (gauss_size(axis, self.points * self.panels) for axis in joint.axes)
+            self._require_memory(joint, math.prod(sizes))
+            joint.memo[self] = gauss_tables(joint, self.points, self.panels, str(self))
+        return joint.memo[self]
