@@ -1,0 +1,211 @@
+"""The core file: one linear program in MPS format."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from distributions import ModelError
+from wbda_sto.formats.smps.lines import Line, Names, listed, scan, to_number
+
+_SECTIONS = ("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS")
+_REFUSED = (
+    *("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "CSECTION", "SOS", "SETS"),
+    *("INDICATORS", "LAZYCONS", "USERCUTS", "GENCONS", "PWLOBJ", "ARCS", "NODES"),
+)
+_VALUED_BOUNDS = ("UP", "LO", "FX", "LI", "UI")
+_PLAIN_BOUNDS = ("FR", "MI", "PL", "BV")
+BOUND_KINDS = _VALUED_BOUNDS + _PLAIN_BOUNDS
+
+
+@dataclass
+class Core:
+    """The linear program as written. Rows include the objective and other N rows."""
+
+    name: str = ""
+    maximize: bool = False
+    objective: int = -1
+    rows: Names = field(default_factory=lambda: Names("row"))
+    columns: Names = field(default_factory=lambda: Names("column"))
+    senses: list[str] = field(default_factory=list)
+    matrix: dict[tuple[int, int], float] = field(default_factory=dict)
+    rhs: dict[int, float] = field(default_factory=dict)
+    ranges: dict[int, float] = field(default_factory=dict)
+    lower: dict[int, float] = field(default_factory=dict)
+    upper: dict[int, float] = field(default_factory=dict)
+    sets: dict[str, str] = field(default_factory=dict)  # the set in use of RHS, RANGES and BOUNDS
+
+    @property
+    def spaced(self) -> bool:
+        """Whether some name holds a space, which shows that the layout is fixed."""
+        return self.rows.spaced or self.columns.spaced
+
+    def bounds(self, column: int) -> tuple[float, float]:
+        return self.lower.get(column, 0.0), self.upper.get(column, math.inf)
+
+
+def read_core(path: Path, *, relax: bool) -> Core:
+    """Read a core file. Integer columns are refused, unless relax makes them continuous."""
+    reader = _Reader()
+    for line in scan(path, _SECTIONS, _REFUSED):
+        reader.read(line)
+    core = reader.core
+    if not core.columns.names:
+        raise line.error("the core file has no COLUMNS")
+    if reader.integers and not relax:
+        raise next(iter(reader.integers.values())).error(
+            f"the problem has integer columns ({listed(core.columns.names[j] for j in reader.integers)}), and "
+            "only continuous ones can be solved. Pass relax=True, or --relax, for the linear relaxation."
+        )
+    reader.choose_objective(line)
+    reader.settle_bounds()
+    return core
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.core = Core()
+        self.integers: dict[int, Line] = {}
+        self._in_integers = False
+        self._objective: Line | None = None
+        self._free_rows: dict[int, Line] = {}
+        self._bound_lines: dict[int, Line] = {}
+        self._skipped: set[tuple[str, str]] = set()
+        self._readers = {
+            "ROWS": self._row,
+            "COLUMNS": self._column,
+            "RHS": self._row_values,
+            "RANGES": self._row_values,
+            "BOUNDS": self._bound,
+        }
+
+    def read(self, line: Line) -> None:
+        if line.section in self._readers:
+            if not line.header:
+                line.parse(self._readers[line.section], fixed_first=self.core.spaced)
+            return
+        value = " ".join(line.words[line.header :])
+        if line.section == "NAME":
+            if not line.header or self.core.senses:
+                raise line.expected("ROWS after the name")
+            self.core.name = value
+        elif line.section == "OBJNAME" and value:
+            self._objective = line
+        elif value:
+            if value.upper() not in ("MAX", "MAXIMIZE", "MAXIMISE", "MIN", "MINIMIZE", "MINIMISE"):
+                raise line.expected("MIN or MAX")
+            self.core.maximize = value.upper().startswith("MAX")
+
+    def _row(self, line: Line, fields: list[str]) -> None:
+        if len(fields) != 2 or fields[0].upper() not in ("N", "L", "G", "E"):
+            raise line.expected("a type (N, L, G or E) and a row")
+        if fields[1] in self.core.rows.index:
+            raise line.error(f"row {fields[1]} is declared twice")
+        row = self.core.rows.add(fields[1])
+        self.core.senses.append(fields[0].upper())
+        if self.core.senses[row] == "N":
+            self._free_rows[row] = line
+
+    def _column(self, line: Line, fields: list[str]) -> None:
+        core = self.core
+        if len(fields) not in (3, 5):
+            raise line.expected("a column and one or two pairs of a row and a value")
+        if fields[1].strip("'\"").upper() == "MARKER" and to_number(fields[2]) is None:
+            marker = fields[2].strip("'\"").upper()
+            if marker not in ("INTORG", "INTEND"):
+                raise line.error(f"a {marker} marker is not supported")
+            self._in_integers = marker == "INTORG"
+            return
+        pairs = [
+            (core.rows.find(line, fields[k]), line.finite(fields[k + 1])) for k in range(1, len(fields), 2)
+        ]
+        column = core.columns.index.get(fields[0])
+        if column is None:
+            column = core.columns.add(fields[0])
+        if self._in_integers:
+            self.integers.setdefault(column, line)
+        for row, value in pairs:
+            # Even equal values are ambiguous: some programs add them up, and others keep one.
+            if (row, column) in core.matrix:
+                raise line.error(
+                    f"column {fields[0]} has two entries in row {core.rows.names[row]}. Keep one."
+                )
+            core.matrix[row, column] = value
+
+    def _row_values(self, line: Line, fields: list[str]) -> None:
+        if not 2 <= len(fields) <= 5:
+            raise line.expected("a set's name and one or two pairs of a row and a value")
+        named = len(fields) % 2
+        pairs = [
+            (self.core.rows.find(line, fields[k]), line.number(fields[k + 1]))
+            for k in range(named, len(fields), 2)
+        ]
+        if named and not self._in_use(line, fields[0]):
+            return
+        values = self.core.rhs if line.section == "RHS" else self.core.ranges
+        for row, value in pairs:
+            if values.setdefault(row, value) != value:
+                raise line.error(f"row {self.core.rows.names[row]} is given two values in {line.section}")
+
+    def _bound(self, line: Line, fields: list[str]) -> None:
+        core, kind, names, value = self.core, fields[0].upper(), fields[1:], 0.0
+        if kind == "SC":
+            raise line.error("semi-continuous columns (bound type SC) are not supported")
+        if kind not in BOUND_KINDS:
+            raise line.expected(f"a bound type ({', '.join(BOUND_KINDS)})")
+        if len(names) > 1 and (kind in _VALUED_BOUNDS or len(names) == 3):
+            value = line.number(names.pop())
+        elif kind in _VALUED_BOUNDS:
+            names = []
+        if len(names) not in (1, 2):
+            raise line.expected("a bound type, a set's name, a column and a value")
+        column = core.columns.find(line, names[-1])
+        if len(names) == 2 and not self._in_use(line, names[0]):
+            return
+        self._bound_lines[column] = line
+        if kind in ("LI", "UI", "BV"):
+            self.integers.setdefault(column, line)
+        if kind not in ("UP", "UI", "PL"):
+            core.lower[column] = {"FR": -math.inf, "MI": -math.inf, "BV": 0.0}.get(kind, value)
+        if kind not in ("LO", "LI", "MI"):
+            core.upper[column] = {"FR": math.inf, "PL": math.inf, "BV": 1.0}.get(kind, value)
+
+    def _in_use(self, line: Line, name: str) -> bool:
+        """Whether a set is its section's first. By the format, the others are alternatives to it."""
+        first = self.core.sets.setdefault(line.section, name)
+        if name.lower() == first.lower():
+            return True
+        if (line.section, name) not in self._skipped:
+            self._skipped.add((line.section, name))
+            line.warn(f"the {line.section} set {name} is not read: only the first set, {first}, is")
+        return False
+
+    def choose_objective(self, last: Line) -> None:
+        core, named = self.core, self._objective
+        if not self._free_rows:
+            raise ModelError(f"{last.file}: ROWS has no objective, which is a row of type N")
+        core.objective = next(iter(self._free_rows))
+        if named:
+            core.objective = core.rows.find(named, " ".join(named.words[named.header :]))
+            if core.senses[core.objective] != "N":
+                raise named.error("OBJNAME must name a row of type N")
+        elif others := list(self._free_rows)[1:]:
+            self._free_rows[others[0]].warn(
+                f"the first N row, {core.rows.names[core.objective]}, is the objective. The other N rows "
+                f"({listed(core.rows.names[i] for i in others)}) constrain nothing, and are left out."
+            )
+
+    def settle_bounds(self) -> None:
+        core = self.core
+        negative = [j for j, upper in core.upper.items() if upper < 0 and j not in core.lower]
+        if negative:
+            core.lower.update(dict.fromkeys(negative, -math.inf))
+            self._bound_lines[negative[0]].warn(
+                f"a negative UP bound with no lower bound ({listed(core.columns.names[j] for j in negative)}) "
+                "makes the lower bound minus infinity. Add an MI or LO bound to say what you mean."
+            )
+        for column, line in self._bound_lines.items():
+            lower, upper = core.bounds(column)
+            if lower > upper or lower == math.inf or upper == -math.inf:
+                raise line.error(
+                    f"the bounds of {core.columns.names[column]} are crossed: lower {lower:g}, upper {upper:g}"
+                )

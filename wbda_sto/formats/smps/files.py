@@ -1,0 +1,120 @@
+"""Find a problem's three files, and turn their bytes into printable text."""
+
+import codecs
+import gzip
+import io
+import os
+import re
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from distributions import ModelError
+
+MAX_BYTES = 256 * 2**20  # of one file, also after gzip expansion
+MAX_LINES = 10_000_000
+
+ENDINGS = {"core": (".cor", ".core", ".mps"), "time": (".tim", ".time"), "stoch": (".sto", ".stoch")}
+_KINDS = {ending: kind for kind, endings in ENDINGS.items() for ending in endings} | {".smps": "list"}
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_UNMARKED_UTF16 = ((rb"([^\0]\0){2}", "utf-16-le"), (rb"(\0[^\0]){2}", "utf-16-be"))
+
+
+def printable(text: object) -> str:
+    """The text with its control characters spelled out, so that it cannot drive a terminal."""
+    return "".join(c if c.isprintable() or c == "\t" else ascii(c)[1:-1] for c in str(text))
+
+
+def split_ending(name: str) -> tuple[str, str | None]:
+    """A file name's stem, and which kind of file its ending stands for, if any."""
+    stem, ending = os.path.splitext(name[:-3] if name.lower().endswith(".gz") else name)
+    kind = _KINDS.get(ending.lower())
+    return (stem, kind) if kind else (name, None)
+
+
+def find_files(path: str | os.PathLike[str]) -> dict[str, Path]:
+    """The core, time and stoch file that a folder, a stem or one of the files stands for."""
+    if not isinstance(path, str | os.PathLike):
+        raise ModelError(f"an SMPS path is a str or a Path, not {type(path).__name__}")
+    path = Path(path)
+    try:
+        folder = path if path.is_dir() else path.parent
+        files = [file for file in sorted(folder.iterdir()) if split_ending(file.name)[1] and file.is_file()]
+    except (OSError, ValueError) as error:
+        raise ModelError(f"cannot read {printable(path)}: {getattr(error, 'strerror', error)}") from None
+    if folder == path:
+        files = [file for file in files if not file.name.startswith(".")]  # such as macOS's ._name.cor
+        return {kind: _only(_of_kind(files, kind), kind, path) for kind in ENDINGS}
+    stem, given = split_ending(path.name)
+    if given and path not in files and not path.with_name(path.name + ".gz").exists():
+        raise ModelError(f"cannot read {printable(path)}: there is no such file")
+    found = {}
+    for kind in ENDINGS:
+        alike = [f for f in _of_kind(files, kind) if split_ending(f.name)[0].lower() == stem.lower()]
+        same = [file for file in alike if split_ending(file.name)[0] == stem]
+        found[kind] = path if path in same else _only(same or alike, kind, folder / stem)
+    return found
+
+
+def _of_kind(files: list[Path], kind: str) -> list[Path]:
+    return [file for file in files if split_ending(file.name)[1] == kind]
+
+
+def _only(files: list[Path], kind: str, where: Path) -> Path:
+    if not files:
+        raise ModelError(
+            f"{printable(where)}: found no SMPS {kind} file (ending in {' or '.join(ENDINGS[kind])}, "
+            "with or without .gz). A problem is a core, a time and a stoch file with one stem."
+        )
+    if len(files) > 1:
+        names = ", ".join(printable(file.name) for file in files[:5])
+        raise ModelError(
+            f"{printable(where)}: found {len(files)} {kind} files ({names}). Give the path of the one you mean."
+        )
+    return files[0]
+
+
+def read_lines(path: Path) -> Iterator[str]:
+    """The file's lines. Bytes that are not UTF-8 come as lone surrogates: comments may hold them."""
+    name = printable(path)
+    data = _read_bytes(path, name)
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None) or next(
+        (encoding for start, encoding in _UNMARKED_UTF16 if re.match(start, data)), None
+    )
+    if encoding:
+        try:
+            data = data.decode(encoding).encode()
+        except UnicodeError:
+            raise ModelError(f"{name}: the file begins as {encoding}, but is damaged or cut short") from None
+    if b"\0" in data.rstrip(b"\0"):
+        raise ModelError(f"{name}: this is a binary file. SMPS files are text, plain or compressed by gzip.")
+    if max(data.count(b"\n"), data.count(b"\r")) > MAX_LINES:
+        raise ModelError(f"{name}: the file is over the limit of {MAX_LINES:,} lines")
+    data = data.rstrip(b"\0\x1a").replace(codecs.BOM_UTF8, b"")  # 1A is the end mark of DOS
+    return io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", errors="surrogateescape")
+
+
+def _read_bytes(path: Path, name: str) -> bytes:
+    too_large = f"{name}: the file is over the limit of {MAX_BYTES:,} bytes"
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise ModelError(too_large)
+        data = path.read_bytes()
+    except OSError as error:
+        raise ModelError(f"cannot read {name}: {error.strerror}") from None
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    try:
+        with gzip.open(io.BytesIO(data)) as stream:
+            # Seeking expands in small pieces and keeps none, so a refusal costs no memory.
+            if stream.seek(MAX_BYTES + 1) > MAX_BYTES:
+                raise ModelError(f"{too_large} once expanded")
+        return gzip.decompress(data)
+    except (OSError, EOFError, zlib.error):
+        raise ModelError(f"{name}: the gzip data is damaged or cut short") from None

@@ -1,0 +1,119 @@
+"""The laws that a stoch file states: tables of outcomes, and the continuous families."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from distributions import Empirical, Random
+from wbda_sto.formats.smps.core import Core
+from wbda_sto.formats.smps.lines import Line
+
+MAX_TABLE = 50_000_000  # outcomes times entries of one block, or of the scenarios
+FAMILIES = {
+    "UNIFORM": "a lower and an upper end, in this order",
+    "NORMAL": "a mean and a variance that is not negative",
+    "LOGNORM": "the mean (within ±700) and the variance (not negative) of the underlying normal",
+    "BETA": "two positive shapes",
+    "GAMMA": "a positive scale and a positive shape",
+}
+
+
+class Entry(NamedTuple):
+    """One number of the core: a coefficient ("A"), a right-hand side ("RHS") or a bound (UP, LO, FX)."""
+
+    kind: str
+    row: int = -1
+    column: int = -1
+
+    def describe(self, core: Core) -> str:
+        if self.kind == "RHS":
+            return f"the right-hand side of {core.rows.names[self.row]}"
+        if self.kind == "A":
+            return f"the entry of {core.columns.names[self.column]} in row {core.rows.names[self.row]}"
+        return f"the {self.kind} bound of {core.columns.names[self.column]}"
+
+    def core_value(self, core: Core) -> float:
+        """The value in the core: NaN for the FX bound of a column that is not fixed there."""
+        if self.kind == "RHS":
+            return core.rhs.get(self.row, 0.0)
+        if self.kind == "A":
+            return core.matrix.get((self.row, self.column), 0.0)
+        lower, upper = core.bounds(self.column)
+        return {"LO": lower, "UP": upper, "FX": lower if lower == upper else math.nan}[self.kind]
+
+
+@dataclass
+class Table:
+    """A finite law of some entries. Each outcome lists what differs from its parent, or from the core."""
+
+    label: str
+    line: Line
+    probabilities: list[float] = field(default_factory=list)
+    parents: list[int | None] = field(default_factory=list)
+    changes: list[dict[Entry, float]] = field(default_factory=list)
+
+    def add_outcome(self, probability: float, parent: int | None) -> None:
+        self.probabilities.append(probability)
+        self.parents.append(parent)
+        self.changes.append({})
+
+    def laws(self, core: Core) -> dict[Entry, Random | float]:
+        """Each entry's part of one joint law, or its value where all outcomes agree."""
+        weights = self._weights()
+        entries = list(dict.fromkeys(entry for changes in self.changes for entry in changes))
+        values, weights = self._values(entries, core)[weights > 0], weights[weights > 0]
+        varies = (values != values[0]).any(axis=0)
+        if (bad := varies & ~np.isfinite(values).all(axis=0)).any():
+            raise self.line.error(
+                f"{entries[bad.argmax()].describe(core)} is random, so it needs a finite value in every outcome"
+            )
+        laws: dict[Entry, Random | float] = dict(zip(entries, values[0].tolist(), strict=True))
+        varying = [entry for entry, random in zip(entries, varies, strict=True) if random]
+        if len(varying) == 1:
+            laws[varying[0]] = Random(Empirical(values[:, varies.argmax()], weights), name=self.label)
+        elif varying:
+            vector = Random(Empirical(values[:, varies], weights), name=self.label)
+            laws.update({entry: vector[k] for k, entry in enumerate(varying)})
+        return laws
+
+    def _weights(self) -> np.ndarray:
+        total = math.fsum(self.probabilities)
+        miss = round(abs(total - 1), 12)  # a sum of exactly 0.98 must not fail by rounding
+        cause = f"the probabilities of {self.label} sum to {total:.6g}, not 1"
+        if miss > 0.02:
+            raise self.line.error(f"{cause}. Is an outcome missing, or listed twice?")
+        if miss > 1e-4:
+            self.line.warn(f"{cause}, and are rescaled")
+        return np.array(self.probabilities) / total
+
+    def _values(self, entries: list[Entry], core: Core) -> np.ndarray:
+        if len(self.changes) * len(entries) > MAX_TABLE:
+            raise self.line.error(
+                f"{len(self.changes):,} outcomes of {len(entries):,} entries in {self.label} are over the "
+                f"limit of {MAX_TABLE:,} values"
+            )
+        index = {entry: k for k, entry in enumerate(entries)}
+        root = np.array([entry.core_value(core) for entry in entries])
+        values = np.empty((len(self.changes), len(entries)))
+        for outcome, parent, changes in zip(values, self.parents, self.changes, strict=True):
+            outcome[:] = root if parent is None else values[parent]
+            outcome[[index[entry] for entry in changes]] = list(changes.values())
+        return values
+
+
+def continuous_law(line: Line, family: str, a: float, b: float, label: str) -> Random | float:
+    """The law with the two parameters of an INDEP line, or its value if it has no spread."""
+    if family == "UNIFORM" and a <= b:
+        return Random(stats.uniform(a, b - a), name=label) if a < b else a
+    if family == "NORMAL" and b >= 0:
+        return Random(stats.norm(a, math.sqrt(b)), name=label) if b else a
+    if family == "LOGNORM" and b >= 0 and abs(a) <= 700:
+        return Random(stats.lognorm(math.sqrt(b), scale=math.exp(a)), name=label) if b else math.exp(a)
+    if family == "BETA" and min(a, b) > 0:
+        return Random(stats.beta(a, b), name=label)
+    if family == "GAMMA" and min(a, b) > 0:
+        return Random(stats.gamma(b, scale=a), name=label)
+    raise line.error(f"{family} takes {FAMILIES[family]}, but {label} has {a:g} and {b:g}")

@@ -1,0 +1,238 @@
+"""The stoch file: INDEP, BLOCKS and SCENARIOS sections."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from distributions import Random
+from wbda_sto.formats.smps.core import BOUND_KINDS, Core
+from wbda_sto.formats.smps.laws import FAMILIES, Entry, Table, continuous_law
+from wbda_sto.formats.smps.lines import Line, scan, to_number
+
+_SECTIONS = ("STOCH", "NAME", "INDEP", "BLOCKS", "SCENARIOS")
+_REFUSED = ("CHANCE", "ICC", "NODES", "DISTRIB", "SIMPLE", "ROBUST", "PLINQUAD", "RANGES")
+_OPERATIONS = ("REPLACE", "ADD", "MULTIPLY")
+
+Value = TypeVar("Value", float, Random | float)
+
+
+@dataclass(frozen=True)
+class Change:
+    """What replaces an entry of the core, and the line that first says so."""
+
+    value: Random | float
+    line: Line
+
+
+def read_stoch(path: Path, core: Core, periods: list[str]) -> dict[Entry, Change]:
+    """Read a stoch file."""
+    reader = _Reader(core, periods)
+    for line in scan(path, _SECTIONS, _REFUSED):
+        reader.read(line)
+    values = reader.continuous
+    for table in reader.tables.values():
+        values.update(table.laws(core))
+    if not values:
+        line.warn("the stoch file has no entries, so the problem is deterministic")
+    return {entry: Change(values[entry], first) for entry, (_, first) in reader.owners.items()}
+
+
+class _Reader:
+    def __init__(self, core: Core, periods: list[str]) -> None:
+        self.core = core
+        self.periods = {"1", "2", *(name.lower() for name in periods)}
+        self.continuous: dict[Entry, Random | float] = {}
+        self.tables: dict[object, Table] = {}
+        self.owners: dict[Entry, tuple[Table | None, Line]] = {}
+        self._zeros: set[Entry] = set()
+        self._scenarios: dict[str, int] = {}
+        self._table: Table | None = None  # the one whose last outcome is being read
+        self._family, self._operation = "DISCRETE", "REPLACE"
+        self._rhs_set = core.sets.get("RHS", "").upper()
+
+    def read(self, line: Line) -> None:
+        if line.section in ("STOCH", "NAME"):
+            if not line.header:
+                raise line.expected("INDEP, BLOCKS or SCENARIOS after the name")
+        elif line.header:
+            self._header(line)
+        elif line.section == "INDEP":
+            self._independent(line)
+        elif self._opens_outcome(line):
+            if line.section == "SCENARIOS":
+                line.parse(self._scenario, fixed_first=self.core.spaced)
+            else:
+                # Words alone cannot tell "BLOCK 1" from a block and its period, but the columns can.
+                line.parse(self._block, fixed_first=line.text[12:14] == "  " and len(line.text) > 24)
+        elif self._table is None:
+            raise line.expected(f"{'a BL' if line.section == 'BLOCKS' else 'an SC'} line before any values")
+        else:
+            for entry, value in line.parse(self._values, fixed_first=self.core.spaced):
+                self._set(line, self._table, entry, value)
+
+    def _header(self, line: Line) -> None:
+        words = [word.upper() for word in line.words[1:]]
+        self._table = None
+        self._operation = words.pop() if words and words[-1] in _OPERATIONS else "REPLACE"
+        self._family = " ".join(words).replace("LOGNORMAL", "LOGNORM") or "DISCRETE"
+        known = ("DISCRETE", *FAMILIES) if line.section == "INDEP" else ("DISCRETE",)
+        if self._family not in known:
+            raise line.error(
+                f"{line.section} {self._family} is not supported. {line.section} takes {', '.join(known)}, "
+                "and then perhaps REPLACE, ADD or MULTIPLY. Other laws can be stated in Python."
+            )
+        if self._family == "GAMMA":
+            line.warn(
+                "programs disagree on the order of GAMMA's parameters: they are read as scale, then shape"
+            )
+
+    def _independent(self, line: Line) -> None:
+        entry, a, b = line.parse(self._parameters, fixed_first=self.core.spaced)
+        label = entry.describe(self.core)
+        if self._family == "DISCRETE":
+            table = self._open(line, entry, label)
+            table.add_outcome(_probability(line, b), None)
+            self._set(line, table, entry, a)
+        else:
+            self._claim(line, entry, None)
+            law = continuous_law(line, self._family, line.finite(a), line.finite(b), label)
+            self.continuous[entry] = self._combine(line, entry, law)
+
+    def _parameters(self, line: Line, fields: list[str]) -> tuple[Entry, str, str]:
+        entry, rest = self._entry(line, fields)
+        period = " ".join(rest[1:-1])
+        # Any name will do for the period, but a row or a number there is data that would be lost.
+        if len(rest) < 2 or (
+            period
+            and period.lower() not in self.periods
+            and (rest[1] in self.core.rows.index or to_number(rest[1]) is not None)
+        ):
+            raise line.expected("a column, a row, a value, perhaps a period, and a probability or parameter")
+        line.number(rest[0])
+        return entry, rest[0], rest[-1]
+
+    def _values(self, line: Line, fields: list[str]) -> list[tuple[Entry, str]]:
+        entry, rest = self._entry(line, fields)
+        line.number(rest[0])
+        if len(rest) == 1:
+            return [(entry, rest[0])]
+        if len(rest) != 3 or entry.row < 0:
+            raise line.expected("a column and one or two pairs of a row and a value")
+        return [(entry, rest[0]), (entry._replace(row=self.core.rows.find(line, rest[1])), rest[2])]
+
+    def _entry(self, line: Line, fields: list[str]) -> tuple[Entry, list[str]]:
+        """The entry that a line names, and the fields after its name, of which there is at least one."""
+        core, kind = self.core, fields[0].upper()
+        if len(fields) < 3:
+            raise line.expected("a column, a row and a value")
+        if kind in BOUND_KINDS and not self._names_entry(fields):
+            if kind not in ("UP", "LO", "FX"):
+                raise line.error(f"a random {kind} bound is not supported; UP, LO and FX are")
+            at = 2 if len(fields) > 3 and core.columns.get(fields[2]) is not None else 1
+            if at == 1 and len(fields) > 3 and core.columns.get(fields[1]) is None:
+                at = 2  # so that the message names the column, not the set
+            return Entry(kind, column=core.columns.find(line, fields[at])), fields[at + 1 :]
+        column = core.columns.index.get(fields[0])
+        if column is not None and fields[0] == core.sets.get("RHS"):
+            raise line.error(f"'{fields[0]}' is both a column and the RHS set. Rename one of them.")
+        row = core.rows.find(line, fields[1])
+        if column is None and self._is_rhs(line, fields[0]):
+            return Entry("RHS", row), fields[2:]
+        return Entry("A", row, core.columns.find(line, fields[0])), fields[2:]
+
+    def _is_rhs(self, line: Line, name: str) -> bool:
+        """Not every unknown name is the right-hand side: a misspelt column must not pass for it."""
+        word = name.upper()
+        if word == self._rhs_set:
+            return True
+        if word == self.core.sets.get("RANGES", "").upper() or word in ("RANGE", "RANGES"):
+            raise line.error(f"random RANGES ({name}) are not supported. State the range as two rows.")
+        if self.core.columns.get(name) is not None:
+            return False
+        if word.rstrip("0123456789") in ("RHS", "RIGHT"):
+            return True
+        if self._rhs_set:
+            raise line.error(f"the core file has no column '{name}', and its RHS set is {self._rhs_set}")
+        self._rhs_set = word
+        line.warn(
+            f"'{name}' is not a column, and the core names no RHS set: it is read as the right-hand side"
+        )
+        return True
+
+    def _names_entry(self, fields: list[str]) -> bool:
+        """Whether a first word such as BL or UP is the name of a column, or of the RHS set."""
+        known = fields[0] in self.core.columns.index or fields[0].upper() == self._rhs_set
+        return (
+            known
+            and len(fields) > 2
+            and fields[1] in self.core.rows.index
+            and to_number(fields[2]) is not None
+        )
+
+    def _opens_outcome(self, line: Line) -> bool:
+        marker = "BL" if line.section == "BLOCKS" else "SC"
+        if line.words[0].upper() != marker:
+            return False
+        return not self._names_entry(line.words) and not (self.core.spaced and line.text.startswith("    "))
+
+    def _block(self, line: Line, fields: list[str]) -> None:
+        if len(fields) < 3:
+            raise line.expected("BL, a block's name, perhaps a period, and a probability")
+        probability = _probability(line, fields[-1])
+        self._table = self._open(line, ("BL", fields[1]), f"block {fields[1]}")
+        self._table.add_outcome(probability, 0 if self._table.changes else None)
+
+    def _scenario(self, line: Line, fields: list[str]) -> None:
+        if len(fields) < 4:
+            raise line.expected("SC, a scenario's name, its parent, its probability and perhaps a period")
+        name, parent = fields[1], self._scenarios.get(fields[2], self._scenarios.get(fields[2].strip("'\"")))
+        if fields[2].upper() == "'ROOT'":
+            parent = None
+        elif parent is None and fields[2].strip("'\"").upper() != "ROOT":
+            raise line.error(f"the parent of {name}, {fields[2]}, is neither ROOT nor an earlier scenario")
+        probability = _probability(line, fields[3])
+        if name in self._scenarios:
+            raise line.error(f"scenario {name} is listed twice")
+        self._scenarios[name] = len(self._scenarios)
+        self._table = self._open(line, "SC", "the scenarios")
+        self._table.add_outcome(probability, parent)
+
+    def _open(self, line: Line, key: object, label: str) -> Table:
+        if key not in self.tables:
+            self.tables[key] = Table(label, line)
+        return self.tables[key]
+
+    def _set(self, line: Line, table: Table, entry: Entry, word: str) -> None:
+        self._claim(line, entry, table)
+        value = line.finite(word) if entry.kind == "A" else line.number(word)
+        combined = self._combine(line, entry, value)
+        if table.changes[-1].setdefault(entry, combined) != combined:
+            raise line.error(f"{entry.describe(self.core)} is given two values in one outcome")
+
+    def _claim(self, line: Line, entry: Entry, table: Table | None) -> None:
+        owner, first = self.owners.setdefault(entry, (table, line))
+        if first is not line and (table is None or owner is not table):
+            raise line.error(
+                f"{entry.describe(self.core)} is given two laws, here and on line {first.position}. Keep one."
+            )
+
+    def _combine(self, line: Line, entry: Entry, value: Value) -> Value:
+        if self._operation == "REPLACE":
+            return value
+        base = entry.core_value(self.core)
+        if not math.isfinite(base) or (isinstance(value, float) and math.isinf(value)):
+            raise line.error(
+                f"{self._operation} needs finite values of {entry.describe(self.core)}, also in the core"
+            )
+        if self._operation == "MULTIPLY" and base == 0 and entry not in self._zeros:
+            self._zeros.add(entry)
+            line.warn(f"{entry.describe(self.core)} is 0 in the core, so MULTIPLY leaves it 0")
+        return value + base if self._operation == "ADD" else value * base
+
+
+def _probability(line: Line, word: str) -> float:
+    value = line.number(word)
+    if not 0 <= value <= 1.02:
+        raise line.error(f"the probability {word} is not between 0 and 1")
+    return value

@@ -1,0 +1,194 @@
+"""write_smps: a problem on the nodes of a rule, in the part of SMPS that other programs read."""
+
+import os
+import re
+import uuid
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from distributions import ModelError, ModelWarning
+from wbda_sto.formats.smps.files import printable, split_ending
+from wbda_sto.formats.smps.lines import INFINITY, Names, listed
+from wbda_sto.model import Problem
+from wbda_sto.rules import Rule, default_rule
+
+_TYPES = {"<=": "L", ">=": "G", "==": "E"}
+_CHUNK = 2**20  # values of the scenarios held at once
+# SCIP takes a row that contains obj or MINI for the objective, and a column that starts with RHS for the
+# right-hand side. Other words would pass for the start of an outcome, a bound or a marker.
+_RESERVED_IN_ROWS = re.compile(r"obj|OBJ|MINI")
+_RESERVED = re.compile(r"RHS|rhs|(RIGHT|BND|BL|SC|UP|LO|FX|MARKER)$")
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """The core's names, rows starting with the objective and columns ending with the right-hand side."""
+
+    rows: list[str]
+    columns: list[str]
+    fixed: sparse.csc_array
+    second_row: int
+    second_column: int
+
+
+def write_smps(problem: Problem, path: str | os.PathLike[str], rule: Rule | None = None) -> Path:
+    """Write the problem with the rule's nodes as its scenarios, by default those that solve would use.
+
+    path is a stem, or an existing folder. It gets a .cor, a .tim and a .sto file, and a .smps file that
+    lists the three, whose path is returned. No file is replaced until all are complete.
+    """
+    if not isinstance(problem, Problem):
+        raise ModelError(f"write_smps takes a Problem and then a path, not {type(problem).__name__}")
+    if not isinstance(rule, Rule | None):
+        raise ModelError(f"rule must be a rule such as Sobol(1024, seed=0), not {type(rule).__name__}")
+    rule = default_rule(problem.joint) if rule is None else rule
+    count = rule.count(problem.joint)
+    folder = Path(path) if Path(path).is_dir() else Path(path).parent
+    stem = (folder.resolve().name or "problem") if folder == Path(path) else split_ending(Path(path).name)[0]
+    name = _plain(problem.name or stem)
+    if not len(problem.b):  # SCIP cannot start a period without a row
+        empty = sparse.csr_array((1, len(problem.c)))
+        problem = problem.replace(
+            A=empty, b=np.zeros(1), first_rows=np.array(["<="]), first_row_names=("EMPTY",)
+        )
+    layout = _layout(problem)
+    files = {
+        f"{stem}.cor": _core(problem, layout, name),
+        f"{stem}.tim": _time(layout, name),
+        f"{stem}.sto": _stoch(problem, layout, name, rule, count),
+    }
+    _write_together(folder, files | {f"{stem}.smps": list(files)})
+    return folder / f"{stem}.smps"
+
+
+def _layout(problem: Problem) -> _Layout:
+    given_rows = problem.first_row_names + problem.second_row_names
+    given_columns = problem.x_names + problem.y_names
+    rows = _unique([_RESERVED_IN_ROWS.sub(lambda m: m[0].title(), _plain(name)) for name in given_rows])
+    columns = _unique([_plain(name) for name in given_columns])
+    pairs = zip(given_rows + given_columns, rows + columns, strict=True)
+    if renamed := [f"'{printable(old)}' as {new}" for old, new in pairs if old != new]:
+        warnings.warn(
+            f"some names do not suit SMPS, and are written anew: {listed(renamed)}", ModelWarning, 3
+        )
+    blocks = [
+        [problem.c[None], problem.p[None], [[-problem.offset]]],
+        [problem.A, (len(problem.b), len(problem.p)), problem.b[:, None]],
+        [problem.T, problem.W, problem.h[:, None]],
+    ]
+    fixed = sparse.block_array([[sparse.coo_array(block) for block in row] for row in blocks], format="csc")
+    fixed.sum_duplicates()
+    return _Layout(["OBJ", *rows], [*columns, "RHS"], fixed, 1 + len(problem.b), len(problem.c))
+
+
+def _plain(name: str) -> str:
+    """The name in ASCII, with no space, quote or comment mark, and short enough for other readers."""
+    name = re.sub(r"[^!-~]|['\"$*]", "_", name)[:60]
+    return f"_{name}" if not name or _RESERVED.match(name) else name
+
+
+def _unique(names: list[str]) -> list[str]:
+    taken = Names("name")
+    for position, name in enumerate(names):
+        taken.add(f"{name}~{position}" if name in taken.index else name)
+    return taken.names
+
+
+def _line(kind: str, first: str, second: str = "", value: float | None = None) -> str:
+    """A data line: on the fixed columns where the names fit, and with every digit of the value."""
+    if value is not None and not abs(value) < INFINITY:
+        raise ModelError(f"cannot write {value:g} ({first}, {second}): in SMPS, 1e20 and beyond is infinite")
+    return f" {kind:2} {first:8}  {second:8}  {'' if value is None else repr(float(value))}".rstrip()
+
+
+def _core(problem: Problem, layout: _Layout, name: str) -> Iterator[str]:
+    yield f"NAME          {name}"
+    if problem.maximize:
+        yield from ("OBJSENSE", "    MAX")
+    yield "ROWS"
+    types = ["N", *(_TYPES[sense] for sense in (*problem.first_rows, *problem.second_rows))]
+    yield from map(_line, types, layout.rows)
+    yield "COLUMNS"
+    fixed = layout.fixed
+    for column, start, stop in zip(layout.columns, fixed.indptr[:-1], fixed.indptr[1:], strict=True):
+        entries = dict(zip(fixed.indices[start:stop], fixed.data[start:stop], strict=True))
+        if column == "RHS":
+            yield "RHS"
+        # A column exists only through its entries, so an empty one gets a zero cost.
+        for row, value in (entries or {0: 0.0}).items():
+            yield _line("", column, layout.rows[row], value)
+    yield "BOUNDS"
+    lowers, uppers = np.r_[problem.x_lower, problem.y_lower], np.r_[problem.x_upper, problem.y_upper]
+    for column, lower, upper in zip(layout.columns[:-1], lowers, uppers, strict=True):
+        yield from _bounds(column, lower, upper)
+    yield "ENDATA"
+
+
+def _bounds(column: str, lower: float, upper: float) -> Iterator[str]:
+    if lower == upper:
+        yield _line("FX", "BND", column, lower)
+        return
+    if lower <= -INFINITY:
+        yield _line("MI" if upper < INFINITY else "FR", "BND", column)
+    elif lower:
+        yield _line("LO", "BND", column, lower)
+    if upper < INFINITY:
+        yield _line("UP", "BND", column, upper)
+
+
+def _time(layout: _Layout, name: str) -> Iterator[str]:
+    yield from (f"TIME          {name}", "PERIODS       IMPLICIT")
+    for stage, (row, column) in enumerate([(1, 0), (layout.second_row, layout.second_column)], 1):
+        yield f"{_line('', layout.columns[column], layout.rows[row]):37}  STAGE{stage}"
+    yield "ENDATA"
+
+
+def _stoch(problem: Problem, layout: _Layout, name: str, rule: Rule, count: int) -> Iterator[str]:
+    """Every scenario lists every random entry, so that no reader has to inherit one."""
+    terms = problem.placement
+    rows = np.where(terms.part == "p", 0, layout.second_row + terms.row)
+    shift = np.where(terms.part == "T", 0, layout.second_column)
+    columns = np.where(terms.part == "h", len(layout.columns) - 1, shift + terms.column)
+    positions, entry = np.unique(np.c_[columns, rows], axis=0, return_inverse=True)
+    if not len(positions):  # a scenario needs an entry, also where nothing is random
+        positions = np.array([[len(layout.columns) - 1, layout.second_row]])
+    spread = sparse.csr_array(
+        (terms.factor, (terms.source, entry.ravel())), (problem.joint.size, len(positions))
+    )
+    base = layout.fixed[positions[:, 1], positions[:, 0]]
+    names = [(layout.columns[column], layout.rows[row]) for column, row in positions]
+
+    yield from (f"STOCH         {name}", f"* The nodes of {rule}", "SCENARIOS     DISCRETE")
+    step = max(1, _CHUNK // max(spread.shape))
+    for start in range(0, count, step):
+        sample = rule.generate(problem.joint, start, min(start + step, count))
+        for k, values in enumerate(base + sample.values @ spread):
+            yield f"{_line('SC', f'S{start + k + 1}', 'ROOT', sample.weights[k]):37}  STAGE2"
+            for (column, row), value in zip(names, values.tolist(), strict=True):
+                yield _line("", column, row, value)
+    yield "ENDATA"
+
+
+def _write_together(folder: Path, files: dict[str, Iterable[str]]) -> None:
+    drafts = {folder / name: folder / f".{uuid.uuid4().hex}.tmp" for name in files}
+    try:
+        for (target, draft), lines in zip(drafts.items(), files.values(), strict=True):
+            if target.is_dir():
+                raise ModelError(f"cannot write {printable(target)}: it is a folder")
+            with draft.open("w", encoding="utf-8", errors="surrogateescape", newline="\n") as stream:
+                stream.writelines(f"{line}\n" for line in lines)
+                stream.flush()
+                os.fsync(stream.fileno())
+        for target, draft in drafts.items():
+            draft.replace(target)
+    except OSError as error:
+        raise ModelError(f"cannot write {printable(target)}: {error.strerror}") from None
+    finally:
+        for draft in drafts.values():
+            if os.path.exists(draft):
+                draft.unlink()
