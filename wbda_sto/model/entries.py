@@ -53,7 +53,23 @@ def read_entries(name: str, data: Any, axes: Sequence[Sequence[str] | None]) -> 
             )
         fixed = _override(name, fixed, overrides, axes, blocks)
     _check_finite(name, fixed)
-    return Entries(fixed, blocks)
+    ordered = [Block(in_order_of(axes[-1], b.variable, entry_name(name, b.at)), b.at) for b in blocks]
+    return Entries(fixed, ordered)
+
+
+def in_order_of(names: Sequence[str] | None, variable: Random, where: str) -> Random:
+    """A vector whose entries have names, as from a DataFrame, is matched by them if they occur in `names`."""
+    place = {str(label): i for i, label in enumerate(variable.names or ())}
+    if names is None or len(names) != len(place) or place.keys().isdisjoint(names):
+        return variable
+    for name in names:
+        if name not in place:
+            raise ModelError(
+                f"the law of {where} has no entry named {name!r}, though other names match: "
+                "rename its columns, or match by position with .to_numpy()"
+            )
+    order = [place[name] for name in names]
+    return variable if order == sorted(order) else variable[order]
 
 
 def read_fixed(name: str, data: Any, axes: Sequence[Sequence[str] | None]) -> Any:

@@ -19,6 +19,7 @@ AXES = {
 def align(arguments: dict[str, Any]) -> dict[str, Any]:
     """The arguments with every labelled axis in one order. Labels stand in for names not given."""
     arguments = arguments | {key: read_names(key, arguments[key]) for key in AXES}
+    arguments |= {name: _stack_series(arguments[name]) for name in "AWT"}
     for key, members in AXES.items():
         found = [(name, axis, _labels(name, arguments[name], axis)) for name, axis in members]
         labelled = [(name, axis, labels) for name, axis, labels in found if labels is not None]
@@ -33,6 +34,13 @@ def align(arguments: dict[str, Any]) -> dict[str, Any]:
             if labels != order:
                 arguments[name] = _reorder(name, arguments[name], axis, labels, leader, order)
     return arguments
+
+
+def _stack_series(rows: Any) -> Any:
+    pandas = sys.modules.get("pandas")
+    if pandas and isinstance(rows, list | tuple) and rows and all(isinstance(r, pandas.Series) for r in rows):
+        return pandas.DataFrame(list(rows)).reset_index(drop=True)
+    return rows
 
 
 def _labels(name: str, data: Any, axis: int) -> tuple[str, ...] | None:

@@ -93,7 +93,7 @@ def _place(recourse: dict[str, Entries]) -> tuple[Joint, Placement]:
             if variable not in starts:
                 starts[variable] = total
                 labels.append(entry_name(part, block.at))
-                total += math.prod(variable.shape)
+                total += variable.size
             for source, within in enumerate(np.ndindex(variable.shape), starts[variable]):
                 at = (*block.at, *within) or (0,)  # a scalar may stand for a vector of length 1
                 row, column = (at[0], 0) if part == "h" else (0, at[0]) if part == "p" else at
