@@ -1,6 +1,6 @@
 """The extensive form of a problem, solved by HiGHS: what our answers are tested against."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
@@ -119,6 +119,10 @@ def solve_extensive(problem, rule, **options):
         highs = load_highs(form, **options | {"presolve": "off"})
         highs.run()
         status = _STATUS.get(highs.getModelStatus(), status)
+    if status == "unknown":  # on badly scaled data, feasibility alone is easier to decide
+        highs = load_highs(replace(form, cost=0 * form.cost), **options)
+        highs.run()
+        status = "infeasible" if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible else status
     if status != "optimal":
         return Solution(status)
     (m, n), count = problem.A.shape, len(sample.weights)

@@ -121,12 +121,12 @@ class FormReader:
             return total(arguments)
         if isinstance(node, nodes.NegationExpression):
             return scaled(arguments[0], -1.0)
-        if all(map(is_number, arguments)):
-            return self._evaluate(node, arguments)
         if isinstance(node, nodes.ProductExpression):
             return self._product(node, *arguments)
         if isinstance(node, nodes.DivisionExpression):
             return self._product(node, arguments[0], self._reciprocal(node, arguments[1]))
+        if all(map(is_number, arguments)):
+            return self._evaluate(node, arguments)
         if isinstance(node, nodes.PowExpression) and arguments[1] in (number(0.0), number(1.0)):
             return arguments[0] if arguments[1] else number(1.0)
         if isinstance(node, nodes.Expr_ifExpression):
@@ -138,7 +138,7 @@ class FormReader:
 
     def _evaluate(self, node: Any, arguments: list[Form]) -> Form:
         try:
-            return number(float(node.create_node_with_local_data(tuple(map(constant, arguments)))()))
+            return number(float(value(node.create_node_with_local_data(tuple(map(constant, arguments))))))
         except (ArithmeticError, TypeError, ValueError) as error:
             raise ModelError(f"{_text(node)} cannot be evaluated: {error}") from None
 
