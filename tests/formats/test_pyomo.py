@@ -146,6 +146,14 @@ def test_ways_to_give_an_indexed_param_its_laws():
         read({m.d: Empirical([table.T])})
 
 
+def test_a_sparse_param_takes_a_law_for_its_defined_entries():
+    m = small()
+    m.d = pyo.Param([1, 2, 3], initialize={1: 0, 3: 0}, mutable=True)
+    m.rows = pyo.Constraint([1, 3], rule=lambda m, i: m.y >= m.d[i])
+    for law in (Empirical([[5, 6]]), [Empirical([5]), Empirical([6])]):
+        assert list(at_mean(from_pyomo(m, [m.x], {m.d: law})).h) == [0, 5, 6]
+
+
 def test_ranges_random_bounds_and_infinite_sides():
     m = small()
     m.y.setlb(m.a - 3)

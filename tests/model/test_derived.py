@@ -111,6 +111,7 @@ def test_slacks_on_chosen_rows():
     soft = rigid().with_slacks([7, 3], rows=[2, "second[0]"])
     assert soft.y_names[1:] == ("excess[second[2]]", "shortfall[second[0]]", "excess[second[0]]")
     assert list(soft.p) == [0, 7, 3, 3]
+    assert list(rigid().with_slacks({"second[0]": 3, "second[2]": 7}, rows=[2, 0]).p) == [0, 7, 3, 3]
 
 
 def test_slacks_and_cvar_commute():
@@ -131,6 +132,7 @@ def test_slacks_and_cvar_commute():
         (1, [True, False, True], "True"),
         (1, [0, 0], "twice"),
         (1, [], "empty"),
+        ({"second[0]": 1}, None, "the same rows"),
     ],
 )
 def test_bad_slack_options(penalty, rows, message):

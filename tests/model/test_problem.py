@@ -152,6 +152,7 @@ def test_named_laws_and_rows_are_matched():
     assert_allclose(at_mean(make(h=history, second_row_names=["a", "b"])).h, [2, 20])
     with pytest.raises(ModelError, match="no entry named 'east'"):
         make(h=history, second_row_names=["north", "east"])
+    assert_array_equal(make(h=pd.DataFrame({"b": [2], "a": [1]}), second_row_names=["a", "b"]).h, [1, 2])
     problem = make(T=[pd.Series({"a": 1, "b": 2}), pd.Series({"b": 4, "a": 3})])
     assert_array_equal(problem.T.toarray(), [[1, 2], [3, 4]])
 

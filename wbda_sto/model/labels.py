@@ -20,6 +20,7 @@ def align(arguments: dict[str, Any]) -> dict[str, Any]:
     """The arguments with every labelled axis in one order. Labels stand in for names not given."""
     arguments = arguments | {key: read_names(key, arguments[key]) for key in AXES}
     arguments |= {name: _stack_series(arguments[name]) for name in "AWT"}
+    arguments |= {name: _single_row(arguments[name]) for name in "cbhp"}
     for key, members in AXES.items():
         found = [(name, axis, _labels(name, arguments[name], axis)) for name, axis in members]
         labelled = [(name, axis, labels) for name, axis, labels in found if labels is not None]
@@ -41,6 +42,13 @@ def _stack_series(rows: Any) -> Any:
     if pandas and isinstance(rows, list | tuple) and rows and all(isinstance(r, pandas.Series) for r in rows):
         return pandas.DataFrame(list(rows)).reset_index(drop=True)
     return rows
+
+
+def _single_row(vector: Any) -> Any:
+    pandas = sys.modules.get("pandas")
+    if pandas and isinstance(vector, pandas.DataFrame) and len(vector) == 1 < len(vector.columns):
+        return vector.iloc[0]
+    return vector
 
 
 def _labels(name: str, data: Any, axis: int) -> tuple[str, ...] | None:

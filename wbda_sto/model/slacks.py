@@ -33,7 +33,7 @@ def add_slacks(problem: "Problem", penalty: Any, rows: Any) -> "Problem":
     names = problem.second_row_names
     added = [
         (f"{kind}[{names[i]}]", i, coefficient, sign * cost)
-        for i, cost in zip(chosen, _read_penalties(penalty, len(chosen)), strict=True)
+        for i, cost in zip(chosen, _read_penalties(penalty, [names[i] for i in chosen]), strict=True)
         for kind, coefficient in _KINDS[problem.second_rows[i]].items()
     ]
     labels, row, coefficients, costs = zip(*added, strict=True)
@@ -65,7 +65,12 @@ def _read_rows(problem: "Problem", rows: Any) -> list[int]:
     return chosen
 
 
-def _read_penalties(penalty: Any, count: int) -> list[float]:
+def _read_penalties(penalty: Any, rows: list[str]) -> list[float]:
+    count = len(rows)
+    if hasattr(penalty, "items") and all(isinstance(name, str) for name, _ in penalty.items()):
+        if odd := set(rows) ^ set(penalty.keys()):
+            raise ModelError(f"penalty and rows must name the same rows, but only one has {min(odd)!r}")
+        penalty = [penalty[name] for name in rows]
     each = is_sequence(penalty)
     if each and len(penalty) != count:
         raise ModelError(f"penalty has length {len(penalty)} for {count} rows: give one each, or one number")

@@ -41,7 +41,7 @@ def random_scalars(model: Any, random: Any) -> tuple[dict[Slot, tuple[str, Rando
     for key, law in _pairs(random):
         components = list(_components(model, key, "random"))
         where = ", ".join(component.name for component in components)
-        size = as_variable(where, law).size if is_random(law) else None
+        size = as_variable(where, law).size if is_random(law) else len(law) if is_sequence(law) else None
         members = {component.name: _entries(component, size) for component in components}
         groups |= {name: {(id(param), index) for param, index in of} for name, of in members.items()}
         entries = [entry for component in components for entry in members[component.name]]

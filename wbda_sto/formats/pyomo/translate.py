@@ -65,7 +65,8 @@ def translate(model: Any, first_stage: Any, random: Any, relax: bool) -> Problem
             )
             warnings.warn(message, ModelWarning, stacklevel=3)
     maximize = objective.sense == core.maximize
-    return _assemble(cost, len(first), columns, rows, reader).replace(maximize=maximize, name=model.name)
+    title = "" if model.name == "unknown" else model.name  # Pyomo's default
+    return _assemble(cost, len(first), columns, rows, reader).replace(maximize=maximize, name=title)
 
 
 def _check_model(model: Any) -> None:
