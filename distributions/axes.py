@@ -2,6 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -94,15 +95,15 @@ class Parametric(Axis):
 
 
 class Continuous(Parametric):
-    """A law with a density. `invert` replaces a quantile that is a slow root search by an interpolant."""
+    """A law with a density. Given a quick `density` of one float, its quantile is interpolated."""
 
-    def __init__(self, law: ScalarLaw, *, invert: bool = False) -> None:
+    def __init__(self, law: ScalarLaw, *, density: Callable[[float], float] | None = None) -> None:
         super().__init__(law)
-        self._invert = invert
+        self._density = density
 
     @cached_property
     def _quantile(self) -> Any:
-        return fast_quantile(self.law) if self._invert else self.law.quantile
+        return fast_quantile(self.law, self._density) if self._density else self.law.quantile
 
     def quantile(self, u: Array) -> Array:
         return self._quantile(u)
@@ -153,7 +154,7 @@ class Lattice(Parametric):
     def quantile(self, u: Array) -> Array:
         first, steps = self._steps
         place = np.searchsorted(steps, u)
-        values = first + place - 1.0
+        values = (first + place - 1).astype(float)
         outside = (place == 0) | (place == len(steps))
         if outside.any():
             values[outside] = self.law.quantile(u[outside])

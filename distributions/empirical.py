@@ -36,7 +36,7 @@ class Empirical(Law):
             self.axes = [Table(rows[:, 0], mass)]
             return
         rows, group = np.unique(rows[mass > 0], axis=0, return_inverse=True)
-        mass = np.bincount(group.ravel(), mass[mass > 0])
+        mass = np.bincount(group.ravel(), mass[mass > 0]).astype(float)
         order = np.argsort(_leading_score(rows, mass), kind="stable")
         self._outcomes = np.ascontiguousarray(rows[order].T)
         self.axes = [Table(np.arange(len(rows), dtype=float), mass[order], categorical=True)]

@@ -1,6 +1,5 @@
 """Fast quantiles for laws whose own `ppf` is a root search."""
 
-import math
 import warnings
 from collections.abc import Callable
 from types import SimpleNamespace
@@ -19,15 +18,17 @@ _TAIL = 1e-6
 _CHECKED_AT = np.array([_TAIL, 1e-3, 0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95, 1 - 1e-3, 1 - _TAIL])
 
 
-def fast_quantile(law: "ScalarLaw") -> Callable[[Array], Array]:
+def fast_quantile(law: "ScalarLaw", density: Callable[[float], float]) -> Callable[[Array], Array]:
     """An interpolated inverse CDF that agrees with the law's CDF, or else the law's own quantile."""
     from scipy.stats import sampling
 
-    density = SimpleNamespace(pdf=lambda x: math.exp(law.log_density(x)))
     with warnings.catch_warnings(action="ignore"):
         try:
             inverse = sampling.NumericalInversePolynomial(
-                density, center=float(law.quantile(0.5)), domain=law.support(), u_resolution=_RESOLUTION
+                SimpleNamespace(pdf=density),
+                center=float(law.quantile(0.5)),
+                domain=law.support(),
+                u_resolution=_RESOLUTION,
             )
         except (sampling.UNURANError, OverflowError):
             return law.quantile

@@ -14,7 +14,7 @@ from distributions.inputs import Array, entry_name
 from distributions.law import Law
 
 # These have a `ppf` of their own, but one that searches for each root.
-_SLOW = frozenset({"ksone", "kstwo", "ncf", "nct", "ncx2", "skewnorm"})
+_SLOW = frozenset({"ksone", "kstwo"})
 
 
 class StandardNormal(Continuous):
@@ -44,6 +44,11 @@ class _Classic:
     def log_density(self, x: Any) -> Any:
         return (self.family.logpmf if hasattr(self.family, "pmf") else self.family.logpdf)(x, *self.shapes)
 
+    def density(self, x: float) -> float:
+        """At one point of the support. `_pdf`, which subclasses define, skips the slow checks of `pdf`."""
+        value = float(np.ravel(self.family._pdf(*np.array([x, *self.shapes])[:, None]))[0])
+        return value if value > 0 else 0.0
+
     def cdf(self, x: Any) -> Any:
         return self.family.cdf(x, *self.shapes)
 
@@ -67,7 +72,8 @@ class _Modern:
 
     def _at(self, method: Any, x: Any) -> Any:
         x = np.asarray(x, dtype=float)
-        return np.asarray(method(x.reshape(x.shape + (1,) * len(self.entry))))[(..., *self.entry)]
+        index: Any = (..., *self.entry)
+        return np.asarray(method(x.reshape(x.shape + (1,) * len(self.entry))))[index]
 
     def quantile(self, u: Any) -> Any:
         return self._at(self.law.icdf, u)
@@ -87,6 +93,20 @@ class _Modern:
 
     def mean(self) -> float:
         return np.asarray(self.law.mean())[self.entry]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Unpickled, a stats.Normal turns into a standard one, also inside a mixture or a truncation.
+        parts = [self.law]
+        for part in parts:
+            for value in vars(part).values():
+                parts += filter(_is_modern, value if isinstance(value, list | tuple) else [value])
+        return _restore, ([(part, type(part)) for part in parts], self.entry)
+
+
+def _restore(parts: list[tuple[Any, type]], entry: tuple[int, ...]) -> _Modern:
+    for part, kind in parts:
+        part.__class__ = kind
+    return _Modern(parts[0][0], entry)
 
 
 class Independent(Law):
@@ -193,10 +213,11 @@ def _classic(family: Any, args: tuple[Any, ...], keywords: dict[str, Any]) -> La
     builtin = type(getattr(stats, family.name or "", None)) is type(family)
     name = family.name if builtin or not _is_a(family, "rv_histogram", "rv_sample") else type(family).__name__
     if builtin and name == "poisson_binom":  # its one parameter is a list
-        axis = Lattice(_Classic(family, (given["p"],)))
-        if np.ndim(given["p"]) != 1 or np.isnan(axis.lower):
+        if np.ndim(given["p"]) != 1 or np.ndim(given.get("loc", 0)) or np.isnan(family.mean(given["p"])):
             raise ModelError("poisson_binom needs one flat list of probabilities")
-        return Independent([axis], np.array(given.get("loc", 0), float), np.ones(()), [name])
+        counts = np.arange(len(given["p"]) + 1.0)
+        table = Table(counts, family.pmf(counts, given["p"]))
+        return Independent([table], np.array(given.get("loc", 0), float), np.ones(()), [name])
     full = {"loc": 0, "scale": 1} | given
     try:
         arrays = dict(
@@ -233,7 +254,8 @@ def standard_axis(name: str, shapes: tuple[float, ...] = ()) -> Any:
     """The axis of `stats.<name>`. Laws that differ in loc and scale share it, and so its tables."""
     from scipy import stats
 
-    family = getattr(stats, name)
+    # SciPy's vonmises repeats its density along the whole line; its quantiles are those of one period.
+    family = getattr(stats, "vonmises_line" if name == "vonmises" else name)
     if name in ("norm", "uniform"):
         return (StandardNormal if name == "norm" else StandardUniform)(_Classic(family, ()))
     return _axis(family, shapes)
@@ -254,4 +276,5 @@ def _axis(family: Any, shapes: tuple[float, ...]) -> Axis | None:
             return None
     if hasattr(family, "pmf"):
         return Lattice(law)
-    return Continuous(law, invert=type(family)._ppf is stats.rv_continuous._ppf or family.name in _SLOW)
+    slow = type(family)._ppf is stats.rv_continuous._ppf or family.name in _SLOW
+    return Continuous(law, density=law.density if slow else None)

@@ -11,7 +11,8 @@ from distributions.inputs import Array
 from distributions.scipy_laws import StandardNormal, StandardUniform
 from wbda_sto.rules.measure import atoms
 
-_MOST_POINTS = 128
+MOST_POINTS = 128
+_MOST_CLASSICAL_POINTS = 8192
 # A node this many standard deviations out shows a rule that is spent on the tail.
 _FAR = 1e3
 
@@ -34,7 +35,7 @@ def gauss_tables(joint: Joint, points: int, panels: int, rule: str) -> list[Tabl
         except ModelError as error:
             raise ModelError(
                 f"{rule} does not apply: {joint.describe_axis(i)} {error}. Use fewer points and more "
-                "panels, as in Gauss(2, panels=16), or truncate the law, or use Sobol(4096)"
+                "panels, as in Gauss(1, panels=64), or truncate the law, or use Sobol(4096)"
             ) from None
         deviation = np.abs(table.values - table.mean)
         if not axis.bounded and deviation.max() > _FAR * np.sqrt(table.weights @ deviation**2):
@@ -51,13 +52,15 @@ def gauss_tables(joint: Joint, points: int, panels: int, rule: str) -> list[Tabl
 def _axis_rule(axis: Axis, points: int, panels: int) -> Table:
     if gauss_size(axis, points * panels) == axis.outcomes:
         return axis.table
+    hermite = isinstance(axis, StandardNormal) and panels == 1
+    most = _MOST_CLASSICAL_POINTS if hermite or isinstance(axis, StandardUniform) else MOST_POINTS
+    if points > most:
+        raise ModelError(f"takes at most {most:,} points a panel")
     if isinstance(axis, StandardUniform):
         x, w = special.roots_legendre(points)
         return Table((np.arange(panels)[:, None] + (x + 1) / 2).ravel() / panels, np.tile(w, panels))
-    if isinstance(axis, StandardNormal) and panels == 1:
+    if hermite:
         return Table(*special.roots_hermitenorm(points))
-    if points > _MOST_POINTS:
-        raise ModelError(f"takes at most {_MOST_POINTS} points a panel")
     cuts = axis.quantile(np.arange(1, panels) / panels)
     x, mass = atoms(axis, 2 * points - 1, cuts if isinstance(axis, Continuous) else np.empty(0))
     ends = np.searchsorted(x, cuts, side="right")
@@ -71,7 +74,7 @@ def _axis_rule(axis: Axis, points: int, panels: int) -> Table:
 
 
 def lanczos(x: Array, mass: Array, count: int) -> tuple[Array, Array, Array]:
-    """The first `count` orthonormal polynomials at x, times √mass, and the two diagonals of their Jacobi matrix."""
+    """`count` orthonormal polynomials at x, times √mass, and the two diagonals of their Jacobi matrix."""
     basis = np.empty((count, len(x)))
     diagonal, beside = np.empty(count), np.empty(count - 1)
     basis[0] = np.sqrt(mass / mass.sum())

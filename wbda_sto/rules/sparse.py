@@ -9,7 +9,7 @@ from distributions import Joint, ModelError
 from distributions.axes import Table
 from distributions.inputs import Array
 from wbda_sto.rules.caratheodory import reduce_weights
-from wbda_sto.rules.gauss_axis import gauss_size, gauss_tables, lanczos
+from wbda_sto.rules.gauss_axis import MOST_POINTS, gauss_size, gauss_tables, lanczos
 from wbda_sto.rules.rule import Rule, Sample, readable
 
 # Building the grid takes dense algebra on (candidate nodes) × (moments).
@@ -30,6 +30,8 @@ class SparseGrid(Rule):
 
     def __post_init__(self) -> None:
         self._require_integer("level", 1)
+        if self.level > MOST_POINTS:
+            raise ModelError(f"SparseGrid: level is at most {MOST_POINTS}, not {self.level}; try 2 or 3")
 
     @property
     def degree(self) -> int:
@@ -55,7 +57,6 @@ class SparseGrid(Rule):
 
     def _require_tractable(self, joint: Joint) -> None:
         by_degree, largest = np.ones(1, dtype=object), 0
-        self._require_memory(joint, self.level)
         for axis in joint.axes:
             size = gauss_size(axis, self.level)
             candidates = by_degree.sum() * size
