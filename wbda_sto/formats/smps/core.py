@@ -53,8 +53,8 @@ def read_core(path: Path, *, relax: bool) -> Core:
         raise line.error("the core file has no COLUMNS")
     if reader.integers and not relax:
         raise next(iter(reader.integers.values())).error(
-            f"the problem has integer columns ({listed(core.columns.names[j] for j in reader.integers)}), and "
-            "only continuous ones can be solved. Pass relax=True, or --relax, for the linear relaxation."
+            f"the problem has integer columns ({listed(core.columns.names[j] for j in reader.integers)}), "
+            "but only continuous ones can be solved. Pass relax=True, or --relax, for the linear relaxation."
         )
     reader.choose_objective(line)
     reader.settle_bounds()
@@ -200,12 +200,12 @@ class _Reader:
         if negative:
             core.lower.update(dict.fromkeys(negative, -math.inf))
             self._bound_lines[negative[0]].warn(
-                f"a negative UP bound with no lower bound ({listed(core.columns.names[j] for j in negative)}) "
+                f"a negative UP bound on its own ({listed(core.columns.names[j] for j in negative)}) "
                 "makes the lower bound minus infinity. Add an MI or LO bound to say what you mean."
             )
         for column, line in self._bound_lines.items():
             lower, upper = core.bounds(column)
             if lower > upper or lower == math.inf or upper == -math.inf:
                 raise line.error(
-                    f"the bounds of {core.columns.names[column]} are crossed: lower {lower:g}, upper {upper:g}"
+                    f"{core.columns.names[column]} has crossed bounds: lower {lower:g}, upper {upper:g}"
                 )

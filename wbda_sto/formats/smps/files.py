@@ -39,7 +39,7 @@ def split_ending(name: str) -> tuple[str, str | None]:
 
 
 def find_files(path: str | os.PathLike[str]) -> dict[str, Path]:
-    """The core, time and stoch file that a folder, a stem or one of the files stands for."""
+    """The core, time and stoch file that a folder, a stem, one of them or a .smps list stands for."""
     if not isinstance(path, str | os.PathLike):
         raise ModelError(f"an SMPS path is a str or a Path, not {type(path).__name__}")
     path = Path(path)
@@ -52,8 +52,12 @@ def find_files(path: str | os.PathLike[str]) -> dict[str, Path]:
         files = [file for file in files if not file.name.startswith(".")]  # such as macOS's ._name.cor
         return {kind: _only(_of_kind(files, kind), kind, path) for kind in ENDINGS}
     stem, given = split_ending(path.name)
-    if given and path not in files and not path.with_name(path.name + ".gz").exists():
+    if given and path not in files and path.with_name(path.name + ".gz") not in files:
         raise ModelError(f"cannot read {printable(path)}: there is no such file")
+    if given == "list":
+        names = [name for line in read_lines(path) if (name := line.strip())]
+        files = [folder / name for name in names if not name.startswith("*")]
+        return {kind: _only(_of_kind(files, kind), kind, path) for kind in ENDINGS}
     found = {}
     for kind in ENDINGS:
         alike = [f for f in _of_kind(files, kind) if split_ending(f.name)[0].lower() == stem.lower()]
@@ -75,7 +79,7 @@ def _only(files: list[Path], kind: str, where: Path) -> Path:
     if len(files) > 1:
         names = ", ".join(printable(file.name) for file in files[:5])
         raise ModelError(
-            f"{printable(where)}: found {len(files)} {kind} files ({names}). Give the path of the one you mean."
+            f"{printable(where)}: found {len(files)} {kind} files ({names}). Give the path of one."
         )
     return files[0]
 
@@ -103,6 +107,8 @@ def read_lines(path: Path) -> Iterator[str]:
 def _read_bytes(path: Path, name: str) -> bytes:
     too_large = f"{name}: the file is over the limit of {MAX_BYTES:,} bytes"
     try:
+        if not path.is_file():
+            raise ModelError(f"cannot read {name}: there is no such file")
         if path.stat().st_size > MAX_BYTES:
             raise ModelError(too_large)
         data = path.read_bytes()

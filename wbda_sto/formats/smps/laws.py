@@ -68,7 +68,7 @@ class Table:
         varies = (values != values[0]).any(axis=0)
         if (bad := varies & ~np.isfinite(values).all(axis=0)).any():
             raise self.line.error(
-                f"{entries[bad.argmax()].describe(core)} is random, so it needs a finite value in every outcome"
+                f"{entries[bad.argmax()].describe(core)} needs a finite value in every outcome"
             )
         laws: dict[Entry, Random | float] = dict(zip(entries, values[0].tolist(), strict=True))
         varying = [entry for entry, random in zip(entries, varies, strict=True) if random]

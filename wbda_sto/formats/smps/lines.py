@@ -14,7 +14,7 @@ from wbda_sto.formats.smps.files import printable, read_lines
 MAX_LINE_LENGTH = 4096
 INFINITY = 1e20
 _NAME_FIELDS = ((4, 12), (14, 22), (39, 47))  # of the fixed layout, counted from 0
-_FORTRAN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[deq]([+-]?\d+)|([+-]\d{3}))", re.IGNORECASE)
+_FORTRAN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))[dq]([+-]?\d+)", re.IGNORECASE)
 _SPACES = re.compile(r"[^\S\t]")
 
 Parsed = TypeVar("Parsed")
@@ -88,7 +88,7 @@ def to_number(word: str) -> float | None:
         value = float(word)
     except ValueError:
         match = _FORTRAN.fullmatch(word)
-        return float(f"{match[1]}e{match[2] or match[3]}") if match else None
+        return float(f"{match[1]}e{match[2]}") if match else None
     return None if math.isnan(value) or "_" in word else value
 
 
@@ -156,6 +156,8 @@ def scan(path: Path, sections: Collection[str], refused: Collection[str] = ()) -
             keyword = words[0].upper().replace("ENDDATA", "ENDATA")
             # In the free layout, data may start in the first column, and RHS is also a common set name.
             if keyword in keywords and not (keyword in ("RHS", "RANGES") and len(words) > 2):
+                if keyword == "ENDATA" and not section:
+                    break
                 line.header = True
                 line.section = section = keyword
             elif not section or (flush and len(words) == 1 and section not in ("OBJSENSE", "OBJNAME")):

@@ -36,9 +36,7 @@ def read_periods(path: Path, core: Core) -> Stages:
         count = {0: "no stages", 1: "one stage", 3: "three stages"}.get(
             len(periods), f"{len(periods)} stages"
         )
-        raise header.error(
-            f"the problem has {count} ({len(periods)} periods are listed), and only two-stage problems can be solved"
-        )
+        raise header.error(f"PERIODS lists {count}, but only two-stage problems can be solved")
     if sections["ROWS"] or sections["COLUMNS"] or "EXPLICIT" in header.text.upper().split():
         return _explicit(header, sections, core)
     return _implicit(header, periods, core)

@@ -55,13 +55,14 @@ class _Program:
         rows = {
             i
             for (i, j), value in (self.matrix | stated).items()
-            if i not in stages.rows and j in stages.columns and core.senses[i] != "N" and not _is(value, 0)
+            if i not in stages.rows and j in stages.columns and core.senses[i] != "N" and _nonzero(value)
         }
         if rows:
             stages.rows.update(rows)
+            names = listed(core.rows.names[i] for i in sorted(rows))
             stages.header.warn(
-                f"first-stage rows hold second-stage columns ({listed(core.rows.names[i] for i in sorted(rows))}). "
-                "They are moved to the second stage, and hold in every outcome. Check where the periods start."
+                f"some first-stage rows ({names}) hold second-stage columns. They are moved to the second "
+                "stage, and hold in every outcome. Check where the periods start."
             )
 
     def apply(self, entry: Entry, change: Change, changes: dict[Entry, Change]) -> None:
@@ -70,8 +71,8 @@ class _Program:
             raise change.line.error(f"{entry.describe(core)} is given two laws: it also has an FX bound")
         if isinstance(value, Random) and self._in_first_stage(entry):
             raise change.line.error(
-                f"{entry.describe(core)} is random, but belongs to the first stage, whose constraints must be "
-                "known. If it must hold in every outcome, state it as a row of the second period."
+                f"{entry.describe(core)} is random, but belongs to the first stage, whose constraints must "
+                "be known. If it must hold in every outcome, state it as a row of the second period."
             )
         if entry.row < 0:
             self._set_bound(entry, value)
@@ -195,8 +196,8 @@ class _Program:
         return sparse.csr_array((values, tuple(positions)), shape=(len(rows), len(columns))), random
 
 
-def _is(value: Random | float, number: float) -> bool:
-    return not isinstance(value, Random) and value == number
+def _nonzero(value: Random | float) -> bool:
+    return isinstance(value, Random) or value != 0
 
 
 def _split(positions: list[int], second: set[int]) -> tuple[dict[int, int], dict[int, int]]:

@@ -101,16 +101,20 @@ class _Reader:
 
     def _parameters(self, line: Line, fields: list[str]) -> tuple[Entry, str, str]:
         entry, rest = self._entry(line, fields)
-        period = " ".join(rest[1:-1])
-        # Any name will do for the period, but a row or a number there is data that would be lost.
-        if len(rest) < 2 or (
-            period
-            and period.lower() not in self.periods
-            and (rest[1] in self.core.rows.index or to_number(rest[1]) is not None)
-        ):
+        if len(rest) < 2 or not self._is_period(" ".join(rest[1:-1])):
             raise line.expected("a column, a row, a value, perhaps a period, and a probability or parameter")
         line.number(rest[0])
         return entry, rest[0], rest[-1]
+
+    def _is_period(self, text: str) -> bool:
+        """Any name will do, or none. But a row or a number in its place is data that would be lost."""
+        if not text or text.lower() in self.periods:
+            return True
+        first, *others = text.split()
+        rows = self.core.rows.index
+        if text in rows or first in rows or first.lower() in self.periods:
+            return False
+        return all(to_number(word) is None for word in (first, *others[:-1]))
 
     def _values(self, line: Line, fields: list[str]) -> list[tuple[Entry, str]]:
         entry, rest = self._entry(line, fields)
