@@ -1,0 +1,1 @@
+"""Compiled kernels: plain arrays in and out, several scenarios to each vector instruction."""

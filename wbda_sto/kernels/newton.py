@@ -1,0 +1,202 @@
+"""The Newton step for (2.12) on one block of scenarios. Every method is built from these pieces.
+
+With products y s aimed at y c, and x moving by dx, the step solves
+
+    (W D Wᵀ + δI) dz = q - T dx,    dy = D (Wᵀdz - g),    ds = c - s - s dy / y,
+
+where D = 1 / (s / y + ρ), g = p - Wᵀz - c and q = h - Tx - Wy + W D g. The terms in ρ and δ are proximal:
+they damp the step, and leave the solution where it is.
+"""
+
+from typing import Any, NamedTuple
+
+from wbda_sto.kernels.cholesky import Elimination, solve
+from wbda_sto.kernels.compiler import routine
+from wbda_sto.kernels.lanes import Pointer, Vector, maximum, minimum, splat, where
+from wbda_sto.kernels.system import Pattern, Scratch, subtract_coupling
+
+
+class Block(NamedTuple):
+    """What is kept for each block of scenarios from one pass to the next."""
+
+    weight: Any  # the node's weight, and the factor on μ in its barrier
+    random: Any
+    y: Any
+    s: Any
+    z: Any
+    g: Any
+    q: Any
+    c: Any
+    report: Any  # the last cost, and 1 where the last centering failed
+
+
+class Terms(NamedTuple):
+    """Terms that keep the Newton system well posed."""
+
+    rho: float
+    delta: float
+    eps: float
+    penalty: float  # adds penalty ‖y‖²/2 + ‖Wy + Tx - h‖²/(2 penalty) to the objective, in place of the rows
+
+
+class Residuals(NamedTuple):
+    """How far each lane is from optimal. Errors are in units of cost, and peaks are relative."""
+
+    cost: Vector
+    complementarity: Vector
+    primal_error: Vector
+    dual_error: Vector
+    primal_peak: Vector
+    dual_peak: Vector
+
+
+@routine
+def weigh(pattern: Pattern, scratch: Scratch, block: Block, rho: float) -> None:
+    """Set D and 1 / y."""
+    y, s, D, inverse = block.y, block.s, scratch.D, scratch.inverse
+    for j in range(pattern.free):
+        D[j] = 1.0 / rho
+    for j in range(pattern.free, pattern.n):
+        damped = s[j] + rho * y[j]
+        both = 1.0 / (y[j] * damped)
+        inverse[j], D[j] = both * damped, both * y[j] * y[j]
+    for k in range(pattern.n, pattern.size):
+        j = pattern.bound_column[k - pattern.n]
+        inverse[k] = 1.0 / y[k]
+        D[j] = D[j] / (1.0 + D[j] * s[k] * inverse[k])
+
+
+@routine
+def residuals(pattern: Pattern, scratch: Scratch, block: Block, u: Any, terms: Terms) -> Residuals:
+    """Set D, and g and q for c = 0. `scratch.residual` is left holding h - Tx - Wy."""
+    weigh(pattern, scratch, block, terms.rho + terms.penalty)
+    W, h, p = scratch.data, scratch.data + pattern.h_at, scratch.data + pattern.p_at
+    y, s, z, q, r = block.y, block.s, block.z, block.q, scratch.residual
+    for i in range(pattern.m):
+        r[i], q[i] = h[i], splat(0.0)
+    subtract_coupling(pattern, scratch, u, r)
+    size = scratch.dz
+    for i in range(pattern.m):
+        size[i] = 1.0 + abs(r[i])
+
+    zero = splat(0.0)
+    cost, complementarity, dual_error, dual_peak = p[pattern.n], zero, zero, zero
+    bound_duals = s
+    if pattern.size > pattern.n:
+        bound_duals = scratch.ds
+        for j in range(pattern.n):
+            bound_duals[j] = s[j]
+        for k in range(pattern.n, pattern.size):
+            bound_duals[pattern.bound_column[k - pattern.n]] += pattern.bound_sign[k - pattern.n] * s[k]
+            complementarity += y[k] * s[k]
+    for j in range(pattern.n):
+        entries = range(pattern.column_start[j], pattern.column_start[j + 1])
+        g, value = p[j], y[j]
+        for k in entries:
+            g -= W[k] * z[pattern.row[k]]
+            r[pattern.row[k]] -= W[k] * value
+        cost += p[j] * value
+        complementarity += value * s[j]
+        miss = abs(g - bound_duals[j])
+        dual_error += miss * abs(value)
+        dual_peak = maximum(dual_peak, miss / (1.0 + abs(p[j])))
+        g += terms.penalty * value
+        block.g[j] = g
+        g *= scratch.D[j]
+        for k in entries:
+            q[pattern.row[k]] += W[k] * g
+
+    primal_error, primal_peak = zero, zero
+    for i in range(pattern.m):
+        q[i] += r[i] - terms.penalty * z[i]
+        primal_error += abs(r[i] * z[i])
+        primal_peak = maximum(primal_peak, abs(r[i]) / size[i])
+    return Residuals(cost, complementarity, primal_error, dual_error, primal_peak, dual_peak)
+
+
+@routine
+def aim(pattern: Pattern, scratch: Scratch, block: Block, target: Vector, reach: float, aimed: bool) -> None:
+    """Aim the products y s at `target`, and bring g and q up to date. `aimed` says that c was set before.
+
+    With a positive `reach`, Mehrotra's second-order term is taken from the last direction. It is cut for
+    any pair that the direction carries further than `reach` times the way to its bound, since there the
+    term is far too large, and it would spoil the step of its whole scenario.
+    """
+    y, s, c, change, inverse = block.y, block.s, block.c, scratch.ds, scratch.inverse
+    for k in range(pattern.free, pattern.size):
+        wanted = target
+        if reach > 0:
+            dy, ds, product = scratch.dy[k], scratch.ds[k], reach * y[k] * s[k]
+            wanted -= dy * ds * product / maximum(product, maximum(-dy * s[k], -ds * y[k]))
+        wanted *= inverse[k]
+        change[k] = wanted - c[k] if aimed else wanted
+        c[k] = wanted
+    for j in range(pattern.free):
+        change[j] = 0.0
+    for k in range(pattern.n, pattern.size):
+        change[pattern.bound_column[k - pattern.n]] += pattern.bound_sign[k - pattern.n] * change[k]
+    for j in range(pattern.n):
+        block.g[j] -= change[j]
+        scaled = scratch.D[j] * change[j]
+        for k in range(pattern.column_start[j], pattern.column_start[j + 1]):
+            block.q[pattern.row[k]] -= scratch.data[k] * scaled
+
+
+@routine
+def dual_direction(pattern: Pattern, plan: Elimination, scratch: Scratch, block: Block, kept: Pointer) -> None:
+    """Set dz for dx = 0."""
+    for i in range(pattern.m):
+        scratch.dz[i] = block.q[i]
+    solve(plan, kept, scratch.dz)
+
+
+@routine
+def direction(
+    pattern: Pattern, plan: Elimination, scratch: Scratch, block: Block, kept: Pointer, du: Any, aimed: bool
+) -> tuple[Vector, Vector]:
+    """Set dy, ds and dz. Returns the primal and the dual step at which a lane would reach a bound."""
+    s, dy, ds, dz = block.s, scratch.dy, scratch.ds, scratch.dz
+    for i in range(pattern.m):
+        dz[i] = block.q[i]
+    subtract_coupling(pattern, scratch, du, dz)
+    solve(plan, kept, dz)
+    for j in range(pattern.n):
+        total = -block.g[j]
+        for k in range(pattern.column_start[j], pattern.column_start[j + 1]):
+            total += scratch.data[k] * dz[pattern.row[k]]
+        dy[j] = scratch.D[j] * total
+    for k in range(pattern.n, pattern.size):
+        dy[k] = pattern.bound_sign[k - pattern.n] * dy[pattern.bound_column[k - pattern.n]]
+    primal = dual = splat(-1e-30)
+    for k in range(pattern.free, pattern.size):
+        rate = dy[k] * scratch.inverse[k]
+        dual_rate = -1.0 - rate
+        if aimed:
+            dual_rate += block.c[k] / s[k]
+        ds[k] = s[k] * dual_rate
+        primal, dual = minimum(primal, rate), minimum(dual, dual_rate)
+    return -1.0 / primal, -1.0 / dual
+
+
+@routine
+def lane_target(target: Vector, mean_product: Vector, primal: Vector, dual: Vector, lift: float) -> Vector:
+    """The target, raised for a lane whose step is short: Newton steps at a fixed small μ would jam there."""
+    left = 1.0 - minimum(1.0, minimum(primal, dual))
+    return maximum(target, lift * mean_product * left * left * left)
+
+
+@routine
+def lane_step(limit: Vector, wanted: float, fraction: float, blocked_fraction: float) -> Vector:
+    """The wanted step, or for a lane that cannot take it, most of the way to its bound."""
+    return where(fraction * limit >= wanted, wanted, blocked_fraction * limit)
+
+
+@routine
+def move(pattern: Pattern, scratch: Scratch, block: Block, primal: Vector, dual: Vector) -> None:
+    for j in range(pattern.free):
+        block.y[j] += primal * scratch.dy[j]
+    for k in range(pattern.free, pattern.size):
+        block.y[k] += primal * scratch.dy[k]
+        block.s[k] += dual * scratch.ds[k]
+    for i in range(pattern.m):
+        block.z[i] += dual * scratch.dz[i]

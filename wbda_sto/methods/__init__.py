@@ -1,0 +1,1 @@
+"""First-stage loops, with their options, statuses and results."""

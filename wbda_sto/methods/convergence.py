@@ -1,0 +1,63 @@
+"""The one test that decides `optimal`, for every method."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wbda_sto.kernels import sweep
+from wbda_sto.methods.first_stage import FirstStage, Point
+from wbda_sto.recourse.share import Totals
+
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True)
+class Measures:
+    """An iterate, judged by its true residuals. Costs and errors are those of the standard form."""
+
+    first_cost: float
+    second_cost: float
+    complementarity: float
+    infeasibility: float  # what the primal and dual residuals are worth in the objective
+    primal_residual: float  # the largest of any row in any scenario, relative to that row's size
+    dual_residual: float
+    reference: float  # the size of objective that the tolerance is relative to
+    reduced_costs: np.ndarray
+
+    @property
+    def objective(self) -> float:
+        return self.first_cost + self.second_cost
+
+    @property
+    def gap(self) -> float:
+        """At least the distance between the primal and the dual objective, with no term cancelling another."""
+        return self.complementarity + self.infeasibility
+
+    @property
+    def error(self) -> float:
+        """The largest relative error. The iterate is optimal when this is within the tolerance."""
+        excess = self.gap - _ROUNDING * (abs(self.first_cost) + abs(self.second_cost))
+        error = np.max([excess / self.reference, self.primal_residual, self.dual_residual])
+        return float(error) if np.isfinite(error) else np.inf
+
+
+def measure(stage: FirstStage, point: Point, totals: Totals, gradient: np.ndarray) -> Measures:
+    """Judge the first stage's point together with the scenarios' sums at it. `gradient` is -E[Tᵀz]."""
+    form, total = stage.form, totals.total
+    primal = abs(form.b - form.A @ point.x)
+    reduced = stage.reduced_costs(point, gradient)
+    dual = abs(reduced - stage.by_column(stage.sign * point.s)) * stage.moving
+    first, second = float(form.c @ point.x), float(total[sweep.COST])
+    own_errors = primal @ abs(point.multipliers) + dual @ abs(point.x)
+    # A constant in the objective may tighten the test, but not loosen it.
+    size = min(abs(first + second), abs(first + second + form.problem.offset / form.unit))
+    return Measures(
+        first_cost=first,
+        second_cost=second,
+        complementarity=float(total[sweep.COMPLEMENTARITY] + point.distance @ point.s),
+        infeasibility=float(total[sweep.PRIMAL_ERROR] + total[sweep.DUAL_ERROR] + own_errors),
+        primal_residual=float(np.max(primal / (1 + abs(form.b)), initial=totals.peak[sweep.PRIMAL_RESIDUAL])),
+        dual_residual=float(np.max(dual / (1 + abs(form.c) + abs(gradient)), initial=total[sweep.DUAL_RESIDUAL])),
+        reference=max(size, form.least_cost),
+        reduced_costs=reduced,
+    )

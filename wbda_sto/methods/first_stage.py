@@ -1,0 +1,127 @@
+"""The first stage's iterate, and its Newton system (2.33)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
+
+from wbda_sto.kernels.newton import Terms
+from wbda_sto.model.standard_form import StandardForm
+
+_DENSE_SIZE = 400  # up to here a dense factorisation always wins
+
+
+@dataclass(frozen=True)
+class Point:
+    """x, the multipliers of Ax = b, and for each bound its distance and its multiplier. Also a step in these."""
+
+    x: np.ndarray
+    multipliers: np.ndarray
+    distance: np.ndarray
+    s: np.ndarray
+
+    def moved(self, step: "Point", primal: float, dual: float) -> "Point":
+        return Point(
+            self.x + primal * step.x,
+            self.multipliers + dual * step.multipliers,
+            self.distance + primal * step.distance,
+            self.s + dual * step.s,
+        )
+
+    def centred(self, mu: float) -> "Point":
+        """With the multipliers of the primal barrier, s = μ / x."""
+        return replace(self, s=mu / self.distance)
+
+    def room(self, step: "Point") -> tuple[float, float]:
+        """The primal and the dual step at which a bound is reached."""
+        primal = np.max(-step.distance / self.distance, initial=1e-30)
+        return 1 / primal, 1 / np.max(-step.s / self.s, initial=1e-30)
+
+
+class FirstStage:
+    """The first stage's data, with its columns split by how the Newton system treats them."""
+
+    def __init__(self, form: StandardForm) -> None:
+        self.form, self.n = form, len(form.c)
+        self.column, self.sign, self.bound = form.first.bounds()
+        self.barriers = len(self.column)
+        self.moving = ~form.first.pinned
+        self.At = form.A.T.tocsr()
+        # Slacks are eliminated, and pinned columns left out.
+        self.slacks = slice(len(form.problem.c), self.n)
+        self.kept = np.flatnonzero(self.moving[: self.slacks.start])
+        self.A_kept = form.A[:, self.kept]
+        size = len(self.kept) + len(form.b)
+        linked = len(np.unique(form.T.column))
+        self.dense = size <= _DENSE_SIZE or linked**2 + 2 * self.A_kept.nnz > size**2 / 20
+        if self.dense:
+            self.A_kept = self.A_kept.toarray()
+
+    def start(self, primal: float, dual: float) -> Point:
+        x = self.form.first.interior(primal)
+        distance = self.sign * (x[self.column] - self.bound)
+        return Point(x, np.zeros(len(self.form.b)), distance, primal * dual / distance)
+
+    def by_column(self, values: np.ndarray) -> np.ndarray:
+        """Add up one value for each bound into one for each column."""
+        return np.bincount(self.column, values, self.n)
+
+    def reduced_costs(self, point: Point, gradient: np.ndarray) -> np.ndarray:
+        """c + E[∇ρ] - Aᵀλ, given E[∇ρ]."""
+        return self.form.c + gradient - self.At @ point.multipliers
+
+
+class NewtonSystem:
+    """(2.33), factored at one point: the matrix is S X⁻¹ + E[∇²ρ], bordered by A."""
+
+    def __init__(self, stage: FirstStage, point: Point, hessian: np.ndarray, terms: Terms) -> None:
+        self._stage, self._point, self._penalty, self._hessian = stage, point, terms.penalty, hessian
+        self._diagonal = stage.by_column(point.s / point.distance) + terms.rho + terms.penalty
+        self._row_term = terms.delta + terms.penalty
+        self._residual = stage.form.b - stage.form.A @ point.x - terms.penalty * point.multipliers
+        kept, A = stage.kept, stage.A_kept
+        rows = np.full(len(self._residual), self._row_term)
+        rows[stage.form.first.slack_row] += 1 / self._diagonal[stage.slacks]
+        H = hessian[np.ix_(kept, kept)]
+        H[np.diag_indices(len(kept))] += self._diagonal[kept] + terms.eps * H.diagonal()
+        # Scaling the diagonal keeps pivoting sound when entries span twenty orders of magnitude.
+        self._scale = scale = 1 / np.sqrt(np.maximum(np.concatenate([H.diagonal(), rows]), 1.0))
+        self._solve: Callable[[np.ndarray], np.ndarray]
+        if stage.dense:
+            self._matrix = np.block([[H, A.T], [A, np.diag(-rows)]]) * scale * scale[:, None]
+            lu, pivots, _ = lapack.dgetrf(self._matrix) if len(scale) else (None, None, 0)
+            self._solve = lambda rhs: lapack.dgetrs(lu, pivots, rhs)[0] if len(rhs) else rhs
+        else:
+            matrix = sparse.block_array([[sparse.csr_array(H), A.T], [A, sparse.diags_array(-rows)]])
+            self._matrix = (matrix * scale * scale[:, None]).tocsc()
+            try:
+                self._solve = splu(self._matrix).solve
+            except RuntimeError:  # singular: a step that is not finite ends the attempt, as in the dense case
+                self._solve = lambda rhs: rhs * np.nan
+
+    def step(self, gradient: np.ndarray, target: np.ndarray | float) -> Point:
+        """The step that aims the products x s at `target`, given the scenarios' gradient after their own steps."""
+        stage, point, first = self._stage, self._point, self._stage.form.first
+        pull = target / point.distance
+        g = stage.reduced_costs(point, gradient) + self._penalty * point.x - stage.by_column(stage.sign * pull)
+        slack_weight = 1 / self._diagonal[stage.slacks]
+        rows = self._residual.copy()
+        rows[first.slack_row] += first.slack_sign * slack_weight * g[stage.slacks]
+        rhs = self._scale * np.concatenate([-g[stage.kept], rows])
+        solution = self._solve(rhs)
+        solution += self._solve(rhs - self._matrix @ solution)
+        solution *= self._scale
+        multipliers = -solution[len(stage.kept) :]
+        dx = np.zeros(stage.n)
+        dx[stage.kept] = solution[: len(stage.kept)]
+        dx[stage.slacks] = slack_weight * (first.slack_sign * multipliers[first.slack_row] - g[stage.slacks])
+        distance = stage.sign * dx[stage.column]
+        return Point(dx, multipliers, distance, pull - point.s * (1 + distance / point.distance))
+
+    def curvature(self, step: Point) -> float:
+        """dᵀ∇²η d."""
+        own = step.x @ (self._hessian @ step.x + self._diagonal * step.x)
+        return float(max(own, 0.0) + self._penalty * step.multipliers @ step.multipliers)

@@ -1,0 +1,72 @@
+"""Scale factors that bring a problem's data near one, whatever units it was stated in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import cg
+
+# The say of a right-hand side, bound or cost in the fit, against 1 for a matrix entry. It is just enough to
+# place the parts of a model that share no row.
+_SIDE_WEIGHT = 0.02
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """A scaled row is `row` times the user's, x = `column` x̂, and the objective is `cost` times the scaled one."""
+
+    row: np.ndarray
+    column: np.ndarray
+    cost: float
+
+
+def _geometric(i: np.ndarray, j: np.ndarray, logs: np.ndarray, weight: np.ndarray, size: int) -> np.ndarray:
+    """Minimise Σ weight (logs + u[i] - u[j])², after Curtis and Reid. The result does not depend on units."""
+    edges = np.arange(len(i))
+    incidence = sparse.csr_array(
+        (np.repeat([1.0, -1.0], len(i)), (np.tile(edges, 2), np.concatenate([i, j]))), shape=(len(i), size)
+    )
+    laplacian = (incidence.T @ (incidence * weight[:, None])).tocsr() + 1e-9 * sparse.eye_array(size)
+    jacobi = sparse.diags_array(1 / laplacian.diagonal())
+    return cg(laplacian, -incidence.T @ (weight * logs), M=jacobi, rtol=1e-4, maxiter=300)[0]
+
+
+def _largest(index: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
+    peak = np.zeros(size)
+    np.maximum.at(peak, index, values)
+    return np.where(peak > 0, peak, 1.0)
+
+
+def _typical(values: np.ndarray) -> float:
+    """The median magnitude, which big-M constants do not move."""
+    values = values[values > 0]
+    return float(np.exp(np.median(np.log(values)))) if len(values) else 1.0
+
+
+def find_scaling(matrix: sparse.coo_array, rhs: np.ndarray, cost: np.ndarray, bound: np.ndarray) -> Scaling:
+    """Scale from typical magnitudes of the entries, right-hand sides, costs and finite bounds."""
+    m, n = matrix.shape
+    used = matrix.data > 0
+    i, j, entries = matrix.row[used], matrix.col[used], matrix.data[used]
+    (rows,), (priced,), (bounded,) = rhs.nonzero(), cost.nonzero(), bound.nonzero()
+    unit, objective = m + n, m + n + 1
+    groups = (
+        (i, m + j, entries, 1.0),
+        (rows, unit, rhs[rows], _SIDE_WEIGHT),
+        (objective, m + priced, cost[priced], _SIDE_WEIGHT),
+        (m + bounded, unit, bound[bounded], _SIDE_WEIGHT**2),
+    )
+    tails, heads, values, weight = map(np.concatenate, zip(*(np.broadcast_arrays(*g) for g in groups), strict=True))
+    u = _geometric(tails, heads, np.log(values), weight, m + n + 2)
+    row, column = np.exp(u[:m]), np.exp(-u[m : m + n])
+    for _ in range(4):  # Ruiz: the largest entry of each row and column tends to 1
+        scaled = entries * row[i] * column[j]
+        row /= np.sqrt(_largest(i, scaled, m))
+        column /= np.sqrt(_largest(j, scaled, n))
+    size = _typical(rhs * row if len(rows) else bound / column)
+
+    def exact(factor: np.ndarray) -> np.ndarray:
+        return np.exp2(np.round(np.log2(factor)))  # powers of two add no rounding error
+
+    row, column = exact(row / size), exact(column * size)
+    return Scaling(row, column, float(exact(np.array(_typical(cost * column)))))

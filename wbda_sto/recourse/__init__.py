@@ -1,0 +1,1 @@
+"""A set of scenarios and the passes over it."""

@@ -1,0 +1,165 @@
+"""The second stage as the kernels want it: ordered rows and columns, and one symbolic analysis."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from wbda_sto.kernels.lanes import LANES, allocate
+from wbda_sto.kernels.system import Pattern, Scratch
+from wbda_sto.model.standard_form import StandardForm, Terms
+from wbda_sto.recourse.ordering import order_rows
+from wbda_sto.recourse.symbolic import Analysis, indices
+
+
+def _split_coupling(T: Terms, n: int) -> tuple[Terms, sparse.csr_array]:
+    """Write T = C B with B fixed and C as narrow as possible, since each column of C costs a solve a scenario.
+
+    C is either T's non-empty columns, or its random columns beside a unit column for each row that the
+    others touch. B then acts once on the sum over scenarios, and not in each.
+    """
+    own = np.isin(T.column, T.column[T.random])
+    if len(np.unique(T.row[~own])) >= len(np.unique(T.column[~own])):
+        own[:] = True
+    columns, place = np.unique(T.column[own], return_inverse=True)
+    rows, row_place = np.unique(T.row[~own], return_inverse=True)
+    k, r = len(columns), len(rows)
+    ones = sparse.csr_array((np.ones(r), (np.arange(r), np.full(r, T.affine.shape[1] - 1))), (r, T.affine.shape[1]))
+    C = Terms(
+        np.concatenate([T.row[own], rows]),
+        np.concatenate([place, k + np.arange(r)]),
+        sparse.vstack([T.affine[own], ones], format="csr"),
+    )
+    positions = np.concatenate([np.arange(k), k + row_place]), np.concatenate([columns, T.column[~own]])
+    return C, sparse.csr_array((np.concatenate([np.ones(k), T.fixed[~own]]), positions), shape=(k + r, n))
+
+
+def _ones(terms: Terms, shape: tuple[int, int]) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(terms.row)), (terms.row, terms.column)), shape=shape)
+
+
+def _dense(index: np.ndarray, terms: Terms, size: int) -> sparse.csr_array:
+    """A vector's affine map, with a row for every entry, zero or not."""
+    return sparse.csr_array((np.ones(len(index)), (index, np.arange(len(index)))), (size, len(index))) @ terms.affine
+
+
+def _starts(column: np.ndarray, n: int) -> np.ndarray:
+    return indices(np.searchsorted(column, np.arange(n + 1)))
+
+
+class Layout:
+    """Everything about the second stage that does not depend on the nodes.
+
+    `rows` and `columns` give the standard form's index of each kernel row and column.
+    """
+
+    def __init__(self, form: StandardForm) -> None:
+        self.form = form
+        stage = form.second
+        m, total = len(stage.row_scale), len(stage.lower)
+        C, self.B = _split_coupling(form.T, len(form.c))
+        border = self.B.shape[0]
+        incidence = _ones(form.W, (m, total))
+        graph = sparse.hstack([incidence @ incidence.T, _ones(C, (m, border))], format="csr")
+        self.rows, self._below = order_rows(graph)
+        row_place = np.argsort(self.rows)
+
+        # Columns of equal length stand together, so that the processor predicts the loops over them.
+        order = np.lexsort((np.bincount(form.W.column, minlength=total), stage.lower == 0))
+        self.columns = order[~stage.pinned[order]]
+        n = len(self.columns)
+        column_place = np.full(total, -1)
+        column_place[self.columns] = np.arange(n)
+        row, column = row_place[form.W.row], column_place[form.W.column]
+        entries = np.lexsort((row, column))
+        row, column = row[entries], column[entries]
+        column_start = _starts(column, n)
+        depth = np.arange(len(row)) - column_start[column] + 1
+        later = np.repeat(np.arange(len(row)), depth)
+        earlier = np.arange(len(later)) - np.repeat(np.cumsum(depth) - depth - column_start[column], depth)
+        self._products = row[later], row[earlier]
+
+        data = sparse.vstack(
+            [
+                form.W.affine[entries],
+                C.affine,
+                _dense(row_place[form.h.row], form.h, m),
+                _dense(column_place[form.p.column], form.p, n),
+                _dense(form.offset.row, form.offset, 1),
+            ],
+            format="csr",
+        )
+        (random,) = np.nonzero(np.diff(data[:, :-1].indptr))
+        self._fixed = data[:, [-1]].toarray()
+        self._random = data[random][:, :-1]
+
+        bounded, sign, bound = stage.bounds()
+        extra = (sign < 0) | (bound != 0)
+        self.bordered = Analysis(self._below, border, self._products, (m + C.column, row_place[C.row]))
+        self.pattern = Pattern(
+            m=m,
+            n=n,
+            free=int(np.count_nonzero(stage.lower[self.columns])),
+            size=n + int(extra.sum()),
+            bound_column=indices(column_place[bounded[extra]]),
+            bound_sign=sign[extra],
+            bound=bound[extra],
+            column_start=column_start,
+            row=indices(row),
+            border=border,
+            coupling_start=_starts(C.column, border),
+            coupling_row=indices(row_place[C.row]),
+            C_at=len(row),
+            h_at=len(row) + len(C.row),
+            p_at=len(row) + len(C.row) + m,
+            randoms=len(random),
+            random_slot=indices(random),
+        )
+        self.barriers = self.pattern.size - self.pattern.free
+        self.data_size = len(self._fixed)
+        # Roughly the multiply-adds that one scenario costs in a pass.
+        self.effort = self.bordered.multiply_adds + len(later) + 10 * (len(row) + self.pattern.size)
+
+    @cached_property
+    def plain(self) -> Analysis:
+        """The analysis without the border, for steps that need no Hessian."""
+        return Analysis(self._below, 0, self._products, (indices([]), indices([])))
+
+    def scratch(self) -> Scratch:
+        """Working memory for one thread."""
+        data = allocate(1, len(self._fixed))
+        data[0] = self._fixed
+        m, size = self.pattern.m, self.pattern.size
+        sizes = self.bordered.work_size, m, self.bordered.factor_size, size, size, m, size, size, m
+        return Scratch(data, *(allocate(1, entries) for entries in sizes))
+
+    def start(self, primal: float, dual: float) -> tuple[np.ndarray, np.ndarray]:
+        """y and s with `primal` room to each bound, where there is that much, and all products equal."""
+        pattern = self.pattern
+        y = self.form.second.interior(primal)[self.columns]
+        y = np.concatenate([y, pattern.bound_sign * (y[pattern.bound_column] - pattern.bound)])
+        return y, np.concatenate([np.zeros(pattern.free), primal * dual / y[pattern.free :]])
+
+    def random_data(self, values: np.ndarray) -> np.ndarray:
+        """The random entries at these nodes, by blocks. The last node fills any spare lanes."""
+        data = self._random @ values.T + self._fixed[self.pattern.random_slot]
+        data = np.pad(data, ((0, 0), (0, -len(values) % LANES)), mode="edge")
+        return data.reshape(len(data), -(-len(values) // LANES), LANES).transpose(1, 0, 2)
+
+    def gradient(self, dual: np.ndarray) -> np.ndarray:
+        """-E[Tᵀz], the sum in (6.3), from E[Cᵀz]."""
+        return -(self._Bt @ dual)
+
+    def hessian(self, corner: np.ndarray) -> np.ndarray:
+        """E[Tᵀ(W D Wᵀ)⁻¹T], the sum in (6.6), from the corner that the factorisations leave."""
+        G = np.zeros((self.pattern.border,) * 2)
+        G[self._triangle] = G.T[self._triangle] = -corner
+        return self._Bt @ (self._Bt @ G).T
+
+    @cached_property
+    def _triangle(self) -> np.ndarray:
+        return np.tri(self.pattern.border, dtype=bool)
+
+    @cached_property
+    def _Bt(self) -> sparse.csr_array:
+        return self.B.T.tocsr()

@@ -1,0 +1,87 @@
+"""The seam between first-stage loops and scenarios: a task goes out, and its sums come back."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Concatenate, ParamSpec, Protocol, Self, TypeVar
+
+from distributions import ModelError
+from wbda_sto.model import Problem
+from wbda_sto.model.numbers import positive, whole
+from wbda_sto.model.standard_form import StandardForm
+from wbda_sto.recourse.layout import Layout
+from wbda_sto.recourse.share import Share
+from wbda_sto.recourse.threads import single_threaded_blas
+from wbda_sto.rules import Rule, default_rule
+
+
+class Mergeable(Protocol):
+    """What a task returns: something small, which two shares can add up."""
+
+    def merge(self, other: Self) -> Self: ...
+
+
+Summary = TypeVar("Summary", bound=Mergeable)
+Arguments = ParamSpec("Arguments")
+
+
+class Scenarios(Protocol):
+    """All nodes of a rule, on this machine or on a cluster."""
+
+    layout: Layout
+    count: int
+
+    def run(
+        self, task: Callable[Concatenate[Share, Arguments], Summary], /, *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> Summary:
+        """Call a module-level function on every share, and merge the results in the order of the nodes."""
+
+    def close(self) -> None: ...
+
+
+class ScenariosLostError(RuntimeError):
+    """The machines that held the scenarios can no longer be reached."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Resources:
+    """Where scenarios are worked on. `threads` and `memory_limit`, in bytes, hold for each machine."""
+
+    threads: int | None = None
+    memory_limit: float | None = None
+    client: Any = None
+
+    def __post_init__(self) -> None:
+        if self.threads is not None:
+            whole(self.threads, "threads", least=1)
+        if self.memory_limit is not None:
+            positive(self.memory_limit, "memory_limit")
+
+
+def chosen_rule(problem: Problem, rule: Rule | None) -> Rule:
+    """Check the two arguments that every entry point takes, and fill in the default rule."""
+    if not isinstance(problem, Problem):
+        raise ModelError(f"expected a Problem, but got {type(problem).__name__}; read_smps(path) reads files")
+    if rule is None:
+        return default_rule(problem.joint)
+    if not isinstance(rule, Rule):
+        raise ModelError(f"the rule must be an object such as Sobol(4096) or Exact(), not {rule!r}")
+    return rule
+
+
+@functools.lru_cache(maxsize=4)
+def layout_of(problem: Problem) -> Layout:
+    """The scaling and symbolic analysis, shared by the repeated solves of a certificate or a comparison."""
+    return Layout(StandardForm(problem))
+
+
+@contextlib.contextmanager
+def open_scenarios(problem: Problem, rule: Rule, resources: Resources) -> Iterator[Scenarios]:
+    """Generate the nodes where they will be worked on, and release them afterwards."""
+    count = rule.count(problem.joint)
+    with single_threaded_blas():
+        layout = layout_of(problem)
+        scenarios = Share(layout, rule, 0, count, threads=resources.threads, memory_limit=resources.memory_limit)
+        with contextlib.closing(scenarios):
+            yield scenarios
