@@ -1,5 +1,7 @@
 """Checked conversion of the user's arrays, weights and data frames."""
 
+import math
+import numbers
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -83,3 +85,19 @@ def probabilities(weights: Any, count: int, owner: str) -> Array:
         raise ModelError(f"{owner}: all weights are zero; at least one must be positive")
     array /= array.max()
     return array / array.sum()
+
+
+def whole_number(value: Any, what: str, least: int) -> int:
+    """`value` as an int. A float such as 1e4 will do."""
+    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
+    if not whole or isinstance(value, bool) or value < least:
+        raise ModelError(f"{what} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def positive_number(value: Any, what: str, below: float = math.inf) -> float:
+    """`value` as a float in (0, below)."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < below:
+        wanted = "a positive number" if below == math.inf else f"a number between 0 and {below:g}"
+        raise ModelError(f"{what} must be {wanted}, not {value!r}")
+    return float(value)

@@ -25,6 +25,7 @@ _HOMES = {
     "read_smps": "wbda_sto.formats.smps",
     "write_smps": "wbda_sto.formats.smps",
     "from_pyomo": "wbda_sto.formats.pyomo",
+    "load_into_pyomo": "wbda_sto.formats.pyomo",
 }
 
 

@@ -16,7 +16,7 @@ class Elimination(NamedTuple):
     """The symbolic analysis, shared by all scenarios.
 
     A panel is a run of columns with one pattern, stored row by row: its own rows, then the other rows of M,
-    then those of the border. The corner follows the last panel.
+    then those of the border. The corner's lower triangle stands before the first panel.
     """
 
     product_target: Any  # where each product of two entries in a column of W is added
@@ -28,7 +28,6 @@ class Elimination(NamedTuple):
     start: Any
     target_start: Any
     target: Any  # where each product of two rows of a panel is subtracted
-    corner: int
     corner_size: int
     order: int
     diagonal: Any

@@ -9,6 +9,7 @@ from typing import Any
 
 import numba
 import platformdirs
+from numba.core.types import unliteral
 
 # Kernels allocate nothing, so reference counts are pure overhead; a zero divisor gives inf, not an error.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -47,4 +48,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def routine(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    dispatcher = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    resolve = dispatcher.get_call_template
+    # numba would compile a routine again for each constant that it is called with.
+    dispatcher.get_call_template = lambda args, kwargs: resolve(tuple(map(unliteral, args)), kwargs)
+    return dispatcher

@@ -94,7 +94,9 @@ def _primitive(name: str, arguments: tuple[Any, ...], result: Any, emit: Callabl
 def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, value: Any) -> Any:
         kind = ir.FunctionType(_DOUBLES, [_DOUBLES])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64"), [value])
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64"), [value]
+        )
 
     return emit
 
@@ -134,7 +136,10 @@ _define(operator.or_, (_mask, _mask), _mask, lambda builder, a, b: builder.or_(a
 _define(operator.invert, (_mask,), _mask, lambda builder, a: builder.xor(a, _BITS([1] * LANES)))
 _define(operator.add, (_pointer, types.intp), _pointer, lambda builder, p, i: builder.gep(p, [i]))
 _define(
-    operator.getitem, (_pointer, types.intp), _vector, lambda builder, p, i: builder.load(builder.gep(p, [i]), align=8)
+    operator.getitem,
+    (_pointer, types.intp),
+    _vector,
+    lambda builder, p, i: builder.load(builder.gep(p, [i]), align=8),
 )
 _define(operator.setitem, (_pointer, types.intp, _vector), types.none, _store)
 
@@ -146,7 +151,9 @@ maximum = _primitive("maximum", _PAIR, _vector, _selection(">"))
 minimum = _primitive("minimum", _PAIR, _vector, _selection("<"))
 where = _primitive("where", (_mask, *_PAIR), _vector, lambda builder, mask, a, b: builder.select(mask, a, b))
 any_lane = _primitive("any_lane", (_mask,), types.boolean, _any)
-lane = _primitive("lane", (_vector, types.intp), types.float64, lambda builder, a, i: builder.extract_element(a, i))
+lane = _primitive(
+    "lane", (_vector, types.intp), types.float64, lambda builder, a, i: builder.extract_element(a, i)
+)
 
 
 @intrinsic

@@ -34,8 +34,9 @@ class Terms(NamedTuple):
     """Terms that keep the Newton system well posed."""
 
     rho: float
+    free_rho: float  # ρ for columns without a bound at zero
     delta: float
-    eps: float
+    eps: float  # δ also gains this share of the diagonal
     penalty: float  # adds penalty ‖y‖²/2 + ‖Wy + Tx - h‖²/(2 penalty) to the objective, in place of the rows
 
 
@@ -51,11 +52,12 @@ class Residuals(NamedTuple):
 
 
 @routine
-def weigh(pattern: Pattern, scratch: Scratch, block: Block, rho: float) -> None:
+def weigh(pattern: Pattern, scratch: Scratch, block: Block, terms: Terms) -> None:
     """Set D and 1 / y."""
     y, s, D, inverse = block.y, block.s, scratch.D, scratch.inverse
+    rho = terms.rho + terms.penalty
     for j in range(pattern.free):
-        D[j] = 1.0 / rho
+        D[j] = 1.0 / (terms.free_rho + terms.penalty)
     for j in range(pattern.free, pattern.n):
         damped = s[j] + rho * y[j]
         both = 1.0 / (y[j] * damped)
@@ -69,7 +71,7 @@ def weigh(pattern: Pattern, scratch: Scratch, block: Block, rho: float) -> None:
 @routine
 def residuals(pattern: Pattern, scratch: Scratch, block: Block, u: Any, terms: Terms) -> Residuals:
     """Set D, and g and q for c = 0. `scratch.residual` is left holding h - Tx - Wy."""
-    weigh(pattern, scratch, block, terms.rho + terms.penalty)
+    weigh(pattern, scratch, block, terms)
     W, h, p = scratch.data, scratch.data + pattern.h_at, scratch.data + pattern.p_at
     y, s, z, q, r = block.y, block.s, block.z, block.q, scratch.residual
     for i in range(pattern.m):
@@ -115,12 +117,21 @@ def residuals(pattern: Pattern, scratch: Scratch, block: Block, u: Any, terms: T
 
 
 @routine
-def aim(pattern: Pattern, scratch: Scratch, block: Block, target: Vector, reach: float, aimed: bool) -> None:
+def aim(
+    pattern: Pattern,
+    scratch: Scratch,
+    block: Block,
+    target: Vector,
+    reach: float,
+    release: float,
+    aimed: bool,
+) -> None:
     """Aim the products y s at `target`, and bring g and q up to date. `aimed` says that c was set before.
 
     With a positive `reach`, Mehrotra's second-order term is taken from the last direction. It is cut for
     any pair that the direction carries further than `reach` times the way to its bound, since there the
-    term is far too large, and it would spoil the step of its whole scenario.
+    term is far too large, and it would spoil the step of its whole scenario. `release` is the amount by which
+    the step is to lower the penalty.
     """
     y, s, c, change, inverse = block.y, block.s, block.c, scratch.ds, scratch.inverse
     for k in range(pattern.free, pattern.size):
@@ -135,6 +146,11 @@ def aim(pattern: Pattern, scratch: Scratch, block: Block, target: Vector, reach:
         change[j] = 0.0
     for k in range(pattern.n, pattern.size):
         change[pattern.bound_column[k - pattern.n]] += pattern.bound_sign[k - pattern.n] * change[k]
+    if release != 0:
+        for j in range(pattern.n):
+            change[j] += release * y[j]
+        for i in range(pattern.m):
+            block.q[i] += release * block.z[i]
     for j in range(pattern.n):
         block.g[j] -= change[j]
         scaled = scratch.D[j] * change[j]
@@ -143,7 +159,9 @@ def aim(pattern: Pattern, scratch: Scratch, block: Block, target: Vector, reach:
 
 
 @routine
-def dual_direction(pattern: Pattern, plan: Elimination, scratch: Scratch, block: Block, kept: Pointer) -> None:
+def dual_direction(
+    pattern: Pattern, plan: Elimination, scratch: Scratch, block: Block, kept: Pointer
+) -> None:
     """Set dz for dx = 0."""
     for i in range(pattern.m):
         scratch.dz[i] = block.q[i]

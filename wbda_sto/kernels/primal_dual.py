@@ -28,8 +28,9 @@ class Correction(NamedTuple):
     target: float
     reach: float
     lift: float
-    aimed: bool
-    look_only: bool  # only find how far the scenarios can step
+    release: float = 0.0
+    aimed: bool = False
+    look_only: bool = False  # only find how far the scenarios can step
 
 
 class Step(NamedTuple):
@@ -76,7 +77,7 @@ def correct(
                 products += block.y[k] * block.s[k]
             mean = products / float(max(1, pattern.size - pattern.free))
             target = lane_target(job.target * block.weight[1], mean, primal, dual, job.lift)
-            aim(pattern, scratch, block, target, job.reach, job.aimed)
+            aim(pattern, scratch, block, target, job.reach, job.release, job.aimed)
             add_gradient_step(pattern, plan, scratch, block, kept, sums)
         chunk = take_ticket(chunks.ticket)
 
@@ -104,10 +105,9 @@ def advance(
             block, stored = view(blocks, b), b < len(factors.values)
             kept = view(factors, b).values if stored else scratch.factor
             load(pattern, scratch, block.random)
-            moving = job.primal + job.dual > 0
-            if moving:
+            if job.primal + job.dual > 0:
                 recall_factor(pattern, plan, scratch, block, kept, stored, terms)
-                primal, dual = direction(pattern, plan, scratch, block, kept, job.du, moving)
+                primal, dual = direction(pattern, plan, scratch, block, kept, job.du, True)
                 primal = lane_step(primal, job.primal, job.fraction, job.blocked_fraction)
                 dual = lane_step(dual, job.dual, job.fraction, job.blocked_fraction)
                 move(pattern, scratch, block, primal, dual)

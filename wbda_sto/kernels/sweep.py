@@ -38,10 +38,16 @@ class Factors(NamedTuple):
 
 @routine
 def recall_factor(
-    pattern: Pattern, plan: Elimination, scratch: Scratch, block: Block, kept: Pointer, stored: bool, terms: Terms
+    pattern: Pattern,
+    plan: Elimination,
+    scratch: Scratch,
+    block: Block,
+    kept: Pointer,
+    stored: bool,
+    terms: Terms,
 ) -> None:
     """Restore D, and the factor unless it was stored, as the last pass left them."""
-    weigh(pattern, scratch, block, terms.rho + terms.penalty)
+    weigh(pattern, scratch, block, terms)
     if not stored:
         factorise(pattern, plan, scratch, kept, terms.delta + terms.penalty, terms.eps, splat(0.0))
 
@@ -52,7 +58,9 @@ def add_gradient_step(
 ) -> None:
     """Add the change in Cᵀz that the Newton step would make if x stayed."""
     dual_direction(pattern, plan, scratch, block, kept)
-    add_transposed_coupling(pattern, scratch, scratch.dz, block.weight[0], sums.total + (TOTALS + pattern.border))
+    add_transposed_coupling(
+        pattern, scratch, scratch.dz, block.weight[0], sums.total + (TOTALS + pattern.border)
+    )
 
 
 @routine
@@ -82,7 +90,7 @@ def add_sums(
 
 @routine
 def clear_corner(plan: Elimination, scratch: Scratch) -> None:
-    for k in range(plan.corner, plan.corner + plan.corner_size):
+    for k in range(plan.corner_size):
         scratch.work[k] = 0.0
 
 
@@ -90,7 +98,7 @@ def clear_corner(plan: Elimination, scratch: Scratch) -> None:
 def collect_corner(plan: Elimination, scratch: Scratch, corner: Any) -> None:
     """Add up the lanes of a chunk's term of (6.6)."""
     for k in range(plan.corner_size):
-        entry, total = scratch.work[plan.corner + k], 0.0
+        entry, total = scratch.work[k], 0.0
         for i in range(LANES):
             total += lane(entry, i)
         corner[k] = total

@@ -69,7 +69,9 @@ def subtract_coupling(pattern: Pattern, scratch: Scratch, u: Any, q: Pointer) ->
 
 
 @routine
-def add_transposed_coupling(pattern: Pattern, scratch: Scratch, z: Pointer, weight: Vector, total: Pointer) -> None:
+def add_transposed_coupling(
+    pattern: Pattern, scratch: Scratch, z: Pointer, weight: Vector, total: Pointer
+) -> None:
     """total += weight Cᵀz."""
     C = scratch.data + pattern.C_at
     for j in range(pattern.border):
@@ -81,11 +83,17 @@ def add_transposed_coupling(pattern: Pattern, scratch: Scratch, z: Pointer, weig
 
 @routine
 def factorise(
-    pattern: Pattern, plan: Elimination, scratch: Scratch, kept: Pointer, delta: float, eps: float, root_weight: Vector
+    pattern: Pattern,
+    plan: Elimination,
+    scratch: Scratch,
+    kept: Pointer,
+    delta: float,
+    eps: float,
+    root_weight: Vector,
 ) -> None:
     """Factor W D Wᵀ + δI into `kept`, and subtract weight Cᵀ(W D Wᵀ + δI)⁻¹C from the corner of the work array."""
     W, D, work = scratch.data, scratch.D, scratch.work
-    for k in range(plan.corner):
+    for k in range(plan.start[0], plan.start[plan.panels]):
         work[k] = 0.0
     t = 0
     for j in range(pattern.n):

@@ -35,6 +35,11 @@ class Point:
         """With the multipliers of the primal barrier, s = μ / x."""
         return replace(self, s=mu / self.distance)
 
+    def second_order(self, step: "Point", reach: float) -> np.ndarray:
+        """Mehrotra's term dx ds, cut as in `wbda_sto.kernels.newton.aim`."""
+        overshoot = np.maximum(-step.distance / self.distance, -step.s / self.s)
+        return step.distance * step.s * reach / np.maximum(reach, overshoot)
+
     def room(self, step: "Point") -> tuple[float, float]:
         """The primal and the dual step at which a bound is reached."""
         primal = np.max(-step.distance / self.distance, initial=1e-30)
@@ -81,7 +86,7 @@ class NewtonSystem:
         self._stage, self._point, self._penalty, self._hessian = stage, point, terms.penalty, hessian
         self._diagonal = stage.by_column(point.s / point.distance) + terms.rho + terms.penalty
         self._row_term = terms.delta + terms.penalty
-        self._residual = stage.form.b - stage.form.A @ point.x - terms.penalty * point.multipliers
+        self._residual = stage.form.b - stage.form.A @ point.x
         kept, A = stage.kept, stage.A_kept
         rows = np.full(len(self._residual), self._row_term)
         rows[stage.form.first.slack_row] += 1 / self._diagonal[stage.slacks]
@@ -102,13 +107,17 @@ class NewtonSystem:
             except RuntimeError:  # singular: a step that is not finite ends the attempt, as in the dense case
                 self._solve = lambda rhs: rhs * np.nan
 
-    def step(self, gradient: np.ndarray, target: np.ndarray | float) -> Point:
-        """The step that aims the products x s at `target`, given the scenarios' gradient after their own steps."""
+    def step(self, gradient: np.ndarray, target: np.ndarray | float, release: float = 0.0) -> Point:
+        """The step that aims the products x s at `target`, given the scenarios' gradient after their own steps.
+
+        `release` is the amount by which the step is to lower the penalty.
+        """
+        penalty = self._penalty - release
         stage, point, first = self._stage, self._point, self._stage.form.first
         pull = target / point.distance
-        g = stage.reduced_costs(point, gradient) + self._penalty * point.x - stage.by_column(stage.sign * pull)
+        g = stage.reduced_costs(point, gradient) + penalty * point.x - stage.by_column(stage.sign * pull)
         slack_weight = 1 / self._diagonal[stage.slacks]
-        rows = self._residual.copy()
+        rows = self._residual - penalty * point.multipliers
         rows[first.slack_row] += first.slack_sign * slack_weight * g[stage.slacks]
         rhs = self._scale * np.concatenate([-g[stage.kept], rows])
         solution = self._solve(rhs)

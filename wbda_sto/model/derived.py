@@ -19,6 +19,11 @@ def wait_and_see(problem: Problem) -> Problem:
     """
     if problem.risk is not None:
         return problem.risk.apply(wait_and_see(problem.risk.neutral))
+    return in_one_stage(problem)
+
+
+def in_one_stage(problem: Problem) -> Problem:
+    """The first stage's columns and rows appended to the second's, leaving one column fixed at 0."""
     m, (rows, columns) = len(problem.b), problem.W.shape
     linking = problem.placement.of("T")
     moved = replace(linking, part=np.full(len(linking), "W"), column=linking.column + columns)

@@ -56,7 +56,9 @@ def find_scaling(matrix: sparse.coo_array, rhs: np.ndarray, cost: np.ndarray, bo
         (objective, m + priced, cost[priced], _SIDE_WEIGHT),
         (m + bounded, unit, bound[bounded], _SIDE_WEIGHT**2),
     )
-    tails, heads, values, weight = map(np.concatenate, zip(*(np.broadcast_arrays(*g) for g in groups), strict=True))
+    tails, heads, values, weight = map(
+        np.concatenate, zip(*(np.broadcast_arrays(*g) for g in groups), strict=True)
+    )
     u = _geometric(tails, heads, np.log(values), weight, m + n + 2)
     row, column = np.exp(u[:m]), np.exp(-u[m : m + n])
     for _ in range(4):  # Ruiz: the largest entry of each row and column tends to 1

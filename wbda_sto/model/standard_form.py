@@ -91,7 +91,9 @@ _Raw = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # row, column, sou
 def _raw(problem: Problem, part: str) -> _Raw:
     """The fixed and random terms of W, T, h or p. The source after the last stands for the constant 1."""
     fixed = getattr(problem, part)
-    fixed = sparse.coo_array({"h": lambda: fixed[:, None], "p": lambda: fixed[None]}.get(part, lambda: fixed)())
+    fixed = sparse.coo_array(
+        {"h": lambda: fixed[:, None], "p": lambda: fixed[None]}.get(part, lambda: fixed)()
+    )
     random = problem.placement.of(part)
     constant = (fixed.row, fixed.col, np.full(fixed.nnz, problem.joint.size), fixed.data)
     return _join(constant, (random.row, random.column, random.source, random.factor))
@@ -111,7 +113,9 @@ def _scale(problem: Problem, raw: dict[str, _Raw]) -> Scaling:
     size = {}
     for part, shape in shapes.items():
         terms = Terms.collect(*raw[part], joint.size)
-        size[part] = sparse.coo_array((abs(terms.affine @ pilot).mean(axis=1), (terms.row, terms.column)), shape)
+        size[part] = sparse.coo_array(
+            (abs(terms.affine @ pilot).mean(axis=1), (terms.row, terms.column)), shape
+        )
     limits = abs(np.block([[problem.x_lower, problem.y_lower], [problem.x_upper, problem.y_upper]]))
     first = sparse.coo_array(abs(problem.A))
     first.resize(len(problem.b), n + len(problem.p))
@@ -146,7 +150,9 @@ class StandardForm:
 
         count = len(first.slack_row)
         slacks = sparse.csr_array((first.slack_sign, (first.slack_row, np.arange(count))), shape=(m, count))
-        self.A = sparse.hstack([problem.A * first.row_scale[:, None] * first.column_scale[:n], slacks], format="csr")
+        self.A = sparse.hstack(
+            [problem.A * first.row_scale[:, None] * first.column_scale[:n], slacks], format="csr"
+        )
         self.b = problem.b * first.row_scale
         self.c = np.concatenate([problem.c * first.column_scale[:n] / self.unit, np.zeros(count)])
 
@@ -167,7 +173,9 @@ class StandardForm:
         added = len(problem.p) + np.arange(len(second.slack_row))
         W = _join(W, (second.slack_row, added, np.full(len(added), one), second.slack_sign))
         T = scaled("T", second.row_scale, first.column_scale)
-        self.W, self.T, self.h, self.p, self.offset = (Terms.collect(*part, one) for part in (W, T, h, p, offset))
+        self.W, self.T, self.h, self.p, self.offset = (
+            Terms.collect(*part, one) for part in (W, T, h, p, offset)
+        )
 
     def scale_x(self, x: np.ndarray) -> np.ndarray:
         """The user's x in scaled units, with its slacks."""

@@ -24,7 +24,9 @@ def _split_coupling(T: Terms, n: int) -> tuple[Terms, sparse.csr_array]:
     columns, place = np.unique(T.column[own], return_inverse=True)
     rows, row_place = np.unique(T.row[~own], return_inverse=True)
     k, r = len(columns), len(rows)
-    ones = sparse.csr_array((np.ones(r), (np.arange(r), np.full(r, T.affine.shape[1] - 1))), (r, T.affine.shape[1]))
+    ones = sparse.csr_array(
+        (np.ones(r), (np.arange(r), np.full(r, T.affine.shape[1] - 1))), (r, T.affine.shape[1])
+    )
     C = Terms(
         np.concatenate([T.row[own], rows]),
         np.concatenate([place, k + np.arange(r)]),
@@ -40,7 +42,10 @@ def _ones(terms: Terms, shape: tuple[int, int]) -> sparse.csr_array:
 
 def _dense(index: np.ndarray, terms: Terms, size: int) -> sparse.csr_array:
     """A vector's affine map, with a row for every entry, zero or not."""
-    return sparse.csr_array((np.ones(len(index)), (index, np.arange(len(index)))), (size, len(index))) @ terms.affine
+    return (
+        sparse.csr_array((np.ones(len(index)), (index, np.arange(len(index)))), (size, len(index)))
+        @ terms.affine
+    )
 
 
 def _starts(column: np.ndarray, n: int) -> np.ndarray:
@@ -95,7 +100,9 @@ class Layout:
 
         bounded, sign, bound = stage.bounds()
         extra = (sign < 0) | (bound != 0)
-        self.bordered = Analysis(self._below, border, self._products, (m + C.column, row_place[C.row]))
+        self.bordered = Analysis(
+            self._below, border, border * (border + 1) // 2, self._products, (m + C.column, row_place[C.row])
+        )
         self.pattern = Pattern(
             m=m,
             n=n,
@@ -123,14 +130,25 @@ class Layout:
     @cached_property
     def plain(self) -> Analysis:
         """The analysis without the border, for steps that need no Hessian."""
-        return Analysis(self._below, 0, self._products, (indices([]), indices([])))
+        nothing = indices([]), indices([])
+        return Analysis(self._below, 0, self.bordered.plan.corner_size, self._products, nothing)
 
     def scratch(self) -> Scratch:
         """Working memory for one thread."""
         data = allocate(1, len(self._fixed))
         data[0] = self._fixed
         m, size = self.pattern.m, self.pattern.size
-        sizes = self.bordered.work_size, m, self.bordered.factor_size, size, size, m, size, size, m
+        sizes = (
+            max(self.bordered.work_size, self.plain.work_size),
+            m,
+            self.bordered.factor_size,
+            size,
+            size,
+            m,
+            size,
+            size,
+            m,
+        )
         return Scratch(data, *(allocate(1, entries) for entries in sizes))
 
     def start(self, primal: float, dual: float) -> tuple[np.ndarray, np.ndarray]:
@@ -145,6 +163,17 @@ class Layout:
         data = self._random @ values.T + self._fixed[self.pattern.random_slot]
         data = np.pad(data, ((0, 0), (0, -len(values) % LANES)), mode="edge")
         return data.reshape(len(data), -(-len(values) // LANES), LANES).transpose(1, 0, 2)
+
+    def user_y(self, y: np.ndarray) -> np.ndarray:
+        """The user's y from the kernels', along the last axis."""
+        stage, problem = self.form.second, self.form.problem
+        full = np.tile(np.where(stage.pinned, stage.lower, 0.0), (*y.shape[:-1], 1))
+        full[..., self.columns] = y[..., : self.pattern.n]
+        return np.clip((full * stage.column_scale)[..., : len(problem.p)], problem.y_lower, problem.y_upper)
+
+    def user_z(self, z: np.ndarray) -> np.ndarray:
+        """The slopes of the user's objective in h, from the kernels' z, along the last axis."""
+        return z[..., np.argsort(self.rows)] * self.form.second.row_scale * self.form.unit
 
     def gradient(self, dual: np.ndarray) -> np.ndarray:
         """-E[Tᵀz], the sum in (6.3), from E[Cᵀz]."""

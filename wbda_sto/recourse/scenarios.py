@@ -2,13 +2,13 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Concatenate, ParamSpec, Protocol, Self, TypeVar
 
 from distributions import ModelError
+from distributions.inputs import positive_number, whole_number
 from wbda_sto.model import Problem
-from wbda_sto.model.numbers import positive, whole
 from wbda_sto.model.standard_form import StandardForm
 from wbda_sto.recourse.layout import Layout
 from wbda_sto.recourse.share import Share
@@ -23,6 +23,7 @@ class Mergeable(Protocol):
 
 
 Summary = TypeVar("Summary", bound=Mergeable)
+Value = TypeVar("Value")
 Arguments = ParamSpec("Arguments")
 
 
@@ -33,7 +34,11 @@ class Scenarios(Protocol):
     count: int
 
     def run(
-        self, task: Callable[Concatenate[Share, Arguments], Summary], /, *args: Arguments.args, **kwargs: Arguments.kwargs
+        self,
+        task: Callable[Concatenate[Share, Arguments], Summary],
+        /,
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
     ) -> Summary:
         """Call a module-level function on every share, and merge the results in the order of the nodes."""
 
@@ -54,9 +59,9 @@ class Resources:
 
     def __post_init__(self) -> None:
         if self.threads is not None:
-            whole(self.threads, "threads", least=1)
+            object.__setattr__(self, "threads", whole_number(self.threads, "threads", 1))
         if self.memory_limit is not None:
-            positive(self.memory_limit, "memory_limit")
+            positive_number(self.memory_limit, "memory_limit")
 
 
 def chosen_rule(problem: Problem, rule: Rule | None) -> Rule:
@@ -82,6 +87,15 @@ def open_scenarios(problem: Problem, rule: Rule, resources: Resources) -> Iterat
     count = rule.count(problem.joint)
     with single_threaded_blas():
         layout = layout_of(problem)
-        scenarios = Share(layout, rule, 0, count, threads=resources.threads, memory_limit=resources.memory_limit)
+        scenarios = Share(
+            layout, rule, 0, count, threads=resources.threads, memory_limit=resources.memory_limit
+        )
         with contextlib.closing(scenarios):
             yield scenarios
+
+
+def spread(
+    function: Callable[..., Value], jobs: Iterable[tuple[Any, ...]], resources: Resources
+) -> Iterator[Value]:
+    """function(*job, resources) for each job, in order. The jobs are independent, and keep no state."""
+    return (function(*job, resources) for job in jobs)

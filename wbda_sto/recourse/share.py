@@ -75,7 +75,9 @@ class Share:
         joint = self.layout.form.problem.joint
         batch = LANES * max(1, _BATCH // (LANES * max(1, joint.size, self.layout.pattern.randoms)))
         for first in range(0, self.count, batch):
-            sample = self.rule.generate(joint, self.start + first, self.start + min(first + batch, self.count))
+            sample = self.rule.generate(
+                joint, self.start + first, self.start + min(first + batch, self.count)
+            )
             weights = np.pad(sample.weights, (0, -len(sample.weights) % LANES)).reshape(-1, LANES)
             place = slice(first // LANES, first // LANES + len(weights))
             self.blocks.random[place] = self.layout.random_data(sample.values)

@@ -53,18 +53,21 @@ class Analysis:
     """The layout of one factorisation.
 
     It is given the pattern below each pivot, the size of the border, and the positions (row ≥ column) of the
-    products that make up W D Wᵀ and of the entries of C.
+    products that make up W D Wᵀ and of the entries of C. The corner starts the work array and the panels
+    start at `base`, so that an analysis without the border can share the array and leave the corner be.
     """
 
-    def __init__(self, below: list[np.ndarray], border: int, products: Positions, coupling: Positions) -> None:
+    def __init__(
+        self, below: list[np.ndarray], border: int, base: int, products: Positions, coupling: Positions
+    ) -> None:
         m = len(below)
         below = [rows[rows < m + border] for rows in below]
         runs = _panels(below)
         rows = [np.concatenate([np.arange(first, stop), below[stop - 1]]) for first, stop in runs]
         width = indices([stop - first for first, stop in runs])
         height = indices([len(panel) for panel in rows])
-        start = np.concatenate([[0], np.cumsum(width * height)])
-        self._m, self._size, self._corner = m, m + border, int(start[-1])
+        start = base + np.concatenate([[0], np.cumsum(width * height)])
+        self._m, self._size = m, m + border
         self._panel = np.repeat(np.arange(len(runs)), width)
         self._first = indices([first for first, _ in runs])
         self._keys = np.concatenate([p * self._size + panel for p, panel in enumerate(rows)])
@@ -72,11 +75,13 @@ class Analysis:
         self._start, self._width = start, width
 
         corner_size = border * (border + 1) // 2
-        spare = self._corner + corner_size
+        spare = int(start[-1])
         # Tiles read a few rows past the end of a panel.
         self.work_size = spare + 1 + (TILE_ROWS + TILE_COLUMNS) * int(width.max())
         tiled = (width > 1) & (height - width > TILE_ROWS)
-        targets = [self._targets(below[stop - 1], bool(t), spare) for (_, stop), t in zip(runs, tiled, strict=True)]
+        targets = [
+            self._targets(below[stop - 1], bool(t), spare) for (_, stop), t in zip(runs, tiled, strict=True)
+        ]
         kept = [np.concatenate([[j], column[column < m]]) for j, column in enumerate(below)]
         lengths = [len(column) for column in kept]
         kept_rows = np.concatenate(kept)
@@ -92,7 +97,6 @@ class Analysis:
             start=indices(start),
             target_start=np.cumsum([0, *map(len, targets)]),
             target=indices(np.concatenate(targets)),
-            corner=self._corner,
             corner_size=corner_size,
             order=m,
             diagonal=self._locate(np.arange(m), np.arange(m)),
@@ -104,7 +108,7 @@ class Analysis:
     def _locate(self, row: np.ndarray, column: np.ndarray) -> np.ndarray:
         """Where the entries (row, column), with row ≥ column, stand in the work array."""
         i, j = row.astype(np.int64) - self._m, column - self._m
-        place = self._corner + i * (i + 1) // 2 + j
+        place = i * (i + 1) // 2 + j
         inner = j < 0
         row, column = row[inner], column[inner]
         p = self._panel[column]

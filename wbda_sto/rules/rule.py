@@ -1,7 +1,6 @@
 """What all rules share: the interface, slicing and the refusal of what cannot fit."""
 
 import dataclasses
-import numbers
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from decimal import Decimal
@@ -10,7 +9,7 @@ from typing import Any, ClassVar
 import psutil
 
 from distributions import Joint, ModelError
-from distributions.inputs import Array
+from distributions.inputs import Array, whole_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,14 +69,6 @@ class Rule(ABC):
     def _require_integer(self, field: str, least: int) -> None:
         value = getattr(self, field)
         object.__setattr__(self, field, whole_number(value, f"{type(self).__name__}: {field}", least))
-
-
-def whole_number(value: Any, what: str, least: int) -> int:
-    """`value` as an int. A float such as 1e4 will do."""
-    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
-    if not whole or isinstance(value, bool) or value < least:
-        raise ModelError(f"{what} must be a whole number of at least {least}, not {value!r}")
-    return int(value)
 
 
 def readable(count: int) -> str:

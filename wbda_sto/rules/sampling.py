@@ -9,8 +9,8 @@ from typing import Self
 import numpy as np
 
 from distributions import Joint, ModelError, cube
-from distributions.inputs import Array
-from wbda_sto.rules.rule import Rule, Sample, whole_number
+from distributions.inputs import Array, whole_number
+from wbda_sto.rules.rule import Rule, Sample
 
 
 @dataclass(frozen=True)

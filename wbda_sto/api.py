@@ -1,0 +1,59 @@
+"""`solve`, which joins the methods, the estimator and the certificates."""
+
+from collections.abc import Callable
+from typing import Any
+
+from wbda_sto.methods.driver import run
+from wbda_sto.methods.options import Options
+from wbda_sto.methods.result import Iteration, Result
+from wbda_sto.model import Problem
+from wbda_sto.recourse.scenarios import Resources, chosen_rule
+from wbda_sto.rules import Rule
+
+
+def solve(
+    problem: Problem,
+    rule: Rule | None = None,
+    *,
+    method: str = "auto",
+    tol: float = 1e-7,
+    threads: int | None = None,
+    time_limit: float | None = None,
+    max_iterations: int | None = None,
+    memory_limit: float | None = None,
+    client: Any = None,
+    callback: Callable[[Iteration], object] | None = None,
+    beta: float | None = None,
+    gamma: float | None = None,
+    sigma: float | None = None,
+    mu0: float | None = None,
+    k_tilde: float | None = None,
+    barrier: str = "weighted",
+    line_search: bool = True,
+    predictor: bool = True,
+) -> Result:
+    """Solve `problem` on the nodes of `rule`: by default `Exact()` for a small finite support, else `Sobol`.
+
+    `method` is "primal-dual" (which "auto" picks), "long-step" or "short-step". The status is "optimal" only if
+    the residuals and the duality gap are within `tol`, relative. `time_limit` is in seconds. `memory_limit`, in
+    bytes, bounds the scenarios' memory, by recomputing the factors that do not fit. `client` is a Dask client
+    to run on in place of `threads` threads. `callback` is called with each `Iteration`.
+
+    The rest are for the long-step and short-step methods, and are named as in Section 2.4 of the paper.
+    """
+    options = Options(
+        method=method,
+        tol=tol,
+        time_limit=time_limit,
+        max_iterations=max_iterations,
+        beta=beta,
+        gamma=gamma,
+        sigma=sigma,
+        mu0=mu0,
+        k_tilde=k_tilde,
+        barrier=barrier,
+        line_search=line_search,
+        predictor=predictor,
+    )
+    resources = Resources(threads=threads, memory_limit=memory_limit, client=client)
+    return run(problem, chosen_rule(problem, rule), options, resources, callback)

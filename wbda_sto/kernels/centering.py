@@ -1,0 +1,218 @@
+"""The centering kernel: solves (2.12) in each scenario at a given x, to any μ. With μ = 0 it solves (2.3)."""
+
+from typing import Any, NamedTuple
+
+from wbda_sto.kernels.cholesky import Elimination
+from wbda_sto.kernels.compiler import kernel, routine
+from wbda_sto.kernels.lanes import (
+    Mask,
+    Pointer,
+    Vector,
+    any_lane,
+    log,
+    maximum,
+    splat,
+    take_ticket,
+    view,
+    where,
+)
+from wbda_sto.kernels.newton import (
+    Block,
+    Residuals,
+    Terms,
+    aim,
+    direction,
+    lane_step,
+    lane_target,
+    move,
+    residuals,
+)
+from wbda_sto.kernels.sweep import (
+    BARRIER,
+    FAILED,
+    STEPS,
+    Chunks,
+    Factors,
+    Sums,
+    add_sums,
+    clear_corner,
+    collect_corner,
+    recall_factor,
+)
+from wbda_sto.kernels.system import Pattern, Scratch, factorise, load
+
+_FRACTION, _BLOCKED_FRACTION = 0.9995, 0.95
+_REACH, _LIFT = 2.0, 2.0
+_HOPELESS = 1e7  # residuals worth this many times the cost mean that the duals run along a Farkas ray
+
+
+class Centering(NamedTuple):
+    """Centre at u = B x and μ."""
+
+    u: Any
+    du: Any  # the move since the last pass
+    follow: bool  # first follow that move to first order, with the last pass's factor and aim
+    mu: float
+    tolerance: float  # on y s / μ - 1, or with μ = 0 on the relative gap
+    feasibility: float
+    least_cost: float
+    patience: int  # after this many steps a lane starts afresh
+    limit: int
+    fresh_y: Any
+    fresh_s: Any
+    zero: Any
+    sums: bool
+
+
+@routine
+def _step(
+    pattern: Pattern, scratch: Scratch, block: Block, limits: tuple[Vector, Vector], idle: Mask
+) -> Mask:
+    """Move the lanes that are not idle. Returns those whose step was full, which ends their residuals."""
+    primal = lane_step(limits[0], 1.0, _FRACTION, _BLOCKED_FRACTION)
+    dual = lane_step(limits[1], 1.0, _FRACTION, _BLOCKED_FRACTION)
+    move(pattern, scratch, block, where(idle, 0.0, primal), where(idle, 0.0, dual))
+    return (primal >= 1.0) & (dual >= 1.0)
+
+
+@routine
+def _restart(pattern: Pattern, block: Block, job: Centering, lanes: Mask) -> None:
+    for k in range(pattern.size):
+        block.y[k] = where(lanes, job.fresh_y[k], block.y[k])
+        block.s[k] = where(lanes, job.fresh_s[k], block.s[k])
+    for i in range(pattern.m):
+        block.z[i] = where(lanes, 0.0, block.z[i])
+
+
+@routine
+def _arrived(
+    pattern: Pattern, block: Block, job: Centering, terms: Terms, state: Residuals, full: Mask, late: bool
+) -> Mask:
+    feasible = (state.primal_peak <= job.feasibility) & (state.dual_peak <= job.feasibility)
+    if job.mu == 0:
+        # An x that is feasible only to a tolerance leaves a residual that no step removes.
+        error = state.complementarity + state.dual_error + (0.0 if late else 1.0) * state.primal_error
+        return feasible & (error <= job.tolerance * maximum(job.least_cost, abs(state.cost)))
+    mu, spread = job.mu * block.weight[1], splat(0.0)
+    for k in range(pattern.free, pattern.size):
+        spread = maximum(spread, abs(block.y[k] * block.s[k] - mu))
+    centred = full & (spread <= job.tolerance * mu)
+    return centred if terms.penalty > 0 else centred & feasible
+
+
+@routine
+def _centre(
+    pattern: Pattern,
+    plan: Elimination,
+    scratch: Scratch,
+    block: Block,
+    job: Centering,
+    terms: Terms,
+    full: Mask,
+) -> tuple[Residuals, Vector]:
+    """Newton steps until every lane has arrived or failed. Returns the residuals and each lane's steps."""
+    mu, steps, count = job.mu * block.weight[1], splat(0.0), 0
+    done = hopeless = steps > 0.0
+    while True:
+        state = residuals(pattern, scratch, block, job.u, terms)
+        done = done | _arrived(pattern, block, job, terms, state, full, count > job.patience // 2)
+        if terms.penalty == 0:
+            scale = 1.0 + abs(state.cost) + mu * float(pattern.size)
+            hopeless = ~(state.primal_error + state.dual_error <= _HOPELESS * scale) & (steps > 3.0)
+        idle = done | hopeless
+        if count == job.limit or not any_lane(~idle):
+            block.report[1] = where(done, 0.0, 1.0)
+            return state, steps
+        count += 1
+        if count == job.patience:
+            _restart(pattern, block, job, ~idle)
+            full = done
+            continue
+        factorise(pattern, plan, scratch, scratch.factor, terms.delta + terms.penalty, terms.eps, splat(0.0))
+        aimed = job.mu > 0
+        if aimed:
+            aim(pattern, scratch, block, mu, 0.0, 0.0, False)
+        primal, dual = direction(pattern, plan, scratch, block, scratch.factor, job.zero, aimed)
+        mean = state.complementarity / float(max(1, pattern.size - pattern.free))
+        target = lane_target(maximum(mu, 1e-3 * mean), mean, primal, dual, _LIFT)
+        aim(pattern, scratch, block, target, _REACH, 0.0, aimed)
+        limits = direction(pattern, plan, scratch, block, scratch.factor, job.zero, True)
+        full = _step(pattern, scratch, block, limits, idle)
+        steps += where(idle, 0.0, 1.0)
+
+
+@routine
+def _barrier(pattern: Pattern, scratch: Scratch, block: Block, mu: Vector, penalty: float) -> Vector:
+    """ρ less the cost, as a Lagrangian, so that a centering error enters only to second order."""
+    logarithm, product, value = splat(0.0), splat(1.0), splat(0.0)
+    for k in range(pattern.free, pattern.size):
+        product *= block.y[k]
+        if k % 8 == 7:  # logarithms are slow, and eight factors cannot overflow
+            logarithm, product = logarithm + log(product), splat(1.0)
+    for i in range(pattern.m):
+        value += block.z[i] * (scratch.residual[i] - 0.5 * penalty * block.z[i])
+    for j in range(pattern.n):
+        value += 0.5 * penalty * block.y[j] * block.y[j]
+    return value - mu * (logarithm + log(product))
+
+
+@routine
+def _follow(
+    pattern: Pattern,
+    plan: Elimination,
+    scratch: Scratch,
+    block: Block,
+    kept: Pointer,
+    job: Centering,
+    failed: Mask,
+) -> Mask:
+    full = _step(
+        pattern, scratch, block, direction(pattern, plan, scratch, block, kept, job.du, True), failed
+    )
+    if any_lane(failed):
+        _restart(pattern, block, job, failed)
+    return full & ~failed
+
+
+@kernel
+def centre(
+    structure: Pattern,
+    analysis: Elimination,
+    memory: Scratch,
+    blocks: Block,
+    factors: Factors,
+    chunks: Chunks,
+    totals: Sums,
+    corners: Any,
+    plain_analysis: Elimination,
+    last_terms: Terms,
+    terms: Terms,
+    centering: Centering,
+) -> None:
+    """Centre every scenario, and sum ρ, (6.3) and (6.6). Steps factor without the border, which is cheaper."""
+    pattern, plan, scratch, job = view(structure, 0), view(analysis, 0), view(memory, 0), view(centering, 0)
+    plain = view(plain_analysis, 0)
+    chunk = take_ticket(chunks.ticket)
+    while chunk < len(chunks.start) - 1:
+        sums = view(totals, chunk)
+        clear_corner(plan, scratch)
+        for b in range(chunks.start[chunk], chunks.start[chunk + 1]):
+            block, stored = view(blocks, b), b < len(factors.values)
+            kept = view(factors, b).values if stored else scratch.factor
+            load(pattern, scratch, block.random)
+            weight = block.weight[0]
+            full = weight < 0.0
+            if job.follow:
+                recall_factor(pattern, plan, scratch, block, kept, stored, last_terms)
+                full = _follow(pattern, plan, scratch, block, kept, job, block.report[1] > 0.0)
+            state, steps = _centre(pattern, plain, scratch, block, job, terms, full)
+            block.report[0] = state.cost
+            sums.total[STEPS] += weight * steps
+            sums.total[FAILED] += where(weight > 0.0, block.report[1], 0.0)
+            if job.sums:
+                mu = job.mu * block.weight[1]
+                sums.total[BARRIER] += weight * _barrier(pattern, scratch, block, mu, terms.penalty)
+                aim(pattern, scratch, block, mu, 0.0, 0.0, False)
+                add_sums(pattern, plan, scratch, block, kept, terms, state, sums)
+        collect_corner(plan, scratch, corners[chunk])
+        chunk = take_ticket(chunks.ticket)

@@ -1,0 +1,176 @@
+"""Proofs of infeasibility and unboundedness, and messages that name the cause.
+
+Each proof is the optimum of a problem that always has one. A least violation that is positive by more than
+its duality gap proves infeasibility. A feasible problem with a ray that improves the cost is unbounded.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from distributions import Joint
+from wbda_sto.methods.convergence import Measures
+from wbda_sto.methods.monitor import Finished, Monitor
+from wbda_sto.methods.primal_dual import primal_dual
+from wbda_sto.model import Problem, witnesses
+from wbda_sto.model.standard_form import StandardForm
+from wbda_sto.recourse import passes
+from wbda_sto.recourse.scenarios import Resources, open_scenarios
+from wbda_sto.rules import Exact, Rule, Sample
+
+_NEGLIGIBLE = 1e-6  # a violation, or the slope of a ray, in units of typical data
+_NAMED = 6
+
+
+@dataclass(frozen=True, eq=False)
+class _EvenWeights(Rule):
+    """A rule's nodes with equal weights: an unlikely outcome breaks a model as surely as a likely one."""
+
+    rule: Rule
+    name = "even"
+
+    def _total(self, joint: Joint) -> int:
+        return self.rule.count(joint)
+
+    def _slice(self, joint: Joint, start: int, stop: int) -> Sample:
+        return Sample(
+            self.rule.generate(joint, start, stop).values, np.full(stop - start, 1 / self._total(joint))
+        )
+
+
+class _SignMonitor(Monitor):
+    """Stops as soon as it is certain whether the optimum differs from zero."""
+
+    unit = 1.0  # of the user's objective, for one unit of typical data
+
+    def size(self, measures: Measures) -> float:
+        return abs(measures.objective * self.form.unit) / self.unit
+
+    def accepts(self, measures: Measures) -> bool:
+        size, gap = self.size(measures), measures.gap * abs(self.form.unit) / self.unit
+        if max(measures.primal_residual, measures.dual_residual) > self.tol:
+            return False
+        return size + gap < _NEGLIGIBLE or gap < 1e-4 * size
+
+
+@dataclass(frozen=True)
+class _Witness:
+    """The solution of a witness problem. y and z, in the user's units, are those of the node that counts most."""
+
+    found: bool
+    x: np.ndarray
+    node: int
+    y: np.ndarray
+    z: np.ndarray
+
+
+def _listed(names: Sequence[str], strength: np.ndarray) -> str:
+    """The names that matter, strongest first."""
+    order = np.argsort(-abs(strength), kind="stable")[: np.count_nonzero(_matters(strength))]
+    more = f" and {len(order) - _NAMED} more" if len(order) > _NAMED else ""
+    return ", ".join(names[i] for i in order[:_NAMED]) + more
+
+
+def _matters(strength: np.ndarray) -> np.ndarray:
+    return abs(strength) > 1e-2 * abs(strength).max(initial=0)
+
+
+class Diagnosis:
+    """Looks for the reason why a solve has stalled."""
+
+    def __init__(self, form: StandardForm, rule: Rule, resources: Resources, monitor: Monitor) -> None:
+        self.form, self.problem, self.rule = form, form.problem, rule
+        self.resources, self.monitor = resources, monitor
+        self.count = rule.count(self.problem.joint)
+
+    def raise_if_proved(self) -> None:
+        """Raise `Finished` with "infeasible" or "unbounded", or return if neither can be proved."""
+        form, even = self.form, _EvenWeights(self.rule)
+        if len(self.problem.b):
+            first = self._solve(witnesses.first_stage_violation(form), Exact(), 1.0)
+            if first and first.found:
+                rows = _listed(self.problem.first_row_names, first.z / form.first.row_scale)
+                message = f"The first stage is infeasible: no x within its bounds satisfies the rows {rows}."
+                raise Finished("infeasible", message)
+        second = self._solve(witnesses.recourse_violation(form, self.count), even, 1.0)
+        if second is None:
+            return
+        if second.found:
+            raise Finished("infeasible", self._infeasible_recourse(second))
+        for x_moves, rule in ((False, even), (True, self.rule)):
+            unit = abs(form.unit) / (1 if x_moves else min(self.count, 100))
+            ray = self._solve(witnesses.steepest_ray(form, x_moves=x_moves), rule, unit, sign=-1.0)
+            if ray and ray.found:
+                raise Finished("unbounded", self._unbounded(ray, x_moves))
+
+    def _solve(self, problem: Problem, rule: Rule, unit: float, sign: float = 1.0) -> _Witness | None:
+        """None if the sign of the optimum could not be settled."""
+        outer = self.monitor
+        with open_scenarios(problem, rule, self.resources) as scenarios:
+            layout = scenarios.layout
+            monitor = _SignMonitor(
+                layout.form, tol=1e-9, max_iterations=300, started=outer.started, time_limit=outer.time_limit
+            )
+            monitor.unit = unit
+            try:
+                primal_dual(scenarios, monitor)
+            except Finished as end:
+                if end.status == "time_limit":
+                    raise
+                if end.status != "optimal":
+                    return None
+            assert monitor.last is not None
+            point, measures = monitor.last
+            node = scenarios.run(passes.extreme, sign)
+        found = monitor.size(measures) >= _NEGLIGIBLE and sign * measures.objective > 0
+        return _Witness(
+            found, layout.form.user_x(point.x), node.node, layout.user_y(node.y), layout.user_z(node.z)
+        )
+
+    def _infeasible_recourse(self, witness: _Witness) -> str:
+        strength = witness.z / self.form.second.row_scale
+        rows = _listed(self.problem.second_row_names, strength)
+        involved = np.isin(self.problem.placement.row, np.flatnonzero(_matters(strength)))
+        outcome, laws = self._outcome(witness.node, involved & (self.problem.placement.part != "p"))
+        advice = "Let rows be violated at a price, with Problem.with_slacks(penalty) or --penalty."
+        if laws:
+            advice = (
+                f"The unbounded tail of {', '.join(laws[:_NAMED])} yields values that no recourse can meet. "
+                f"Truncate the law (scipy.stats.truncnorm or truncate), or l{advice[1:]}"
+            )
+        return (
+            "The second stage is infeasible: no x suits every outcome. For the x that comes closest, "
+            f"the rows {rows} cannot hold{outcome}. {advice}"
+        )
+
+    def _unbounded(self, ray: _Witness, x_moves: bool) -> str:
+        problem, form = self.problem, self.form
+        if x_moves:
+            columns = _listed(problem.x_names, ray.x / form.first.column_scale[: len(ray.x)])
+            return f"The first stage is unbounded: the objective improves without end along {columns}. Bound these columns."
+        strength = ray.y / form.second.column_scale[: len(ray.y)]
+        involved = np.isin(problem.placement.column, np.flatnonzero(_matters(strength)))
+        outcome, laws = self._outcome(ray.node, involved & np.isin(problem.placement.part, ("W", "p")))
+        tails = f", or truncate {', '.join(laws[:_NAMED])}" if laws else ""
+        return (
+            "The second stage is unbounded: the objective improves without end along "
+            f"{_listed(problem.y_names, strength)}{outcome}. Bound these columns{tails}."
+        )
+
+    def _outcome(self, node: int, involved: np.ndarray) -> tuple[str, list[str]]:
+        """The chosen random entries at a node, in words, and the laws with unbounded support behind them."""
+        problem, terms = self.problem, self.problem.placement
+        if not involved.any():
+            return "", []
+        data = problem.realise(self.rule.generate(problem.joint, node, node + 1).values[0])
+        entries = {}
+        for part, i, j in zip(terms.part[involved], terms.row[involved], terms.column[involved], strict=True):
+            row, column = (
+                problem.second_row_names[i],
+                (problem.x_names if part == "T" else problem.y_names)[j],
+            )
+            where, index = {"h": (row, i), "p": (column, j)}.get(part, (f"{row}, {column}", (i, j)))
+            entries[f"{part}[{where}]"] = getattr(data, part)[index]
+        values = ", ".join(f"{name} = {value:.6g}" for name, value in list(entries.items())[:_NAMED])
+        return f" at node {node}, where {values}", problem.joint.unbounded_laws(terms.source[involved])

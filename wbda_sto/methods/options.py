@@ -1,0 +1,66 @@
+"""The options of a solve."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from distributions import ModelError
+from distributions.inputs import positive_number, whole_number
+
+METHODS = ("auto", "primal-dual", "long-step", "short-step")
+BARRIERS = ("weighted", "standard")
+_BOTH = ("long-step", "short-step")
+_ONLY_FOR = {
+    "beta": _BOTH,
+    "mu0": _BOTH,
+    "k_tilde": _BOTH,
+    "barrier": _BOTH,
+    "gamma": ("long-step",),
+    "line_search": ("long-step",),
+    "predictor": ("long-step",),
+    "sigma": ("short-step",),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The keyword arguments of `solve` that bear on the answer. None stands for the method's own default."""
+
+    method: str = "auto"
+    tol: float = 1e-7
+    time_limit: float | None = None
+    max_iterations: int | None = None
+    beta: float | None = None
+    gamma: float | None = None
+    sigma: float | None = None
+    mu0: float | None = None
+    k_tilde: float | None = None
+    barrier: str = "weighted"
+    line_search: bool = True
+    predictor: bool = True
+
+    def __post_init__(self) -> None:
+        for name, choices in (("method", METHODS), ("barrier", BARRIERS)):
+            if getattr(self, name) not in choices:
+                raise ModelError(f"{name} must be one of {', '.join(choices)}, not {getattr(self, name)!r}")
+        if self.method == "auto":
+            self._set("method", "primal-dual")
+        self._set("tol", positive_number(self.tol, "tol", 1.0))
+        if self.max_iterations is not None:
+            self._set("max_iterations", whole_number(self.max_iterations, "max_iterations", 0))
+        if self.time_limit is not None and self.time_limit not in (0, float("inf")):
+            self._set("time_limit", positive_number(self.time_limit, "time_limit"))
+        for name in ("beta", "gamma", "sigma", "mu0", "k_tilde"):
+            if getattr(self, name) is not None:
+                below = 1.0 if name in ("gamma", "sigma") else float("inf")
+                self._set(name, positive_number(getattr(self, name), name, below))
+        if self.k_tilde is not None and self.k_tilde < 1:
+            raise ModelError(f"k_tilde is at least 1 by its definition, not {self.k_tilde}")
+        for field in fields(self):
+            methods = _ONLY_FOR.get(field.name, METHODS)
+            if self.method not in methods and getattr(self, field.name) != field.default:
+                raise ModelError(
+                    f"{field.name} has no effect on the {self.method} method: it is for {' and '.join(methods)}"
+                )
+
+    def _set(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
