@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from distributions import ModelError
+from wbda_sto.files import printable
 
 MAX_BYTES = 256 * 2**20  # of one file, also after gzip expansion
 MAX_LINES = 10_000_000
@@ -24,11 +25,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _UNMARKED_UTF16 = ((rb"([^\0]\0){2}", "utf-16-le"), (rb"(\0[^\0]){2}", "utf-16-be"))
-
-
-def printable(text: object) -> str:
-    """The text with its control characters spelled out, so that it cannot drive a terminal."""
-    return "".join(c if c.isprintable() or c == "\t" else ascii(c)[1:-1] for c in str(text))
 
 
 def split_ending(name: str) -> tuple[str, str | None]:

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from distributions import ModelError, Random
+from wbda_sto.files import printable
 from wbda_sto.formats.smps.core import Core, read_core
-from wbda_sto.formats.smps.files import find_files, printable, split_ending
+from wbda_sto.formats.smps.files import find_files, split_ending
 from wbda_sto.formats.smps.laws import Entry
 from wbda_sto.formats.smps.lines import listed
 from wbda_sto.formats.smps.periods import Stages, read_periods

@@ -2,7 +2,6 @@
 
 import os
 import re
-import uuid
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -12,7 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from distributions import ModelError, ModelWarning
-from wbda_sto.formats.smps.files import printable, split_ending
+from wbda_sto.files import printable, write_together
+from wbda_sto.formats.smps.files import split_ending
 from wbda_sto.formats.smps.lines import INFINITY, Names, listed
 from wbda_sto.model import Problem
 from wbda_sto.rules import Rule, default_rule
@@ -57,12 +57,13 @@ def write_smps(problem: Problem, path: str | os.PathLike[str], rule: Rule | None
             A=empty, b=np.zeros(1), first_rows=np.array(["<="]), first_row_names=("EMPTY",)
         )
     layout = _layout(problem)
-    files = {
+    files: dict[str, Iterable[str]] = {
         f"{stem}.cor": _core(problem, layout, name),
         f"{stem}.tim": _time(layout, name),
         f"{stem}.sto": _stoch(problem, layout, name, rule, count),
     }
-    _write_together(folder, files | {f"{stem}.smps": list(files)})
+    files[f"{stem}.smps"] = list(files)
+    write_together({folder / file: (f"{line}\n" for line in lines) for file, lines in files.items()})
     return folder / f"{stem}.smps"
 
 
@@ -172,23 +173,3 @@ def _stoch(problem: Problem, layout: _Layout, name: str, rule: Rule, count: int)
             for (column, row), value in zip(names, values.tolist(), strict=True):
                 yield _line("", column, row, value)
     yield "ENDATA"
-
-
-def _write_together(folder: Path, files: dict[str, Iterable[str]]) -> None:
-    drafts = {folder / name: folder / f".{uuid.uuid4().hex}.tmp" for name in files}
-    try:
-        for (target, draft), lines in zip(drafts.items(), files.values(), strict=True):
-            if target.is_dir():
-                raise ModelError(f"cannot write {printable(target)}: it is a folder")
-            with draft.open("w", encoding="utf-8", errors="surrogateescape", newline="\n") as stream:
-                stream.writelines(f"{line}\n" for line in lines)
-                stream.flush()
-                os.fsync(stream.fileno())
-        for target, draft in drafts.items():
-            draft.replace(target)
-    except OSError as error:
-        raise ModelError(f"cannot write {printable(target)}: {error.strerror}") from None
-    finally:
-        for draft in drafts.values():
-            if os.path.exists(draft):
-                draft.unlink()

@@ -1,0 +1,111 @@
+"""Writing files whole or not at all, and keeping users' names harmless in what is written."""
+
+import contextlib
+import csv
+import io
+import os
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+from distributions import ModelError
+
+AnyPath = str | os.PathLike[str]
+
+
+def printable(text: object) -> str:
+    """The text with its control characters spelled out, so that it cannot drive a terminal."""
+    return "".join(c if c.isprintable() or c == "\t" else ascii(c)[1:-1] for c in str(text))
+
+
+def check_writable(path: AnyPath) -> None:
+    """Raise now the ModelError that writing `path` would raise after a long computation."""
+    with _reporting(path):
+        target = _target(path)
+        if not _is_stream(target):
+            draft = _draft(target)
+            draft.touch()
+            draft.unlink()
+
+
+def write_file(path: AnyPath, content: str | bytes) -> None:
+    """Replace the file in one step: a reader, or a crash, finds the old content or the new."""
+    write_together({path: [content]})
+
+
+def write_together(files: Mapping[AnyPath, Iterable[str | bytes]]) -> None:
+    """Write each file from its pieces, text as UTF-8. None is replaced until all are complete."""
+    drafts: dict[AnyPath, tuple[Path, Path]] = {}
+    try:
+        for path, pieces in files.items():
+            with _reporting(path):
+                target = _target(path)
+                if _is_stream(target):
+                    with target.open("wb") as stream:
+                        _pour(pieces, stream)
+                    continue
+                draft = _draft(target)
+                drafts[path] = draft, target
+                with draft.open("wb") as stream:
+                    with contextlib.suppress(OSError):
+                        shutil.copymode(target, draft)
+                    _pour(pieces, stream)
+                    os.fsync(stream.fileno())
+        for path, (draft, target) in drafts.items():
+            with _reporting(path):
+                draft.replace(target)
+    finally:
+        for draft, _ in drafts.values():
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+
+def write_csv(path: AnyPath, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    """A table with every digit of its numbers, whose text no spreadsheet takes for a formula."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in (header, *rows))
+    write_file(path, text.getvalue())
+
+
+def _cell(value: object) -> object:
+    if not isinstance(value, str):
+        return None if value != value else value  # NaN is an empty cell
+    text = printable(value)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _target(path: AnyPath) -> Path:
+    """The file that `path` stands for. A link is followed, so that it stays a link."""
+    if not isinstance(path, str | os.PathLike):
+        raise ModelError(f"a path is a str or a Path, not {type(path).__name__}")
+    target = Path(path)
+    if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
+        raise ModelError(f"cannot write {printable(path)}: it is a folder")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise ModelError(f"cannot write {printable(path)}: it is read-only")
+    return target if _is_stream(target) else Path(os.path.realpath(target))
+
+
+def _is_stream(target: Path) -> bool:
+    """A pipe or a device, which must be written to and not replaced."""
+    return target.exists() and not target.is_file()
+
+
+def _draft(target: Path) -> Path:
+    return target.with_name(f".{uuid.uuid4().hex}.tmp")
+
+
+def _pour(pieces: Iterable[str | bytes], stream: BinaryIO) -> None:
+    stream.writelines(p.encode(errors="surrogateescape") if isinstance(p, str) else p for p in pieces)
+    stream.flush()
+
+
+@contextlib.contextmanager
+def _reporting(path: AnyPath) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = "its folder does not exist" if isinstance(error, FileNotFoundError) else error.strerror
+        raise ModelError(f"cannot write {printable(path)}: {cause}") from None
