@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from distributions import ModelError
+from wbda_sto.display import Displayed
 from wbda_sto.methods import display
+from wbda_sto.methods.certificate import Certificate
 from wbda_sto.model import Problem
 
 if TYPE_CHECKING:
@@ -40,7 +42,7 @@ class SlackUse:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result:
+class Result(Displayed):
     """The outcome of `solve`, in the user's variables, units and sign.
 
     `objective` is `first_stage_cost` (with the problem's offset) plus `recourse_cost`, on the rule's nodes.
@@ -72,7 +74,7 @@ class Result:
     iteration_bound: int | None  # from Theorem 8.1, for the short-step method
     time: float
     history: tuple[Iteration, ...]
-    certificate: Any = None
+    certificate: Certificate | None = None
     problem: Problem | None = field(default=None)
 
     def recourse(self, outcome: Any) -> "Decision":
@@ -90,8 +92,5 @@ class Result:
         """A DataFrame: "x" (values and reduced costs), "duals", "slack_use" or "history"."""
         return display.as_frame(self, table)
 
-    def __repr__(self) -> str:
-        return display.as_text(self)
-
-    def _repr_html_(self) -> str:
-        return display.as_html(self)
+    def _facts(self) -> dict[str, str]:
+        return display.facts(self)

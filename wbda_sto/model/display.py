@@ -1,9 +1,9 @@
 """A problem's size in a line of text or a notebook table."""
 
-import html
 import math
 from typing import TYPE_CHECKING
 
+from wbda_sto.display import facts_html
 from wbda_sto.model.placement import PARTS
 
 if TYPE_CHECKING:
@@ -16,12 +16,7 @@ def as_text(problem: "Problem") -> str:
 
 
 def as_html(problem: "Problem") -> str:
-    left = 'style="text-align:left"'
-    rows = "".join(
-        f"<tr><th {left}>{key}</th><td {left}>{html.escape(value)}</td></tr>"
-        for key, value in _facts(problem).items()
-    )
-    return f"<table><caption>{html.escape(f'Problem {problem.name}'.strip())}</caption>{rows}</table>"
+    return facts_html(_facts(problem), f"Problem {problem.name}".strip())
 
 
 def _facts(problem: "Problem") -> dict[str, str]:
