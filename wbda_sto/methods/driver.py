@@ -9,6 +9,7 @@ import numpy as np
 from wbda_sto.methods.diagnosis import Diagnosis
 from wbda_sto.methods.monitor import Finished, Monitor
 from wbda_sto.methods.options import Options
+from wbda_sto.methods.path_following import long_step, short_step
 from wbda_sto.methods.primal_dual import primal_dual
 from wbda_sto.methods.result import Iteration, Result, SlackUse
 from wbda_sto.model import Problem
@@ -96,10 +97,30 @@ def run(
 
 def _iterate(scenarios: Scenarios, options: Options, monitor: Monitor, diagnosis: Diagnosis) -> Finished:
     try:
-        primal_dual(scenarios, monitor, diagnosis.raise_if_proved)
+        if options.method == "primal-dual":
+            primal_dual(scenarios, monitor, diagnosis.raise_if_proved)
+        else:
+            _follow_path(scenarios, options, monitor, diagnosis)
     except Finished as end:
         return end.with_traceback(None)  # its frames would keep the scenarios alive
     raise AssertionError("a method ends only by raising Finished")
+
+
+def _follow_path(scenarios: Scenarios, options: Options, monitor: Monitor, diagnosis: Diagnosis) -> None:
+    try:
+        (long_step if options.method == "long-step" else short_step)(scenarios, options, monitor)
+    except Finished as end:
+        if end.status != "numerical_error":
+            raise
+        try:
+            diagnosis.raise_if_proved()
+        except Finished as proof:
+            if proof.status == "time_limit":
+                raise
+            failed = "A2" if proof.message.startswith("The first") else "A3"
+            prefix = f"Assumption {failed} fails beyond repair, as the primal-dual method proves."
+            raise Finished(proof.status, f"{prefix} {proof.message}") from None
+        raise
 
 
 def _mean_solution(scenarios: Scenarios) -> tuple[np.ndarray, tuple[SlackUse, ...]]:

@@ -1,0 +1,152 @@
+"""Steps 1.3 and 1.4 of Section 2.4: Newton steps back to the central path, and the first point on it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wbda_sto.methods.barrier import REPAIR, TIGHT, Barrier, Centred
+from wbda_sto.methods.monitor import Finished, Monitor
+
+_FRACTION = 0.9  # of the way to a first-stage bound
+_TRIALS = 30
+_MOST_STEPS = 200  # at one μ
+_ADVICE = 'Use method="primal-dual", which needs none of the assumptions A1 to A3.'
+
+
+class AssumptionFailed(Finished):
+    """The path cannot be followed. The message names the assumption that is the likely cause."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__("numerical_error", f"{cause} {_ADVICE}")
+
+
+def shortened(attempt: Callable[[float], Centred | None], length: float) -> tuple[Centred, float]:
+    """Try a step, and shorten it for as long as it leaves some scenario without a centre."""
+    for _ in range(10):
+        trial = attempt(length)
+        if trial is not None:
+            return trial, length
+        length /= 3
+    raise AssumptionFailed("Assumption A3 fails: however short the step, some scenario has no centre.")
+
+
+def _interpolated(length: float, rise: float, first_slope: float, last_slope: float) -> float:
+    """The minimiser of the cubic with this rise and these end slopes, kept well inside the interval."""
+    mean = first_slope + last_slope - 3 * rise / length
+    root = np.sqrt(mean * mean - first_slope * last_slope)
+    share = 1 - (last_slope + root - mean) / (last_slope - first_slope + 2 * root)
+    return length * float(np.clip(np.nan_to_num(share, nan=0.3), 0.05, 0.7))
+
+
+@dataclass
+class Newton:
+    """Takes and records the first stage's Newton steps."""
+
+    barrier: Barrier
+    monitor: Monitor
+    k_tilde: float
+    line_search: bool
+    steps: int = 0
+
+    def record(self, at: Centred, length: float) -> Centred:
+        self.monitor.record(
+            at.point,
+            at.measures,
+            mu=at.mu,
+            step=length,
+            delta=at.delta(self.k_tilde),
+            newton_steps=self.steps,
+            centering_steps=self.barrier.centering_steps,
+        )
+        return at
+
+    def step(self, at: Centred, length: float | None = None) -> Centred:
+        """Step 1.4, with the given θ, or else by a line search or with θ = 1 / (1 + δ)."""
+        barrier, searching = self.barrier, length is None and self.line_search
+        if length is None:
+            length = 1.0 if searching else 1 / (1 + at.delta(self.k_tilde))
+        length = min(length, _FRACTION * at.point.room(at.step)[0])
+
+        def attempt(length: float) -> Centred | None:
+            self.monitor.check_time()
+            return barrier.along(at, at.step, length, at.mu)
+
+        trial, length = shortened(attempt, length)
+        # With the rows priced at the new multipliers, the slope at the start is -dᵀ∇²η d even off Ax = b.
+        priced = (at.point.multipliers + at.step.multipliers) @ (barrier.stage.form.A @ at.step.x)
+        for _ in range(_TRIALS if searching else 0):
+            rise, slope = trial.value - at.value - length * priced, trial.gradient @ at.step.x - priced
+            near = at.delta(1.0) < 1 and trial.curvature < at.curvature  # here rounding hides the fall in η
+            if slope <= 0 or near or rise <= -0.01 * length * at.curvature:
+                break
+            trial, length = shortened(attempt, _interpolated(length, rise, -at.curvature, slope))
+        self.steps += 1
+        return self.record(trial, length)
+
+    def recentre(self, at: Centred, beta: float, most: int = _MOST_STEPS) -> Centred:
+        """Step 1: Newton steps until δ ≤ β."""
+        for _ in range(most if self.line_search else int(most * self.k_tilde)):
+            if at.delta(self.k_tilde) <= beta:
+                return at
+            at = self.step(at)
+        raise AssumptionFailed(
+            "Assumption A2 fails, or rounding hides the centre: Newton's method finds no minimiser of the "
+            f"barrier at μ = {at.mu * abs(self.monitor.form.unit):.3g}."
+        )
+
+    def start(self, mu: float, beta: float) -> Centred:
+        """A centred point at `mu`, from nothing. The penalty makes any x a start, and is then dropped if it can be."""
+        barrier = self.barrier
+        search = replace(self, line_search=True)
+        level = max(
+            mu, barrier.size[0] * barrier.size[1] * (barrier.least_weight if barrier.standard else 1.0)
+        )
+        at = barrier.at(barrier.stage.start(barrier.size[0], level / barrier.size[0]), level)
+        if at is None:
+            raise AssumptionFailed(
+                "Assumption A3 fails: some scenario has no centre, even with its rows relaxed."
+            )
+        at = search.recentre(search.record(at, 0.0), min(beta, 0.5))
+        while at.mu > mu:
+            at = search.recentre(search.reduce(at, max(mu, 0.2 * at.mu), predictor=True), min(beta, 0.5))
+        at = search.drop_repair(at, beta)
+        self.steps = search.steps
+        return at
+
+    def drop_repair(self, at: Centred, beta: float) -> Centred:
+        """Go on without the penalty if the barrier has a centre without it. That is near, so few steps tell."""
+        barrier, accuracy = self.barrier, self.barrier.accuracy
+        barrier.repair, barrier.accuracy = 0.0, replace(TIGHT, limit=6)
+        exact = barrier.at(at.point, at.mu)
+        assumption = "A3" if exact is None else "A2"
+        for _ in range(6):
+            if exact is None or exact.point.room(exact.step)[0] <= 1 / _FRACTION:
+                break
+            if exact.delta(1.0) < 1e-4 and exact.measures.primal_residual < 1e-9:
+                barrier.accuracy = accuracy
+                return self.recentre(exact, beta)
+            exact = barrier.along(exact, exact.step, 1.0, at.mu)
+        barrier.repair, barrier.accuracy = REPAIR, accuracy
+        self.monitor.notes.append(
+            f"Assumption {assumption} could not be confirmed, so a penalty that vanishes with μ relaxed the rows."
+        )
+        return self.recentre(self.lowered(at, at.mu), beta)
+
+    def lowered(self, at: Centred, mu: float) -> Centred:
+        """The same x, centred at `mu`. A second try starts the scenarios that failed afresh."""
+        lowered = self.barrier.at(at.point, mu) or self.barrier.at(at.point, mu)
+        if lowered is None:
+            raise AssumptionFailed("Assumption A3 fails: some scenario has no centre at the new μ.")
+        return lowered
+
+    def reduce(self, at: Centred, mu: float, *, predictor: bool) -> Centred:
+        """Step 2: lower μ, and with a predictor follow the path there."""
+        barrier = self.barrier
+        if not predictor:
+            return self.record(self.lowered(at, mu), 0.0)
+        step = barrier.path_step(at, mu)
+        longest = min(1.0, 0.99 * at.point.room(step)[0])
+        trial, length = shortened(lambda t: barrier.along(at, step, t, at.mu + t * (mu - at.mu)), longest)
+        self.steps += 1
+        return self.record(trial, length)
