@@ -24,6 +24,8 @@ _HOMES = {
     "barrier_recourse": "wbda_sto.methods.barrier_recourse",
     "read_smps": "wbda_sto.formats.smps",
     "write_smps": "wbda_sto.formats.smps",
+    "save_result": "wbda_sto.formats.saved",
+    "load_result": "wbda_sto.formats.saved",
     "from_pyomo": "wbda_sto.formats.pyomo",
     "load_into_pyomo": "wbda_sto.formats.pyomo",
 }

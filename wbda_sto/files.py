@@ -20,6 +20,11 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() or c == "\t" else ascii(c)[1:-1] for c in str(text))
 
 
+def check_path(path: AnyPath) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise ModelError(f"a path is a str or a Path, not {type(path).__name__}")
+
+
 def check_writable(path: AnyPath) -> None:
     """Raise now the ModelError that writing `path` would raise after a long computation."""
     with _reporting(path):
@@ -78,8 +83,7 @@ def _cell(value: object) -> object:
 
 def _target(path: AnyPath) -> Path:
     """The file that `path` stands for. A link is followed, so that it stays a link."""
-    if not isinstance(path, str | os.PathLike):
-        raise ModelError(f"a path is a str or a Path, not {type(path).__name__}")
+    check_path(path)
     target = Path(path)
     if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
         raise ModelError(f"cannot write {printable(path)}: it is a folder")

@@ -1,0 +1,166 @@
+"""Results saved as JSON. A later version of the format may add keys, and must still read these."""
+
+import dataclasses
+import json
+import math
+import types
+import typing
+import warnings
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from distributions import ModelError, ModelWarning
+from wbda_sto.files import AnyPath, check_path, printable, write_file
+from wbda_sto.formats.plain import NAMED_BY, as_json
+from wbda_sto.methods.result import Result
+from wbda_sto.model import Problem
+
+FORMAT, VERSION = "wbda-sto result", 1
+MAX_BYTES = 256 * 2**20
+
+_NOT_FINITE = {None: math.nan, "inf": math.inf, "-inf": -math.inf}
+_KINDS = {bool: "true or false", int: "a whole number", str: "a string", list: "a list", dict: "an object"}
+
+
+def save_result(result: Result, path: AnyPath) -> None:
+    """Write the result, with its rule, seed and options, to a JSON file: whole or not at all.
+
+    The file describes the problem, but does not hold it.
+    """
+    if not isinstance(result, Result):
+        raise ModelError(f"save_result takes a Result and then a path, not {type(result).__name__}")
+    document = {"format": FORMAT, "format_version": VERSION} | as_json(result, spell_infinity=True)
+    write_file(path, json.dumps(document, indent=1, allow_nan=False) + "\n")
+
+
+def load_result(path: AnyPath, problem: Problem | None = None) -> Result:
+    """Read what `save_result` or `--out` wrote. `Result.recourse` needs the `problem` that was solved."""
+    if not isinstance(problem, Problem | None):
+        raise ModelError(f"load_result takes a path and then a Problem, not {type(problem).__name__}")
+    document = read_json(path)
+    try:
+        _check_format(document)
+        result = _build(Result, document | {"problem": None}, "")
+        if problem is not None:
+            _check_problem(result, document.get("problem"), problem)
+    except ModelError as error:
+        raise ModelError(printable(f"{path}: {error}")) from None
+    return dataclasses.replace(result, problem=problem)
+
+
+def read_json(path: AnyPath) -> Any:
+    """The content of a JSON file in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    check_path(path)
+    name = printable(path)
+    try:
+        with Path(path).open("rb") as stream:
+            data = stream.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise ModelError(f"cannot read {name}: {error.strerror}") from None
+    if len(data) > MAX_BYTES:
+        raise ModelError(f"{name}: the file is over the limit of {MAX_BYTES:,} bytes")
+    try:
+        text = data.decode(json.detect_encoding(data)).rstrip("\0\x1a")  # 1A is the end mark of DOS
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except UnicodeError:
+        cause = "the file is not Unicode text, or is cut short. Save it as UTF-8"
+    except json.JSONDecodeError as error:
+        cause = (
+            f"line {error.lineno}, column {error.colno}: {error.msg.removesuffix(' at')}. The file is not "
+            "JSON, or is cut short"
+            if text.strip()
+            else "the file is empty"
+        )
+    except ModelError as error:
+        cause = str(error)
+    except (RecursionError, ValueError):
+        cause = "the JSON is nested too deeply, or has a number of too many digits"
+    raise ModelError(f"{name}: {cause}")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    unique = dict(pairs)
+    if len(unique) < len(pairs):
+        key, _ = Counter(key for key, _ in pairs).most_common(1)[0]
+        raise ModelError(f"the key {key!r} stands twice in one object")
+    return unique
+
+
+def _check_format(document: Any) -> None:
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ModelError("this is not a saved result. Write one with save_result, or with solve --out FILE")
+    version = _value(int, document.get("format_version"), "format_version")
+    if not 1 <= version <= VERSION:
+        raise ModelError(
+            f"the file has format version {version}, and this release reads versions up to {VERSION}. "
+            "Upgrade wbda-sto"
+        )
+
+
+def _check_problem(result: Result, saved: Any, problem: Problem) -> None:
+    if result.x_names != problem.x_names:
+        odd = sorted(set(result.x_names) ^ set(problem.x_names))
+        cause = f"only one of them has the variable {odd[0]!r}" if odd else "the order of x differs"
+        raise ModelError(f"the result is not for this problem: {cause}")
+    if isinstance(saved, dict):
+        now = as_json(problem)
+        # The logarithm follows from `outcomes`, and its last digit may depend on the machine.
+        keys = [key for key in now if key != "log10_outcomes" and saved.get(key, now[key]) != now[key]]
+        if keys:
+            warnings.warn(
+                f"the result was saved for a problem that differs from this one in {', '.join(keys)}",
+                ModelWarning,
+                stacklevel=3,
+            )
+
+
+def _build(kind: Any, data: dict[str, Any], prefix: str) -> Any:
+    """The dataclass `kind`, with each field read as its annotation says."""
+    values: dict[str, Any] = {}
+    for field in dataclasses.fields(kind):
+        if field.name in data:
+            values[field.name] = _value(field.type, data[field.name], prefix + field.name)
+        elif field.default is dataclasses.MISSING:
+            raise ModelError(f"the key {prefix + field.name!r} is missing")
+    # The lists of names give the order, because tools that rewrite JSON may sort an object's keys.
+    for vector, listing in NAMED_BY.items():
+        if vector in values:
+            by_name, names = values[vector], values[listing]
+            if sorted(by_name) != sorted(names):
+                raise ModelError(f"{prefix}{vector} and {prefix}{listing} do not hold the same names")
+            values[vector] = np.array([by_name[name] for name in names], dtype=float)
+    return kind(**values)
+
+
+def _value(kind: Any, data: Any, where: str) -> Any:
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if origin in (types.UnionType, typing.Union):
+        return None if data is None else _value(arguments[0], data, where)
+    if origin is tuple:
+        return tuple(
+            _value(arguments[0], v, f"{where}[{i}]") for i, v in enumerate(_value(list, data, where))
+        )
+    if origin is dict:  # a rule or options, where null is None
+        return {k: float(v) if v in ("inf", "-inf") else v for k, v in _value(dict, data, where).items()}
+    if kind is np.ndarray:
+        return {k: _value(float, v, f"{where}[{k!r}]") for k, v in _value(dict, data, where).items()}
+    if dataclasses.is_dataclass(kind):
+        return _build(kind, _value(dict, data, where), f"{where}.")
+    if kind is float:
+        return _number(data, where)
+    if kind is int and type(data) is float and data.is_integer():
+        return int(data)
+    if type(data) is not kind:
+        raise ModelError(f"{where} must be {_KINDS[kind]}, not {data!r:.40}")
+    return data
+
+
+def _number(data: Any, where: str) -> float:
+    if type(data) is float or (type(data) is int and abs(data) < 1e308):
+        return float(data)
+    if isinstance(data, str | None) and data in _NOT_FINITE:
+        return _NOT_FINITE[data]
+    raise ModelError(f"{where} must be a number, not {data!r:.40}")
