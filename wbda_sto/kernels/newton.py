@@ -137,8 +137,10 @@ def aim(
     for k in range(pattern.free, pattern.size):
         wanted = target
         if reach > 0:
-            dy, ds, product = scratch.dy[k], scratch.ds[k], reach * y[k] * s[k]
-            wanted -= dy * ds * product / maximum(product, maximum(-dy * s[k], -ds * y[k]))
+            dy, ds, product = scratch.dy[k], scratch.ds[k], y[k] * s[k]
+            cut = reach * product / maximum(reach * product, maximum(-dy * s[k], -ds * y[k]))
+            # A pair that has far to rise would otherwise be aimed below zero.
+            wanted -= minimum(dy * ds * cut, 0.25 * (target + product))
         wanted *= inverse[k]
         change[k] = wanted - c[k] if aimed else wanted
         c[k] = wanted
