@@ -1,0 +1,35 @@
+"""Pictures of results. matplotlib is imported only when one is drawn."""
+
+from typing import TYPE_CHECKING, Any
+
+from distributions import ModelError
+from wbda_sto.analysis.comparison import Comparison
+from wbda_sto.analysis.plots import canvas, convergence, rules
+from wbda_sto.analysis.plots.canvas import check_picture
+from wbda_sto.files import AnyPath
+from wbda_sto.methods.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["check_picture", "plot"]
+
+
+def plot(thing: Any, path: AnyPath | None = None) -> "Figure":
+    """Draw what `solve`, `compare`, `evaluate` or `estimate_k_tilde` returned.
+
+    The figure is saved if `path` is given, in the format of its ending. It is not registered with pyplot.
+    """
+    if path is not None:
+        check_picture(path)
+    if isinstance(thing, Result):
+        figure = convergence.draw(thing)
+    elif isinstance(thing, Comparison):
+        figure = rules.draw(thing)
+    else:
+        raise ModelError(
+            f"plot draws what solve, compare, evaluate or estimate_k_tilde returns, not {type(thing).__name__}"
+        )
+    if path is not None:
+        canvas.save(figure, path)
+    return figure

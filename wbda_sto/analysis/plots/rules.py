@@ -1,0 +1,69 @@
+"""A comparison of rules: the objective's error and the decision's loss against the nodes, log-log."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from distributions import ModelError
+from wbda_sto.analysis.comparison import Comparison
+from wbda_sto.analysis.comparison.scores import Score
+from wbda_sto.analysis.plots import canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_TITLES = {"error": "Error of the objective (root mean square)", "loss": "True loss of the decision (mean)"}
+
+
+def draw(comparison: Comparison) -> "Figure":
+    if not comparison.scores:
+        raise ModelError("the comparison was interrupted before it had anything to draw")
+    reference, name = comparison.reference, canvas.plain(comparison.name) or "Rules compared"
+    figure, axes = canvas.panels(2, f"{name}: optimum {reference.value:.10g} ± {reference.error:.2g}")
+    key: dict[str, Any] = {}
+    floors = {"error": reference.error, "loss": reference.loss_error}
+    for panel, (measure, title) in zip(axes, _TITLES.items(), strict=True):
+        panel.set(xscale="log", yscale="log", xlabel="nodes")
+        panel.set_title(title, fontsize="medium")
+        entries = []
+        for rate, style in zip(comparison.rates, canvas.styles(), strict=False):
+            rows = [row for row in comparison.scores if row.rule == rate.rule]
+            line = _curve(panel, rows, measure, style, key)
+            slope = getattr(rate, measure)
+            entries.append((line, canvas.plain(rate.rule) + ("" if slope is None else f", rate {slope:.1f}")))
+        panel.update_datalim([(row.nodes, floors[measure]) for row in comparison.scores])
+        panel.autoscale_view()
+        bottom = panel.get_ylim()[0]
+        shade = panel.axhspan(bottom, floors[measure], color=canvas.GREY, alpha=0.15, linewidth=0)
+        panel.set_ylim(bottom=bottom)
+        key["within the reference's own error"] = shade
+        canvas.legend(panel, entries, loc="best")
+    canvas.legend(figure, [(mark, text) for text, mark in key.items()], loc="outside lower center", ncols=4)
+    return figure
+
+
+def _curve(panel: "Axes", rows: list[Score], measure: str, style: dict[str, Any], key: dict[str, Any]) -> Any:
+    """Draw one rule, add the marks it used to `key`, and return its line."""
+    nodes = np.array([row.nodes for row in rows])
+    value, low, high, floor, resolved = (
+        np.array([getattr(row, measure + part) for row in rows])
+        for part in ("", "_low", "_high", "_floor", "_resolved")
+    )
+    finite, colour = np.isfinite(value), style["color"]
+    shown = np.where(finite, np.maximum(value, floor), np.nan)
+    (line,) = panel.plot(nodes, shown, markevery=resolved.tolist(), markersize=5, linewidth=1.4, **style)
+    if rows[0].runs > 1 and finite.any():
+        low, high = np.maximum(low, floor), np.maximum(high, floor)
+        panel.fill_between(nodes, low, high, color=colour, alpha=0.2, linewidth=0)
+        panel.vlines(nodes, low, high, color=colour, alpha=0.5, linewidth=1)
+        key["95% band"] = panel.fill_between([], [], color=canvas.BLUE, alpha=0.2, linewidth=0)
+    if (hidden := finite & ~resolved).any():
+        hollow: dict[str, Any] = {"linestyle": "", "markerfacecolor": "white", "markersize": 6}
+        panel.plot(nodes[hidden], shown[hidden], **hollow, **style)
+        (key["too small to measure"],) = panel.plot([], [], marker="o", color=canvas.GREY, **hollow)
+    if not finite.all():
+        top = np.full((~finite).sum(), 0.98)
+        panel.plot(nodes[~finite], top, "x", color=colour, transform=panel.get_xaxis_transform())
+        (key["a failed solve or an infeasible decision"],) = panel.plot([], [], "x", color=canvas.GREY)
+    return line
