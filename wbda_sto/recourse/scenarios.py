@@ -8,12 +8,15 @@ from typing import Any, Concatenate, ParamSpec, Protocol, Self, TypeVar
 
 from distributions import ModelError
 from distributions.inputs import positive_number, whole_number
+from wbda_sto.extras import require
 from wbda_sto.model import Problem
 from wbda_sto.model.standard_form import StandardForm
 from wbda_sto.recourse.layout import Layout
 from wbda_sto.recourse.share import Share
 from wbda_sto.recourse.threads import single_threaded_blas
 from wbda_sto.rules import Rule, default_rule
+
+_MOST_NODES = 10**12  # beyond any cluster
 
 
 class Mergeable(Protocol):
@@ -51,17 +54,35 @@ class ScenariosLostError(RuntimeError):
 
 @dataclass(frozen=True, kw_only=True)
 class Resources:
-    """Where scenarios are worked on. `threads` and `memory_limit`, in bytes, hold for each machine."""
+    """Where scenarios are worked on. `threads` and `memory_limit`, in bytes, hold for each worker.
+
+    `on_wait` is called now and then while a cluster keeps the client waiting, and may raise to end the wait.
+    """
 
     threads: int | None = None
     memory_limit: float | None = None
     client: Any = None
+    on_wait: Callable[[], None] | None = None
 
     def __post_init__(self) -> None:
         if self.threads is not None:
             object.__setattr__(self, "threads", whole_number(self.threads, "threads", 1))
         if self.memory_limit is not None:
             positive_number(self.memory_limit, "memory_limit")
+        if self.client is not None:
+            if not isinstance(self.client, require("distributed", "dask").Client):
+                raise ModelError(
+                    f"client must be a dask.distributed.Client, not {self.client!r}; "
+                    "Client(address) and Client(cluster) make one"
+                )
+            if self.client.status == "running" and self.client.asynchronous:
+                raise ModelError(
+                    "client is asynchronous, and a solve would block its loop; use a plain Client"
+                )
+
+    def local(self) -> "Resources":
+        """The same limits, without the cluster."""
+        return Resources(threads=self.threads, memory_limit=self.memory_limit)
 
 
 def chosen_rule(problem: Problem, rule: Rule | None) -> Rule:
@@ -81,15 +102,28 @@ def layout_of(problem: Problem) -> Layout:
     return Layout(StandardForm(problem))
 
 
+def count_nodes(problem: Problem, rule: Rule, resources: Resources) -> int:
+    """The number of nodes. On a cluster, the workers judge whether they fit, and not this machine."""
+    if resources.client is not None and (total := rule._total(problem.joint)) <= _MOST_NODES:
+        return total
+    return rule.count(problem.joint)
+
+
 @contextlib.contextmanager
 def open_scenarios(problem: Problem, rule: Rule, resources: Resources) -> Iterator[Scenarios]:
     """Generate the nodes where they will be worked on, and release them afterwards."""
-    count = rule.count(problem.joint)
+    count = count_nodes(problem, rule, resources)  # first, for a grid is then shipped with the problem
     with single_threaded_blas():
         layout = layout_of(problem)
-        scenarios = Share(
-            layout, rule, 0, count, threads=resources.threads, memory_limit=resources.memory_limit
-        )
+        scenarios: Scenarios
+        if resources.client is None:
+            scenarios = Share(
+                layout, rule, 0, count, threads=resources.threads, memory_limit=resources.memory_limit
+            )
+        else:
+            from wbda_sto.recourse.cluster.shares import ClusterScenarios
+
+            scenarios = ClusterScenarios(layout, rule, count, resources)
         with contextlib.closing(scenarios):
             yield scenarios
 
@@ -97,5 +131,14 @@ def open_scenarios(problem: Problem, rule: Rule, resources: Resources) -> Iterat
 def spread(
     function: Callable[..., Value], jobs: Iterable[tuple[Any, ...]], resources: Resources
 ) -> Iterator[Value]:
-    """function(*job, resources) for each job, in order. The jobs are independent, and keep no state."""
-    return (function(*job, resources) for job in jobs)
+    """function(*job, resources) for each job, in order. The jobs are independent, and keep no state.
+
+    On a cluster each gets its worker's own resources, a few jobs are drawn ahead, and one may run twice.
+    """
+    if resources.client is None:
+        yield from (function(*job, resources) for job in jobs)
+    else:
+        from wbda_sto.recourse.cluster.jobs import Jobs
+
+        with contextlib.closing(Jobs(resources)) as workers:
+            yield from workers.map(function, jobs)
