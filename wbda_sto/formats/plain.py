@@ -1,6 +1,7 @@
 """Results and problems as strict JSON: dictionaries, lists, strings, finite numbers and null."""
 
 import dataclasses
+import json
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -45,6 +46,11 @@ def as_json(thing: Any, *, spell_infinity: bool = False) -> dict[str, Any]:
         return value
 
     return plain(thing)
+
+
+def json_text(document: dict[str, Any]) -> str:
+    """In ASCII, so that no terminal or code page can spoil it."""
+    return json.dumps(document, indent=2, allow_nan=False)
 
 
 def _fields(thing: Any) -> dict[str, Any]:

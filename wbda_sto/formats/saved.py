@@ -14,7 +14,7 @@ import numpy as np
 
 from distributions import ModelError, ModelWarning
 from wbda_sto.files import AnyPath, check_path, printable, write_file
-from wbda_sto.formats.plain import NAMED_BY, as_json
+from wbda_sto.formats.plain import NAMED_BY, as_json, json_text
 from wbda_sto.methods.result import Result
 from wbda_sto.model import Problem
 
@@ -32,18 +32,29 @@ def save_result(result: Result, path: AnyPath) -> None:
     """
     if not isinstance(result, Result):
         raise ModelError(f"save_result takes a Result and then a path, not {type(result).__name__}")
-    document = {"format": FORMAT, "format_version": VERSION} | as_json(result, spell_infinity=True)
-    write_file(path, json.dumps(document, indent=1, allow_nan=False) + "\n")
+    write_json(path, saved_form(result))
+
+
+def saved_form(result: Result) -> dict[str, Any]:
+    return {"format": FORMAT, "format_version": VERSION} | as_json(result, spell_infinity=True)
+
+
+def write_json(path: AnyPath, document: dict[str, Any]) -> None:
+    write_file(path, json_text(document) + "\n")
 
 
 def load_result(path: AnyPath, problem: Problem | None = None) -> Result:
     """Read what `save_result` or `--out` wrote. `Result.recourse` needs the `problem` that was solved."""
     if not isinstance(problem, Problem | None):
         raise ModelError(f"load_result takes a path and then a Problem, not {type(problem).__name__}")
-    document = read_json(path)
+    return result_from(read_json(path), path, problem)
+
+
+def result_from(document: Any, path: AnyPath, problem: Problem | None = None) -> Result:
     try:
         _check_format(document)
         result = _build(Result, document | {"problem": None}, "")
+        _value(str, result.rule.get("name"), "rule.name")
         if problem is not None:
             _check_problem(result, document.get("problem"), problem)
     except ModelError as error:
@@ -113,7 +124,7 @@ def _check_problem(result: Result, saved: Any, problem: Problem) -> None:
             warnings.warn(
                 f"the result was saved for a problem that differs from this one in {', '.join(keys)}",
                 ModelWarning,
-                stacklevel=3,
+                stacklevel=4,
             )
 
 

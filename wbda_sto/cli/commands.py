@@ -1,0 +1,144 @@
+"""The five commands, as their arguments. What they do is in `tasks`."""
+
+from typing import Any
+
+import click
+
+from wbda_sto.cli import options as shared
+from wbda_sto.cli.options import SectionedCommand, output, section
+from wbda_sto.cli.values import Count, Listed
+
+_method, _paper = section("Method"), section("Long-step and short-step methods")
+_bounds, _point, _plan = section("Error bars"), section("Point"), section("Experiment")
+_confidence = _bounds("--confidence", type=float, help="Of every bound. [default: 0.95]")
+_replications = _bounds("--replications", type=Count(), help="Independent samples behind every bound.")
+_evpi = _bounds(
+    "--evpi",
+    "--vss",
+    "evpi",
+    is_flag=True,
+    help="Estimate both the value of perfect information and that of the stochastic solution.",
+)
+_X = "a saved result, a JSON file, or values as in 1,2,3 or a=1,b=2,c=3"
+
+
+def _run(task: str, options: dict[str, Any]) -> None:
+    try:
+        from wbda_sto.cli.runner import run
+
+        code = run(task, **options)
+    except KeyboardInterrupt:
+        click.echo("Interrupted, with nothing to report yet.", err=True)
+        code = 1
+    raise click.exceptions.Exit(code)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="wbda-sto", prog_name="wbda-sto")
+def main() -> None:
+    """Two-stage stochastic linear programs, stated by distributions.
+
+    MODEL is an SMPS folder, stem or file, a Python file that defines `problem`, or a built-in model: farmer,
+    newsvendor or capacity. Try: wbda-sto solve farmer
+
+    The exit code is 0 for success, 1 for any other status, and 2 for bad input.
+    """
+
+
+@main.command(cls=SectionedCommand)
+@shared.model_options
+@shared.rule_options
+@_method(
+    "--method",
+    type=click.Choice(["auto", "primal-dual", "long-step", "short-step"], case_sensitive=False),
+    help="[default: auto, which is primal-dual]",
+)
+@_method("--tol", type=float, help="On the relative residuals and duality gap. [default: 1e-7]")
+@_method("--time-limit", type=float, metavar="SECONDS", help="Then report the last iterate.")
+@_method("--max-iterations", type=int, help="Then report the last iterate.")
+@_bounds("--certify", is_flag=True, help="Bound the true optimum, and what x loses against it.")
+@_bounds("--gap", type=float, help="Add nodes until this relative gap is certified, such as 1e-4.")
+@_confidence
+@_replications
+@_evpi
+@_paper("--beta", type=float, help="The Newton decrement at which a point counts as centred.")
+@_paper("--gamma", type=float, help="Long step: the factor by which mu falls.")
+@_paper("--sigma", type=float, help="Short step: mu falls by the share sigma / sqrt(columns K~).")
+@_paper("--mu0", type=float, help="The first mu, in the units of the objective.")
+@_paper("--k-tilde", type=float, help="The constant K~ of the self-concordance bound.")
+@_paper("--barrier", type=click.Choice(["weighted", "standard"]), help="[default: weighted]")
+@_paper("--no-line-search", is_flag=True, help="Long step: take the step 1 / (1 + delta).")
+@_paper("--no-predictor", is_flag=True, help="Long step: take no step along the path as mu falls.")
+@shared.machine_options
+@shared.memory_option
+@shared.file_options(
+    out="Save the result, for `evaluate --x` and load_result.",
+    csv="x and its reduced costs",
+    plot="the convergence",
+)
+@output("-v", "--verbose", is_flag=True, help="Log every iteration on standard error.")
+def solve(**options: Any) -> None:
+    """Find the best first-stage decision for MODEL."""
+    _run("solve", options)
+
+
+@main.command(cls=SectionedCommand)
+@shared.model_options
+@shared.rule_options
+@shared.json_option
+def info(**options: Any) -> None:
+    """Show the size and the laws of MODEL, without solving it."""
+    _run("info", options)
+
+
+@main.command(cls=SectionedCommand)
+@shared.model_options
+@shared.rule_options
+@_point("--mu", type=float, help="Estimate at this mu only. [default: along the central path]")
+@_point("--x", metavar="X", help=f"Estimate at this x only: {_X}.")
+@_point("--alpha", type=float, help="Check whether condition (6.15) holds with this alpha.")
+@shared.machine_options
+@shared.file_options(csv="a row for each mu", plot="K~ against mu")
+def ktilde(**options: Any) -> None:
+    """Estimate the constant K~ that bounds the iterations on MODEL."""
+    _run("ktilde", options)
+
+
+@main.command(cls=SectionedCommand)
+@shared.model_options
+@_plan(
+    "--rules",
+    "--rule",
+    type=Listed(click.Choice(["composite", *shared.RULES], case_sensitive=False)),
+    multiple=True,
+    help="Any of mc,lhs,sobol,gauss,composite,sparse,exact. [default: all but exact]",
+)
+@_plan("-n", "--budgets", type=Listed(Count()), multiple=True, help="Numbers of nodes, such as 16,64,256.")
+@_plan("--replications", type=Count(), help="Runs of each randomised rule and size. [default: 10]")
+@_plan("--exact", type=float, help="The true optimum, if known. [default: from a much finer rule]")
+@_plan("--seed", type=click.IntRange(0), metavar="INTEGER", help="[default: 0]")
+@_plan("--tol", type=float, help="Of every solve. [default: 1e-8]")
+@shared.machine_options
+@shared.file_options(csv="a row for each rule and size", plot="errors against nodes")
+def compare(**options: Any) -> None:
+    """Measure how fast each rule's error falls on MODEL."""
+    _run("compare", options)
+
+
+@main.command(cls=SectionedCommand)
+@shared.model_options
+@click.argument("decision", required=False, metavar="[X]")
+@section("Decision")("--x", metavar="X", help=f"The decision, here or after MODEL: {_X}.")
+@shared.rule_options
+@_bounds("--certify", is_flag=True, help="Also bound the true optimum, and what x loses against it.")
+@_confidence
+@_replications
+@_bounds("--quantiles", type=Listed(click.FLOAT), help="Levels, such as 0.5,0.95,0.99.")
+@_evpi
+@shared.machine_options
+@shared.file_options(csv="the quantiles of cost", plot="the distribution of cost")
+def evaluate(decision: str | None, x: str | None, **options: Any) -> None:
+    """Find the cost of a given decision in MODEL, on fresh nodes."""
+    if (decision is None) == (x is None):
+        raise click.UsageError(f"give one decision, after MODEL or with --x: {_X}.")
+    _run("evaluate", options | {"x": decision if x is None else x})

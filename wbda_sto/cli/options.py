@@ -1,0 +1,94 @@
+"""Options that several commands share. One that is not given is None, and the library's default holds."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from wbda_sto.cli.values import Bytes, Count, Penalty
+
+RULES = ("mc", "lhs", "sobol", "gauss", "sparse", "exact")
+
+Decorator = Callable[[Any], Any]
+
+
+class _Option(click.Option):
+    def __init__(self, *args: Any, section: str, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.section = section
+
+
+class SectionedCommand(click.Command):
+    """Its help lists the options under headings."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+                sections.setdefault(getattr(parameter, "section", "Output"), []).append(record)
+        for title, records in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(records)
+
+
+def section(title: str) -> Callable[..., Decorator]:
+    """Like `click.option`, for the options under one heading."""
+    return lambda *names, **settings: click.option(*names, cls=_Option, section=title, **settings)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def decorate(function: Any) -> Any:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+_model, _rule, _machine = section("Model"), section("Rule"), section("Machine")
+output = section("Output")
+
+model_options = together(
+    click.argument("model"),
+    _model("--relax", is_flag=True, help="Treat the integer columns of SMPS files as continuous."),
+    _model(
+        "--penalty",
+        type=Penalty(),
+        multiple=True,
+        help="Let every second-stage row, or ROW, be violated at COST a unit. May be repeated.",
+    ),
+    _model("--cvar-weight", type=float, help="The share of CVaR in the objective, from 0 to 1."),
+    _model("--cvar-level", type=float, help="CVaR is the mean of the worst 1 - level. [default: 0.95]"),
+)
+
+rule_options = together(
+    _rule(
+        "--rule",
+        type=click.Choice(RULES, case_sensitive=False),
+        help="How nodes stand in for the law. [default: exact for a small finite support, else sobol]",
+    ),
+    _rule(
+        "-n",
+        type=Count(),
+        help="Nodes of mc, lhs and sobol, points in each dimension of gauss, or the level of sparse.",
+    ),
+    _rule("--seed", type=click.IntRange(0), metavar="INTEGER", help="Of mc, lhs and sobol. [default: 0]"),
+    _rule("--panels", type=Count(), help="Of gauss: equally likely intervals, each with -n points."),
+)
+
+machine_options = together(
+    _machine("--threads", type=Count(), help="[default: all cores]"),
+    _machine("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler."),
+)
+memory_option = _machine("--memory-limit", type=Bytes(), help="For the scenarios, such as 2GB or 512MiB.")
+
+json_option = output("--json", is_flag=True, help="Print one JSON object in place of the summary.")
+
+
+def file_options(*, out: str = "Write the JSON object to a file.", csv: str, plot: str) -> Decorator:
+    return together(
+        json_option,
+        output("--out", metavar="FILE", help=out),
+        output("--csv", metavar="FILE", help=f"Write {csv}."),
+        output("--plot", metavar="FILE", help=f"Draw {plot}, as .png, .svg or .pdf."),
+    )

@@ -1,0 +1,58 @@
+"""Signs of life on standard error."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+
+from numba.core import event
+
+from wbda_sto.cli.terminal import console_for, is_terminal, say, shown
+from wbda_sto.methods.result import Iteration
+
+
+class _CompileNotice(event.Listener):
+    """numba sends no such event when it loads a kernel from its cache."""
+
+    said = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("wbda_sto."):
+            self.said = True
+            say("Compiling kernels for this machine. Later runs load them from a cache.")
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+@contextlib.contextmanager
+def progress(activity: str, *, verbose: bool = False) -> Iterator[Callable[[str], None]]:
+    """Yields a function that reports a step: on one line that a terminal redraws, or each on its own."""
+    with event.install_listener("numba:compile", _CompileNotice()):
+        if verbose or not is_terminal(sys.stderr):
+            yield say if verbose else lambda step: None
+            return
+        from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+        from rich.table import Column
+
+        console = console_for(sys.stderr)
+        line = Column(no_wrap=True, overflow="crop", ratio=1)
+        with Progress(
+            SpinnerColumn("dots" if console.encoding.startswith("utf") else "line"),
+            TimeElapsedColumn(),
+            TextColumn("{task.description}", markup=False, table_column=line),
+            console=console,
+            transient=True,
+            expand=True,
+            refresh_per_second=8,
+        ) as display:
+            task = display.add_task(activity, total=None)
+            yield lambda step: display.update(task, description=shown(step, console.file))
+
+
+def iteration_line(iterate: Iteration) -> str:
+    residual = max(iterate.primal_residual, iterate.dual_residual)
+    line = (
+        f"iteration {iterate.iteration:<3} objective {iterate.objective:<15.9g} gap {iterate.gap:.1e}  "
+        f"residual {residual:.1e}  μ {iterate.mu:.1e}"
+    )
+    return line if iterate.delta is None else f"{line}  δ {iterate.delta:.1e}"

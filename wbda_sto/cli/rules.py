@@ -1,0 +1,44 @@
+"""From --rule, -n, --seed and --panels to a Rule."""
+
+import math
+import warnings
+
+from distributions import Joint, ModelError, ModelWarning
+from wbda_sto.rules import Exact, Gauss, LatinHypercube, MonteCarlo, Rule, Sobol, SparseGrid, default_rule
+from wbda_sto.rules.gauss_axis import MOST_POINTS, gauss_size
+
+_SAMPLING = {rule.name: rule for rule in (MonteCarlo, LatinHypercube, Sobol)}
+_NODES = 4096
+_FEW_DIMENSIONS = 8  # beyond this, building a sparse grid of level 3 takes longer than solving on it
+
+
+def build_rule(
+    joint: Joint, *, rule: str | None, n: int | None, seed: int | None, panels: int | None
+) -> Rule | None:
+    """None if no option asks for a rule. A seed that is not given is 0, so that a command repeats."""
+    if panels is not None and rule != "gauss":
+        raise ModelError("--panels is for --rule gauss")
+    if rule is None:
+        if n is None and seed is None:
+            return None
+        rule = "sobol" if n else default_rule(joint).name
+    if rule in _SAMPLING:
+        return _SAMPLING[rule](n or _NODES, seed=seed or 0)
+    for option, value in {"--seed": seed, "-n": n if rule == "exact" else None}.items():
+        if value is not None:
+            warnings.warn(f"{option} has no effect on the {rule} rule", ModelWarning, stacklevel=1)
+    if rule == "gauss":
+        return Gauss(n, panels=panels or 1) if n else _gauss(joint, panels)
+    if rule == "sparse":
+        return SparseGrid(n or (3 if joint.dimension <= _FEW_DIMENSIONS else 2))
+    return Exact()
+
+
+def _gauss(joint: Joint, panels: int | None) -> Gauss:
+    """Two points a panel, which suit a kinked recourse function, and as many panels as the usual nodes allow."""
+    fits = (
+        count
+        for count in range(MOST_POINTS // 2, 0, -1)
+        if math.prod(gauss_size(axis, 2 * count) for axis in joint.axes) <= _NODES
+    )
+    return Gauss(2, panels=panels or next(fits, 1))

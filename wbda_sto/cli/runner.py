@@ -1,0 +1,115 @@
+"""What every command does around its task: check, load, connect, and then write and print."""
+
+import contextlib
+import importlib
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from distributions import ModelError
+from wbda_sto.cli.models import fault_in_model, load_model
+from wbda_sto.cli.report import Report, lay_out
+from wbda_sto.cli.rules import build_rule
+from wbda_sto.cli.terminal import answer, output_reserved, plain_messages, rendered, say
+from wbda_sto.extras import MissingExtraError
+from wbda_sto.files import check_writable
+from wbda_sto.formats.plain import as_json, json_text
+
+SUCCESS, OTHER_STATUS, BAD_INPUT = 0, 1, 2
+
+
+def run(task: str, *, model: str, json: bool, **options: Any) -> int:
+    """Run the function `run` of the module `task` in `tasks`, and return the exit code."""
+    files = _given(_take(options, "out", "csv", "plot"))
+    with plain_messages():
+        try:
+            _check_files(files)
+            with output_reserved():
+                report = _compute(task, model, options)
+        except Exception as error:
+            if (cause := _cause(error, model)) is None:
+                raise
+            say(f"Error: {cause}")
+            return BAD_INPUT
+        # One output that fails must not cost the others.
+        delivered = [_attempt(_WRITERS[kind], report, path) for kind, path in files.items()]
+        delivered.append(_attempt(_print, report, json))
+    return BAD_INPUT if not all(delivered) else SUCCESS if report.succeeded else OTHER_STATUS
+
+
+def _take(options: dict[str, Any], *names: str) -> dict[str, Any]:
+    return {name: options.pop(name, None) for name in names}
+
+
+def _given(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _check_files(files: Mapping[str, str]) -> None:
+    if len({os.path.realpath(path) for path in files.values()}) < len(files):
+        raise ModelError("--out, --csv and --plot must each name a file of its own")
+    for path in files.values():
+        check_writable(path)
+    if "plot" in files:
+        from wbda_sto.analysis.plots import check_plot_path
+
+        check_plot_path(files["plot"])
+
+
+def _compute(task: str, model: str, options: dict[str, Any]) -> Report:
+    problem = load_model(model, **_take(options, "relax", "penalty", "cvar_weight", "cvar_level"))
+    if "rule" in options:
+        options["rule"] = build_rule(problem.joint, **_take(options, "rule", "n", "seed", "panels"))
+    with contextlib.ExitStack() as stack:
+        if (address := options.pop("scheduler", None)) is not None:
+            from wbda_sto.recourse.cluster import connect
+
+            options["client"] = stack.enter_context(connect(address))
+        return importlib.import_module(f"wbda_sto.cli.tasks.{task}").run(problem, **_given(options))
+
+
+def _cause(error: Exception, model: str) -> str | None:
+    """None for a fault of our own, whose traceback belongs in a bug report."""
+    if isinstance(error, ModelError | MissingExtraError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory. Use fewer nodes"
+    return fault_in_model(error, model)
+
+
+def _attempt(deliver: Callable[[Report, Any], None], report: Report, how: Any) -> bool:
+    try:
+        deliver(report, how)
+    except (ModelError, OSError) as error:
+        say(f"Error: {error}")
+        return False
+    return True
+
+
+def _print(report: Report, json: bool) -> None:
+    if json:
+        answer(json_text(as_json(report.thing) | as_json(report.extras)))
+    else:
+        answer(rendered(lay_out(report.parts)))
+
+
+def _save(report: Report, path: str) -> None:
+    from wbda_sto.formats.saved import saved_form, write_json
+    from wbda_sto.methods.result import Result
+
+    thing, extras = report.thing, as_json(report.extras, spell_infinity=isinstance(report.thing, Result))
+    write_json(path, (saved_form(thing) if isinstance(thing, Result) else as_json(thing)) | extras)
+
+
+def _tabulate(report: Report, path: str) -> None:
+    assert report.to_csv is not None
+    report.to_csv(path)
+
+
+def _plot(report: Report, path: str) -> None:
+    from wbda_sto.analysis.plots import plot
+
+    plot(report.thing, path)
+
+
+_WRITERS = {"out": _save, "csv": _tabulate, "plot": _plot}

@@ -1,0 +1,48 @@
+"""`wbda-sto info`."""
+
+from collections import Counter
+
+from wbda_sto.cli.report import Report
+from wbda_sto.formats.plain import as_json
+from wbda_sto.model import Problem
+from wbda_sto.rules import Rule, default_rule
+from wbda_sto.rules.rule import readable
+
+_LAWS_SHOWN = 12
+
+
+def run(problem: Problem, rule: Rule | None = None) -> Report:
+    joint, summary = problem.joint, as_json(problem)
+    rule = rule or default_rule(joint)
+    scenarios = rule.count(joint)
+    laws = [joint.describe_axis(axis) for axis in range(joint.dimension)]
+    random = [f"{count:,} in {part}" for part, count in summary["random_entries"].items() if count]
+    facts = {
+        "model": problem.name or "unnamed",
+        "objective": "maximise" if problem.maximize else "minimise",
+        "random entries": ", ".join(random) or "none",
+        "dimension": f"{joint.dimension:,}",
+        "outcomes": readable(joint.outcomes) if joint.outcomes else "infinitely many",
+        "rule": f"{rule}, {scenarios:,} nodes",
+    }
+    if problem.risk:
+        facts["objective"] += f", with weight {problem.risk.weight:g} on CVaR at {problem.risk.level:g}"
+    if summary["penalised_rows"]:
+        facts["penalised rows"] = f"{len(summary['penalised_rows']):,}"
+    sizes = [
+        [part, *(f"{number:,}" for number in (*getattr(problem, part).shape, count))]
+        for part, count in summary["nonzeros"].items()
+    ]
+    counted = Counter(law.rpartition(" ~ ")[2] for law in laws).most_common()
+    listed = [[law, f"{count:,}"] for law, count in counted[:_LAWS_SHOWN]]
+    hidden = len(counted) - len(listed)
+    return Report(
+        thing=problem,
+        extras={"x_names": problem.x_names, "laws": laws, "rule": rule, "scenarios": scenarios},
+        parts=[
+            facts,
+            (["matrix", "rows", "columns", "nonzeros"], sizes),
+            (["law", "dimensions"], listed),
+            f"and {hidden:,} more laws, which --json lists" if hidden else "",
+        ],
+    )

@@ -1,0 +1,82 @@
+"""`wbda-sto solve`."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from wbda_sto.api import solve
+from wbda_sto.cli.progress import iteration_line, progress
+from wbda_sto.cli.report import Part, Report
+from wbda_sto.files import write_csv
+from wbda_sto.methods.result import Result
+from wbda_sto.model import Problem
+from wbda_sto.rules import Rule
+
+_SHOWN = 50
+_UNUSED = 1e-6  # a slack with a lower probability of use is left out of the summary
+
+
+def run(
+    problem: Problem,
+    rule: Rule | None = None,
+    *,
+    no_line_search: bool,
+    no_predictor: bool,
+    evpi: bool,
+    certify: bool,
+    verbose: bool,
+    **options: Any,
+) -> Report:
+    with progress("solving", verbose=verbose) as step:
+        result = solve(
+            problem,
+            rule,
+            line_search=not no_line_search,
+            predictor=not no_predictor,
+            callback=lambda iterate: step(iteration_line(iterate)),
+            **options,
+        )
+    return Report(
+        thing=result,
+        parts=_parts(result, problem),
+        succeeded=result.status == "optimal",
+        to_csv=functools.partial(_to_csv, result),
+    )
+
+
+def _parts(result: Result, problem: Problem) -> list[Part]:
+    facts = {"model": problem.name or "unnamed", **result._facts(), "time": f"{result.time:.3g} s"}
+    message = facts.pop("message")
+    del facts["x"]
+    parts: list[Part] = [facts]
+    if not np.isnan(result.x).all():
+        if risk := problem.risk:
+            facts["risk"] = f"weight {risk.weight:g} on CVaR at level {risk.level:g}"
+        else:
+            facts["by stage"] = f"{result.first_stage_cost:.9g} first, {result.recourse_cost:.9g} second"
+        parts += _decision(result)
+    if result.slack_use:
+        used = sorted((use for use in result.slack_use if use.probability > _UNUSED), key=lambda u: -u.mean)
+        rows = [[use.row, f"{use.mean:.4g}", f"{use.probability:.4g}"] for use in used[:_SHOWN]]
+        parts.append((["violated row", "mean amount", "probability"], rows))
+        parts.append(f"Penalised rows in use: {len(used):,} of {len(result.slack_use):,}.")
+    return [*parts, message]
+
+
+def _decision(result: Result) -> list[Part]:
+    """All of a short x, and the largest entries of a long one."""
+    kept = np.sort(np.argsort(-np.abs(result.x), kind="stable")[:_SHOWN])
+    title = "value" if result.status == "optimal" else "last iterate"
+    table = (["variable", title], [[result.x_names[j], f"{result.x[j]:.7g}"] for j in kept])
+    if len(kept) == len(result.x):
+        return [table]
+    return [
+        table,
+        f"These are the {len(kept)} largest of {len(result.x):,} variables. --csv and --json give all.",
+    ]
+
+
+def _to_csv(result: Result, path: str) -> None:
+    rows = zip(result.x_names, result.x.tolist(), result.reduced_costs.tolist(), strict=True)
+    write_csv(path, ["variable", "value", "reduced_cost"], rows)

@@ -1,0 +1,136 @@
+"""The two streams: the answer on standard output, and everything else on standard error."""
+
+import atexit
+import codecs
+import contextlib
+import io
+import logging
+import os
+import sys
+import unicodedata
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import Any, TextIO
+
+from rich.console import Console, RenderableType
+
+from wbda_sto.files import printable
+
+_SPELLINGS = {
+    "×": "x", "±": "+/-", "≤": "<=", "≥": ">=", "≈": "~", "−": "-", "–": "-", "·": "*", "…": "...",
+    "∞": "inf", "√": "sqrt", "→": "->", "\N{COMBINING TILDE}": "~",
+}  # fmt: skip
+_UNWRAPPED = 10_000  # columns, where the output is a file or a pipe
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    """A stand-in for a character that the stream's encoding lacks."""
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    name = unicodedata.name(character, "")
+    if name.startswith("GREEK SMALL LETTER"):
+        return name.split()[-1].lower(), error.start + 1
+    if name.startswith(("SUBSCRIPT", "SUPERSCRIPT")):
+        character = unicodedata.normalize("NFKC", character)
+    return _SPELLINGS.get(character, ascii(character)[1:-1]), error.start + 1
+
+
+codecs.register_error("wbda-sto", _spell)
+
+
+def shown(text: object, stream: TextIO | None = None) -> str:
+    """The text with no control character, and none that the stream (by default, output) cannot encode."""
+    encoding = getattr(stream or sys.stdout, "encoding", None) or "utf-8"
+    return printable(text).encode(encoding, "wbda-sto").decode(encoding)
+
+
+def is_terminal(stream: TextIO | None) -> bool:
+    return stream is not None and stream.isatty()
+
+
+def console_for(stream: TextIO | None) -> Console:
+    """A console that takes all text literally."""
+    width = None if is_terminal(stream) else _UNWRAPPED
+    return Console(
+        file=stream, force_terminal=width is None, width=width, markup=False, emoji=False, highlight=False
+    )
+
+
+def say(message: object) -> None:
+    """One plain line on standard error."""
+    with contextlib.suppress(OSError):
+        _write(sys.stderr, shown(message, sys.stderr))
+
+
+def answer(text: str) -> None:
+    """Text on standard output. A reader that has gone, such as `head`, is no error."""
+    with contextlib.suppress(BrokenPipeError):
+        _write(sys.stdout, text)
+
+
+def rendered(parts: Iterable[RenderableType]) -> str:
+    """The parts laid out for standard output, with an empty line between them."""
+    console = console_for(sys.stdout)
+    with console.capture() as capture:
+        for part in parts:
+            console.print(part)
+            console.line()
+    return "\n".join(line.rstrip() for line in capture.get().rstrip().splitlines())
+
+
+def _write(stream: TextIO | None, line: str) -> None:
+    if stream is None:
+        return
+    try:
+        stream.write(f"{line}\n")
+        stream.flush()
+    except OSError:
+        # Python flushes again as it exits, and would fail again.
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+        raise
+
+
+@contextlib.contextmanager
+def output_reserved() -> Iterator[None]:
+    """Send to standard error all that a model prints: from Python, from C or from a child process."""
+    with contextlib.ExitStack() as stack:
+        if sys.stdout is sys.__stdout__ and sys.stdout and sys.stderr:
+            kept = os.dup(1)
+            os.dup2(2, 1)
+            stack.callback(atexit.register, os.dup2, 2, 1)  # for C's buffers, and a model's exit handlers
+            stack.callback(os.close, kept)
+            stack.callback(os.dup2, kept, 1)
+            stack.callback(sys.stdout.flush)
+        stack.enter_context(contextlib.redirect_stdout(sys.stderr or io.StringIO()))
+        yield
+
+
+class _Lines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+@contextlib.contextmanager
+def plain_messages() -> Iterator[None]:
+    """Show each warning once, and the package's log, as lines without a place in the source."""
+    seen: set[str] = set()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            say(f"Warning: {' '.join(str(message).split())}")
+
+    logger, handler = logging.getLogger("wbda_sto"), _Lines()
+    level, propagate = logger.level, logger.propagate
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = show
+            yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+        logger.propagate = propagate
