@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from distributions import ModelError
 from wbda_sto.methods.driver import run
 from wbda_sto.methods.options import Options
 from wbda_sto.methods.result import Iteration, Result
@@ -17,6 +18,10 @@ def solve(
     *,
     method: str = "auto",
     tol: float = 1e-7,
+    gap: float | None = None,
+    certify: bool = False,
+    replications: int | None = None,
+    confidence: float = 0.95,
     threads: int | None = None,
     time_limit: float | None = None,
     max_iterations: int | None = None,
@@ -39,6 +44,10 @@ def solve(
     bytes, bounds the scenarios' memory, by recomputing the factors that do not fit. `client` is a Dask client
     to run on in place of `threads` threads. `callback` is called with each `Iteration`.
 
+    `certify` adds `Result.certificate`: bounds on the true optimum and on the gap of x, at this `confidence`, from
+    `replications` (by default 10) fresh samples. `gap` grows the samples, from the size of `rule`, until that
+    relative gap is certified, and the status is "optimal" only then. `time_limit` covers all of it.
+
     The rest are for the long-step and short-step methods, and are named as in Section 2.4 of the paper.
     """
     options = Options(
@@ -56,4 +65,23 @@ def solve(
         predictor=predictor,
     )
     resources = Resources(threads=threads, memory_limit=memory_limit, client=client)
-    return run(problem, chosen_rule(problem, rule), options, resources, callback)
+
+    def solve_on(nodes: Rule, settings: Options) -> Result:
+        return run(problem, nodes, settings, resources, callback)
+
+    if gap is None and not certify:
+        if replications is not None or confidence != 0.95:
+            raise ModelError("replications and confidence have no effect without certify=True or gap=")
+        return solve_on(chosen_rule(problem, rule), options)
+
+    from wbda_sto.analysis.sequential import Certifier
+
+    certifier = Certifier(
+        problem=problem,
+        solve=solve_on,
+        options=options,
+        resources=resources,
+        replications=replications,
+        confidence=confidence,
+    )
+    return certifier.once(rule) if gap is None else certifier.to_gap(rule, gap)

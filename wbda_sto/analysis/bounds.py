@@ -1,0 +1,127 @@
+"""`certify`: the bounds of Mak, Morton and Wood on the true optimum and on the gap of a decision.
+
+When minimising, a sampled optimum is too low on average, and any x costs at least the optimum. On the same
+nodes the two move together, so their difference bounds the gap far more tightly than the bounds' distance.
+"""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from distributions import ModelError
+from distributions.inputs import positive_number
+from wbda_sto.analysis.costs import Costs, sense, stream_costs, with_value_at_risk
+from wbda_sto.analysis.decision import read_decision, row_violation
+from wbda_sto.analysis.design import Clock, Design, Stream, certifying_rule
+from wbda_sto.analysis.intervals import signed
+from wbda_sto.analysis.optima import Optima, Solver, solve_sample, solve_samples
+from wbda_sto.methods.certificate import Certificate
+from wbda_sto.model import Problem
+from wbda_sto.recourse.scenarios import Resources
+from wbda_sto.rules import Rule
+
+
+def certify(
+    problem: Problem,
+    x: Any,
+    rule: Rule | None = None,
+    *,
+    replications: int | None = None,
+    confidence: float = 0.95,
+    tol: float = 1e-7,
+    evaluation_rule: Rule | None = None,
+    evaluation_replications: int | None = None,
+    threads: int | None = None,
+    client: Any = None,
+) -> Certificate:
+    """Confidence bounds on the true optimum, and on how much `x` loses against it.
+
+    `x` is an array, a mapping from names to values, a `Result`, or the path of a saved one. The problem is
+    solved to `tol` on `replications` (by default 10) fresh randomisations of `rule`, which may be the rule that
+    chose `x`. `Exact()` gives certain bounds, and Sobol points stand in for any other deterministic rule.
+
+    Trying `x` is cheaper than solving, so the bound that comes from its cost can have a larger sample:
+    `evaluation_replications` randomisations of `evaluation_rule`.
+    """
+    clock, resources = Clock(), Resources(threads=threads, client=client)
+    design = Design.draw(problem, certifying_rule(problem, rule), Stream.BOUNDS, replications, confidence)
+    separate = None
+    if evaluation_rule is not None:
+        rule, stream = certifying_rule(problem, evaluation_rule), Stream.SEPARATE_EVALUATION
+        separate = Design.draw(problem, rule, stream, evaluation_replications, confidence)
+    elif evaluation_replications is not None:
+        raise ModelError("evaluation_replications counts the samples of evaluation_rule, which was not given")
+    tol = positive_number(tol, "tol", 1.0)
+    point = with_value_at_risk(problem, read_decision(problem, x), design.rule, resources, tol)
+    return bound(design, point, resources, tol, clock, separate=separate)
+
+
+def paired(
+    design: Design,
+    x: np.ndarray,
+    resources: Resources,
+    tol: float,
+    clock: Clock,
+    solver: Solver = solve_sample,
+) -> tuple[Optima, Costs]:
+    """The optimum of each sample, and the cost of `x` on the same nodes."""
+    optima = solve_samples(design, resources, tol, clock, solver)
+    return optima, _costs(design, x, optima, resources, tol, clock)
+
+
+def _costs(
+    design: Design, x: np.ndarray, optima: Optima, resources: Resources, tol: float, clock: Clock
+) -> Costs:
+    costs = stream_costs(design.problem, x, design.samples, resources, tol, clock)
+    # An x that is feasible only to a tolerance can beat the optimum by the price of its violations.
+    bought = float(optima.prices @ row_violation(design.problem, x))
+    return dataclasses.replace(costs, error=costs.error + bought)
+
+
+def bound(
+    design: Design,
+    x: np.ndarray,
+    resources: Resources,
+    tol: float,
+    clock: Clock,
+    *,
+    separate: Design | None = None,
+    solver: Solver = solve_sample,
+) -> Certificate:
+    """The certificate of `x`, which must be independent of the design's samples."""
+    problem, sign = design.problem, sense(design.problem)
+    optima, costs = paired(design, x, resources, tol, clock, solver)
+    relaxed, attained = design.estimate(optima.values, optima.error, costs.span), costs.estimate(design)
+    gap = design.estimate(costs.objective - optima.values, optima.error + costs.error, costs.span)
+    remarks = optima.remarks + costs.remarks(design)
+    if separate is not None and attained.mean != np.inf:
+        more = _costs(separate, x, optima, resources, tol, clock)
+        attained, remarks = more.estimate(separate), remarks + more.remarks(separate)
+    else:
+        separate = None
+    if attained.mean == np.inf:
+        gap = attained
+    lower, upper = [signed(estimate, sign) for estimate in (relaxed, attained)][:: int(sign)]
+    # Independent estimates can cross, and then one of them is wrong: keep both within the bounds.
+    crossed = lower.lower > upper.upper
+    low, high = (upper.lower, lower.upper) if crossed else (lower.lower, upper.upper)
+    loss, least = max(0.0, gap.upper), max(0.0, low, -high)
+    return Certificate(
+        lower=low,
+        upper=high,
+        gap=loss,
+        relative_gap=loss / least if 0 < least < np.inf else np.inf,
+        confidence=design.confidence,
+        lower_estimate=lower,
+        upper_estimate=upper,
+        gap_estimate=float(np.maximum(0.0, gap.mean)),
+        exact=design.rule.exact and (separate or design).rule.exact,
+        maximize=problem.maximize,
+        message=" ".join(dict.fromkeys(remarks + ["The two estimates cross: use more nodes."] * crossed)),
+        rule=design.rule.describe(),
+        replications=len(design.samples),
+        scenarios=design.nodes,
+        evaluations=sum(part.nodes * len(part.samples) for part in (design, separate) if part),
+        time=clock.elapsed,
+    )

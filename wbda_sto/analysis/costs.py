@@ -1,0 +1,137 @@
+"""The cost of a fixed x, streamed over the nodes of some samples. Costs here are signed so that less is better."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wbda_sto.analysis.decision import neutral
+from wbda_sto.analysis.design import Clock, Design, Stream
+from wbda_sto.analysis.distribution import Distribution
+from wbda_sto.methods.certificate import Estimate
+from wbda_sto.methods.fixed_x import solve_recourse
+from wbda_sto.model import Problem
+from wbda_sto.recourse.scenarios import Resources, layout_of, spread
+from wbda_sto.recourse.threads import single_threaded_blas
+from wbda_sto.rules import Rule
+
+_BATCH_NUMBERS = 1 << 22
+_BATCH_NODES = 1 << 15
+_PILOT_NODES = 1024
+# The entries of a batch's sums. All but the last are weighted.
+_COST, _OBJECTIVE, _ERROR, _INFEASIBLE, _UNBOUNDED, _FAILED = range(6)
+
+
+def sense(problem: Problem) -> float:
+    """The factor that makes the user's objective a cost, and back."""
+    return -1.0 if problem.maximize else 1.0
+
+
+def solver_error(problem: Problem, size: np.ndarray | float, tol: float) -> np.ndarray:
+    """What a relative tolerance is worth in a cost of this size. Near zero it is absolute."""
+    form = layout_of(problem).form
+    return tol * np.maximum(size, form.least_cost * abs(form.unit))
+
+
+@dataclass(frozen=True, eq=False)
+class Costs:
+    """One entry for each sample. A mean is infinite or NaN unless every node of its sample was solved."""
+
+    objective: np.ndarray  # with the CVaR term, if the problem has one
+    cost: np.ndarray  # without it
+    infeasible: np.ndarray  # a probability
+    unbounded: np.ndarray
+    failed: int  # nodes, in all samples
+    error: float  # the solver's, in any mean
+    span: float  # of the objective over the nodes
+    distribution: Distribution  # of the finite costs, with a weight of 1 for each sample
+
+    def estimate(self, design: Design) -> Estimate:
+        return design.estimate(self.objective, self.error, self.span)
+
+    def remarks(self, design: Design) -> list[str]:
+        """What a reader of the estimate must know."""
+        nodes = design.nodes * len(design.samples)
+        said = {
+            f"The recourse is infeasible at x with probability {self.infeasible.mean():.3g}, so x has no "
+            "finite objective. Problem.with_slacks(penalty) or --penalty puts a price on violations.": (
+                self.infeasible.any()
+            ),
+            f"The recourse is unbounded at x with probability {self.unbounded.mean():.3g}.": self.unbounded.any(),
+            f"The recourse could not be solved at {self.failed:,} of {nodes:,} nodes, so the objective at x "
+            "is unknown. Loosen tol, or look for data of very different sizes in one row.": self.failed,
+            f"x has the same cost at all {nodes:,} nodes. The interval allows nothing for rarer outcomes.": (
+                design.rule.randomised and self.span <= 2 * self.error and np.isfinite(self.cost).all()
+            ),
+        }
+        return [text for text, applies in said.items() if applies]
+
+
+def stream_costs(
+    problem: Problem, x: np.ndarray, samples: Sequence[Rule], resources: Resources, tol: float, clock: Clock
+) -> Costs:
+    """Solve the recourse to `x` at every node, a batch at a time. The samples are all of one size."""
+    nodes = samples[0].count(problem.joint)
+    size = int(np.clip(_BATCH_NUMBERS // (4 * sum(problem.W.shape) + problem.joint.size), 64, _BATCH_NODES))
+    size = 8 * -(-nodes // (8 * -(-nodes // size)))  # equal batches, of whole blocks
+    starts = range(0, nodes, size)
+    jobs = ((problem, x, rule, (at, min(at + size, nodes)), tol) for rule in samples for at in starts)
+    sums, distribution = np.zeros((len(samples), _FAILED + 1)), Distribution(np.zeros(0), np.zeros(0))
+    clock.check()
+    for number, (batch, part) in enumerate(spread(_batch, jobs, resources)):
+        sums[number // len(starts)] += batch
+        distribution = distribution.merge(part)
+        clock.check()
+    infeasible, unbounded, failed = sums[:, _INFEASIBLE], sums[:, _UNBOUNDED], sums[:, _FAILED]
+    completed = functools.partial(
+        np.select, [infeasible > 0, failed > 0, unbounded > 0], [np.inf, np.nan, -np.inf]
+    )
+    risk = problem.risk
+    slope = 1 - risk.weight + risk.weight / (1 - risk.level) if risk else 1.0
+    return Costs(
+        objective=completed(sums[:, _OBJECTIVE]),
+        cost=completed(sums[:, _COST]),
+        infeasible=infeasible,
+        unbounded=unbounded,
+        failed=int(failed.sum()),
+        error=float(slope * sums[:, _ERROR].max()),
+        span=slope * distribution.span,
+        distribution=distribution,
+    )
+
+
+def _batch(
+    problem: Problem, x: np.ndarray, rule: Rule, span: tuple[int, int], tol: float, resources: Resources
+) -> tuple[np.ndarray, Distribution]:
+    # The CVaR term is added here: in the LP, a weight of 1 would leave costs outside the tail undetermined.
+    plain, sign = neutral(problem), sense(problem)
+    decision = x[: len(plain.c)]
+    with single_threaded_blas():
+        found = solve_recourse(plain, decision, rule, span, resources, tol=tol)
+        solved = (found.status == "optimal") & (found.weights > 0)
+        weights, recourse = found.weights[solved], found.cost[solved]
+        objective = cost = sign * (plain.offset + plain.c @ decision + recourse)
+        if risk := problem.risk:
+            threshold = sign * x[-1]
+            tail = threshold + np.maximum(cost - threshold, 0) / (1 - risk.level)
+            objective = (1 - risk.weight) * cost + risk.weight * tail
+        sums = [
+            *(weights @ values for values in (cost, objective, solver_error(plain, abs(recourse), tol))),
+            *(found.weights[found.status == status].sum() for status in ("infeasible", "unbounded")),
+            np.count_nonzero(found.status == "numerical_error"),
+        ]
+    return np.array(sums), Distribution.of(cost, weights)
+
+
+def with_value_at_risk(
+    problem: Problem, x: np.ndarray, rule: Rule, resources: Resources, tol: float
+) -> np.ndarray:
+    """x, completed if need be by the best `value_at_risk` on a sample of its own."""
+    if problem.risk is None or len(x) == len(problem.c):
+        return x
+    if rule.randomised:
+        rule = rule.replicate(Stream.VALUE_AT_RISK, max(4 * rule.count(problem.joint), _PILOT_NODES))
+    found = stream_costs(problem.risk.neutral, x, [rule], resources, tol, Clock()).distribution
+    threshold = found.quantile(problem.risk.level * found.weights.sum()) if len(found.values) else 0.0
+    return np.append(x, sense(problem) * threshold)

@@ -1,0 +1,68 @@
+"""The first-stage decision that the user hands in, read and checked."""
+
+import os
+import pkgutil
+from typing import Any
+
+import numpy as np
+
+from distributions import ModelError
+from wbda_sto.methods.fixed_x import read_x
+from wbda_sto.methods.result import Result
+from wbda_sto.model import Problem
+from wbda_sto.recourse.scenarios import layout_of
+
+_FEASIBILITY = 1e-6
+
+
+def neutral(problem: Problem) -> Problem:
+    """The problem without its CVaR term."""
+    return problem.risk.neutral if problem.risk else problem
+
+
+def read_decision(problem: Problem, x: Any) -> np.ndarray:
+    """x from an array, a mapping, a `Result` or a saved one. It may lack a CVaR problem's `value_at_risk`."""
+    if isinstance(x, str | os.PathLike):
+        # By name, because the formats are built on this layer.
+        x = pkgutil.resolve_name("wbda_sto:load_result")(x)
+    tolerance = _FEASIBILITY
+    if isinstance(x, Result):
+        if not np.isfinite(x.x).all():
+            raise ModelError(f"this result has no x, because its status is {x.status}: {x.message}")
+        if x.status == "optimal":
+            tolerance = max(tolerance, x.options["tol"])
+        x = dict(zip(x.x_names, x.x, strict=True))
+    if hasattr(x, "keys") and "value_at_risk" not in problem.x_names:
+        x = {name: value for name, value in x.items() if name != "value_at_risk"}
+    plain = neutral(problem)
+    short = len(x) == len(plain.c) if hasattr(x, "__len__") and getattr(x, "ndim", 1) else True
+    point = read_x(plain if short else problem, x)
+    columns = len(plain.c)
+    return np.concatenate([_feasible(plain, point[:columns], tolerance), point[columns:]])
+
+
+def row_violation(problem: Problem, x: np.ndarray) -> np.ndarray:
+    """By how much x breaks each first-stage row."""
+    problem = neutral(problem)
+    excess = problem.A @ x[: len(problem.c)] - problem.b
+    above, below = excess * (problem.first_rows != ">="), -excess * (problem.first_rows != "<=")
+    return np.maximum(0, np.maximum(above, below))
+
+
+def _feasible(problem: Problem, x: np.ndarray, tolerance: float) -> np.ndarray:
+    """x within its bounds, if it is within `tolerance` of the first stage in the solver's own scaling."""
+    scale = layout_of(problem).form.first
+    inside = np.clip(x, problem.x_lower, problem.x_upper)
+    for j in np.flatnonzero(abs(x - inside) > tolerance * (scale.column_scale[: len(x)] + abs(inside))):
+        raise ModelError(
+            f"x is infeasible in the first stage: {problem.x_names[j]} is {x[j]:.9g}, outside its bounds "
+            f"[{problem.x_lower[j]:.9g}, {problem.x_upper[j]:.9g}]"
+        )
+    size = 1 / scale.row_scale + abs(problem.b) + abs(problem.A) @ abs(inside)
+    for i in np.flatnonzero(row_violation(problem, inside) > tolerance * size):
+        raise ModelError(
+            f"x is infeasible in the first stage: the row {problem.first_row_names[i]} must be "
+            f"{problem.first_rows[i]} {problem.b[i]:.9g}, but is {(problem.A @ inside)[i]:.9g}. "
+            "If x was rounded, give more digits"
+        )
+    return inside

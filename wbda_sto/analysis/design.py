@@ -1,0 +1,101 @@
+"""Which samples an analysis draws, and what their spread says."""
+
+import enum
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from distributions.inputs import positive_number, whole_number
+from wbda_sto.analysis.intervals import around, half_width, unknown, unseen_share
+from wbda_sto.methods.certificate import Estimate
+from wbda_sto.model import Problem
+from wbda_sto.recourse.scenarios import chosen_rule
+from wbda_sto.rules import Exact, Rule, Sobol
+
+_REPLICATIONS = 10
+
+
+class Stream(enum.IntEnum):
+    """Each use of a seed has its own branch, far from the replicates that a user would number."""
+
+    EVALUATION = 1 << 40
+    VALUE_AT_RISK = enum.auto()
+    BOUNDS = enum.auto()
+    SEPARATE_EVALUATION = enum.auto()
+    LOOKS = enum.auto()
+    INFORMATION = enum.auto()
+
+
+@dataclass(frozen=True)
+class Design:
+    """Independent randomisations of `rule`, or a deterministic rule on its own."""
+
+    problem: Problem
+    rule: Rule
+    samples: tuple[Rule, ...]
+    nodes: int  # in each sample
+    confidence: float
+
+    @classmethod
+    def draw(
+        cls,
+        problem: Problem,
+        rule: Rule,
+        stream: Stream,
+        replications: int | None,
+        confidence: float,
+        *,
+        least: int = 2,
+    ) -> "Design":
+        count = _REPLICATIONS if replications is None else whole_number(replications, "replications", least)
+        confidence = positive_number(confidence, "confidence", 1.0)
+        if problem.joint.outcomes == 1:
+            rule = Exact()
+        samples = tuple(map(rule.replicate(stream).replicate, range(count))) if rule.randomised else (rule,)
+        return cls(problem, rule, samples, rule.count(problem.joint), confidence)
+
+    def estimate(self, values: np.ndarray, error: float, span: float) -> Estimate:
+        """The mean of one value from each sample, each solved to within `error`, of a cost of range `span`."""
+        if np.isnan(values).any():
+            return unknown()
+        if np.isinf(values).any():
+            # As usual in stochastic programming, an infeasible outcome outweighs an unbounded one.
+            return around(np.inf if values.max() == np.inf else -np.inf, 0.0)
+        if not self.rule.randomised:
+            return around(values[0], error) if self.rule.exact else unknown(values[0])
+        unseen = span * unseen_share(values, error, self.problem.joint, self.nodes, self.confidence)
+        return around(values.mean(), half_width(values, self.confidence) + unseen + error)
+
+
+def certifying_rule(problem: Problem, rule: Rule | None) -> Rule:
+    """`rule`, unless it is a quadrature, which has no error bound of its own."""
+    rule = chosen_rule(problem, rule)
+    if rule.randomised or rule.exact:
+        return rule
+    default = chosen_rule(problem, None)
+    nodes = 1 << (rule.count(problem.joint) - 1).bit_length()
+    return default if default.exact else Sobol(min(max(nodes, 1024), 4096), seed=0)
+
+
+class OutOfTimeError(Exception):
+    """The time limit passed in the middle of an analysis."""
+
+
+class Clock:
+    """The time since it was made, against an optional limit."""
+
+    def __init__(self, limit: float | None = None) -> None:
+        self.started, self.limit = time.perf_counter(), limit
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.started
+
+    @property
+    def left(self) -> float | None:
+        return None if self.limit is None else max(0.0, self.limit - self.elapsed)
+
+    def check(self) -> None:
+        if self.left == 0:
+            raise OutOfTimeError

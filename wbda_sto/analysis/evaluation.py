@@ -1,0 +1,195 @@
+"""`evaluate`: what a given decision costs."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from distributions import ModelError
+from distributions.inputs import finite_array, positive_number
+from wbda_sto.analysis.costs import Costs, sense, stream_costs, with_value_at_risk
+from wbda_sto.analysis.decision import read_decision
+from wbda_sto.analysis.design import Clock, Design, Stream
+from wbda_sto.analysis.distribution import Distribution
+from wbda_sto.analysis.intervals import around, proportion, signed
+from wbda_sto.display import Displayed, frame, named_values
+from wbda_sto.methods.certificate import Estimate
+from wbda_sto.model import Problem
+from wbda_sto.recourse.scenarios import Resources, chosen_rule
+from wbda_sto.rules import Rule
+
+_BINS = 60
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Evaluation(Displayed):
+    """The objective at one x, and the distribution of its total cost (or profit), in the user's sign.
+
+    `objective` and `cost` differ only if the problem has a CVaR term, which `cost` leaves out, as do the
+    quantiles and the histogram. An outcome without feasible recourse counts as infinitely bad, except in
+    `feasible_mean`, `std` and the histogram, which leave it out.
+    """
+
+    objective: Estimate
+    cost: Estimate
+    infeasible: Estimate  # the probability that the recourse is infeasible
+    failed: int  # nodes that could not be solved; with any, the distribution is unknown
+    feasible_mean: float
+    std: float
+    quantiles: dict[float, float]
+    value_at_risk: float | None  # of the nodes, at the problem's level; None without a CVaR term
+    cvar: float | None
+    bin_edges: np.ndarray
+    bin_probabilities: np.ndarray
+    x: np.ndarray
+    x_names: tuple[str, ...]
+    confidence: float
+    exact: bool
+    maximize: bool
+    message: str
+    rule: dict[str, Any]
+    replications: int
+    scenarios: int  # in each replication
+    time: float
+
+    def to_pandas(self, table: str = "estimates") -> Any:
+        """A DataFrame: "estimates", "quantiles" or "histogram"."""
+        if table == "estimates":
+            names = ["objective", "cost", "infeasible"]
+            return frame([vars(getattr(self, name)) for name in names], names)
+        if table == "quantiles":
+            return frame({"cost": list(self.quantiles.values())}, list(self.quantiles))
+        if table == "histogram":
+            edges = self.bin_edges
+            return frame({"left": edges[:-1], "right": edges[1:], "probability": self.bin_probabilities})
+        raise ModelError(f'table must be "estimates", "quantiles" or "histogram", not {table!r}')
+
+    def _facts(self) -> dict[str, str]:
+        level = "exact" if self.exact else f"{100 * self.confidence:g}% confidence"
+        risk = self.infeasible
+        facts = {
+            "objective": f"{self.objective} ({level})",
+            "mean": "" if self.cvar is None else str(self.cost),
+            "CVaR": "" if self.cvar is None else f"{self.cvar:.9g}, beyond {self.value_at_risk:.9g}",
+            "std": f"{self.std:.6g}",
+            "quantiles": ", ".join(f"{100 * q:g}%: {value:.6g}" for q, value in self.quantiles.items()),
+            "infeasible": f"probability {risk.mean:.3g}"
+            + (f" in [{risk.lower:.3g}, {risk.upper:.3g}]" if risk.half_width else ""),
+            "x": named_values(self.x_names, self.x),
+            "rule": f"{self.rule['name']}, {self.replications} × {self.scenarios:,} nodes",
+            "message": self.message,
+        }
+        return {key: value for key, value in facts.items() if value}
+
+
+def evaluate(
+    problem: Problem,
+    x: Any,
+    rule: Rule | None = None,
+    *,
+    replications: int | None = None,
+    confidence: float = 0.95,
+    quantiles: Sequence[float] = (0.05, 0.25, 0.5, 0.75, 0.95),
+    tol: float = 1e-8,
+    threads: int | None = None,
+    client: Any = None,
+) -> Evaluation:
+    """The expected cost of `x`, with an interval, its quantiles, and the chance of infeasible recourse.
+
+    `x` is an array, a mapping from names to values, a `Result`, or the path of a saved one. It is tried on
+    `replications` (by default 10) fresh randomisations of `rule`, in memory that does not grow with the nodes.
+    `Exact()` gives exact figures. Any other deterministic rule gives the figures on its nodes, with no interval.
+    """
+    clock, resources = Clock(), Resources(threads=threads, client=client)
+    design = Design.draw(
+        problem, chosen_rule(problem, rule), Stream.EVALUATION, replications, confidence, least=1
+    )
+    levels, tol = _read_levels(quantiles), positive_number(tol, "tol", 1.0)
+    given = read_decision(problem, x)
+    point = with_value_at_risk(problem, given, design.rule, resources, tol)
+    costs = stream_costs(problem, point, design.samples, resources, tol, clock)
+    sign, objective = sense(problem), costs.estimate(design)
+    cost = design.estimate(costs.cost, costs.error, costs.distribution.span)
+    value_at_risk, cvar = _tail(problem, costs, cost)
+    if problem.risk and cvar is not None and len(given) < len(point) and np.isfinite(objective.mean):
+        # The user asked about the best threshold, and ours can only be worse: allow for the difference.
+        best = (1 - problem.risk.weight) * cost.mean + problem.risk.weight * cvar
+        objective = dataclasses.replace(objective, lower=objective.lower - max(0.0, objective.mean - best))
+    remarks = costs.remarks(design)
+    if not design.rule.exact and len(design.samples) == 1:
+        remarks.append("One set of nodes gives no interval: that takes replications of a randomised rule.")
+    return Evaluation(
+        objective=signed(objective, sign),
+        cost=signed(cost, sign),
+        infeasible=_infeasibility(costs, design),
+        failed=costs.failed,
+        value_at_risk=None if value_at_risk is None else sign * value_at_risk,
+        cvar=None if cvar is None else sign * cvar,
+        **_shape(costs, sign, levels),
+        x=point,
+        x_names=problem.x_names,
+        confidence=design.confidence,
+        exact=design.rule.exact,
+        maximize=problem.maximize,
+        message=" ".join(remarks),
+        rule=design.rule.describe(),
+        replications=len(design.samples),
+        scenarios=design.nodes,
+        time=clock.elapsed,
+    )
+
+
+def _read_levels(quantiles: Any) -> list[float]:
+    levels = finite_array(quantiles, "quantiles").ravel().tolist()
+    if any(not 0 <= level <= 1 for level in levels):
+        raise ModelError(f"quantiles must lie from 0 to 1, as in (0.05, 0.95), but are {levels}")
+    return levels
+
+
+def _infeasibility(costs: Costs, design: Design) -> Estimate:
+    if design.rule.randomised:
+        found = proportion(costs.infeasible, design.nodes, design.confidence)
+    elif design.rule.exact:
+        found = around(costs.infeasible[0], 0.0)
+    else:
+        found = Estimate(mean=float(costs.infeasible[0]), lower=0.0, upper=1.0)
+    return dataclasses.replace(found, upper=1.0) if costs.failed else found
+
+
+def _tail(problem: Problem, costs: Costs, cost: Estimate) -> tuple[float | None, float | None]:
+    """The value at risk and the CVaR of the pooled nodes."""
+    if problem.risk is None:
+        return None, None
+    level, found = problem.risk.level, costs.distribution
+    threshold = np.nan if costs.failed else found.quantile(level * len(costs.cost) - costs.unbounded.sum())
+    if np.isfinite(cost.mean):
+        return threshold, found.cvar(level)
+    return threshold, np.inf if cost.mean == np.inf else np.nan
+
+
+def _shape(costs: Costs, sign: float, levels: list[float]) -> dict[str, Any]:
+    """The fields of an `Evaluation` that describe the distribution."""
+    order = slice(None, None, int(sign))
+    values, weights = (
+        sign * costs.distribution.values[order],
+        costs.distribution.weights[order] / len(costs.cost),
+    )
+    found, below = Distribution(values, weights), (costs.unbounded if sign > 0 else costs.infeasible).mean()
+    quantiles = {level: np.nan if costs.failed else found.quantile(level - below) for level in levels}
+    mean = std = np.nan
+    probabilities = edges = np.zeros(0)
+    if len(values) and not costs.failed:
+        mean = float(np.average(values, weights=weights))
+        std = float(np.sqrt(np.average((values - mean) ** 2, weights=weights)))
+        margin = 0.0 if found.span > 2 * costs.error else max(1e-3 * abs(mean), 1e3 * costs.error)
+        edges = np.linspace(values[0] - margin, values[-1] + margin, _BINS + 1)
+        probabilities, _ = np.histogram(values, edges, weights=weights)
+    return {
+        "feasible_mean": -sign * np.inf if costs.unbounded.any() else mean,
+        "std": np.nan if costs.unbounded.any() else std,
+        "quantiles": quantiles,
+        "bin_edges": edges,
+        "bin_probabilities": probabilities,
+    }

@@ -1,0 +1,152 @@
+"""`value_of_information`: what perfect foresight would gain, and what modelling the uncertainty has gained."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from distributions import ModelError
+from distributions.inputs import positive_number
+from wbda_sto.analysis.bounds import paired
+from wbda_sto.analysis.costs import Costs, sense, stream_costs
+from wbda_sto.analysis.decision import read_decision
+from wbda_sto.analysis.design import Clock, Design, Stream, certifying_rule
+from wbda_sto.analysis.intervals import signed, unknown
+from wbda_sto.display import Displayed, frame
+from wbda_sto.methods.certificate import Estimate
+from wbda_sto.methods.driver import run
+from wbda_sto.methods.options import Options
+from wbda_sto.model import Problem
+from wbda_sto.model.derived import mean_value, wait_and_see
+from wbda_sto.recourse.scenarios import Resources, chosen_rule
+from wbda_sto.rules import Exact, Rule
+
+_LABELS = {
+    "evpi": "EVPI",
+    "vss": "VSS",
+    "optimum": "optimum",
+    "wait_and_see": "wait and see",
+    "mean_value_cost": "mean-value x",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class InformationValue(Displayed):
+    """The expected value of perfect information and the value of the stochastic solution. Neither is negative.
+
+    `evpi` is the distance from `optimum` to `wait_and_see`, the objective when x may follow the outcome. `vss`
+    is the distance to `mean_value_cost`, the true objective at `mean_value_x`, the best x for the mean data.
+    """
+
+    evpi: Estimate
+    vss: Estimate
+    optimum: Estimate
+    wait_and_see: Estimate
+    mean_value_cost: Estimate
+    mean_value_x: np.ndarray
+    x_names: tuple[str, ...]
+    confidence: float
+    exact: bool
+    message: str
+    rule: dict[str, Any]
+    replications: int
+    scenarios: int  # in each replication
+    time: float
+
+    def to_pandas(self) -> Any:
+        """A DataFrame of the estimates, with their intervals."""
+        return frame([vars(getattr(self, name)) for name in _LABELS], list(_LABELS))
+
+    def _facts(self) -> dict[str, str]:
+        facts = {label: str(getattr(self, name)) for name, label in _LABELS.items()}
+        facts["intervals"] = "exact" if self.exact else f"{100 * self.confidence:g}% confidence each"
+        return facts | ({"message": self.message} if self.message else {})
+
+
+def value_of_information(
+    problem: Problem,
+    x: Any = None,
+    rule: Rule | None = None,
+    *,
+    replications: int | None = None,
+    confidence: float = 0.95,
+    tol: float = 1e-7,
+    threads: int | None = None,
+    client: Any = None,
+) -> InformationValue:
+    """EVPI and VSS, with intervals, from `replications` (by default 10) fresh randomisations of `rule`.
+
+    `x` is a good decision, which bounds the optimum from one side. By default it is the solution on `rule`.
+    """
+    clock, resources = Clock(), Resources(threads=threads, client=client)
+    if isinstance(x, Rule):
+        raise ModelError(f"the second argument is x, but got the rule {x}: write rule=")
+    design = Design.draw(
+        problem, certifying_rule(problem, rule), Stream.INFORMATION, replications, confidence
+    )
+    if problem.risk is not None:
+        raise ModelError(
+            "EVPI and VSS are differences of expected costs, and a CVaR objective is not one: it depends on "
+            "all outcomes together. Ask for those of problem.risk.neutral"
+        )
+    options = Options(tol=positive_number(tol, "tol", 1.0))
+
+    def solved(model: Problem, nodes: Rule, where: Resources) -> tuple[np.ndarray, str]:
+        result = run(model, nodes, options, where)
+        if result.status == "interrupted":
+            raise KeyboardInterrupt
+        return result.x, "" if result.status == "optimal" else f"ended as {result.status}. {result.message}"
+
+    if x is None:
+        point, fault = solved(problem, chosen_rule(problem, rule), resources)
+        if fault:
+            raise ModelError(f"EVPI and VSS need an optimum, but the solve {fault}")
+    else:
+        point = read_decision(problem, x)
+    optima, costs = paired(design, point, resources, tol, clock)
+    remarks = optima.remarks + costs.remarks(design)
+
+    def optimum_less(other: Costs | None) -> Estimate:
+        """On common nodes, the sampled optima bound this from below, and the cost of x from above."""
+        shift, error, span = (other.objective, other.error, other.span) if other else (0.0, 0.0, 0.0)
+        with np.errstate(invalid="ignore"):
+            low = design.estimate(optima.values - shift, optima.error + error, costs.span + span)
+            high = design.estimate(costs.objective - shift, costs.error + error, costs.span + span)
+        if np.isinf(low.mean) and np.isfinite(costs.objective).all():
+            return low
+        mean = (low.mean + high.mean) / 2 if np.isfinite(high.mean) else low.mean
+        return Estimate(mean=mean, lower=low.lower, upper=high.upper)
+
+    foresight = stream_costs(wait_and_see(problem), np.zeros(1), design.samples, resources, tol, clock)
+    if not np.isfinite(foresight.objective).all():
+        remarks.append("With foresight, some outcome has no finite optimum, or could not be solved.")
+    naive_x, fault = solved(mean_value(problem), Exact(), Resources(threads=1))
+    vss = naive_cost = unknown()
+    if fault:
+        remarks.append(f"There is no VSS, because the problem with mean data {fault}")
+    else:
+        naive = stream_costs(problem, naive_x, design.samples, resources, tol, clock)
+        vss, naive_cost = signed(optimum_less(naive), -1.0), naive.estimate(design)
+        if not np.isfinite(naive.objective).all():
+            remarks += ["For the x of the mean data:", *naive.remarks(design)]
+    sign = sense(problem)
+    return InformationValue(
+        evpi=_not_negative(optimum_less(foresight)),
+        vss=_not_negative(vss),
+        optimum=signed(optimum_less(None), sign),
+        wait_and_see=signed(foresight.estimate(design), sign),
+        mean_value_cost=signed(naive_cost, sign),
+        mean_value_x=naive_x,
+        x_names=problem.x_names,
+        confidence=design.confidence,
+        exact=design.rule.exact,
+        message=" ".join(remarks),
+        rule=design.rule.describe(),
+        replications=len(design.samples),
+        scenarios=design.nodes,
+        time=clock.elapsed,
+    )
+
+
+def _not_negative(estimate: Estimate) -> Estimate:
+    return Estimate(**{name: float(np.maximum(0.0, value)) for name, value in vars(estimate).items()})

@@ -1,0 +1,73 @@
+"""The optimal values of the samples of a design, signed so that less is better."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from wbda_sto.analysis.costs import sense, solver_error
+from wbda_sto.analysis.design import Clock, Design, OutOfTimeError
+from wbda_sto.methods.driver import run
+from wbda_sto.methods.options import Options
+from wbda_sto.methods.result import Result
+from wbda_sto.model import Problem
+from wbda_sto.recourse.scenarios import Resources, spread
+from wbda_sto.rules import Rule
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """What travels back from one solve."""
+
+    status: str
+    objective: float  # in the user's sign
+    duals: np.ndarray
+    message: str = ""
+
+    @classmethod
+    def of(cls, result: Result) -> "Optimum":
+        return cls(result.status, result.objective, result.duals, result.message)
+
+
+Solver = Callable[[Problem, Rule, Options, Resources], Optimum]
+
+
+def solve_sample(problem: Problem, rule: Rule, options: Options, resources: Resources) -> Optimum:
+    return Optimum.of(run(problem, rule, options, resources))
+
+
+@dataclass(frozen=True, eq=False)
+class Optima:
+    """`values` is NaN throughout unless every solve was optimal, and then `remarks` say why."""
+
+    values: np.ndarray
+    error: float
+    prices: np.ndarray  # the largest magnitude of each first-stage dual
+    remarks: list[str]
+
+
+def solve_samples(
+    design: Design, resources: Resources, tol: float, clock: Clock, solver: Solver = solve_sample
+) -> Optima:
+    problem, count = design.problem, len(design.samples)
+    jobs = ((problem, rule, Options(tol=tol, time_limit=clock.left)) for rule in design.samples)
+    # A lone solve is shared out by its scenarios instead.
+    answers = spread(solver, jobs, resources) if count > 1 else (solver(*job, resources) for job in jobs)
+    found = []
+    for answer in answers:
+        if answer.status == "interrupted":
+            raise KeyboardInterrupt
+        if answer.status == "time_limit":
+            raise OutOfTimeError
+        if answer.status != "optimal":
+            # Dropping it would bias the mean of the rest.
+            remark = (
+                f"A replication ended as {answer.status}, so there is no bound from them. {answer.message}"
+            )
+            return Optima(np.full(count, np.nan), 0.0, np.zeros(len(problem.b)), [remark])
+        found.append(answer)
+        clock.check()
+    objectives = np.array([answer.objective for answer in found])
+    size = np.minimum(abs(objectives), abs(objectives - problem.offset)).max()
+    prices = np.max([abs(answer.duals) for answer in found], axis=0)
+    return Optima(sense(problem) * objectives, float(solver_error(problem, size, tol)), prices, [])

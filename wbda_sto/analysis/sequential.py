@@ -1,0 +1,162 @@
+"""Solves that end with a certificate: on one rule, or on growing samples until a gap is certified."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from distributions import ModelError
+from distributions.inputs import positive_number
+from wbda_sto.analysis.bounds import bound
+from wbda_sto.analysis.design import Clock, Design, OutOfTimeError, Stream, certifying_rule
+from wbda_sto.analysis.optima import Optimum, Solver, solve_sample
+from wbda_sto.methods.certificate import Certificate
+from wbda_sto.methods.options import Options
+from wbda_sto.methods.result import Result
+from wbda_sto.model import Problem
+from wbda_sto.recourse.scenarios import Resources, ScenariosLostError, chosen_rule
+from wbda_sto.rules import Rule, Sobol
+
+_FIRST_NODES = 128
+_MOST_NODES = 1 << 20  # in a replication
+_CANDIDATE = 4  # times a replication's nodes choose x, so that its own loss is a small part of the bound
+_MOST_GROWTH = 16
+
+
+@dataclass(frozen=True, kw_only=True)
+class Certifier:
+    """`solve` finds each x, and `solver` the optimum of each replication."""
+
+    problem: Problem
+    solve: Callable[[Rule, Options], Result]
+    options: Options
+    resources: Resources
+    replications: int | None = None
+    confidence: float = 0.95
+    solver: Solver = solve_sample
+
+    def __post_init__(self) -> None:
+        positive_number(self.confidence, "confidence", 1.0)
+
+    def once(self, rule: Rule | None) -> Result:
+        """Solve on `rule`, and certify that x."""
+        clock = Clock(self.options.time_limit)
+        result = self._look(chosen_rule(self.problem, rule), rule, self.confidence, clock)
+        remarks = result.certificate.message if result.certificate else ""
+        return self._ended(result, result.status, f"{result.message} {remarks}", clock)
+
+    def to_gap(self, rule: Rule | None, gap: float) -> Result:
+        """Solve on growing samples until x is certified to lose at most `gap`, relative."""
+        gap = positive_number(gap, "gap")
+        # The solver's tolerance is part of the bound, and must leave room for the sampling error.
+        options = dataclasses.replace(self.options, tol=min(self.options.tol, gap / 20))
+        tight = dataclasses.replace(self, options=options)
+        result = tight.until(rule, lambda found: found.relative_gap / gap, f"a relative gap of {gap:g}")
+        return dataclasses.replace(result, options=result.options | {"gap": gap})
+
+    def until(self, rule: Rule | None, shortfall: Callable[[Certificate], float], goal: str) -> Result:
+        """Look again until `shortfall`, the factor by which Monte Carlo nodes would have to grow, is at most 1.
+
+        Look k has fresh samples and may err with probability (1 − confidence) / (k (k + 1)). These add up to
+        1 − confidence, so the bounds hold at whichever look is the last.
+        """
+        clock, rule = Clock(self.options.time_limit), self._first_rule(rule)
+        nodes, last = rule.count(self.problem.joint), None
+        for look in itertools.count(1):
+            sample = chooser = rule
+            if rule.randomised:
+                sample = rule.replicate(Stream.LOOKS).replicate(look, nodes)
+                chooser = sample.replicate(0, _CANDIDATE * nodes)
+            try:
+                result = self._look(chooser, sample, 1 - (1 - self.confidence) / (look * (look + 1)), clock)
+            except ModelError as error:  # the sample has outgrown the memory
+                if last is None or "GB" not in str(error):
+                    raise
+                return self._short(last, "iteration_limit", goal, f"{error}.", clock)
+            found = result.certificate
+            if found is None:
+                if last is not None and result.status in ("time_limit", "interrupted"):
+                    why = "Time ran out." if result.status == "time_limit" else "The run was interrupted."
+                    return self._short(last, result.status, goal, why, clock)
+                return self._short(result, result.status, goal, result.message, clock)
+            last, factor = result, shortfall(found)
+            if factor <= 1:
+                message = f"Certified {goal} at look {look}. {result.message} {found.message}"
+                return self._ended(result, "optimal", message, clock)
+            if why := self._hopeless(found, nodes):
+                return self._short(result, "iteration_limit", goal, why, clock)
+            nodes *= _growth(rule, factor, nodes)
+        raise AssertionError("the looks end only by returning")
+
+    def _first_rule(self, rule: Rule | None) -> Rule:
+        chosen = chosen_rule(self.problem, rule)
+        if not chosen.randomised and not chosen.exact:
+            raise ModelError(
+                f"gap= chooses the sample size, which {chosen} does not allow. Give Sobol, LatinHypercube, "
+                "MonteCarlo or no rule, or keep this one with certify=True (--certify)"
+            )
+        return Sobol(_FIRST_NODES, seed=0) if rule is None and not chosen.exact else chosen
+
+    def _look(self, chooser: Rule, rule: Rule | None, confidence: float, clock: Clock) -> Result:
+        """A solve with its certificate, or else with a status other than optimal."""
+        problem, tol = self.problem, self.options.tol
+        design = Design.draw(
+            problem, certifying_rule(problem, rule), Stream.BOUNDS, self.replications, confidence
+        )
+        result = self.solve(chooser, dataclasses.replace(self.options, time_limit=clock.left))
+        if result.status != "optimal":
+            return result
+        # With every outcome enumerated, the one replication would repeat this solve.
+        solver = (lambda *_: Optimum.of(result)) if chooser.exact else self.solver
+        try:
+            found = bound(design, result.x, self.resources, tol, Clock(clock.left), solver=solver)
+        except OutOfTimeError:
+            status, why = "time_limit", "Time ran out"
+        except KeyboardInterrupt:
+            status, why = "interrupted", "Interrupted"
+        except ScenariosLostError as error:
+            status, why = "interrupted", f"{error} The run stopped"
+        else:
+            return dataclasses.replace(
+                result, certificate=dataclasses.replace(found, confidence=self.confidence)
+            )
+        message = f"{why} before the certificate was complete. x is optimal for the nodes of {chooser}."
+        return dataclasses.replace(result, status=status, message=message)
+
+    def _hopeless(self, found: Certificate, nodes: int) -> str:
+        """Why more nodes would not help, if so."""
+        # More nodes can take in every outcome of a finite law, but never the very edge of a continuous one.
+        curable = self.problem.joint.outcomes is not None and found.gap_estimate == math.inf
+        if math.isinf(found.gap) and not curable:
+            return found.message
+        zero = "The optimum may be zero, and then no relative gap exists. " * (
+            found.lower <= 0 <= found.upper
+        )
+        if found.exact:
+            return zero or "Tighten tol."
+        if 2 * nodes > _MOST_NODES:
+            return f"{zero}The replications have reached {nodes:,} nodes. {found.message}"
+        return ""
+
+    def _short(self, result: Result, status: str, goal: str, why: str, clock: Clock) -> Result:
+        found = result.certificate
+        reached = f" The relative gap of this x is at most {found.relative_gap:.3g}." if found else ""
+        return self._ended(result, status, f"Could not certify {goal}.{reached} {why}", clock)
+
+    def _ended(self, result: Result, status: str, message: str, clock: Clock) -> Result:
+        options = result.options | {
+            "time_limit": self.options.time_limit,
+            "confidence": self.confidence,
+            "replications": self.replications,
+        }
+        return dataclasses.replace(
+            result, status=status, message=message.strip(), options=options, time=clock.elapsed
+        )
+
+
+def _growth(rule: Rule, shortfall: float, nodes: int) -> int:
+    """A power of two, which keeps a Sobol sample balanced. At best, Sobol needs the root of Monte Carlo's."""
+    needed = math.sqrt(shortfall) if isinstance(rule, Sobol) else shortfall
+    doublings = math.ceil(math.log2(min(needed, _MOST_GROWTH))) if math.isfinite(needed) else 2
+    return 1 << max(1, min(doublings, (_MOST_NODES // nodes).bit_length() - 1))
