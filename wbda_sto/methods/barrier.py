@@ -13,6 +13,7 @@ from wbda_sto.kernels.newton import Terms
 from wbda_sto.kernels.primal_dual import Correction
 from wbda_sto.methods.convergence import Measures, measure
 from wbda_sto.methods.first_stage import FirstStage, NewtonSystem, Point
+from wbda_sto.methods.monitor import Finished
 from wbda_sto.recourse import passes
 from wbda_sto.recourse.passes import Accuracy
 from wbda_sto.recourse.scenarios import Scenarios
@@ -20,15 +21,22 @@ from wbda_sto.recourse.share import Totals
 
 REPAIR = 1e-5  # the penalty, as a multiple of μ
 # The sums include each scenario's next Newton step, so their error is of the order of the tolerance squared.
-LOOSE = Accuracy(tolerance=0.3, feasibility=1e-5, patience=25, limit=80)
+LOOSE = Accuracy(tolerance=0.5, feasibility=1e-5, patience=25, limit=80)
 TIGHT = Accuracy(tolerance=1e-6, feasibility=1e-7, patience=40, limit=120)
 _REACH = 2.0
+_ADVICE = 'Use method="primal-dual", which needs none of the assumptions A1 to A3.'
+
+
+class AssumptionFailed(Finished):
+    """The path cannot be followed. The message names the assumption that is the likely cause."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__("numerical_error", f"{cause} {_ADVICE}")
 
 
 def centering_terms(mu: float, repair: float) -> Terms:
-    """Proximal terms far below the smallest curvature at this μ, so that they hardly slow Newton's method."""
-    small = float(np.clip(1e-7 * mu, 1e-11, 1e-9))
-    return Terms(rho=small, free_rho=max(1e-8, 1e-7 * mu), delta=small, eps=1e-15, penalty=repair * mu)
+    """A free column is weighed like one far from its bound, whose curvature is in proportion to μ."""
+    return Terms(rho=1e-9, free_rho=max(1e-8, 1e-7 * mu), delta=1e-10, eps=1e-14, penalty=repair * mu)
 
 
 @dataclass(frozen=True)

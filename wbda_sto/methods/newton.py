@@ -1,42 +1,13 @@
 """Steps 1.3 and 1.4 of Section 2.4: Newton steps back to the central path, and the first point on it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
+from wbda_sto.methods.barrier import REPAIR, TIGHT, AssumptionFailed, Barrier, Centred
+from wbda_sto.methods.line_search import line_search, shortened
+from wbda_sto.methods.monitor import Monitor
 
-from wbda_sto.methods.barrier import REPAIR, TIGHT, Barrier, Centred
-from wbda_sto.methods.monitor import Finished, Monitor
-
-_FRACTION = 0.9  # of the way to a first-stage bound
-_TRIALS = 30
+_FRACTION = 0.8  # of the way to a first-stage bound
 _MOST_STEPS = 200  # at one μ
-_ADVICE = 'Use method="primal-dual", which needs none of the assumptions A1 to A3.'
-
-
-class AssumptionFailed(Finished):
-    """The path cannot be followed. The message names the assumption that is the likely cause."""
-
-    def __init__(self, cause: str) -> None:
-        super().__init__("numerical_error", f"{cause} {_ADVICE}")
-
-
-def shortened(attempt: Callable[[float], Centred | None], length: float) -> tuple[Centred, float]:
-    """Try a step, and shorten it for as long as it leaves some scenario without a centre."""
-    for _ in range(10):
-        trial = attempt(length)
-        if trial is not None:
-            return trial, length
-        length /= 3
-    raise AssumptionFailed("Assumption A3 fails: however short the step, some scenario has no centre.")
-
-
-def _interpolated(length: float, rise: float, first_slope: float, last_slope: float) -> float:
-    """The minimiser of the cubic with this rise and these end slopes, kept well inside the interval."""
-    mean = first_slope + last_slope - 3 * rise / length
-    root = np.sqrt(mean * mean - first_slope * last_slope)
-    share = 1 - (last_slope + root - mean) / (last_slope - first_slope + 2 * root)
-    return length * float(np.clip(np.nan_to_num(share, nan=0.3), 0.05, 0.7))
 
 
 @dataclass
@@ -73,14 +44,8 @@ class Newton:
             return barrier.along(at, at.step, length, at.mu)
 
         trial, length = shortened(attempt, length)
-        # With the rows priced at the new multipliers, the slope at the start is -dᵀ∇²η d even off Ax = b.
-        priced = (at.point.multipliers + at.step.multipliers) @ (barrier.stage.form.A @ at.step.x)
-        for _ in range(_TRIALS if searching else 0):
-            rise, slope = trial.value - at.value - length * priced, trial.gradient @ at.step.x - priced
-            near = at.delta(1.0) < 1 and trial.curvature < at.curvature  # here rounding hides the fall in η
-            if slope <= 0 or near or rise <= -0.01 * length * at.curvature:
-                break
-            trial, length = shortened(attempt, _interpolated(length, rise, -at.curvature, slope))
+        if searching:
+            trial, length = line_search(barrier, at, trial, length, attempt)
         self.steps += 1
         return self.record(trial, length)
 
@@ -146,7 +111,7 @@ class Newton:
         if not predictor:
             return self.record(self.lowered(at, mu), 0.0)
         step = barrier.path_step(at, mu)
-        longest = min(1.0, 0.99 * at.point.room(step)[0])
+        longest = min(1.0, _FRACTION * at.point.room(step)[0])
         trial, length = shortened(lambda t: barrier.along(at, step, t, at.mu + t * (mu - at.mu)), longest)
         self.steps += 1
         return self.record(trial, length)

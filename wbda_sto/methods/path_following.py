@@ -12,9 +12,9 @@ from wbda_sto.methods.options import Options
 from wbda_sto.methods.primal_dual import solution_size
 from wbda_sto.recourse.scenarios import Scenarios
 
-LONG_BETA, LONG_GAMMA = 1 / 6, 0.2
+LONG_BETA, LONG_GAMMA = 1 / 6, 0.3
 SHORT_BETA, SHORT_SIGMA = (2 - math.sqrt(3)) / 2, 0.1
-_FINAL_STEPS = 8
+_FINAL_STEPS = 30
 
 
 def short_step_count(parameter: float, k_tilde: float, ratio: float, sigma: float = SHORT_SIGMA) -> int:
@@ -38,8 +38,8 @@ def _last_mu(barrier: Barrier, tol: float, reference: float) -> float:
 
 def _finish(newton: Newton, at: Centred) -> None:
     """At μ = ε only residuals are left. A few more steps remove them, and the monitor ends the run."""
-    for count in range(_FINAL_STEPS):
-        if at.measures.gap > newton.monitor.tol * at.measures.reference and count % 2:
+    for _ in range(_FINAL_STEPS):
+        if at.delta(1.0) < 1e-3:  # centred, so what is left is the gap or the penalty, and both fall with μ
             at = newton.recentre(newton.reduce(at, 0.2 * at.mu, predictor=True), LONG_BETA)
         else:
             at = newton.step(at)
