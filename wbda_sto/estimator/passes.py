@@ -1,0 +1,115 @@
+"""The estimator's tasks on a share of centred scenarios. Vectors and matrices are in the space of u = B x."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from wbda_sto.kernels import curvature
+from wbda_sto.kernels.lanes import LANES, allocate
+from wbda_sto.kernels.newton import Terms
+from wbda_sto.recourse.share import Share
+
+_BATCH = 1 << 18  # numbers in the Hessians that a thread holds at a time
+_LEADERS = 16
+_WIDEST = 300  # beyond this an eigenvalue for every node costs too much, and the trace stands in
+# These make W D Wᵀ + δI the identity, and so each Hessian CᵀC.
+_NO_RECOURSE = Terms(rho=1e100, free_rho=1e100, delta=1.0, eps=0.0, penalty=0.0)
+
+
+@dataclass(frozen=True)
+class Sum:
+    value: np.ndarray
+
+    def merge(self, other: "Sum") -> "Sum":
+        return Sum(self.value + other.value)
+
+
+def moments(share: Share, terms: Terms, directions: np.ndarray) -> Sum:
+    """For each row of `directions`, the sums that `wbda_sto.kernels.curvature` names."""
+    pattern, plan = share.layout.pattern, share.layout.bordered.plan
+    totals = np.zeros((len(share.chunk_start) - 1, len(directions), curvature.ASCENT + pattern.border))
+    shared = share.blocks, share.factors, share.chunks(), terms, np.ascontiguousarray(directions)
+
+    def work(thread: int) -> None:
+        running = curvature.Running(allocate(1, totals[0].size))
+        curvature.moments(pattern, plan, share.scratch[thread], *shared, running, totals)
+
+    share.team.run(work)
+    return Sum(totals.sum(axis=0))
+
+
+def _hessians(share: Share, thread: int, terms: Terms, first: int, stop: int) -> np.ndarray:
+    layout = share.layout
+    out = np.empty(((stop - first) * LANES, layout.pattern.border, layout.pattern.border))
+    curvature.hessians(
+        layout.pattern, layout.bordered.plan, share.scratch[thread], share.blocks, terms, first, out
+    )
+    return out
+
+
+def _weighted_sum(
+    share: Share, terms: Terms, factor: Callable[[slice, np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Σ w factor H, a batch at a time. `factor` is given the batch's nodes and their Hessians."""
+    border, start = share.layout.pattern.border, share.chunk_start.tolist()
+    batch = max(1, _BATCH // (LANES * border**2))
+    totals, chunks = np.zeros((len(start) - 1, border, border)), iter(range(len(start) - 1))
+
+    def work(thread: int) -> None:
+        for chunk in chunks:
+            for first in range(start[chunk], start[chunk + 1], batch):
+                stop = min(first + batch, start[chunk + 1])
+                H = _hessians(share, thread, terms, first, stop)
+                weights = share.blocks.weight[first:stop, 0].ravel()
+                totals[chunk] += np.tensordot(weights * factor(slice(first * LANES, stop * LANES), H), H, 1)
+
+    share.team.run(work)
+    return totals.sum(axis=0)
+
+
+def gram(share: Share) -> Sum:
+    """E[CᵀC], which has the null space of the mean Hessian and none of its range of sizes."""
+    return Sum(_weighted_sum(share, _NO_RECOURSE, lambda nodes, H: np.ones(len(H))))
+
+
+@dataclass(frozen=True)
+class Survey:
+    """With λ at least each node's λ_max(M): E[√λ H], and the top eigenvectors where w λ^1.5 is greatest."""
+
+    majorant: np.ndarray
+    scores: np.ndarray
+    leaders: np.ndarray
+
+    def merge(self, other: "Survey") -> "Survey":
+        scores = np.concatenate([self.scores, other.scores])
+        best = _best(scores)
+        return Survey(
+            self.majorant + other.majorant, scores[best], np.vstack([self.leaders, other.leaders])[best]
+        )
+
+
+def _best(scores: np.ndarray) -> np.ndarray:
+    return np.argsort(-scores, kind="stable")[:_LEADERS]
+
+
+def survey(share: Share, terms: Terms, basis: np.ndarray) -> Survey:
+    """Look at each node's whitened Hessian M = basisᵀ H basis."""
+    roots, inverse = np.zeros(len(share.blocks.weight) * LANES), basis @ basis.T
+
+    def root_of_top(nodes: slice, H: np.ndarray) -> np.ndarray:
+        if len(basis) > _WIDEST:
+            top = np.tensordot(H, inverse, 2)
+        else:
+            top = np.linalg.eigvalsh(basis.T @ H @ basis)[:, -1]
+        roots[nodes] = np.sqrt(np.maximum(top, 0.0))
+        return roots[nodes]
+
+    majorant = _weighted_sum(share, terms, root_of_top)
+    scores = (share.blocks.weight[:, 0].ravel() * roots**3)[: share.count]
+    best, leaders = _best(scores), []
+    for node in best.tolist():
+        block, lane = divmod(node, LANES)
+        H = _hessians(share, 0, terms, block, block + 1)[lane]
+        leaders.append(np.linalg.eigh(basis.T @ H @ basis)[1][:, -1])
+    return Survey(majorant, scores[best], np.array(leaders))

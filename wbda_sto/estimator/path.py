@@ -1,0 +1,118 @@
+"""The central path, as points to estimate at, and what K̃ implies for following it."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wbda_sto.estimator.results import IterationBound, KTilde
+from wbda_sto.methods.monitor import Finished, Monitor
+from wbda_sto.methods.options import Options
+from wbda_sto.methods.path_following import centres, short_step_count
+from wbda_sto.recourse.scenarios import Scenarios
+
+_MOST_ITERATIONS = 2000
+_GROWTH_POINTS = 3
+
+
+@dataclass(frozen=True)
+class Site:
+    """Where to estimate, in the standard form's units."""
+
+    x: np.ndarray
+    mu: float
+    repair: bool = False
+    newton_steps: int | None = None
+
+
+@dataclass(frozen=True)
+class Path:
+    """The centres that the long-step method passed, and how it ended: None if it was stopped at the first."""
+
+    sites: list[Site]
+    end: Finished | None
+    parameter: int = 0  # n + n̂
+    newton_steps: int = 0
+    last_mu: float = math.nan
+
+
+def follow(scenarios: Scenarios, options: Options, *, first_only: bool = False) -> Path:
+    """Run the long-step method. Newton steps are counted from the first centre, as in the theorems."""
+    form = scenarios.layout.form
+    monitor = Monitor(
+        form,
+        tol=0.0 if first_only else options.tol,
+        max_iterations=_MOST_ITERATIONS,
+        started=time.perf_counter(),
+        time_limit=options.time_limit,
+    )
+    sites: list[Site] = []
+    try:
+        with np.errstate(all="ignore"):
+            for newton, at in centres(scenarios, options, monitor):
+                if first_only:
+                    return Path([Site(at.point.x, at.mu, newton.barrier.repair > 0)], None)
+                if not sites:
+                    before = newton.steps
+                sites.append(Site(at.point.x, at.mu, newton.barrier.repair > 0, newton.steps - before))
+    except Finished as finished:
+        end = finished.with_traceback(None)
+    if not sites:
+        return Path(sites, end)
+    last_mu = monitor.history[-1].mu / abs(form.unit)
+    return Path(sites, end, newton.barrier.parameter, newton.steps - before, last_mu)
+
+
+def summarise(path: Path, profile: Sequence[KTilde]) -> KTilde:
+    """The point of greatest K̃, with ranges that cover the whole profile."""
+    top = max(profile, key=lambda point: point.k_tilde)
+    upper, ratio = max(point.upper for point in profile), path.sites[0].mu / path.last_mu
+    bounds = tuple(
+        IterationBound(
+            basis=basis,
+            k_tilde=k_tilde,
+            short_step=short_step_count(path.parameter, k_tilde, ratio),
+            long_step=path.parameter * k_tilde * math.log(ratio),
+        )
+        for basis, k_tilde in (
+            ("estimate", top.k_tilde),
+            ("upper bound", upper),
+            ("worst case", top.worst_case),
+        )
+    )
+    resolved = [point for point in profile if point.resolved]
+    notes = [f"The nodes resolve K̃ at {len(resolved)} of {len(profile)} points of the central path."]
+    if len(resolved) < len(profile):
+        notes.append("At the others it may be far greater than they show: more nodes reach a smaller μ.")
+    if path.end is not None and path.end.status != "optimal":
+        notes.append(f"The path ends early. {path.end.message}")
+    if lost := len(path.sites) - len(profile):
+        notes.append(f"{lost} more points are left out, because their nodes could not be centred precisely.")
+    repaired = any(point.repaired for point in profile)
+    return replace(
+        top,
+        interval=(max(p.interval[0] for p in profile), max(p.interval[1] for p in profile)),
+        resolved=len(resolved) == len(profile),
+        fitted=max(point.fitted for point in profile),
+        upper=upper,
+        repaired=repaired,
+        message=" ".join(notes + [REPAIRED] * repaired),
+        profile=tuple(profile),
+        growth=_growth(resolved[-_GROWTH_POINTS:]),
+        bounds=bounds,
+        newton_steps=path.newton_steps,
+    )
+
+
+def _growth(points: Sequence[KTilde]) -> float | None:
+    if len(points) < 2:
+        return None
+    return float(-np.polyfit(*np.log(np.array([(p.mu, p.k_tilde) for p in points], dtype=float).T), 1)[0])
+
+
+REPAIRED = (
+    "Some nodes have no centre: their second stage is infeasible, unbounded or without a strict interior. "
+    "So this is K̃ with the rows relaxed by the long-step method's penalty."
+)

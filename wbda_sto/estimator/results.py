@@ -1,0 +1,195 @@
+"""What the estimator returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from distributions.inputs import positive_number
+from wbda_sto.display import Displayed, frame, named_values, table_html, table_text
+
+_ROUNDING = 1e-9  # so that a law on the very edge of its condition meets it
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Check(Displayed):
+    """Whether (6.14) or (6.15) is met with this α. `verdict` is "holds", "fails" or "undecided".
+
+    Where (6.15) fails, `direction` is an h that breaks it.
+    """
+
+    alpha: float
+    verdict: str
+    message: str
+    direction: np.ndarray | None = None
+    x_names: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return self.verdict == "holds"
+
+    def _facts(self) -> dict[str, str]:
+        facts = {"α": f"{self.alpha:.6g}", "verdict": self.verdict, "message": self.message}
+        return (
+            facts if self.direction is None else facts | {"direction": _largest(self.x_names, self.direction)}
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class IterationBound:
+    """What one value of K̃ implies for the path. `basis` is "estimate", "upper bound" or "worst case"."""
+
+    basis: str
+    k_tilde: float
+    short_step: int  # the count of Theorem 8.1
+    long_step: float  # (n + n̂) K̃ ln(μ₀ / ε), the order in Theorem 8.2, whose constant is not known
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class KTilde(Displayed):
+    """K̃ at one μ and x, or the greatest along the central path, with each point of it in `profile`.
+
+    `k_tilde` estimates the law's K̃, within the 95% `interval`. On the rule's own nodes K̃ lies between `fitted`
+    and `upper`. `direction` is the worst h found, in the user's units, with a greatest entry of 1.
+    """
+
+    k_tilde: float
+    interval: tuple[float, float]
+    resolved: bool
+    fitted: float
+    upper: float
+    worst_case: float  # 1 / min w
+    direction: np.ndarray
+    x_names: tuple[str, ...]
+    mu: float | None  # None for a random matrix, as is x
+    x: np.ndarray | None
+    effective_nodes: float  # that carry the third moment along `direction`
+    rank: int  # of the mean Hessian
+    repaired: bool  # whether a penalty stood in for the rows, because some node has no centre
+    rule: dict[str, Any]
+    scenarios: int
+    message: str
+    profile: tuple["KTilde", ...] = ()
+    growth: float | None = None  # K̃ grows like μ to the power -growth, over the last resolved points
+    bounds: tuple[IterationBound, ...] = ()
+    newton_steps: int | None = None  # that the long-step method took from the first centre to here
+
+    @property
+    def alpha(self) -> float:
+        """The largest α of (6.15), as estimated."""
+        return 4 / self.k_tilde if self.rank else np.inf
+
+    def check(self, alpha: float) -> Check:
+        """Whether (6.15) holds with this α, that is K̂ ≤ 4 / α. For a path: at every point of its profile."""
+        alpha = positive_number(alpha, "alpha")
+        allowed = 4 / alpha * (1 + _ROUNDING)
+        points = [point for point in self.profile or (self,) if point.rank or not point.resolved]
+        need = f"α = {alpha:g} needs K̃ ≤ {4 / alpha:.4g}"
+        worst = max(points, key=lambda point: (point.interval[0], point.rank), default=self)
+        if worst.rank and worst.interval[0] > allowed:
+            where = "" if worst.mu is None else f" at μ = {worst.mu:.3g}"
+            message = f"{need}, but along the direction it is at least {worst.interval[0]:.4g}{where}."
+            return Check(
+                alpha=alpha, verdict="fails", message=message, direction=worst.direction, x_names=self.x_names
+            )
+        # Only the upper bound covers all directions. It gets the sampling margin of the fitted value.
+        ceiling = max((point.upper * point.interval[1] / point.fitted for point in points), default=0.0)
+        if ceiling <= allowed:
+            return Check(alpha=alpha, verdict="holds", message=f"{need}, and it is at most {ceiling:.4g}.")
+        known = (
+            f"it is known only to lie between {worst.interval[0]:.4g} and {ceiling:.4g}"
+            if self.resolved
+            else "the nodes do not resolve it"
+        )
+        return Check(alpha=alpha, verdict="undecided", message=f"{need}, and {known}.")
+
+    def to_pandas(self) -> Any:
+        """A row for each point of the profile, or for the one point."""
+        names = ("mu", "k_tilde", "fitted", "upper", "effective_nodes", "resolved", "newton_steps")
+        return frame(
+            {name: getattr(point, name) for name in names}
+            | dict(zip(("low", "high"), point.interval, strict=True))
+            for point in self.profile or (self,)
+        )
+
+    def _facts(self) -> dict[str, str]:
+        where = "" if self.mu is None else f" at μ = {self.mu:.4g}"
+        facts = {
+            "greatest K̃" if self.profile else "K̃": f"{self.k_tilde:.5g}{where}, {_state(self.resolved)}",
+            "95% interval": _range(self.interval),
+            "on these nodes": f"{_range((self.fitted, self.upper))}, worst case {self.worst_case:.5g}",
+            "direction": _largest(self.x_names, self.direction),
+            "rule": f"{self.rule['name']}, {self.scenarios:,} nodes",
+        }
+        if self.growth is not None:
+            facts["growth"] = f"like μ^{-self.growth:.2f} at the last resolved points"
+        if self.newton_steps is not None:
+            facts["Newton steps"] = f"{self.newton_steps} taken by the long-step method"
+        return facts | {"message": self.message}
+
+    def _tables(self) -> list[tuple[tuple[str, ...], list[tuple[str, ...]]]]:
+        points: list[tuple[str, ...]] = [
+            (
+                *(f"{value:.4g}" for value in (p.mu, p.k_tilde)),
+                _range(p.interval),
+                f"{p.upper:.4g}",
+                f"{p.effective_nodes:,.0f}",
+                _state(p.resolved),
+            )
+            for p in self.profile
+        ]
+        bounds: list[tuple[str, ...]] = [
+            (b.basis, f"{b.k_tilde:.4g}", f"{b.short_step:,}", f"{b.long_step:,.0f}") for b in self.bounds
+        ]
+        tables = [
+            (("μ", "K̃", "95% interval", "upper", "effective nodes", "state"), points),
+            (("basis", "K̃", "short-step bound", "long-step order"), bounds),
+        ]
+        return [table for table in tables if table[1]]
+
+    def __repr__(self) -> str:
+        return "\n\n".join([super().__repr__(), *(table_text(*table) for table in self._tables())])
+
+    def _repr_html_(self) -> str:
+        return super()._repr_html_() + "".join(table_html(*table) for table in self._tables())
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ScalarConcordance(Displayed):
+    """The largest α of (6.14), infinite if E[ς³] = 0. `interval` is a single point unless the law was sampled."""
+
+    alpha: float
+    interval: tuple[float, float]
+    resolved: bool
+    second_moment: float
+    third_moment: float
+
+    def check(self, alpha: float) -> Check:
+        """Whether (6.14) holds with this α."""
+        alpha = positive_number(alpha, "alpha")
+        low, high = self.interval
+        holds, fails = alpha <= low * (1 + _ROUNDING), alpha > high * (1 + _ROUNDING)
+        return Check(
+            alpha=alpha,
+            verdict="holds" if holds else "fails" if fails else "undecided",
+            message=f"The largest α is {_range(self.interval)}.",
+        )
+
+    def _facts(self) -> dict[str, str]:
+        return {
+            "largest α": f"{self.alpha:.6g}, {_state(self.resolved)}",
+            "95% interval": _range(self.interval),
+            "moments": f"E[ς²] = {self.second_moment:.6g}, E[ς³] = {self.third_moment:.6g}",
+        }
+
+
+def _state(resolved: bool) -> str:
+    return "resolved" if resolved else "not resolved"
+
+
+def _range(ends: tuple[float, float]) -> str:
+    return " to ".join(dict.fromkeys(f"{end:.4g}" for end in ends))
+
+
+def _largest(names: tuple[str, ...], direction: np.ndarray) -> str:
+    order = np.argsort(-abs(direction), kind="stable")[: np.count_nonzero(abs(direction) > 1e-6)]
+    return named_values([names[j] for j in order], direction[order].round(4)) or "none"
