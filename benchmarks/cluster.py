@@ -34,10 +34,13 @@ class Processes:
         self.started: list[subprocess.Popen[bytes]] = []
         self.scheduler = self._start("scheduler", "--port", "0")
 
-    def add_worker(self, *options: str) -> subprocess.Popen[bytes]:
-        return self._start(
-            "worker", "--nthreads", "1", "--no-nanny", "--local-directory", str(self.folder), *options
-        )
+    def add_worker(self) -> None:
+        self._start("worker", "--nthreads", "1", "--no-nanny", "--local-directory", str(self.folder))
+
+    @property
+    def workers(self) -> list[subprocess.Popen[bytes]]:
+        """Those that still run."""
+        return [process for process in self.started[1:] if process.poll() is None]
 
     @property
     def address(self) -> str:

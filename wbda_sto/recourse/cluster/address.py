@@ -27,8 +27,11 @@ def connect(address: str, *, timeout: float = 10.0) -> Iterator[Any]:
             f"no Dask scheduler answers at {address!r} ({cause}). "
             "Give the address that `dask scheduler` prints, such as tcp://127.0.0.1:8786"
         ) from error
-    with client:
+    try:
         yield client
+    finally:
+        with contextlib.suppress(OSError):  # a scheduler that hangs must not cost the user the last iterate
+            client.close(timeout=timeout)
 
 
 async def _probe(distributed: Any, address: str, timeout: float) -> None:
