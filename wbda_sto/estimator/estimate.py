@@ -1,6 +1,7 @@
 """K̃ of a problem: at one point, or along its central path."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -10,7 +11,7 @@ from distributions.inputs import positive_number
 from wbda_sto.estimator import sampling
 from wbda_sto.estimator.path import REPAIRED, Site, follow, summarise
 from wbda_sto.estimator.results import KTilde
-from wbda_sto.estimator.search import Curvatures, Fit, NoCentreError, Scores
+from wbda_sto.estimator.search import Curvatures, Fit, NoCentreError, Scores, first_nodes_fail
 from wbda_sto.methods.fixed_x import read_x
 from wbda_sto.methods.options import Options
 from wbda_sto.methods.result import Result
@@ -38,8 +39,8 @@ def estimate_k_tilde(
 ) -> KTilde:
     """K̃ of Lemma 6.2 at `mu` and `x`, which is an array, a mapping by name or a Result.
 
-    Without `x`, the point is x(μ) on the central path. Without `mu` too, the long-step method follows that path
-    to the tolerance `tol`, and the result has the profile along it.
+    Without `x`, the point is x(μ) on the central path. Without `mu` too, the long-step method follows that
+    path to the tolerance `tol`, and the result has the profile along it.
     """
     rule = chosen_rule(problem, rule)
     resources = Resources(threads=threads, memory_limit=memory_limit, client=client)
@@ -54,14 +55,15 @@ def estimate_k_tilde(
     with open_scenarios(problem, rule, resources) as scenarios:
         form = scenarios.layout.form
         if x is not None and mu is not None:
-            sites = [Site(form.scale_x(x), mu / abs(form.unit))]
+            place = form.scale_x(x), mu / abs(form.unit)
+            sites = [Site(*place, repair=first_nodes_fail(scenarios.layout, rule, *place))]
         else:
             path = follow(scenarios, options, first_only=mu is not None)
             sites = path.sites
             if path.end is not None and not sites:
                 raise ModelError(
-                    f"found no point of the central path. {path.end.message} solve(problem) tells whether the "
-                    "problem is infeasible or unbounded; for K̃ at a point of your own, give x and mu"
+                    f"found no point of the central path. {path.end.message} solve(problem) tells whether "
+                    "the problem is infeasible or unbounded; for K̃ at a point of your own, give x and mu"
                 )
         worst_case = 1 / scenarios.run(passes.choose_barrier, False).value
         fits = _where_centred(
@@ -83,7 +85,7 @@ def estimate_k_tilde(
 
 
 def path_k_tilde(problem: Problem, rule: Rule, options: Options, resources: Resources) -> float:
-    """A K̃ for the short-step method on these nodes: the greatest upper bound along the path, at most 1 / min w."""
+    """A safe K̃ for these nodes: the greatest upper bound along their central path, at most 1 / min w."""
     if options.barrier == "standard":
         return 1.0
     long_step = Options(
@@ -136,16 +138,18 @@ def _point(
     if direction.any():
         direction = direction / direction[abs(direction).argmax()] + 0.0
     if fresh is None:
-        notes = ["The nodes are the whole law, so there is no sampling error."]
+        reason = "The nodes are the whole law" if fit.rank else "The recourse does not depend on x"
+        notes = [f"{reason}, so there is no sampling error."]
     elif reading.resolved:
         notes = [f"About {reading.effective:,.0f} nodes carry the third moment."]
     else:
         notes = [
-            f"K̃ is not resolved, and may be far greater: about {reading.effective:.0f} of the nodes carry the "
-            f"third moment, and it takes {sampling.ENOUGH}. Use more nodes."
+            f"K̃ is not resolved, and may be far greater: about {reading.effective:.0f} of the nodes carry "
+            f"the third moment, and it takes {sampling.ENOUGH}. Use more nodes."
         ]
     if np.isinf(fit.upper):
-        notes.append("Rounding hides the flattest directions, so the only upper bound is the worst case.")
+        notes.append("Rounding hides the flattest directions, so K̃ may be as great as the worst case.")
+        reading = replace(reading, resolved=False, interval=(reading.interval[0], np.inf))
     return KTilde(
         k_tilde=reading.k_tilde,
         interval=reading.interval,

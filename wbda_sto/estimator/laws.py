@@ -18,6 +18,7 @@ from wbda_sto.rules.measure import atoms
 
 _SAMPLED = Sobol(1 << 14, seed=0)
 _REPLICATIONS = 16
+_CUTS = 257
 _MOST_ENUMERATED = 1 << 20
 _CANCELLED = 1e-9  # E[ς³] below this share of E|ς|³ is the error of integration
 
@@ -57,7 +58,7 @@ def _is_scalar(entry: Any) -> bool:
 def scalar_concordance(law: Any) -> ScalarConcordance:
     """The largest α of (6.14) for a scalar law or `Random`.
 
-    A law is integrated and a finite support summed. Any other function of random variables is sampled.
+    A finite support is summed, and a smooth function of one variable integrated. Anything else is sampled.
     """
     variable = as_variable("the law", law)
     if variable.size != 1:
@@ -85,22 +86,27 @@ def _integration_nodes(joint: Joint) -> tuple[np.ndarray, np.ndarray] | None:
         return sample.values[:, 0], sample.weights
     if joint.dimension != 1:
         return None
-    # The atoms keep the moments of the axis, and so of an affine function of it only.
     (axis,) = joint.axes
-    probe = axis.quantile(np.linspace(1e-9, 1 - 1e-9, 257))
-    if not _affine(probe, joint.from_axes(probe[:, None])[:, 0]):
-        return None
+
+    def integrate(cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        points, weights = atoms(axis, 3, cuts)
+        return joint.from_axes(points[:, None])[:, 0], weights
+
+    cuts = axis.quantile(np.linspace(1e-9, 1 - 1e-9, _CUTS))
+    values = joint.from_axes(cuts[:, None])[:, 0]
+    line = np.interp(cuts, cuts[[0, -1]], values[[0, -1]])
+    affine = np.allclose(values, line, rtol=0, atol=1e-12 * abs(values).max())
     try:
-        points, weights = atoms(axis, 3, np.empty(0))
+        coarse, fine = integrate(cuts[:0]), integrate(cuts[1:-1])
     except ModelError as error:
-        raise ModelError(f"{joint.describe_axis(0)} {error}, and (6.14) needs it. Truncate the law") from None
-    values = joint.from_axes(points[:, None])[:, 0]
-    return (values, weights) if _affine(points, values) else None
-
-
-def _affine(points: np.ndarray, values: np.ndarray) -> bool:
-    line = np.interp(points, points[[0, -1]], values[[0, -1]])
-    return bool(np.allclose(values, line, rtol=0, atol=1e-12 * abs(values).max()))
+        if affine:
+            raise ModelError(f"{joint.describe_axis(0)} {error}, which (6.14) needs. Truncate it") from None
+        return None
+    # The atoms are made for polynomials. Another function may have a jump between them, or a tail beyond.
+    rough, terms = (weights * values**3 for values, weights in (coarse, fine))
+    size = abs(terms).sum()
+    settled = abs(rough.sum() - terms.sum()) <= 1e-8 * size and abs(terms[[0, -1]]).max() <= 1e-6 * size
+    return fine if affine or settled else None
 
 
 def _sampled(joint: Joint) -> ScalarConcordance:

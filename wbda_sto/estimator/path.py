@@ -15,6 +15,10 @@ from wbda_sto.recourse.scenarios import Scenarios
 
 _MOST_ITERATIONS = 2000
 _GROWTH_POINTS = 3
+REPAIRED = (
+    "Not every node could be shown to have a centre (some may be infeasible, unbounded or without a strict "
+    "interior), so this is K̃ with the rows relaxed by the long-step method's penalty."
+)
 
 
 @dataclass(frozen=True)
@@ -109,10 +113,5 @@ def summarise(path: Path, profile: Sequence[KTilde]) -> KTilde:
 def _growth(points: Sequence[KTilde]) -> float | None:
     if len(points) < 2:
         return None
-    return float(-np.polyfit(*np.log(np.array([(p.mu, p.k_tilde) for p in points], dtype=float).T), 1)[0])
-
-
-REPAIRED = (
-    "Some nodes have no centre: their second stage is infeasible, unbounded or without a strict interior. "
-    "So this is K̃ with the rows relaxed by the long-step method's penalty."
-)
+    log_mu, log_k = np.log(np.array([(point.mu, point.k_tilde) for point in points], dtype=float)).T
+    return float(-np.polyfit(log_mu, log_k, 1)[0])

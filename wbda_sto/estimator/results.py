@@ -48,8 +48,8 @@ class IterationBound:
 class KTilde(Displayed):
     """K̃ at one μ and x, or the greatest along the central path, with each point of it in `profile`.
 
-    `k_tilde` estimates the law's K̃, within the 95% `interval`. On the rule's own nodes K̃ lies between `fitted`
-    and `upper`. `direction` is the worst h found, in the user's units, with a greatest entry of 1.
+    `k_tilde` estimates the law's K̃, within the 95% `interval`. On the rule's own nodes K̃ lies between
+    `fitted` and `upper`. `direction` is the worst h found, in the user's units, with a greatest entry of 1.
     """
 
     k_tilde: float
@@ -155,7 +155,7 @@ class KTilde(Displayed):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ScalarConcordance(Displayed):
-    """The largest α of (6.14), infinite if E[ς³] = 0. `interval` is a single point unless the law was sampled."""
+    """The largest α of (6.14), infinite if E[ς³] = 0. `interval` is one point unless the law was sampled."""
 
     alpha: float
     interval: tuple[float, float]
@@ -191,5 +191,5 @@ def _range(ends: tuple[float, float]) -> str:
 
 
 def _largest(names: tuple[str, ...], direction: np.ndarray) -> str:
-    order = np.argsort(-abs(direction), kind="stable")[: np.count_nonzero(abs(direction) > 1e-6)]
-    return named_values([names[j] for j in order], direction[order].round(4)) or "none"
+    order = np.argsort(-abs(direction), kind="stable")[: np.count_nonzero(abs(direction) > 5e-4)]
+    return named_values([names[j] for j in order], direction[order].round(3)) or "none"

@@ -25,8 +25,9 @@ class Reading:
 
 
 def fresh_rule(problem: Problem, rule: Rule) -> Rule | None:
-    """Nodes that are independent of the rule's. None if its nodes are the whole law."""
-    if rule.exact or problem.joint.outcomes == 1:
+    """Nodes that are independent of the rule's. None if no others could tell more."""
+    linked = np.concatenate([problem.T.nonzero()[1], problem.placement.of("T").column])
+    if rule.exact or problem.joint.outcomes == 1 or (problem.x_lower == problem.x_upper)[linked].all():
         return None
     if rule.randomised:
         return rule.replicate(0)

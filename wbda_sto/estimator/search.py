@@ -1,5 +1,6 @@
-"""K̂ of one set of centred nodes: from below by a search for the worst direction, and from above by a bound."""
+"""K̂ of one set of centred nodes: from below by a search for the worst direction, and from above."""
 
+import contextlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,12 +10,16 @@ from wbda_sto.estimator import passes
 from wbda_sto.kernels import sweep
 from wbda_sto.kernels.curvature import ASCENT, PRODUCTS, SECOND, THIRD
 from wbda_sto.methods.barrier_recourse import centre_at
+from wbda_sto.recourse.layout import Layout
 from wbda_sto.recourse.scenarios import Scenarios
+from wbda_sto.recourse.share import Share
+from wbda_sto.rules import Rule
 
 _NULL = 1e-12  # eigenvalues below this share of the greatest are rounding, once the diagonal is 1
 _RANDOM_STARTS, _MAJORANT_STARTS = 8, 4
 _TRIAL_ROUNDS, _ROUNDS, _FINALISTS = 8, 80, 8
 _SAME, _STATIONARY = 0.999, 1e-6
+_PILOT_NODES = 16
 
 
 class NoCentreError(ModelError):
@@ -23,7 +28,7 @@ class NoCentreError(ModelError):
 
 @dataclass(frozen=True)
 class Scores:
-    """For each of some directions: (E q^1.5)² / (E q)³ with q = hᵀH h, and how well the nodes determine it."""
+    """For each direction h: (E q^1.5)² / (E q)³ with q = hᵀH h, and how well the nodes determine it."""
 
     value: np.ndarray
     error: np.ndarray  # the standard error of its logarithm, were the nodes independent
@@ -56,11 +61,11 @@ class Curvatures:
 
     def __init__(self, scenarios: Scenarios, x: np.ndarray, mu: float, *, repair: bool) -> None:
         self.scenarios, self.layout = scenarios, scenarios.layout
-        for self.repaired in (True,) if repair else (False, True):  # noqa: B020
-            totals, self.terms = centre_at(scenarios, x, mu, repair=self.repaired)
+        for repaired in (True,) if repair else (False, True):
+            totals, self.terms = centre_at(scenarios, x, mu, repair=repaired)
             failed = int(totals.total[sweep.FAILED])
             if not failed and np.isfinite(totals.corner).all():
-                self._corner = totals.corner
+                self._corner, self.repaired = totals.corner, repaired
                 return
         raise NoCentreError(
             f"{failed or 'some'} of the {scenarios.count:,} nodes could not be centred at μ = "
@@ -71,7 +76,7 @@ class Curvatures:
         return Scores.of(self._sums(directions @ self.layout.B.T))
 
     def fit(self) -> Fit:
-        """Search from the top eigenvectors of the most extreme nodes and of the bound's matrix, and at random."""
+        """Search from top eigenvectors, of the most extreme nodes and of the majorant, and at random."""
         whitening, complete = self._whitening()
         rank = whitening.shape[1]
         if not rank:
@@ -90,7 +95,7 @@ class Curvatures:
         return self.scenarios.run(passes.moments, self.terms, directions).value
 
     def _whitening(self) -> tuple[np.ndarray, bool]:
-        """Z with Zᵀ E[H] Z = I, over the columns that can move, and whether it leaves out only a true null space."""
+        """Z with Zᵀ E[H] Z = I on the columns that can move, and whether it drops only a true null space."""
         B, moving = self.layout.B, ~self.layout.form.first.pinned
         mean = self.layout.hessian(self._corner)
         whitening = _whiten(mean, moving)
@@ -124,11 +129,16 @@ class Curvatures:
             gained = new_value > value[active]
             moved = active[gained]
             u[moved], value[moved], slope[moved] = trial[gained], new_value[gained], new_slope[gained]
-            # Only rounding makes the plain step fail, and then this start is done.
-            stride[active] = np.where(
-                gained, 2 * stride[active], stride[active] // 2 ** (1 + (stride[active] > 2))
-            )
+            # A long stride that fails falls back to 1. Only rounding makes that fail, which ends the start.
+            stride[active] = np.where(gained, 2 * stride[active], stride[active] > 1)
         return u[np.argsort(-value)[:_FINALISTS]]
+
+
+def first_nodes_fail(layout: Layout, rule: Rule, x: np.ndarray, mu: float) -> bool:
+    """Whether one of the rule's first nodes has no centre. Giving up on all nodes takes many times longer."""
+    count = min(_PILOT_NODES, rule.count(layout.form.problem.joint))
+    with contextlib.closing(Share(layout, rule, 0, count, threads=1)) as pilot:
+        return bool(centre_at(pilot, x, mu)[0].total[sweep.FAILED])
 
 
 def _whiten(matrix: np.ndarray, allowed: np.ndarray) -> np.ndarray:

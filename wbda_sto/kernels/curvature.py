@@ -106,7 +106,7 @@ def hessians(
     first: int,
     out: Any,
 ) -> None:
-    """Fill `out` with the Hessians of a few blocks from `first` on. The stored factors are left as they are."""
+    """Fill `out` with the Hessians of a few blocks from `first` on. Stored factors stay as they are."""
     pattern, plan, scratch = view(structure, 0), view(analysis, 0), view(memory, 0)
     for b in range(len(out) // LANES):
         block = view(blocks, first + b)
