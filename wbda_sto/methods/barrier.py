@@ -22,7 +22,6 @@ from wbda_sto.recourse.share import Totals
 REPAIR = 1e-5  # the penalty, as a multiple of μ
 # The sums include each scenario's next Newton step, so their error is of the order of the tolerance squared.
 LOOSE = Accuracy(tolerance=0.5, feasibility=1e-5, patience=25, limit=80)
-TIGHT = Accuracy(tolerance=1e-6, feasibility=1e-7, patience=40, limit=120)
 _REACH = 2.0
 _ADVICE = 'Use method="primal-dual", which needs none of the assumptions A1 to A3.'
 
@@ -77,14 +76,18 @@ class Barrier:
         self.centering_steps = 0.0
         self._last: tuple[np.ndarray, Terms] | None = None
 
-    def at(self, point: Point, mu: float) -> Centred | None:
-        """Centre every scenario at this point, and solve (2.33). None if some scenario has no centre there."""
+    def at(self, point: Point, mu: float, move: np.ndarray | None = None) -> Centred | None:
+        """Centre every scenario at this point, and solve (2.33). None if some scenario has no centre there.
+
+        `move` is the change in x since the last point, where it is known better than by subtraction.
+        """
         stage, layout, terms = self.stage, self.layout, centering_terms(mu, self.repair)
+        last = None
+        if self._last is not None:
+            last = layout.B @ (point.x - self._last[0] if move is None else move), self._last[1]
         u = layout.B @ point.x
-        totals = self.scenarios.run(
-            passes.centre, u, mu, terms, self.accuracy, size=self.size, last=self._last
-        )
-        self._last = u, terms
+        totals = self.scenarios.run(passes.centre, u, mu, terms, self.accuracy, size=self.size, last=last)
+        self._last = point.x, terms
         self.centering_steps += float(totals.total[sweep.STEPS])
         if totals.total[sweep.FAILED] or not np.isfinite(totals.corner).all():
             return None
@@ -113,7 +116,9 @@ class Barrier:
     def along(self, start: Centred, step: Point, length: float, mu: float) -> Centred | None:
         """`at` the point `length` of the way along `step`."""
         point = start.point.moved(step, length, length)
-        return self.at(point if (point.s > 0).all() else point.centred(mu), mu)
+        # The Hessian grows like 1 / μ, and would turn the rounding of x into a dual residual.
+        move = length * step.x if self._last is not None and self._last[0] is start.point.x else None
+        return self.at(point if (point.s > 0).all() else point.centred(mu), mu, move)
 
     def path_step(self, start: Centred, mu: float) -> Point:
         """The step along the central path to `mu`: the tangent from (3.11), with a second-order term.

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, replace
 
-from wbda_sto.methods.barrier import REPAIR, TIGHT, AssumptionFailed, Barrier, Centred
+from wbda_sto.methods.barrier import REPAIR, AssumptionFailed, Barrier, Centred
 from wbda_sto.methods.line_search import line_search, shortened
 from wbda_sto.methods.monitor import Monitor
+from wbda_sto.recourse.passes import Accuracy
 
 _FRACTION = 0.8  # of the way to a first-stage bound
+_PROBE = Accuracy(tolerance=1e-6, feasibility=1e-7, patience=7, limit=6)
 _MOST_STEPS = 200  # at one μ
 
 
@@ -82,7 +84,7 @@ class Newton:
     def drop_repair(self, at: Centred, beta: float) -> Centred:
         """Go on without the penalty if the barrier has a centre without it. That is near, so few steps tell."""
         barrier, accuracy = self.barrier, self.barrier.accuracy
-        barrier.repair, barrier.accuracy = 0.0, replace(TIGHT, limit=6)
+        barrier.repair, barrier.accuracy = 0.0, _PROBE
         exact = barrier.at(at.point, at.mu)
         assumption = "A3" if exact is None else "A2"
         for _ in range(6):

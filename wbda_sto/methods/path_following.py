@@ -3,8 +3,9 @@
 import logging
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
-from wbda_sto.methods.barrier import TIGHT, Barrier, Centred
+from wbda_sto.methods.barrier import LOOSE, Barrier, Centred
 from wbda_sto.methods.first_stage import FirstStage
 from wbda_sto.methods.monitor import Finished, Monitor
 from wbda_sto.methods.newton import Newton
@@ -76,7 +77,7 @@ def long_step(scenarios: Scenarios, options: Options, monitor: Monitor) -> None:
 def short_step(scenarios: Scenarios, options: Options, monitor: Monitor) -> None:
     """Theorem 8.1: cut μ so little that one full Newton step restores δ ≤ β."""
     barrier, mu = _set_up(scenarios, options)
-    barrier.accuracy = TIGHT
+    barrier.accuracy = replace(LOOSE, tolerance=0.01)  # δ is then right to about four digits
     beta, sigma = options.beta or SHORT_BETA, options.sigma or SHORT_SIGMA
     k_tilde = options.k_tilde or barrier.worst_k_tilde
     gamma = 1 - sigma / math.sqrt(barrier.parameter * k_tilde)

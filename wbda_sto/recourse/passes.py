@@ -51,16 +51,16 @@ def centre(
 ) -> Totals:
     """Solve (2.12) at u = B x, or (2.3) if μ is 0.
 
-    Scenarios start from the last centres if `last` gives their u and terms, from where they stand if `warm`,
+    Scenarios start from the last centres if `last` gives the move in u since then and their terms, from where they stand if `warm`,
     and otherwise from a point of the given primal and dual `size`.
     """
     if last is None and not warm:
         _place(share, size)
-    last_u, last_terms = last or (u, terms)
+    du, last_terms = last or (u, terms)
     y, s = share.layout.start(*size)
     job = centering.Centering(
         u=u,
-        du=u - last_u,
+        du=du,
         follow=last is not None,
         mu=float(mu),
         least_cost=share.layout.form.least_cost,

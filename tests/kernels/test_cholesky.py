@@ -1,0 +1,61 @@
+"""The sparse factorisation against dense algebra, and the instructions that it compiles to."""
+
+import platform
+import re
+
+import numba
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+from wbda_sto import MonteCarlo, Problem, Random
+from wbda_sto.kernels import cholesky
+from wbda_sto.kernels.lanes import allocate, view
+from wbda_sto.kernels.newton import Terms
+from wbda_sto.kernels.sweep import Factors
+from wbda_sto.recourse import passes
+from wbda_sto.recourse.scenarios import Resources, layout_of, open_scenarios
+
+
+def sparse_problem(seed, m, n, density):
+    """W has full row rank; a few entries of W and of T are random."""
+    rng = np.random.default_rng(seed)
+    W, T = (rng.normal(size=(m, k)) * (rng.random((m, k)) < density) for k in (2 * m, n))
+    W[:, :m] += 5 * np.eye(m)
+
+    def with_random(base):
+        return base, {tuple(rng.integers(base.shape)): Random(stats.uniform(1, 1)) for _ in range(seed % 4)}
+
+    return Problem(c=np.ones(n), W=with_random(W), T=with_random(T), h=np.ones(m), p=np.ones(2 * m))
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 999), st.integers(1, 70), st.integers(1, 40), st.sampled_from([0.02, 0.1, 0.9]))
+def test_hessian_sum_matches_dense_algebra(seed, m, n, density):
+    problem, rule = sparse_problem(seed, m, n, density), MonteCarlo(5, seed=seed)
+    with open_scenarios(problem, rule, Resources()) as scenarios:
+        layout, form = scenarios.layout, scenarios.layout.form
+        totals = scenarios.run(passes.restart, np.zeros(layout.B.shape[0]), (1.0, 1.0), Terms(0.0, 1.0, 0.0, 0.0, 0.0))
+    # The scenarios stand at y = s = 1 in scaled units, which is this D in the user's.
+    D, expected = form.second.column_scale**2, np.zeros((n, n))
+    for values in rule.generate(problem.joint).values:
+        W, T = (getattr(problem.realise(values), part).toarray() for part in "WT")
+        expected += T.T @ np.linalg.solve(W * D @ W.T, T) / 5
+    expected *= np.outer(form.first.column_scale, form.first.column_scale)
+    assert layout.hessian(totals.corner) == pytest.approx(expected, abs=1e-7 * abs(expected).max() + 1e-300)
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
+def test_the_factorisation_runs_on_vector_registers():
+    @numba.njit
+    def factor(plan, arrays):
+        work = view(arrays, 0).values
+        cholesky.factor(view(plan, 0), work, work, work)
+
+    plan = layout_of(sparse_problem(0, 3, 2, 0.9)).bordered.plan
+    factor.compile((numba.typeof(plan), numba.typeof(Factors(allocate(1, 1)))))
+    assembly = factor.inspect_asm(factor.signatures[0])
+    assert len(re.findall(r"\bv?(?:fn?m(?:add|sub)\d+|mul)pd\b", assembly)) >= 12
+    assert not re.findall(r"\bv?(?:fn?m(?:add|sub)\d+|mul)sd\b", assembly)

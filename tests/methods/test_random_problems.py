@@ -1,0 +1,39 @@
+"""Seeded random problems of every kind, as stated and badly scaled, against HiGHS on the extensive form."""
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.methods.models import close
+from tests.oracle import solve_extensive
+from tests.random_problems import random_problem, rescaled
+from wbda_sto import Exact, solve
+
+DEFINITE = ("optimal", "infeasible", "unbounded")
+
+
+def definite_answers(seed, **options):
+    """How many of the problem's two scalings got a definite answer. Any such answer must be HiGHS's."""
+    problem = random_problem(seed)
+    oracle = solve_extensive(problem, Exact())
+    results = [solve(version, Exact(), **options) for version in (problem, rescaled(problem, seed))]
+    answers = [result for result in results if result.status in DEFINITE]
+    for result in answers:
+        assert result.status == oracle.status, seed
+        assert result.status != "optimal" or close(result.objective, oracle.objective), seed
+    return len(answers)
+
+
+@settings(max_examples=100)
+@given(st.integers(0, 2**32))
+def test_primal_dual(seed):
+    assert definite_answers(seed) == 2
+
+
+def test_long_step():
+    assert sum(definite_answers(seed, method="long-step") for seed in range(18)) == 36
+
+
+@pytest.mark.slow
+def test_two_thousand_problems():
+    assert sum(definite_answers(seed) for seed in range(1000)) >= 0.99 * 2000
