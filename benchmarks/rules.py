@@ -29,7 +29,7 @@ def newsvendor() -> tuple[Problem, float]:
 
 
 def depots(count: int) -> Problem:
-    """Stock depots on a ring, then ship between neighbours. Unlike the farmer's, the cost does not separate."""
+    """Stock depots on a ring, then ship between neighbours. The cost does not separate by depot."""
     own = np.eye(count)
     onward = np.roll(own, 1, axis=0) - own
     return Problem(
@@ -89,7 +89,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("models", nargs="*", metavar="MODEL", help=f"any of {', '.join(MODELS)}")
     parser.add_argument("--smps", type=Path, default=DEFAULT_SMPS, help="the folder that holds ssn/")
-    parser.add_argument("--replications", type=int, default=20, help="ssn gets a quarter of them")
+    parser.add_argument("--replications", type=int, default=16, help="ssn gets a quarter of them")
     parser.add_argument("--pictures", type=Path, help="a folder for each model's plot and full table")
     arguments = parser.parse_args()
     if unknown := set(arguments.models) - set(MODELS):

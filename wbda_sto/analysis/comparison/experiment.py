@@ -49,8 +49,8 @@ def compare(
     "exact", rule classes, functions from a budget to a rule, and rules, which run at their own size. It may
     map labels to these. `budgets` are numbers of nodes. Randomised rules run `replications` times.
 
-    `exact` is the true optimum, if known. `reference` is `Exact()`, or a randomised rule to be solved 8 times;
-    by default it has 4 times the nodes of the largest rule. `callback(done, total)` follows each solve.
+    `exact` is the true optimum, if known. `reference` is `Exact()`, or a randomised rule to solve 8 times,
+    by default with 4 times the nodes of the largest rule. `callback(done, total)` follows each solve.
     """
     started = time.perf_counter()
     chosen_rule(problem, None)

@@ -1,24 +1,24 @@
 """The optimum that rules are scored against, and the common nodes on which decisions are priced."""
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 
 from distributions import ModelError
+from wbda_sto.analysis.costs import sense, solver_error, stream_costs
+from wbda_sto.analysis.decision import neutral
+from wbda_sto.analysis.design import Clock, Design
 from wbda_sto.methods.driver import run
-from wbda_sto.methods.fixed_x import solve_recourse
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
-from wbda_sto.recourse.scenarios import Resources, layout_of, spread
+from wbda_sto.recourse.scenarios import Resources, spread
 from wbda_sto.rules import Exact, RandomisedRule, Rule, Sobol
 
 _REPLICATES = 8
 _FINER = 4  # a replicate has this many times the nodes of the rule that it scores
 _FEWEST = 128
-_BATCH = 16_384
+CONFIDENCE = 0.95
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,39 +63,24 @@ def price(
     problem: Problem, x: np.ndarray, rules: Iterable[Rule], tol: float, resources: Resources
 ) -> np.ndarray:
     """The objective of x on each rule's nodes, in the sign of a cost. NaN where a recourse solve failed."""
-    risk = problem.risk
-    if risk is not None:  # the value at risk is no part of the decision, so it is fitted anew
-        problem, x = risk.neutral, x[:-1]
-    sign = -1.0 if problem.maximize else 1.0
-    values = []
+    # The value at risk is no part of the decision, so the CVaR is taken from the costs themselves.
+    plain, risk, values = neutral(problem), problem.risk, []
     for rule in rules:
-        count = rule.count(problem.joint)
-        parts = [
-            solve_recourse(problem, x, rule, (start, min(start + _BATCH, count)), resources, tol=tol)
-            for start in range(0, count, _BATCH)
-        ]
-        weights = np.concatenate([part.weights for part in parts])
-        cost = sign * (problem.offset + problem.c @ x + np.concatenate([part.cost for part in parts]))
-        if not np.isfinite(cost).all():
-            values.append(np.inf if np.isposinf(cost).any() else np.nan)
-        elif risk is None:
-            values.append(weights @ cost)
-        else:
-            order = np.argsort(-cost)
-            tail = np.diff(np.minimum(np.cumsum(weights[order]) / (1 - risk.level), 1), prepend=0)
-            values.append((1 - risk.weight) * (weights @ cost) + risk.weight * (tail @ cost[order]))
+        costs = stream_costs(plain, x[: len(plain.c)], [rule], resources, tol, Clock())
+        value = costs.cost[0]
+        if risk is not None and np.isfinite(value):
+            value += risk.weight * (costs.distribution.cvar(risk.level) - value)
+        values.append(np.nan if value == -np.inf else value)
     return np.array(values)
 
 
-def half_width(values: np.ndarray) -> float:
-    """Of the 95% interval for a mean over replicates. A single value is an enumeration, and has none."""
-    count = len(values)
-    return 0.0 if count == 1 else float(stats.t.ppf(0.975, count - 1) * values.std(ddof=1) / math.sqrt(count))
+def _finer(nodes: int) -> int:
+    return max(_FEWEST, 1 << (_FINER * nodes - 1).bit_length())
 
 
 def reference_rule(problem: Problem, given: Rule | None, largest: int, seed: int) -> Rule:
     if given is None:
-        nodes, outcomes = max(_FEWEST, 1 << (_FINER * largest - 1).bit_length()), problem.joint.outcomes
+        nodes, outcomes = _finer(largest), problem.joint.outcomes
         return (
             Exact() if outcomes is not None and outcomes <= _REPLICATES * nodes else Sobol(nodes, seed=seed)
         )
@@ -128,7 +113,7 @@ class Yardstick:
             return (self.rule,)
         n = self.rule.n
         if size is not None and self._thinned:
-            n = min(n, max(_FEWEST, 1 << (_FINER * size - 1).bit_length()))
+            n = min(n, _finer(size))
         return tuple(self.rule.replicate(i, n) for i in range(_REPLICATES))
 
     def baseline(self, rules: tuple[Rule, ...], resources: Resources) -> np.ndarray:
@@ -148,30 +133,45 @@ class Yardstick:
                 )
             solved.append(one)
             advance()
-        sign, form = -1.0 if problem.maximize else 1.0, layout_of(problem).form
-        optima = sign * np.array([one.objective for one in solved])
+        optima = sense(problem) * np.array([one.objective for one in solved])
         self.x = np.mean([one.x for one in solved], axis=0)
-        size = max(abs(optima[0]), abs(solved[0].recourse_cost), form.least_cost * abs(form.unit))
-        self.tolerance = 2 * self.tol * size  # every error is a difference of two solves
+        size = max(abs(optima[0]), abs(solved[0].recourse_cost))
+        self.tolerance = 2 * float(solver_error(problem, size, self.tol))  # an error is between two solves
         costs = self.baseline(rules, resources)
         if np.isfinite(costs).all():
             bias = max(0.0, float(np.mean(costs - optima)))
+            lost = max(bias, self._disagreement(solved, optima, resources))
         else:
             costs = self._baselines[rules] = optima
             self._thinned = False
-            bias = float(np.ptp(optima))
+            lost = bias = float(np.ptp(optima))
             if len(rules) > 1:
                 self.notes.append(
-                    "The reference decision has no optimal recourse at some nodes, so the reference's bias is "
-                    "a guess from the range of its optima, and losses are measured from those optima."
+                    "The reference decision has no optimal recourse at some nodes, so the reference's bias "
+                    "is a guess from the range of its optima, and losses are measured from those optima."
                 )
+        plain = neutral(problem)
+        few = self.nodes_for(1)[:1]
+        span = stream_costs(plain, self.x[: len(plain.c)], few, resources, self.tol, Clock()).span
+        design = Design(problem, self.rule, rules, self.rule.count(problem.joint), CONFIDENCE)
         return Reference(
-            value=float(sign * costs.mean()),
-            error=half_width(costs) + bias + self.tolerance,
+            value=float(sense(problem) * costs.mean()),
+            error=design.estimate(costs, self.tolerance, span).half_width + bias,
             source="sampled" if self.rule.randomised else "enumerated",
             x=self.x,
-            loss_error=bias + self.tolerance,
+            loss_error=lost + self.tolerance,
             rule=str(self.rule),
             replications=len(rules),
-            nodes=len(rules) * self.rule.count(problem.joint),
+            nodes=len(rules) * design.nodes,
         )
+
+    def _disagreement(self, solved: list[Solved], optima: np.ndarray, resources: Resources) -> float:
+        """Half of what a replicate's decision loses on the next one's nodes, where both have erred.
+
+        It shows the loss even if the mean decision happens to lie in a flat optimum of every replicate.
+        """
+        if len(solved) == 1:
+            return 0.0
+        jobs = [(self.problem, solved[i - 1].x, [rule], self.tol) for i, rule in enumerate(self.nodes_for())]
+        gaps = np.concatenate(list(spread(price, jobs, resources))) - optima
+        return float(gaps.mean() / 2) if np.isfinite(gaps).all() else float(np.ptp(optima))

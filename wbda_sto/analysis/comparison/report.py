@@ -117,4 +117,4 @@ def measured(row: Score, measure: str, unit: float = 1.0, spec: str = ".3g") -> 
 
 def fitted(rate: float | None, error: float | None) -> str:
     """A rate for a table."""
-    return "-" if rate is None else f"{rate:.2f}" if error is None else f"{rate:.2f} ± {error:.2f}"
+    return "-" if rate is None else f"{rate:.2f} ± {error:.2f}"

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from wbda_sto.analysis.comparison.families import Member
-from wbda_sto.analysis.comparison.reference import Reference, half_width
+from wbda_sto.analysis.comparison.reference import CONFIDENCE, Reference
+from wbda_sto.analysis.intervals import half_width
 
 _RESAMPLES = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
 class Trial:
-    """One solve, with the seed that repeats it. `error` is its objective less the optimum, in the user's sign.
+    """One solve, with the seed that repeats it. `error` is its objective less the optimum.
 
     `loss` is how much worse x truly is than the reference decision. It is infinite if x leaves the recourse
     infeasible at some node of the reference. Both are NaN if the solve failed.
@@ -63,9 +64,10 @@ class Score:
 
 @dataclass(frozen=True, kw_only=True)
 class Rate:
-    """The a in nodes⁻ᵃ, fitted to a rule's resolved errors and losses: None with fewer than two of them.
+    """The a in nodes⁻ᵃ, fitted to a rule's resolved errors and losses, or None if they are too few.
 
-    A standard error is from the bootstrap for a randomised rule, and else from the scatter about the line.
+    A randomised rule needs two, and has its standard error from the bootstrap. Any other rule can be lucky
+    at one size, so it needs three, and has its standard error from their scatter about the line.
     """
 
     rule: str
@@ -83,7 +85,8 @@ def score(member: Member, trials: Sequence[Trial], losses: np.ndarray, reference
     error = float(np.sqrt(np.mean(errors**2)))
     error_low, error_high = np.sqrt(_band(errors**2))
     loss_low, loss_high = _band(loss)
-    noise = half_width(losses.mean(axis=0)) if np.isfinite(mean_loss) else 0.0
+    sampled = reference.replications > 1
+    noise = half_width(losses.mean(axis=0), CONFIDENCE) if sampled and np.isfinite(mean_loss) else 0.0
     rule = member.rule
     return Score(
         rule=member.label,
@@ -96,7 +99,7 @@ def score(member: Member, trials: Sequence[Trial], losses: np.ndarray, reference
         error_low=float(error_low),
         error_high=float(error_high),
         error_floor=reference.error,
-        error_resolved=error > reference.error,
+        error_resolved=bool(error > reference.error),
         bias=float(errors.mean()),
         loss=mean_loss,
         loss_low=float(loss_low),
@@ -150,5 +153,5 @@ def _fit(samples: dict[int, list[float]], power: int) -> tuple[float | None, flo
         relative = [_resampled_means(values).std() / np.mean(values) / power for values in samples.values()]
         return float(-slope), float(np.linalg.norm(x * relative) / (x @ x))
     if len(x) == 2:
-        return float(-slope), None
+        return None, None
     return float(-slope), float(np.linalg.norm(y - y.mean() - slope * x) / np.sqrt((len(x) - 2) * (x @ x)))

@@ -4,15 +4,17 @@ from typing import TYPE_CHECKING, Any
 
 from distributions import ModelError
 from wbda_sto.analysis.comparison import Comparison
-from wbda_sto.analysis.plots import canvas, convergence, rules
-from wbda_sto.analysis.plots.canvas import check_picture
+from wbda_sto.analysis.evaluation import Evaluation
+from wbda_sto.analysis.plots import canvas, convergence, costs, k_tilde, rules
+from wbda_sto.analysis.plots.canvas import check_plot_path
+from wbda_sto.estimator import KTilde
 from wbda_sto.files import AnyPath
 from wbda_sto.methods.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["check_picture", "plot"]
+__all__ = ["check_plot_path", "plot"]
 
 
 def plot(thing: Any, path: AnyPath | None = None) -> "Figure":
@@ -21,14 +23,19 @@ def plot(thing: Any, path: AnyPath | None = None) -> "Figure":
     The figure is saved if `path` is given, in the format of its ending. It is not registered with pyplot.
     """
     if path is not None:
-        check_picture(path)
+        check_plot_path(path)
     if isinstance(thing, Result):
         figure = convergence.draw(thing)
     elif isinstance(thing, Comparison):
         figure = rules.draw(thing)
+    elif isinstance(thing, Evaluation):
+        figure = costs.draw(thing)
+    elif isinstance(thing, KTilde):
+        figure = k_tilde.draw(thing)
     else:
         raise ModelError(
-            f"plot draws what solve, compare, evaluate or estimate_k_tilde returns, not {type(thing).__name__}"
+            f"plot draws what solve, compare, evaluate or estimate_k_tilde returns, "
+            f"not a {type(thing).__name__}"
         )
     if path is not None:
         canvas.save(figure, path)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, RED, GREEN, ORANGE, PINK, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+BLUE, RED, GREEN, ORANGE, PINK = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7"
 GREY = "#666666"
 _FORMATS = ("png", "svg", "pdf", "eps", "jpg", "jpeg", "tif", "tiff", "webp")
 _PLAIN = {"parse_math": False, "usetex": False}
@@ -53,9 +53,11 @@ def legend(owner: "Axes | Figure", entries: list[tuple[Any, str]], **options: An
 
 
 def styles() -> Iterator[dict[str, Any]]:
-    """A colour and a marker for each line of a panel."""
-    colours, markers = itertools.cycle([RED, ORANGE, BLUE, GREEN, PINK, SKY]), itertools.cycle("osD^vPX")
-    return ({"color": colour, "marker": marker} for colour, marker in zip(colours, markers, strict=True))
+    """For each line of a panel. The sixth is dotted, as by default it is "sparse", which may hide "gauss"."""
+    colours, markers = itertools.cycle([RED, ORANGE, BLUE, GREEN, PINK, "black"]), itertools.cycle("osD^v.P")
+    lines = itertools.cycle(["-", "-", "-", "-", "-", ":"])
+    for colour, marker, line in zip(colours, markers, lines, strict=True):
+        yield {"color": colour, "marker": marker, "linestyle": line}
 
 
 def positive(values: ArrayLike) -> np.ndarray:
@@ -64,7 +66,7 @@ def positive(values: ArrayLike) -> np.ndarray:
     return np.where(np.isfinite(array) & (array > 0), array, np.nan)
 
 
-def check_picture(path: AnyPath) -> None:
+def check_plot_path(path: AnyPath) -> None:
     """Raise now whatever would stop a picture from being saved after a long computation."""
     require("matplotlib", "plot")
     check_writable(path)

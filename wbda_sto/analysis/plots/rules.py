@@ -21,6 +21,7 @@ def draw(comparison: Comparison) -> "Figure":
         raise ModelError("the comparison was interrupted before it had anything to draw")
     reference, name = comparison.reference, canvas.plain(comparison.name) or "Rules compared"
     figure, axes = canvas.panels(2, f"{name}: optimum {reference.value:.10g} ± {reference.error:.2g}")
+    figure.set_figheight(5.2)
     key: dict[str, Any] = {}
     floors = {"error": reference.error, "loss": reference.loss_error}
     for panel, (measure, title) in zip(axes, _TITLES.items(), strict=True):
@@ -30,15 +31,16 @@ def draw(comparison: Comparison) -> "Figure":
         for rate, style in zip(comparison.rates, canvas.styles(), strict=False):
             rows = [row for row in comparison.scores if row.rule == rate.rule]
             line = _curve(panel, rows, measure, style, key)
+            _failures(panel, rows, measure, style, key, height=0.98 - 0.03 * len(entries))
             slope = getattr(rate, measure)
             entries.append((line, canvas.plain(rate.rule) + ("" if slope is None else f", rate {slope:.1f}")))
-        panel.update_datalim([(row.nodes, floors[measure]) for row in comparison.scores])
+        panel.update_datalim([(row.nodes, k * floors[measure]) for row in comparison.scores for k in (1, 10)])
         panel.autoscale_view()
         bottom = panel.get_ylim()[0]
         shade = panel.axhspan(bottom, floors[measure], color=canvas.GREY, alpha=0.15, linewidth=0)
         panel.set_ylim(bottom=bottom)
         key["within the reference's own error"] = shade
-        canvas.legend(panel, entries, loc="best")
+        canvas.legend(panel, entries, loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2)
     canvas.legend(figure, [(mark, text) for text, mark in key.items()], loc="outside lower center", ncols=4)
     return figure
 
@@ -52,7 +54,7 @@ def _curve(panel: "Axes", rows: list[Score], measure: str, style: dict[str, Any]
     )
     finite, colour = np.isfinite(value), style["color"]
     shown = np.where(finite, np.maximum(value, floor), np.nan)
-    (line,) = panel.plot(nodes, shown, markevery=resolved.tolist(), markersize=5, linewidth=1.4, **style)
+    (line,) = panel.plot(nodes, shown, markevery=resolved.tolist(), markersize=6, linewidth=1.4, **style)
     if rows[0].runs > 1 and finite.any():
         low, high = np.maximum(low, floor), np.maximum(high, floor)
         panel.fill_between(nodes, low, high, color=colour, alpha=0.2, linewidth=0)
@@ -60,10 +62,16 @@ def _curve(panel: "Axes", rows: list[Score], measure: str, style: dict[str, Any]
         key["95% band"] = panel.fill_between([], [], color=canvas.BLUE, alpha=0.2, linewidth=0)
     if (hidden := finite & ~resolved).any():
         hollow: dict[str, Any] = {"linestyle": "", "markerfacecolor": "white", "markersize": 6}
-        panel.plot(nodes[hidden], shown[hidden], **hollow, **style)
+        panel.plot(nodes[hidden], shown[hidden], **style | hollow)
         (key["too small to measure"],) = panel.plot([], [], marker="o", color=canvas.GREY, **hollow)
-    if not finite.all():
-        top = np.full((~finite).sum(), 0.98)
-        panel.plot(nodes[~finite], top, "x", color=colour, transform=panel.get_xaxis_transform())
-        (key["a failed solve or an infeasible decision"],) = panel.plot([], [], "x", color=canvas.GREY)
     return line
+
+
+def _failures(
+    panel: "Axes", rows: list[Score], measure: str, style: dict[str, Any], key: dict[str, Any], height: float
+) -> None:
+    """A cross near the top for each size that has no finite figure."""
+    if nodes := [row.nodes for row in rows if not np.isfinite(getattr(row, measure))]:
+        place = panel.get_xaxis_transform()
+        panel.plot(nodes, [height] * len(nodes), "x", color=style["color"], transform=place)
+        (key["a failed solve or an infeasible decision"],) = panel.plot([], [], "x", color=canvas.GREY)
