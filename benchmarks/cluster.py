@@ -92,6 +92,7 @@ def counted_traffic(client: Client) -> Iterator[list[int]]:
 
 def traffic(problem: Problem, nodes: int, client: Client) -> tuple[int, int, int]:
     """Bytes for each worker: up to the first iterate, then sent and received in an iteration."""
+    solve(problem, Sobol(8, seed=0), max_iterations=1)  # fills the caches that travel with the layout
     marks = []
     with counted_traffic(client) as counts:
         rule = Sobol(nodes, seed=0)

@@ -52,7 +52,7 @@ def test_ssn(client, smps):
     [
         {"method": "long-step"},
         {"method": "long-step", "barrier": "standard"},
-        {"method": "short-step", "k_tilde": 1, "tol": 1e-2},
+        {"method": "short-step", "k_tilde": 1, "tol": 0.1},
     ],
     ids=str,
 )

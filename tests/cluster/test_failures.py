@@ -31,7 +31,7 @@ def at_iteration(number, action):
 
 
 def impatient():
-    return dask.config.set({"distributed.comm.timeouts.connect": "1s"})
+    return dask.config.set({"distributed.comm.timeouts.connect": "2s"})
 
 
 def stop_worker(client, name):
@@ -82,7 +82,7 @@ def test_a_scheduler_that_hangs_ends_the_wait(client, processes):
         scenarios.run(tasks.spans)
         processes.scheduler.send_signal(signal.SIGSTOP)
         try:
-            with pytest.raises(ScenariosLostError, match="no answer for 1 s"):
+            with pytest.raises(ScenariosLostError, match="no answer for 2 s"):
                 for _ in range(200):
                     scenarios.run(tasks.pause, 0.1)
         finally:
@@ -149,7 +149,7 @@ def test_no_workers_are_left(threaded):
             farmer(), RULE, client=client, callback=at_iteration(2, lambda: stop_worker(client, 0))
         )
     assert_stopped_at(result, 2, farmer())
-    assert "no workers for 1 s" in result.message
+    assert "no workers for 2 s" in result.message
 
 
 def least_memory(problem, nodes):

@@ -64,19 +64,23 @@ class Jobs:
         self._session = Session(resources)
 
     def map(self, function: Callable[..., Any], jobs: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
+        # A job is drawn only when a worker is free for it, since it may say how much time is left.
         coming = (self._pack(function, job) for job in jobs)
         queue = collections.deque(itertools.islice(coming, 1))
         while queue:
             links = self._session.workers()
-            queue.extend(itertools.islice(coming, max(0, 1 + _AHEAD * len(links) - len(queue))))
             running = [job for job in queue if job.running]
             busy = {job.link for job in running}
-            waiting = (job for job in queue if job not in running and not job.finished)
-            for link, job in zip((link for link in links if link not in busy), waiting, strict=False):
+            free = [link for link in links if link not in busy]
+            waiting = [job for job in queue if job not in running and not job.finished]
+            room = min(len(free) - len(waiting), _AHEAD * len(links) - len(queue))
+            queue.extend(drawn := list(itertools.islice(coming, max(0, room))))
+            for link, job in zip(free, waiting + drawn, strict=False):
                 self._start(job, link)
                 running.append(job)
             if queue[0].finished:
                 yield _loads(unpack(queue.popleft().reply), self._problems)
+                queue.extend(itertools.islice(coming, 0 if queue else 1))
             else:
                 self._session.wait_for_one([job.reply for job in running])
 
