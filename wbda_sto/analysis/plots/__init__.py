@@ -6,7 +6,7 @@ from distributions import ModelError
 from wbda_sto.analysis.comparison import Comparison
 from wbda_sto.analysis.evaluation import Evaluation
 from wbda_sto.analysis.plots import canvas, convergence, costs, k_tilde, rules
-from wbda_sto.analysis.plots.canvas import check_plot_path
+from wbda_sto.analysis.plots.canvas import check_picture
 from wbda_sto.estimator import KTilde
 from wbda_sto.files import AnyPath
 from wbda_sto.methods.result import Result
@@ -14,7 +14,7 @@ from wbda_sto.methods.result import Result
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["check_plot_path", "plot"]
+__all__ = ["check_picture", "plot"]
 
 
 def plot(thing: Any, path: AnyPath | None = None) -> "Figure":
@@ -23,7 +23,7 @@ def plot(thing: Any, path: AnyPath | None = None) -> "Figure":
     The figure is saved if `path` is given, in the format of its ending. It is not registered with pyplot.
     """
     if path is not None:
-        check_plot_path(path)
+        check_picture(path)
     if isinstance(thing, Result):
         figure = convergence.draw(thing)
     elif isinstance(thing, Comparison):

@@ -2,12 +2,11 @@
 
 import io
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from distributions import ModelError
 from wbda_sto.extras import require
@@ -60,13 +59,13 @@ def styles() -> Iterator[dict[str, Any]]:
         yield {"color": colour, "marker": marker, "linestyle": line}
 
 
-def positive(values: ArrayLike) -> np.ndarray:
+def positive(values: Sequence[Any]) -> np.ndarray:
     """With NaN, which is not drawn, in place of what a logarithmic axis cannot show."""
     array = np.array(values, dtype=float)
     return np.where(np.isfinite(array) & (array > 0), array, np.nan)
 
 
-def check_plot_path(path: AnyPath) -> None:
+def check_picture(path: AnyPath) -> None:
     """Raise now whatever would stop a picture from being saved after a long computation."""
     require("matplotlib", "plot")
     check_writable(path)

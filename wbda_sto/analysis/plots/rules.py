@@ -27,7 +27,7 @@ def draw(comparison: Comparison) -> "Figure":
     for panel, (measure, title) in zip(axes, _TITLES.items(), strict=True):
         panel.set(xscale="log", yscale="log", xlabel="nodes")
         panel.set_title(title, fontsize="medium")
-        entries = []
+        entries: list[tuple[Any, str]] = []
         for rate, style in zip(comparison.rates, canvas.styles(), strict=False):
             rows = [row for row in comparison.scores if row.rule == rate.rule]
             line = _curve(panel, rows, measure, style, key)
