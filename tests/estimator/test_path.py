@@ -6,7 +6,17 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from wbda_sto import Empirical, Exact, ModelError, Problem, Sobol, barrier_recourse, estimate_k_tilde, solve
+from wbda_sto import (
+    Empirical,
+    Exact,
+    ModelError,
+    Problem,
+    Sobol,
+    barrier_recourse,
+    estimate_k_tilde,
+    read_smps,
+    solve,
+)
 from wbda_sto.builtin import farmer, newsvendor
 from wbda_sto.estimator import path_k_tilde
 from wbda_sto.methods.options import Options
@@ -67,7 +77,7 @@ def test_path_of_a_risk_averse_farmer():
     found = estimate_k_tilde(farmer().with_cvar(weight=0.5, level=0.9), Sobol(256, seed=0))
     assert found.profile[0].resolved and found.profile[0].k_tilde < 2 < found.k_tilde
     assert all(1 <= p.k_tilde <= p.fitted <= p.upper <= 256 for p in found.profile)
-    assert "ends early" not in found.message and "left out" not in found.message
+    assert "ends early" not in found.message and "Left out" not in found.message
 
 
 def test_no_path():
@@ -93,3 +103,15 @@ def test_k_tilde_for_the_short_step():
     assert path_k_tilde(problem, Exact(), hurried, Resources()) == pytest.approx(100)
     standard = Options(method="short-step", barrier="standard")
     assert path_k_tilde(problem, Exact(), standard, Resources()) == 1
+
+
+def test_rare_outcomes_do_not_force_the_worst_case(smps):
+    """pgp2 has outcomes of probability 1e-13, and a path that ends where rounding limits the centering."""
+    k_tilde = path_k_tilde(read_smps(smps / "pgp2"), Exact(), Options(method="short-step"), Resources())
+    assert 100 < k_tilde < 1000
+
+
+def test_a_finite_law_is_resolved_to_the_end_of_its_path(smps):
+    found = estimate_k_tilde(read_smps(smps / "electric"))
+    assert found.resolved and not found.repaired and "Left out" not in found.message
+    assert found.k_tilde == pytest.approx(1 / 0.3, rel=1e-3) and found.check(1).verdict == "holds"

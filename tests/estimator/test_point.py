@@ -75,7 +75,7 @@ def test_check_has_three_answers():
 
 
 def hessians_by_formula(data, x, mu):
-    """Rows t·x + a - b = h with costs (3, 1): the centre's multiplier solves μ/(3 - z) - μ/(1 + z) = h - t·x."""
+    """With rows t·x + a - b = h and costs (3, 1), the centre has μ/(3 - z) - μ/(1 + z) = h - t·x."""
     T, h = data[:, :, :-1], data[:, :, -1]
     low, high = np.full(h.shape, -1.0), np.full(h.shape, 3.0)
     for _ in range(50):
@@ -169,7 +169,7 @@ def test_a_direction_hidden_by_rounding_voids_the_bound():
 
 
 def test_planted_direction_in_20_dimensions():
-    """Twenty newsvendors in rotated coordinates. One has the table's demand, and the others a tenth of its range."""
+    """Twenty newsvendors, rotated. One has the table's demand, and the others a tenth of its range."""
     rotation = stats.ortho_group.rvs(20, random_state=0)
     problem = Problem(
         c=np.zeros(20),

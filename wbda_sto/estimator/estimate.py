@@ -147,7 +147,8 @@ def _point(
             f"K̃ is not resolved, and may be far greater: about {reading.effective:.0f} of the nodes carry "
             f"the third moment, and it takes {sampling.ENOUGH}. Use more nodes."
         ]
-    if np.isinf(fit.upper):
+    at_cap = fresh is None and fitted >= 0.999 * worst_case
+    if np.isinf(fit.upper) and not at_cap:
         notes.append("Rounding hides the flattest directions, so K̃ may be as great as the worst case.")
         reading = replace(reading, resolved=False, interval=(reading.interval[0], np.inf))
     return KTilde(

@@ -89,11 +89,11 @@ def summarise(path: Path, profile: Sequence[KTilde]) -> KTilde:
     resolved = [point for point in profile if point.resolved]
     notes = [f"The nodes resolve K̃ at {len(resolved)} of {len(profile)} points of the central path."]
     if len(resolved) < len(profile):
-        notes.append("At the others it may be far greater than they show: more nodes reach a smaller μ.")
+        notes.append("At the others it may be far greater than they show; each has a message that says why.")
     if path.end is not None and path.end.status != "optimal":
         notes.append(f"The path ends early. {path.end.message}")
     if lost := len(path.sites) - len(profile):
-        notes.append(f"{lost} more points are left out, because their nodes could not be centred precisely.")
+        notes.append(f"Left out, because some nodes could not be centred precisely there: {lost} more.")
     repaired = any(point.repaired for point in profile)
     return replace(
         top,

@@ -9,10 +9,12 @@ from distributions import ModelError
 from wbda_sto.estimator import passes
 from wbda_sto.kernels import sweep
 from wbda_sto.kernels.curvature import ASCENT, PRODUCTS, SECOND, THIRD
+from wbda_sto.kernels.newton import Terms
 from wbda_sto.methods.barrier_recourse import centre_at
 from wbda_sto.recourse.layout import Layout
+from wbda_sto.recourse.passes import Accuracy, centre
 from wbda_sto.recourse.scenarios import Scenarios
-from wbda_sto.recourse.share import Share
+from wbda_sto.recourse.share import Share, Totals
 from wbda_sto.rules import Rule
 
 _NULL = 1e-12  # eigenvalues below this share of the greatest are rounding, once the diagonal is 1
@@ -20,6 +22,7 @@ _RANDOM_STARTS, _MAJORANT_STARTS = 8, 4
 _TRIAL_ROUNDS, _ROUNDS, _FINALISTS = 8, 80, 8
 _SAME, _STATIONARY = 0.999, 1e-6
 _PILOT_NODES = 16
+_ROUGH = Accuracy(tolerance=1e-3, feasibility=1e-7, patience=20, limit=10)
 
 
 class NoCentreError(ModelError):
@@ -62,7 +65,7 @@ class Curvatures:
     def __init__(self, scenarios: Scenarios, x: np.ndarray, mu: float, *, repair: bool) -> None:
         self.scenarios, self.layout = scenarios, scenarios.layout
         for repaired in (True,) if repair else (False, True):
-            totals, self.terms = centre_at(scenarios, x, mu, repair=repaired)
+            totals, self.terms = _centre(scenarios, x, mu, repair=repaired)
             failed = int(totals.total[sweep.FAILED])
             if not failed and np.isfinite(totals.corner).all():
                 self._corner, self.repaired = totals.corner, repaired
@@ -138,7 +141,15 @@ def first_nodes_fail(layout: Layout, rule: Rule, x: np.ndarray, mu: float) -> bo
     """Whether one of the rule's first nodes has no centre. Giving up on all nodes takes many times longer."""
     count = min(_PILOT_NODES, rule.count(layout.form.problem.joint))
     with contextlib.closing(Share(layout, rule, 0, count, threads=1)) as pilot:
-        return bool(centre_at(pilot, x, mu)[0].total[sweep.FAILED])
+        return bool(_centre(pilot, x, mu, repair=False)[0].total[sweep.FAILED])
+
+
+def _centre(scenarios: Scenarios, x: np.ndarray, mu: float, *, repair: bool) -> tuple[Totals, Terms]:
+    """Centre precisely, or where μ is too small for that, closely enough for three digits of the Hessians."""
+    totals, terms = centre_at(scenarios, x, mu, repair=repair)
+    if totals.total[sweep.FAILED]:
+        totals = scenarios.run(centre, scenarios.layout.B @ x, mu, terms, _ROUGH, size=(1.0, 1.0), warm=True)
+    return totals, terms
 
 
 def _whiten(matrix: np.ndarray, allowed: np.ndarray) -> np.ndarray:
