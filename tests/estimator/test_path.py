@@ -69,7 +69,7 @@ def test_mu_alone_means_the_centre(mu):
         return barrier_recourse(newsvendor(), [x], mu, rule).gradient[0] - mu / x + mu / (1 - x)
 
     found = estimate_k_tilde(newsvendor(), rule, mu=mu)
-    assert found.x == pytest.approx([optimize.brentq(slope, 0.01, 0.99)], abs=1e-3)
+    assert found.x == pytest.approx([optimize.brentq(slope, 0.01, 0.99)], abs=5e-3)
     assert found.mu == mu and found.profile == ()
 
 

@@ -20,7 +20,6 @@ from wbda_sto.recourse import passes
 from wbda_sto.recourse.scenarios import Resources, chosen_rule, layout_of, open_scenarios
 from wbda_sto.rules import Rule
 
-_CLOSE = 1e-3  # δ at which a point counts as x(μ)
 _FINE_GAMMA = 0.5  # K̃ can peak between the points of a coarser path
 
 Value = TypeVar("Value")
@@ -49,7 +48,7 @@ def estimate_k_tilde(
             "K̃ depends on μ: give mu with x, or give neither for the profile along the central path"
         )
     mu = None if mu is None else positive_number(mu, "mu")
-    options = Options(method="long-step", tol=tol, mu0=mu, beta=None if mu is None else _CLOSE)
+    options = Options(method="long-step", tol=tol, mu0=mu)
     x = None if x is None else read_x(problem, x.x if isinstance(x, Result) else x)
 
     with open_scenarios(problem, rule, resources) as scenarios:

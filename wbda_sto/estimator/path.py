@@ -15,6 +15,7 @@ from wbda_sto.recourse.scenarios import Scenarios
 
 _MOST_ITERATIONS = 2000
 _GROWTH_POINTS = 3
+_CLOSE = 1e-2  # δ at which a point counts as x(μ)
 REPAIRED = (
     "Not every node could be shown to have a centre (some may be infeasible, unbounded or without a strict "
     "interior), so this is K̃ with the rows relaxed by the long-step method's penalty."
@@ -57,6 +58,7 @@ def follow(scenarios: Scenarios, options: Options, *, first_only: bool = False) 
         with np.errstate(all="ignore"):
             for newton, at in centres(scenarios, options, monitor):
                 if first_only:
+                    at = newton.recentre(at, _CLOSE)
                     return Path([Site(at.point.x, at.mu, newton.barrier.repair > 0)], None)
                 if not sites:
                     before = newton.steps

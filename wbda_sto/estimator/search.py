@@ -22,6 +22,8 @@ _RANDOM_STARTS, _MAJORANT_STARTS = 8, 4
 _TRIAL_ROUNDS, _ROUNDS, _FINALISTS = 8, 80, 8
 _SAME, _STATIONARY = 0.999, 1e-6
 _PILOT_NODES = 16
+# Below this μ rounding can defeat precise centering. Above it, a failure means that there is no centre.
+_SMALL_MU = 1e-5
 _ROUGH = Accuracy(tolerance=1e-3, feasibility=1e-7, patience=20, limit=10)
 
 
@@ -141,13 +143,13 @@ def first_nodes_fail(layout: Layout, rule: Rule, x: np.ndarray, mu: float) -> bo
     """Whether one of the rule's first nodes has no centre. Giving up on all nodes takes many times longer."""
     count = min(_PILOT_NODES, rule.count(layout.form.problem.joint))
     with contextlib.closing(Share(layout, rule, 0, count, threads=1)) as pilot:
-        return bool(_centre(pilot, x, mu, repair=False)[0].total[sweep.FAILED])
+        return bool(centre_at(pilot, x, max(mu, _SMALL_MU))[0].total[sweep.FAILED])
 
 
 def _centre(scenarios: Scenarios, x: np.ndarray, mu: float, *, repair: bool) -> tuple[Totals, Terms]:
     """Centre precisely, or where μ is too small for that, closely enough for three digits of the Hessians."""
     totals, terms = centre_at(scenarios, x, mu, repair=repair)
-    if totals.total[sweep.FAILED]:
+    if totals.total[sweep.FAILED] and mu < _SMALL_MU:
         totals = scenarios.run(centre, scenarios.layout.B @ x, mu, terms, _ROUGH, size=(1.0, 1.0), warm=True)
     return totals, terms
 
