@@ -39,14 +39,16 @@ def solve(
 ) -> Result:
     """Solve `problem` on the nodes of `rule`: by default `Exact()` for a small finite support, else `Sobol`.
 
-    `method` is "primal-dual" (which "auto" picks), "long-step" or "short-step". The status is "optimal" only if
-    the residuals and the duality gap are within `tol`, relative. `time_limit` is in seconds. `memory_limit`, in
-    bytes, bounds the scenarios' memory, by recomputing the factors that do not fit. `client` is a Dask client
-    to run on in place of `threads` threads. `callback` is called with each `Iteration`.
+    `method` is "primal-dual" (which "auto" picks), "long-step" or "short-step". The status is "optimal"
+    only if the residuals and the duality gap are within `tol`, relative. `time_limit` is in seconds.
+    `memory_limit`, in bytes, bounds the scenarios' memory, by recomputing the factors that do not fit.
+    `client` is a Dask client to run on in place of `threads` threads. `callback` is called with each
+    `Iteration`.
 
-    `certify` adds `Result.certificate`: bounds on the true optimum and on the gap of x, at this `confidence`, from
-    `replications` (by default 10) fresh samples. `gap` grows the samples, from the size of `rule`, until that
-    relative gap is certified, and the status is "optimal" only then. `time_limit` covers all of it.
+    `certify` adds `Result.certificate`: bounds on the true optimum and on the gap of x, at this
+    `confidence`, from `replications` (by default 10) fresh samples. `gap` grows the samples, from the size
+    of `rule`, until that relative gap is certified, and the status is "optimal" only then. `time_limit`
+    covers all of it.
 
     The rest are for the long-step and short-step methods, and are named as in Section 2.4 of the paper.
     """

@@ -14,7 +14,7 @@ from distributions.inputs import positive_number
 from wbda_sto.analysis.costs import Costs, sense, stream_costs, with_value_at_risk
 from wbda_sto.analysis.decision import read_decision, row_violation
 from wbda_sto.analysis.design import Clock, Design, Stream, certifying_rule
-from wbda_sto.analysis.intervals import signed
+from wbda_sto.analysis.intervals import missable, signed
 from wbda_sto.analysis.optima import Optima, Solver, solve_sample, solve_samples
 from wbda_sto.methods.certificate import Certificate
 from wbda_sto.model import Problem
@@ -38,8 +38,8 @@ def certify(
     """Confidence bounds on the true optimum, and on how much `x` loses against it.
 
     `x` is an array, a mapping from names to values, a `Result`, or the path of a saved one. The problem is
-    solved to `tol` on `replications` (by default 10) fresh randomisations of `rule`, which may be the rule that
-    chose `x`. `Exact()` gives certain bounds, and Sobol points stand in for any other deterministic rule.
+    solved to `tol` on `replications` (by default 10) fresh randomisations of `rule`, which may be the rule
+    that chose `x`. `Exact()` gives certain bounds, and Sobol points stand in for other deterministic rules.
 
     Trying `x` is cheaper than solving, so the bound that comes from its cost can have a larger sample:
     `evaluation_replications` randomisations of `evaluation_rule`.
@@ -79,6 +79,17 @@ def _costs(
     return dataclasses.replace(costs, error=costs.error + bought)
 
 
+def _between_nodes(design: Design, span: float) -> float:
+    """The loss that can hide between neighbouring nodes.
+
+    A sampled objective may be flat from one kink to the next, 1/n of the way across the law. An x that near
+    the optimum is optimal in most samples, though it loses a step of 1/n times a slope of 1/n.
+    """
+    if not design.rule.randomised:
+        return 0.0
+    return missable(len(design.samples), design.confidence) * span / design.nodes**2
+
+
 def bound(
     design: Design,
     x: np.ndarray,
@@ -106,7 +117,7 @@ def bound(
     # Independent estimates can cross, and then one of them is wrong: keep both within the bounds.
     crossed = lower.lower > upper.upper
     low, high = (upper.lower, lower.upper) if crossed else (lower.lower, upper.upper)
-    loss, least = max(0.0, gap.upper), max(0.0, low, -high)
+    loss, least = max(0.0, gap.upper) + _between_nodes(design, costs.span), max(0.0, low, -high)
     return Certificate(
         lower=low,
         upper=high,

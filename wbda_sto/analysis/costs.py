@@ -1,4 +1,4 @@
-"""The cost of a fixed x, streamed over the nodes of some samples. Costs here are signed so that less is better."""
+"""The cost of a fixed x, streamed over the nodes of some samples, and signed so that less is better."""
 
 import functools
 from collections.abc import Sequence
@@ -52,13 +52,13 @@ class Costs:
 
     def remarks(self, design: Design) -> list[str]:
         """What a reader of the estimate must know."""
-        nodes = design.nodes * len(design.samples)
+        nodes, unbounded = design.nodes * len(design.samples), self.unbounded.mean()
         said = {
             f"The recourse is infeasible at x with probability {self.infeasible.mean():.3g}, so x has no "
             "finite objective. Problem.with_slacks(penalty) or --penalty puts a price on violations.": (
                 self.infeasible.any()
             ),
-            f"The recourse is unbounded at x with probability {self.unbounded.mean():.3g}.": self.unbounded.any(),
+            f"The recourse is unbounded at x with probability {unbounded:.3g}.": unbounded > 0,
             f"The recourse could not be solved at {self.failed:,} of {nodes:,} nodes, so the objective at x "
             "is unknown. Loosen tol, or look for data of very different sizes in one row.": self.failed,
             f"x has the same cost at all {nodes:,} nodes. The interval allows nothing for rarer outcomes.": (

@@ -56,7 +56,7 @@ class Design:
         return cls(problem, rule, samples, rule.count(problem.joint), confidence)
 
     def estimate(self, values: np.ndarray, error: float, span: float) -> Estimate:
-        """The mean of one value from each sample, each solved to within `error`, of a cost of range `span`."""
+        """The mean of a value from each sample, solved to within `error`, of a cost of range `span`."""
         if np.isnan(values).any():
             return unknown()
         if np.isinf(values).any():

@@ -12,7 +12,7 @@ _GROUPS = 1 << 13
 class Distribution:
     """Sorted finite values and their weights. Exact up to 32,768 of them; beyond, neighbours are pooled.
 
-    As in a t-digest, the pools are smallest in the tails. Pooling keeps the mean, and can only lower the CVaR.
+    As in a t-digest, pools are smallest in the tails. Pooling keeps the mean, and can only lower the CVaR.
     """
 
     values: np.ndarray
@@ -39,7 +39,7 @@ class Distribution:
         return float(self.values[-1] - self.values[0]) if len(self.values) else 0.0
 
     def quantile(self, weight: float) -> float:
-        """The least value with `weight` at or below it; infinite if the weight lies outside this distribution."""
+        """The least value with `weight` at or below it; infinite for a weight beyond either end."""
         if weight < 0:
             return -np.inf
         # Sums of weights are rounded, and must not carry a level past the atom that reaches it.

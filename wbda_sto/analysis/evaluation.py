@@ -99,8 +99,8 @@ def evaluate(
     """The expected cost of `x`, with an interval, its quantiles, and the chance of infeasible recourse.
 
     `x` is an array, a mapping from names to values, a `Result`, or the path of a saved one. It is tried on
-    `replications` (by default 10) fresh randomisations of `rule`, in memory that does not grow with the nodes.
-    `Exact()` gives exact figures. Any other deterministic rule gives the figures on its nodes, with no interval.
+    `replications` (by default 10) fresh randomisations of `rule`, in constant memory.
+    `Exact()` gives exact figures. Other deterministic rules give the figures on their nodes, and no interval.
     """
     clock, resources = Clock(), Resources(threads=threads, client=client)
     design = Design.draw(

@@ -1,4 +1,4 @@
-"""`value_of_information`: what perfect foresight would gain, and what modelling the uncertainty has gained."""
+"""`value_of_information`: what foresight would gain, and what modelling the uncertainty has gained."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -32,10 +32,11 @@ _LABELS = {
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class InformationValue(Displayed):
-    """The expected value of perfect information and the value of the stochastic solution. Neither is negative.
+    """The expected value of perfect information and the value of the stochastic solution.
 
-    `evpi` is the distance from `optimum` to `wait_and_see`, the objective when x may follow the outcome. `vss`
-    is the distance to `mean_value_cost`, the true objective at `mean_value_x`, the best x for the mean data.
+    `evpi` is the distance from `optimum` to `wait_and_see`, the objective when x may follow the outcome.
+    `vss` is the distance to `mean_value_cost`, the true objective at `mean_value_x`, the best x for the mean
+    data. Neither is negative.
     """
 
     evpi: Estimate

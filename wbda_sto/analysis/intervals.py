@@ -24,13 +24,18 @@ def half_width(values: np.ndarray, confidence: float) -> float:
     return float((skew - special.stdtrit(count - 1, tail)) * spread / (count - 1) ** 0.5)
 
 
+def missable(replications: int, confidence: float) -> float:
+    """The probability of the likeliest event that all the replications could plausibly miss."""
+    return 1 - ((1 - confidence) / 2) ** (1 / replications)
+
+
 def unseen_share(values: np.ndarray, error: float, joint: Joint, nodes: int, confidence: float) -> float:
     """The probability that discrete data may have misplaced in every replication alike.
 
     An outcome of probability 0.3 gets 307 of 1,024 stratified nodes four times in five, and else 308. Ten
     replications can all get 307, and then their spread shows none of their error.
     """
-    missed = 1 - ((1 - confidence) / 2) ** (1 / len(values))  # the likeliest event that all could miss
+    missed = missable(len(values), confidence)
     if np.mean(abs(values - np.median(values)) <= error) > 0.5 and _has_atoms(joint):
         return missed / nodes
     return max((share for share in _roundings(joint, nodes) if share < missed), default=0.0) / nodes
@@ -68,8 +73,8 @@ def signed(estimate: Estimate, sign: float) -> Estimate:
 def proportion(shares: np.ndarray, nodes: int, confidence: float) -> Estimate:
     """A probability, from its share of `nodes` nodes in each replication.
 
-    Clopper and Pearson's interval holds for independent nodes however few are hit. Student's is taken where it
-    is wider, since stratified nodes are not independent.
+    Clopper and Pearson's interval holds for independent nodes however few are hit. Student's is taken
+    where it is wider, since stratified nodes are not independent.
     """
     mean, total, tail = float(shares.mean()), nodes * len(shares), (1 - confidence) / 2
     hits, half = round(mean * total), half_width(shares, confidence) if len(shares) > 1 else 0.0

@@ -56,7 +56,7 @@ class Certifier:
         return dataclasses.replace(result, options=result.options | {"gap": gap})
 
     def until(self, rule: Rule | None, shortfall: Callable[[Certificate], float], goal: str) -> Result:
-        """Look again until `shortfall`, the factor by which Monte Carlo nodes would have to grow, is at most 1.
+        """Look again until `shortfall`, the factor by which Monte Carlo nodes must grow, is at most 1.
 
         Look k has fresh samples and may err with probability (1 − confidence) / (k (k + 1)). These add up to
         1 − confidence, so the bounds hold at whichever look is the last.
@@ -70,8 +70,8 @@ class Certifier:
                 chooser = sample.replicate(0, _CANDIDATE * nodes)
             try:
                 result = self._look(chooser, sample, 1 - (1 - self.confidence) / (look * (look + 1)), clock)
-            except ModelError as error:  # the sample has outgrown the memory
-                if last is None or "GB" not in str(error):
+            except ModelError as error:  # such as a sample that has outgrown the memory
+                if last is None:
                     raise
                 return self._short(last, "iteration_limit", goal, f"{error}.", clock)
             found = result.certificate
