@@ -11,7 +11,7 @@ from wbda_sto.cli.values import Count, Listed
 _method, _paper = section("Method"), section("Long-step and short-step methods")
 _bounds, _point, _plan = section("Error bars"), section("Point"), section("Experiment")
 _confidence = _bounds("--confidence", type=float, help="Of every bound. [default: 0.95]")
-_replications = _bounds("--replications", type=Count(), help="Independent samples behind every bound.")
+_replications = _bounds("--replications", type=Count(), help="Independent samples of the rule. [default: 10]")
 _evpi = _bounds(
     "--evpi",
     "--vss",
@@ -65,7 +65,7 @@ def main() -> None:
 @_paper("--gamma", type=float, help="Long step: the factor by which mu falls.")
 @_paper("--sigma", type=float, help="Short step: mu falls by the share sigma / sqrt(columns K~).")
 @_paper("--mu0", type=float, help="The first mu, in the units of the objective.")
-@_paper("--k-tilde", type=float, help="The constant K~ of the self-concordance bound.")
+@_paper("--k-tilde", type=float, help="The constant K~. [default for short step: the worst case]")
 @_paper("--barrier", type=click.Choice(["weighted", "standard"]), help="[default: weighted]")
 @_paper("--no-line-search", is_flag=True, help="Long step: take the step 1 / (1 + delta).")
 @_paper("--no-predictor", is_flag=True, help="Long step: take no step along the path as mu falls.")
@@ -95,9 +95,11 @@ def info(**options: Any) -> None:
 @shared.model_options
 @shared.rule_options
 @_point("--mu", type=float, help="Estimate at this mu only. [default: along the central path]")
-@_point("--x", metavar="X", help=f"Estimate at this x only: {_X}.")
+@_point("--x", metavar="X", help=f"With --mu, estimate at this x: {_X}.")
 @_point("--alpha", type=float, help="Check whether condition (6.15) holds with this alpha.")
+@_point("--tol", type=float, help="To which the central path is followed. [default: 1e-7]")
 @shared.machine_options
+@shared.memory_option
 @shared.file_options(csv="a row for each mu", plot="K~ against mu")
 def ktilde(**options: Any) -> None:
     """Estimate the constant K~ that bounds the iterations on MODEL."""
@@ -135,6 +137,7 @@ def compare(**options: Any) -> None:
 @_replications
 @_bounds("--quantiles", type=Listed(click.FLOAT), help="Levels, such as 0.5,0.95,0.99.")
 @_evpi
+@_bounds("--tol", type=float, help="Of every solve. [default: 1e-8, and 1e-7 for a certificate]")
 @shared.machine_options
 @shared.file_options(csv="the quantiles of cost", plot="the distribution of cost")
 def evaluate(decision: str | None, x: str | None, **options: Any) -> None:

@@ -38,4 +38,6 @@ def _from_file(path: str) -> Any:
         return result_from(document, path)
     if isinstance(document, dict) and isinstance(document.get("x"), dict | list):
         return document["x"]  # the output of --json
+    if not isinstance(document, dict | list):
+        raise ModelError(f"{path} holds no decision: it must be a saved result, a JSON object or a list")
     return document

@@ -76,7 +76,7 @@ def _namesakes(model: str) -> list[str]:
 
 
 def _hides_builtin(model: str) -> bool:
-    """Whether the user has an SMPS problem by a built-in model's name. If in doubt, says which one is meant."""
+    """Whether the user has an SMPS problem by a built-in model's name. Says which one is taken."""
     names = _namesakes(model)
     if not names:
         return False

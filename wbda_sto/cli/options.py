@@ -65,7 +65,8 @@ rule_options = together(
     _rule(
         "--rule",
         type=click.Choice(RULES, case_sensitive=False),
-        help="How nodes stand in for the law. [default: exact for a small finite support, else sobol]",
+        metavar="RULE",
+        help=f"One of {', '.join(RULES)}. [default: exact for a small finite support, else sobol]",
     ),
     _rule(
         "-n",

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from numba.core import event
 
 from wbda_sto.cli.terminal import console_for, is_terminal, say, shown
-from wbda_sto.methods.result import Iteration
 
 
 class _CompileNotice(event.Listener):
@@ -24,10 +23,13 @@ class _CompileNotice(event.Listener):
         pass
 
 
+_NOTICE = _CompileNotice()
+
+
 @contextlib.contextmanager
 def progress(activity: str, *, verbose: bool = False) -> Iterator[Callable[[str], None]]:
     """Yields a function that reports a step: on one line that a terminal redraws, or each on its own."""
-    with event.install_listener("numba:compile", _CompileNotice()):
+    with event.install_listener("numba:compile", _NOTICE):
         if verbose or not is_terminal(sys.stderr):
             yield say if verbose else lambda step: None
             return
@@ -45,14 +47,5 @@ def progress(activity: str, *, verbose: bool = False) -> Iterator[Callable[[str]
             expand=True,
             refresh_per_second=8,
         ) as display:
-            task = display.add_task(activity, total=None)
-            yield lambda step: display.update(task, description=shown(step, console.file))
-
-
-def iteration_line(iterate: Iteration) -> str:
-    residual = max(iterate.primal_residual, iterate.dual_residual)
-    line = (
-        f"iteration {iterate.iteration:<3} objective {iterate.objective:<15.9g} gap {iterate.gap:.1e}  "
-        f"residual {residual:.1e}  μ {iterate.mu:.1e}"
-    )
-    return line if iterate.delta is None else f"{line}  δ {iterate.delta:.1e}"
+            task = display.add_task(shown(activity, sys.stderr), total=None)
+            yield lambda step: display.update(task, description=shown(step, sys.stderr))

@@ -35,7 +35,7 @@ def build_rule(
 
 
 def _gauss(joint: Joint, panels: int | None) -> Gauss:
-    """Two points a panel, which suit a kinked recourse function, and as many panels as the usual nodes allow."""
+    """Two points a panel, which suit a kinked recourse, and as many panels as the usual nodes allow."""
     fits = (
         count
         for count in range(MOST_POINTS // 2, 0, -1)

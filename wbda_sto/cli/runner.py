@@ -14,6 +14,7 @@ from wbda_sto.cli.terminal import answer, output_reserved, plain_messages, rende
 from wbda_sto.extras import MissingExtraError
 from wbda_sto.files import check_writable
 from wbda_sto.formats.plain import as_json, json_text
+from wbda_sto.recourse.scenarios import ScenariosLostError
 
 SUCCESS, OTHER_STATUS, BAD_INPUT = 0, 1, 2
 
@@ -26,6 +27,9 @@ def run(task: str, *, model: str, json: bool, **options: Any) -> int:
             _check_files(files)
             with output_reserved():
                 report = _compute(task, model, options)
+        except ScenariosLostError as error:
+            say(f"Error: {error}")
+            return OTHER_STATUS
         except Exception as error:
             if (cause := _cause(error, model)) is None:
                 raise
@@ -51,9 +55,9 @@ def _check_files(files: Mapping[str, str]) -> None:
     for path in files.values():
         check_writable(path)
     if "plot" in files:
-        from wbda_sto.analysis.plots import check_plot_path
+        from wbda_sto.analysis.plots import check_picture
 
-        check_plot_path(files["plot"])
+        check_picture(files["plot"])
 
 
 def _compute(task: str, model: str, options: dict[str, Any]) -> Report:

@@ -16,6 +16,7 @@ from wbda_sto.rules import Rule
 NAMED_BY = {
     "x": "x_names",
     "reduced_costs": "x_names",
+    "mean_value_x": "x_names",
     "direction": "x_names",
     "duals": "first_row_names",
     "recourse_duals": "second_row_names",

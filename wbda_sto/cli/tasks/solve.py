@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from distributions import ModelError
 from wbda_sto.api import solve
-from wbda_sto.cli.progress import iteration_line, progress
+from wbda_sto.cli.progress import progress
 from wbda_sto.cli.report import Part, Report
 from wbda_sto.files import write_csv
-from wbda_sto.methods.result import Result
+from wbda_sto.methods.options import Options
+from wbda_sto.methods.result import Iteration, Result
 from wbda_sto.model import Problem
 from wbda_sto.rules import Rule
 
@@ -24,25 +26,50 @@ def run(
     no_line_search: bool,
     no_predictor: bool,
     evpi: bool,
-    certify: bool,
     verbose: bool,
     **options: Any,
 ) -> Report:
+    settings = dict(options)
+    if evpi:
+        from wbda_sto.cli import sequels
+
+        sequels.check_information(problem, options)
+    if not options["certify"] and "gap" not in options:
+        for name in ("replications", "confidence"):
+            if settings.pop(name, None) is not None and not evpi:
+                raise ModelError(f"--{name} has no effect without --certify, --gap or --evpi")
     with progress("solving", verbose=verbose) as step:
         result = solve(
             problem,
             rule,
             line_search=not no_line_search,
             predictor=not no_predictor,
-            callback=lambda iterate: step(iteration_line(iterate)),
-            **options,
+            callback=lambda iterate: step(_step(iterate, settings)),
+            **settings,
         )
-    return Report(
+    report = Report(
         thing=result,
         parts=_parts(result, problem),
         succeeded=result.status == "optimal",
+        extras={"value_of_information": None} if evpi else {},
         to_csv=functools.partial(_to_csv, result),
     )
+    if evpi and report.succeeded:
+        return sequels.extended(report, "value_of_information", problem, result, rule, options)
+    return report
+
+
+def _step(iterate: Iteration, settings: dict[str, Any]) -> str:
+    residual, tol = max(iterate.primal_residual, iterate.dual_residual), settings.get("tol", Options.tol)
+    line = (
+        f"iteration {iterate.iteration:<3} objective {iterate.objective:<14.8g} gap {iterate.gap:.0e}  "
+        f"residual {residual:.0e}  μ {iterate.mu:.1e}"
+    )
+    if iterate.delta is not None:
+        line += f"  δ {iterate.delta:.1e}"
+    # The replications that follow a solve report no iterates, and take most of the time.
+    certifying = (settings["certify"] or "gap" in settings) and max(iterate.gap, residual) <= tol
+    return f"certifying after {line}" if certifying else line
 
 
 def _parts(result: Result, problem: Problem) -> list[Part]:

@@ -1,0 +1,47 @@
+"""Analyses of a decision that follow a command's own work, which must survive their failure."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from distributions import ModelError
+from distributions.inputs import positive_number, whole_number
+from wbda_sto import analysis
+from wbda_sto.cli.progress import progress
+from wbda_sto.cli.report import Report
+from wbda_sto.cli.terminal import say
+from wbda_sto.model import Problem
+from wbda_sto.recourse.scenarios import ScenariosLostError
+from wbda_sto.rules import Rule
+
+_SEQUELS: dict[str, tuple[Any, str]] = {
+    "certificate": (analysis.certify, "the certificate"),
+    "value_of_information": (analysis.value_of_information, "EVPI and VSS"),
+}
+_SHARED = ("replications", "confidence", "tol", "threads", "client")
+
+
+def check_information(problem: Problem, options: Mapping[str, Any]) -> None:
+    """Refuse before the work what `value_of_information` would refuse after it."""
+    if problem.risk is not None:
+        raise ModelError("EVPI and VSS are differences of expected costs: ask for them without a CVaR term")
+    if "replications" in options:
+        whole_number(options["replications"], "--replications", 2)
+    if "confidence" in options:
+        positive_number(options["confidence"], "--confidence", 1.0)
+
+
+def extended(
+    report: Report, key: str, problem: Problem, x: Any, rule: Rule | None, options: Mapping[str, Any]
+) -> Report:
+    """The report with one more result under `key`, or with None there and a word on why."""
+    function, title = _SEQUELS[key]
+    try:
+        with progress(f"finding {title}"):
+            found = function(problem, x, rule, **{name: options[name] for name in _SHARED if name in options})
+    except (KeyboardInterrupt, ModelError, ScenariosLostError) as error:
+        say(f"Could not find {title}: {str(error) or 'interrupted'}")
+        return dataclasses.replace(report, extras={**report.extras, key: None}, succeeded=False)
+    return dataclasses.replace(
+        report, extras={**report.extras, key: found}, parts=[*report.parts, found._facts()]
+    )
