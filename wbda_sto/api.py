@@ -1,7 +1,8 @@
 """`solve`, which joins the methods, the estimator and the certificates."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import Any, Literal
 
 from distributions import ModelError
 from wbda_sto.methods.driver import run
@@ -32,7 +33,7 @@ def solve(
     gamma: float | None = None,
     sigma: float | None = None,
     mu0: float | None = None,
-    k_tilde: float | None = None,
+    k_tilde: float | Literal["estimate"] | None = None,
     barrier: str = "weighted",
     line_search: bool = True,
     predictor: bool = True,
@@ -51,6 +52,7 @@ def solve(
     covers all of it.
 
     The rest are for the long-step and short-step methods, and are named as in Section 2.4 of the paper.
+    `k_tilde="estimate"` takes an upper bound on K̃ along the path.
     """
     options = Options(
         method=method,
@@ -61,7 +63,7 @@ def solve(
         gamma=gamma,
         sigma=sigma,
         mu0=mu0,
-        k_tilde=k_tilde,
+        k_tilde=1.0 if k_tilde == "estimate" else k_tilde,
         barrier=barrier,
         line_search=line_search,
         predictor=predictor,
@@ -69,6 +71,10 @@ def solve(
     resources = Resources(threads=threads, memory_limit=memory_limit, client=client)
 
     def solve_on(nodes: Rule, settings: Options) -> Result:
+        if k_tilde == "estimate":
+            from wbda_sto.estimator import path_k_tilde
+
+            settings = replace(settings, k_tilde=path_k_tilde(problem, nodes, settings, resources))
         return run(problem, nodes, settings, resources, callback)
 
     if gap is None and not certify:

@@ -85,6 +85,16 @@ def test_short_step_has_the_parameters_of_theorem_8_1(caplog):
     assert len(path) <= count and f"at most {count:,} more iterations" in caplog.text
 
 
+def test_an_estimated_k_tilde_shortens_the_short_step():
+    # Ten equal outcomes behave as one, so K̃ is 1 where the worst case is 10.
+    demand = Random(Empirical(np.arange(10.0)))
+    problem = Problem(c=[0], x_bounds=(0, 1), W=[[1, -1]], T=[[1]], h=[0.5 + 0 * demand], p=[3, 1])
+    worst, estimated = (solve(problem, method="short-step", k_tilde=k, tol=1e-3) for k in (None, "estimate"))
+    assert estimated.options["k_tilde"] == pytest.approx(1, abs=0.01)
+    assert estimated.iterations == pytest.approx(worst.iterations / np.sqrt(10), rel=0.05)
+    assert estimated.status == "optimal" and "did not restore" not in estimated.message
+
+
 def test_short_step_says_when_its_guarantee_fails():
     result = solve(two_plants(), method="short-step", k_tilde=1, sigma=0.99, beta=1e-3)
     assert "did not restore" in result.message
