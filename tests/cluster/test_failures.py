@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import threading
+from types import SimpleNamespace
 
 import dask
 import numpy as np
@@ -18,7 +19,7 @@ from scipy import stats
 from benchmarks.cluster import Processes
 from tests.cluster import tasks
 from tests.oracle import solve_extensive
-from wbda_sto import Exact, ModelError, Nodes, Problem, Random, Sobol, solve
+from wbda_sto import Exact, Gauss, ModelError, Nodes, Problem, Random, Sobol, solve
 from wbda_sto.builtin import capacity, farmer
 from wbda_sto.recourse.cluster import connect
 from wbda_sto.recourse.scenarios import Resources, ScenariosLostError, count_nodes, open_scenarios, spread
@@ -201,6 +202,19 @@ def test_a_model_error_on_a_worker_arrives_as_itself(client):
 
 def test_the_time_limit(client):
     assert solve(farmer(), RULE, client=client, time_limit=0).status == "time_limit"
+
+
+def test_the_time_limit_ends_a_wait_for_workers(threaded):
+    assert solve(farmer(), RULE, client=threaded(0), time_limit=0.3).status == "time_limit"
+
+
+@pytest.mark.parametrize("rule", [Sobol(4096, seed=0), Gauss(16)], ids=str)
+def test_a_client_with_little_memory(client, monkeypatch, rule):
+    expected = solve(farmer(), rule).objective
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(total=10**5, available=10**5))
+    with pytest.raises(ModelError, match="this machine has"):
+        solve(farmer(), rule)
+    assert solve(farmer(), rule, client=client).objective == approx(expected, rel=1e-7)
 
 
 def test_a_wait_can_be_ended(threaded):

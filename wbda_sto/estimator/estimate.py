@@ -165,7 +165,7 @@ def _point(
         rank=fit.rank,
         repaired=repaired,
         rule=rule.describe(),
-        scenarios=rule.count(problem.joint),
+        scenarios=rule._total(problem.joint),
         message=" ".join(notes + [REPAIRED] * repaired),
         newton_steps=site.newton_steps,
     )

@@ -38,10 +38,10 @@ class Step(NamedTuple):
 
     u: Any
     du: Any
-    primal: float
-    dual: float
-    fraction: float
-    blocked_fraction: float
+    primal: float = 0.0
+    dual: float = 0.0
+    fraction: float = 1.0
+    blocked_fraction: float = 1.0
 
 
 @kernel

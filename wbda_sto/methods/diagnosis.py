@@ -16,7 +16,7 @@ from wbda_sto.methods.primal_dual import primal_dual
 from wbda_sto.model import Problem, witnesses
 from wbda_sto.model.standard_form import StandardForm
 from wbda_sto.recourse import passes
-from wbda_sto.recourse.scenarios import Resources, open_scenarios
+from wbda_sto.recourse.scenarios import Resources, count_nodes, open_scenarios
 from wbda_sto.rules import Exact, Rule, Sample
 
 _NEGLIGIBLE = 1e-6  # a violation, or the slope of a ray, in units of typical data
@@ -31,7 +31,7 @@ class _EvenWeights(Rule):
     name = "even"
 
     def _total(self, joint: Joint) -> int:
-        return self.rule.count(joint)
+        return self.rule._total(joint)
 
     def _slice(self, joint: Joint, start: int, stop: int) -> Sample:
         return Sample(
@@ -82,7 +82,7 @@ class Diagnosis:
     def __init__(self, form: StandardForm, rule: Rule, resources: Resources, monitor: Monitor) -> None:
         self.form, self.problem, self.rule = form, form.problem, rule
         self.resources, self.monitor = resources, monitor
-        self.count = rule.count(self.problem.joint)
+        self.count = count_nodes(self.problem, rule, resources)
 
     def raise_if_proved(self) -> None:
         """Raise `Finished` with "infeasible" or "unbounded", or return if neither can be proved."""

@@ -14,7 +14,14 @@ from wbda_sto.methods.primal_dual import primal_dual
 from wbda_sto.methods.result import Iteration, Result, SlackUse
 from wbda_sto.model import Problem
 from wbda_sto.recourse import passes
-from wbda_sto.recourse.scenarios import Resources, Scenarios, ScenariosLostError, layout_of, open_scenarios
+from wbda_sto.recourse.scenarios import (
+    Resources,
+    Scenarios,
+    ScenariosLostError,
+    count_nodes,
+    layout_of,
+    open_scenarios,
+)
 from wbda_sto.rules import Rule
 
 _MAX_ITERATIONS = {"primal-dual": 1000, "long-step": 2000, "short-step": np.inf}
@@ -29,7 +36,7 @@ def run(
 ) -> Result:
     """Solve `problem` on the nodes of `rule`."""
     started = time.perf_counter()
-    count = rule.count(problem.joint)
+    count = count_nodes(problem, rule, resources)
     limit = _MAX_ITERATIONS[options.method] if options.max_iterations is None else options.max_iterations
     form = layout_of(problem).form
     monitor = Monitor(
@@ -40,12 +47,15 @@ def run(
         time_limit=options.time_limit,
         callback=callback,
     )
+    resources = dataclasses.replace(resources, on_wait=monitor.check_time)
     recourse_duals, slack_use = np.full(len(problem.h), np.nan), ()
     try:
         with open_scenarios(problem, rule, resources) as scenarios, np.errstate(all="ignore"):
             end = _iterate(scenarios, options, monitor, Diagnosis(form, rule, resources, monitor))
             if end.status == "optimal":
                 recourse_duals, slack_use = _mean_solution(scenarios)
+    except Finished as late:  # the time ran out in a wait for the mean solution
+        end = late.with_traceback(None)
     except KeyboardInterrupt:
         end = Finished("interrupted", "Interrupted, short of the optimum.")
     except ScenariosLostError as error:

@@ -27,7 +27,7 @@ def _place(share: Share, size: tuple[float, float]) -> None:
 def restart(share: Share, u: np.ndarray, size: tuple[float, float], terms: Terms) -> Totals:
     """Put every scenario at a central point of the given primal and dual size, and sum there."""
     _place(share, size)
-    return advance(share, terms, primal_dual.Step(u, u, 0.0, 0.0, 0.0, 0.0))
+    return advance(share, terms, primal_dual.Step(u, u))
 
 
 def advance(share: Share, terms: Terms, step: primal_dual.Step) -> Totals:

@@ -68,6 +68,6 @@ class Gauss(_TensorRule):
     def _tables(self, joint: Joint) -> list[Table]:
         if self not in joint.memo:
             sizes = (gauss_size(axis, self.points * self.panels) for axis in joint.axes)
-            self._require_memory(joint, math.prod(sizes))
+            self._require_memory(joint, max(sizes, default=1))  # `count` judges their product
             joint.memo[self] = gauss_tables(joint, self.points, self.panels, str(self))
         return joint.memo[self]
