@@ -1,0 +1,54 @@
+"""The arithmetic rate of the pass that factors, beside that of `dgemm`, both on one thread."""
+
+import argparse
+import timeit
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.cases import CASES, DEFAULT_SMPS
+from benchmarks.harness import print_table
+from wbda_sto import MonteCarlo, Problem
+from wbda_sto.kernels.primal_dual import Step
+from wbda_sto.methods.primal_dual import STRATEGIES
+from wbda_sto.recourse import passes
+from wbda_sto.recourse.scenarios import Resources, open_scenarios
+
+NODES = 1_000
+
+
+def dgemm_rate(n: int = 1_500) -> float:
+    """In floating-point operations a second."""
+    a = np.random.default_rng(0).random((n, n))
+    with threadpool_limits(1):
+        return 2 * n**3 / min(timeit.repeat(lambda: a @ a, number=1, repeat=5))
+
+
+def factor_pass(problem: Problem) -> tuple[int, float]:
+    """For one scenario: the operations in forming and factoring W D Wᵀ with its border, and the seconds.
+
+    The time is that of the whole pass, with its residuals and one solve. Padding is not counted as work.
+    """
+    with open_scenarios(problem, MonteCarlo(NODES, seed=0), Resources(threads=1)) as scenarios:
+        analysis, terms = scenarios.layout.bordered, STRATEGIES[0].terms
+        u = np.zeros(scenarios.layout.B.shape[0])
+        scenarios.run(passes.restart, u, (1.0, 1.0), terms)
+        times = timeit.repeat(lambda: scenarios.run(passes.advance, terms, Step(u, u)), number=1, repeat=20)
+    return 2 * (analysis.multiply_adds + len(analysis.plan.product_target)), min(times) / NODES
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.kernel_rate", description=__doc__)
+    parser.add_argument("--smps", type=Path, default=DEFAULT_SMPS, metavar="DIR", help="a folder per problem")
+    smps, peak = parser.parse_args().smps, dgemm_rate()
+    print(f"dgemm: {peak / 1e9:.1f} GFLOP/s")
+    found = ((name, *factor_pass(case.load(smps))) for name, case in CASES.items())
+    print_table(
+        ["Problem", "Operations a scenario", "µs", "GFLOP/s", "Share of dgemm"],
+        ([name, f"{n:,}", f"{t * 1e6:.2f}", f"{n / t / 1e9:.1f}", f"{n / t / peak:.0%}"] for name, n, t in found),
+    )
+
+
+if __name__ == "__main__":
+    main()

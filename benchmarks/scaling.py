@@ -1,0 +1,116 @@
+"""How time and memory grow with the scenarios, and what threads, long steps and a memory limit cost.
+
+Each figure is the median over seeds, and each run has a fresh process.
+"""
+
+import argparse
+import statistics
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from benchmarks.cases import DEFAULT_SMPS
+from benchmarks.harness import measure, print_table
+from wbda_sto import Exact, MonteCarlo, read_smps, solve
+from wbda_sto.builtin import newsvendor
+
+GROWTH = {"ssn": 1_000, "storm": 1_000, "rand0-10000": 1_000, "lands": 100_000}
+LONG_STEP = {"lands": 100_000, "storm": 1_000, "ssn": 1_000}
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    iterations: float
+    peak_mb: float
+    added_mb: float  # over the interpreter, the libraries and the model
+    objectives: list[float]
+
+
+def prepare(folder: Path, nodes: int | None, seed: int, options: dict[str, Any]) -> Callable[[], tuple[int, float]]:
+    problem, rule = read_smps(folder), Exact() if nodes is None else MonteCarlo(nodes, seed=seed)
+    solve(newsvendor(), MonteCarlo(8, seed=0), **options)
+
+    def job() -> tuple[int, float]:
+        result = solve(problem, rule, tol=1e-6, **options)
+        if result.status != "optimal":
+            raise RuntimeError(result.message)
+        return result.iterations, result.objective
+
+    return job
+
+
+def cost(smps: Path, seeds: int, name: str, nodes: int | None, **options: Any) -> Cost:
+    options = {"threads": 2} | options
+    runs = [
+        measure(prepare, smps / name, nodes, seed, options, threads=options["threads"])
+        for seed in range(seeds if nodes else 1)
+    ]
+    if errors := [run.error for run in runs if run.error]:
+        raise SystemExit(f"{name}: {errors[0]}")
+    rows = [(run.seconds, run.value[0], run.peak_mb, run.peak_mb - run.start_mb) for run in runs]
+    return Cost(*map(statistics.median, zip(*rows, strict=True)), [run.value[1] for run in runs])
+
+
+def _change(before: float, after: float, spec: str) -> str:
+    return f"{before:{spec}} → {after:{spec}} ({after / before:.1f}×)"
+
+
+def growth(run: Callable[..., Cost]) -> None:
+    def row(name: str, nodes: int) -> list[str]:
+        small, large = run(name, nodes), run(name, 10 * nodes)
+        return [
+            f"{name}, {nodes:,} → {10 * nodes:,}",
+            _change(small.seconds, large.seconds, ".2f"),
+            f"{small.iterations:.0f} → {large.iterations:.0f}",
+            _change(small.added_mb, large.added_mb, ".0f"),
+            f"{large.peak_mb:.0f}",
+        ]
+
+    header = ["Problem, scenarios", "Seconds", "Iterations", "MB added by the solve", "Peak MB of the process"]
+    print_table(header, (row(*case) for case in GROWTH.items()))
+
+
+def threads(run: Callable[..., Cost]) -> None:
+    one, two = run("ssn", 1_000, threads=1), run("ssn", 1_000, threads=2)
+    row = [f"{one.seconds:.2f}", f"{two.seconds:.2f}", f"{one.seconds / two.seconds:.2f}"]
+    header = ["Problem, scenarios", "Seconds, 1 thread", "2 threads", "Speed-up", "Same bits"]
+    print_table(header, [["ssn, 1,000", *row, one.objectives == two.objectives]])
+
+
+def memory(run: Callable[..., Cost]) -> None:
+    cases = {
+        "lands, all 1,000,000": partial(run, "lands", None),
+        "stormg2-1000, all 1,000": partial(run, "stormg2-1000", None),
+        "the same, memory_limit=60e6": partial(run, "stormg2-1000", None, memory_limit=60e6),
+    }
+    costs = ((title, case()) for title, case in cases.items())
+    rows = ([t, f"{c.seconds:.2f}", f"{c.added_mb:.0f}", f"{c.peak_mb:.0f}", f"{c.objectives[0]:.10g}"] for t, c in costs)
+    print_table(["Problem, scenarios", "Seconds", "MB added by the solve", "Peak MB", "Objective"], rows)
+
+
+def long_step(run: Callable[..., Cost]) -> None:
+    def row(name: str, nodes: int) -> list[str]:
+        fast, long = run(name, nodes), run(name, nodes, method="long-step")
+        cells = [f"{each.seconds:.2f} ({each.iterations:.0f})" for each in (fast, long)]
+        return [f"{name}, {nodes:,}", *cells, f"{long.seconds / fast.seconds:.1f}"]
+
+    header = ["Problem, scenarios", "Primal-dual: seconds (iterations)", "Long step", "Ratio"]
+    print_table(header, (row(*case) for case in LONG_STEP.items()))
+
+
+def main() -> None:
+    parts = {"growth": growth, "threads": threads, "memory": memory, "long-step": long_step}
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.scaling", description=__doc__)
+    parser.add_argument("--smps", type=Path, default=DEFAULT_SMPS, metavar="DIR", help="a folder per problem")
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    options = parser.parse_args()
+    for part in options.parts:
+        parts[part](partial(cost, options.smps, options.seeds))
+
+
+if __name__ == "__main__":
+    main()
