@@ -1,0 +1,84 @@
+"""How often the 95% bounds hold, on models whose optimum and true objective are known in closed form.
+
+Each seed is given both to the solve and to its certificate. The exit code is 1 if a share is below 92%.
+"""
+
+import argparse
+import statistics
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from benchmarks.harness import print_row, print_table
+from tests.analysis import known
+from wbda_sto import MonteCarlo, Sobol, solve
+
+REQUIRED = 0.92
+NODES = 64
+
+
+@dataclass(frozen=True)
+class Study:
+    """`gaps` are for Monte Carlo and Sobol: so tight that the first look often fails."""
+
+    model: Callable[[], known.Known]
+    gaps: tuple[float, float] | None = None
+
+
+STUDIES = {
+    "newsvendor": Study(known.uniform_vendor, (5e-2, 1.8e-4)),
+    "farmer, maximised": Study(known.farmer_profit, (1.5e-3, 8e-5)),
+    "correlated normal": Study(known.correlated_depots, (4.5e-2, 3.5e-3)),
+    "lognormal": Study(known.skewed_vendor),
+    "three outcomes": Study(known.discrete_vendor),
+}
+
+
+@dataclass(frozen=True)
+class Coverage:
+    optimum: float  # the share of seeds whose bounds hold the optimum
+    gap: float  # the share whose x loses no more than its bound, and than the gap that was asked for
+    grown: float  # the share that needed more than one look
+    width: float  # the median distance of the bounds, relative
+
+
+def coverage(model: known.Known, family: type, gap: float | None, seeds: int) -> Coverage:
+    """Of `solve(certify=True)`, or of `solve(gap=)`. A run that is not optimal counts as a miss."""
+    held, bounded, grown, widths = 0, 0, 0, []
+    for seed in range(seeds):
+        result = solve(model.problem, family(NODES, seed=seed), certify=True, gap=gap, threads=1)
+        if result.status != "optimal":
+            continue
+        found, size = result.certificate, abs(model.optimum)
+        held += found.lower <= model.optimum <= found.upper
+        bounded += model.loss(result.x) <= (found.gap if gap is None else min(found.gap, gap * size))
+        grown += found.scenarios > NODES
+        widths.append((found.upper - found.lower) / size)
+    return Coverage(held / seeds, bounded / seeds, grown / seeds, statistics.median(widths or [float("nan")]))
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.coverage", description=__doc__)
+    parser.add_argument("--seeds", type=int, default=200)
+    parser.add_argument("--models", nargs="+", choices=STUDIES, default=list(STUDIES)[:3])
+    options = parser.parse_args(arguments)
+    if options.seeds < 1:
+        parser.error("--seeds must be at least 1")
+
+    print_table(["Model", "Rule", "Call", "Optimum covered", "Gap covered", "Looked again", "Median width"])
+    worst = 1.0
+    for name in options.models:
+        study = STUDIES[name]
+        model = study.model()
+        for number, family in enumerate((MonteCarlo, Sobol)):
+            for gap in [None, study.gaps[number]] if study.gaps else [None]:
+                found = coverage(model, family, gap, options.seeds)
+                call = "`certify=True`" if gap is None else f"`gap={gap:g}`"
+                shares = [f"{found.optimum:.1%}", f"{found.gap:.1%}", f"{found.grown:.0%}" if gap else ""]
+                print_row([name, family.__name__, call, *shares, f"{found.width:.1e}"])
+                worst = min(worst, found.optimum, found.gap)
+    return int(worst < REQUIRED)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,136 @@
+"""The time to a certified answer: Sobol points with wbda-sto, and Monte Carlo with an extensive-form solver.
+
+Both sides run the procedure of `solve(gap=)`, from 128 nodes, at 95% confidence. The peer is the fastest of
+four on a pilot. It solves only the replications: wbda-sto chooses and evaluates its x, which flatters the
+peer. A run stopped at the cap is shown as a bound (≥). The exit code is 1 unless we reach the bounds on the
+optimum at least 100 times sooner.
+"""
+
+import argparse
+import math
+import pkgutil
+import sys
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.cases import DEFAULT_SMPS, Case
+from benchmarks.harness import Measurement, figure, measure, print_row, print_table
+from benchmarks.speed import SOLVERS, TOL, Solver
+from wbda_sto import Certificate, MonteCarlo, Problem, Sobol
+from wbda_sto.analysis.optima import Optimum, solve_sample
+from wbda_sto.analysis.sequential import Certifier
+from wbda_sto.methods.driver import run
+from wbda_sto.methods.options import Options
+from wbda_sto.recourse.scenarios import Resources
+from wbda_sto.rules import Rule
+
+REQUIRED = 100
+FIRST_NODES = 128
+PILOT_NODES = 2048
+CASES = {"lands": Case("lands", PILOT_NODES), "farmer": Case("farmer", PILOT_NODES, builtin=True)}
+
+
+def width_shortfall(found: Certificate) -> float:
+    """Squared, since Monte Carlo bounds close as the root of the nodes."""
+    return ((found.upper - found.lower) / min(abs(found.lower), abs(found.upper)) / 1e-3) ** 2
+
+
+def gap_shortfall(found: Certificate) -> float:
+    return found.relative_gap / 1e-4
+
+
+BOUNDS = "bounds 1e-3 apart"
+GOALS = {BOUNDS: width_shortfall, "gap of x within 1e-4": gap_shortfall}
+
+
+def solve_by(function: Callable, problem: Problem, rule: Rule, options: Options, where: Resources) -> Optimum:
+    answer = function(problem, rule, tol=options.tol, threads=where.threads)
+    return Optimum("optimal", answer.objective, np.zeros(len(problem.b)))
+
+
+def prepare_pilot(peer: Solver, case: Case, smps: Path, threads: int) -> Callable[[], object]:
+    solve = partial(pkgutil.resolve_name(peer.function), case.load(smps), tol=TOL, threads=threads)
+    solve(MonteCarlo(8, seed=0))
+    return partial(solve, case.rule)
+
+
+def prepare(
+    peer: Solver | None, case: Case, goal: str, smps: Path, threads: int
+) -> Callable[[], Certificate]:
+    """Off the clock: imports, the model, and a tiny certificate of a copy, which loads compiled code."""
+    resources, family = Resources(threads=threads), MonteCarlo if peer else Sobol
+
+    def certifier(problem: Problem) -> Certifier:
+        return Certifier(
+            problem=problem,
+            solve=lambda rule, options: run(problem, rule, options, resources),
+            options=Options(tol=TOL),
+            resources=resources,
+            solver=partial(solve_by, pkgutil.resolve_name(peer.function)) if peer else solve_sample,
+        )
+
+    certifier(case.load(smps)).once(family(8, seed=0))
+    timed = certifier(case.load(smps))
+
+    def job() -> Certificate:
+        result = timed.until(family(FIRST_NODES, seed=0), GOALS[goal], goal)
+        if result.status != "optimal":
+            raise RuntimeError(result.message)
+        return result.certificate
+
+    return job
+
+
+def best_peer(case: Case, smps: Path, threads: int) -> Solver:
+    seconds = {}
+    for peer in SOLVERS:
+        if peer.extensive:
+            pilot = measure(prepare_pilot, peer, case, smps, threads, threads=threads, cap=2)
+            seconds[peer] = pilot.seconds if pilot.error is None else math.inf
+    return min(seconds, key=seconds.get)
+
+
+def cells(side: Measurement) -> list[str]:
+    found = side.value
+    return [
+        side.error or figure(side.seconds, bound=side.capped),
+        f"{found.replications} × {found.scenarios:,}" if found else "",
+    ]
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.time_to_bounds", description=__doc__)
+    parser.add_argument("--smps", type=Path, default=DEFAULT_SMPS, metavar="DIR", help="a folder per problem")
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument(
+        "--cap", type=float, default=36, metavar="S", help="for bounds; a third of it for a gap"
+    )
+    options = parser.parse_args(arguments)
+    if "lands" in options.cases and not (options.smps / "lands").is_dir():
+        parser.error(f"there is no folder {options.smps / 'lands'}; give --smps, or --cases farmer")
+
+    print_table(
+        ["Problem", "Goal", "Seconds", "Last samples", "Peer", "Seconds", "Last samples", "Times faster"]
+    )
+    met, smps, threads = True, options.smps, options.threads
+    for name in options.cases:
+        peer = best_peer(CASES[name], smps, threads)
+        for goal in GOALS:
+            cap = options.cap if goal == BOUNDS else options.cap / 3
+            ours, theirs = (
+                measure(prepare, side, CASES[name], goal, smps, threads, threads=threads, cap=cap)
+                for side in (None, peer)
+            )
+            ratio = theirs.seconds / ours.seconds if ours.finished and theirs.error is None else None
+            faster = figure(ratio, ".0f", bound=theirs.capped)
+            print_row([name, goal, *cells(ours), peer.name, *cells(theirs), faster])
+            met &= ratio is not None and (goal != BOUNDS or ratio >= REQUIRED)
+    return int(not met)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
