@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from distributions import ModelError
+from distributions.inputs import finite_array
 from wbda_sto.methods.fixed_x import read_x
 from wbda_sto.methods.result import Result
 from wbda_sto.model import Problem
@@ -35,9 +36,8 @@ def read_decision(problem: Problem, x: Any) -> np.ndarray:
     if hasattr(x, "keys") and "value_at_risk" not in problem.x_names:
         x = {name: value for name, value in x.items() if name != "value_at_risk"}
     plain = neutral(problem)
-    short = len(x) == len(plain.c) if hasattr(x, "__len__") and getattr(x, "ndim", 1) else True
-    point = read_x(plain if short else problem, x)
-    columns = len(plain.c)
+    columns, count = len(plain.c), len(x) if hasattr(x, "keys") else finite_array(x, "x").size
+    point = read_x(plain if count == columns else problem, x)
     return np.concatenate([_feasible(plain, point[:columns], tolerance), point[columns:]])
 
 
