@@ -28,12 +28,11 @@ def load_model(
         raise ModelError("--cvar-level needs --cvar-weight, the share of CVaR in the objective")
     problem = _read(model, relax)
     if penalty:
-        costs = dict(penalty)
-        if len(costs) < len(penalty):
+        if len(dict(penalty)) < len(penalty):
             raise ModelError("--penalty is given twice for the same rows")
-        if None in costs:
-            costs = dict.fromkeys(problem.second_row_names, costs.pop(None)) | costs
-        problem = problem.with_slacks(list(costs.values()), [str(row) for row in costs])
+        general = {name: cost for row, cost in penalty if row is None for name in problem.second_row_names}
+        costs = general | {row: cost for row, cost in penalty if row is not None}
+        problem = problem.with_slacks(list(costs.values()), list(costs))
     if cvar_weight is not None:
         problem = problem.with_cvar(
             weight=cvar_weight, level=_CVAR_LEVEL if cvar_level is None else cvar_level

@@ -37,9 +37,11 @@ def progress(activity: str, *, verbose: bool = False) -> Iterator[Callable[[str]
         from rich.table import Column
 
         console = console_for(sys.stderr)
-        line = Column(no_wrap=True, overflow="crop", ratio=1)
+        console.width -= 3  # an echoed ^C must not wrap the line, or it would stay on the screen
+        unicode = console.encoding.startswith("utf")
+        line = Column(no_wrap=True, overflow="ellipsis" if unicode else "crop", ratio=1)
         with Progress(
-            SpinnerColumn("dots" if console.encoding.startswith("utf") else "line"),
+            SpinnerColumn("dots" if unicode else "line"),
             TimeElapsedColumn(),
             TextColumn("{task.description}", markup=False, table_column=line),
             console=console,

@@ -29,13 +29,13 @@ class Report:
 
 def lay_out(parts: Sequence[Part]) -> Iterator[RenderableType]:
     labels = max(len(shown(key)) for part in parts if isinstance(part, Mapping) for key in part)
-    for part in filter(None, parts):
-        if isinstance(part, str):
-            yield Text(shown(part))
-        elif isinstance(part, Mapping):
+    for part in parts:
+        if isinstance(part, Mapping):
             yield _facts(part, labels)
-        elif part[1]:
+        elif isinstance(part, tuple) and part[1]:
             yield _rows(*part)
+        elif isinstance(part, str) and part:
+            yield Text(shown(part))
 
 
 def _facts(facts: Facts, labels: int) -> Table:

@@ -55,6 +55,7 @@ def result_from(document: Any, path: AnyPath, problem: Problem | None = None) ->
         _check_format(document)
         result = _build(Result, document | {"problem": None}, "")
         _value(str, result.rule.get("name"), "rule.name")
+        _value(float, result.options.get("tol", "missing"), "options.tol")
         if problem is not None:
             _check_problem(result, document.get("problem"), problem)
     except ModelError as error:

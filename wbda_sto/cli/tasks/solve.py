@@ -62,11 +62,11 @@ def run(
 def _step(iterate: Iteration, settings: dict[str, Any]) -> str:
     residual, tol = max(iterate.primal_residual, iterate.dual_residual), settings.get("tol", Options.tol)
     line = (
-        f"iteration {iterate.iteration:<3} objective {iterate.objective:<14.8g} gap {iterate.gap:.0e}  "
-        f"residual {residual:.0e}  μ {iterate.mu:.1e}"
+        f"iteration {iterate.iteration:<2} objective {iterate.objective:<10.7g} gap {iterate.gap:.0e} "
+        f"residual {residual:.0e} μ {iterate.mu:.0e}"
     )
     if iterate.delta is not None:
-        line += f"  δ {iterate.delta:.1e}"
+        line += f" δ {iterate.delta:.1e}"
     # The replications that follow a solve report no iterates, and take most of the time.
     certifying = (settings["certify"] or "gap" in settings) and max(iterate.gap, residual) <= tol
     return f"certifying after {line}" if certifying else line
