@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-SLOW = {"cluster", "compare_rules", "newton_steps"}
+SLOW = {"cluster", "compare_rules", "k_tilde", "newton_steps"}
 EXPECTED = {
     "newsvendor": r"order = 83\.[34].*quantile of demand: 83\.4",
     "error_bars": r"optimum: from -1112\d\d\.\d+ to -1112\d\d\..*EVPI",

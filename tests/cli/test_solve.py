@@ -73,6 +73,8 @@ def test_method_options_reach_the_solver(cli, as_json):
     run = cli("solve newsvendor -n 8 --method short-step --sigma 0.05 --max-iterations 60 -v", code=1)
     assert "The short-step method needs at most" in run.stderr
     assert "iteration 60" in run.stderr
+    found = as_json("solve newsvendor -n 64 --method short-step --k-tilde estimate --tol 0.01")
+    assert 1 < found["options"]["k_tilde"] <= 64
 
 
 @pytest.mark.parametrize(

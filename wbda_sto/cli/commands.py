@@ -6,7 +6,7 @@ import click
 
 from wbda_sto.cli import options as shared
 from wbda_sto.cli.options import SectionedCommand, output, section
-from wbda_sto.cli.values import Count, Listed
+from wbda_sto.cli.values import Count, Listed, NumberOrEstimate
 
 _method, _paper = section("Method"), section("Long-step and short-step methods")
 _bounds, _point, _plan = section("Error bars"), section("Point"), section("Experiment")
@@ -65,7 +65,9 @@ def main() -> None:
 @_paper("--gamma", type=float, help="Long step: the factor by which mu falls.")
 @_paper("--sigma", type=float, help="Short step: mu falls by the share sigma / sqrt(columns K~).")
 @_paper("--mu0", type=float, help="The first mu, in the units of the objective.")
-@_paper("--k-tilde", type=float, help="The constant K~. [default for short step: the worst case]")
+@_paper(
+    "--k-tilde", type=NumberOrEstimate(), help="The constant K~. [default for short step: the worst case]"
+)
 @_paper("--barrier", type=click.Choice(["weighted", "standard"]), help="[default: weighted]")
 @_paper("--no-line-search", is_flag=True, help="Long step: take the step 1 / (1 + delta).")
 @_paper("--no-predictor", is_flag=True, help="Long step: take no step along the path as mu falls.")

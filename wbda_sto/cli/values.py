@@ -33,6 +33,18 @@ class Bytes(click.ParamType):
         return float(match[1]) * (1024 if match[3] else 1000) ** power
 
 
+class NumberOrEstimate(click.ParamType):
+    """A number, or the word that asks for it to be estimated."""
+
+    name = "k|estimate"
+
+    def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
+        return "K|estimate"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float | str:
+        return "estimate" if value.lower() == "estimate" else click.FLOAT.convert(value, param, ctx)
+
+
 class Listed(click.ParamType):
     """Values of one type, with commas between them."""
 
