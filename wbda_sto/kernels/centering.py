@@ -11,6 +11,7 @@ from wbda_sto.kernels.lanes import (
     any_lane,
     log,
     maximum,
+    minimum,
     splat,
     take_ticket,
     view,
@@ -86,12 +87,14 @@ def _restart(pattern: Pattern, block: Block, job: Centering, lanes: Mask) -> Non
 
 @routine
 def _arrived(
-    pattern: Pattern, block: Block, job: Centering, terms: Terms, state: Residuals, full: Mask, late: bool
+    pattern: Pattern, block: Block, job: Centering, terms: Terms, state: Residuals, full: Mask
 ) -> Mask:
     feasible = (state.primal_peak <= job.feasibility) & (state.dual_peak <= job.feasibility)
     if job.mu == 0:
-        # An x that is feasible only to a tolerance leaves a residual that no step removes.
-        error = state.complementarity + state.dual_error + (0.0 if late else 1.0) * state.primal_error
+        # An x that is feasible only to a tolerance leaves a residual that no step removes. It is
+        # recognised by outlasting the rest of the error a hundredfold.
+        rest = state.complementarity + state.dual_error
+        error = rest + minimum(state.primal_error, 100.0 * rest)
         return feasible & (error <= job.tolerance * maximum(job.least_cost, abs(state.cost)))
     mu, spread = job.mu * block.weight[1], splat(0.0)
     for k in range(pattern.free, pattern.size):
@@ -115,7 +118,7 @@ def _centre(
     done = hopeless = steps > 0.0
     while True:
         state = residuals(pattern, scratch, block, job.u, terms)
-        done = done | _arrived(pattern, block, job, terms, state, full, count > job.patience // 2)
+        done = done | _arrived(pattern, block, job, terms, state, full)
         if terms.penalty == 0:
             scale = 1.0 + abs(state.cost) + mu * float(pattern.size)
             hopeless = ~(state.primal_error + state.dual_error <= _HOPELESS * scale) & (steps > 3.0)

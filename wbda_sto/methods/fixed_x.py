@@ -19,9 +19,9 @@ from wbda_sto.rules import Nodes, Rule
 
 # The regularisation and the size of the start, for each try.
 _TRIES = (
-    (Terms(1e-10, 1e-8, 1e-10, 1e-14, 0.0), 10.0),
-    (Terms(1e-7, 1e-6, 1e-7, 1e-14, 0.0), 1e3),
-    (Terms(1e-13, 1e-10, 1e-13, 1e-15, 0.0), 1e5),
+    (Terms(1e-10, 1e-8, 1e-13, 1e-14, 0.0), 1.0),
+    (Terms(1e-8, 1e-7, 1e-8, 1e-14, 0.0), 30.0),
+    (Terms(1e-13, 1e-10, 1e-13, 1e-15, 0.0), 1e4),
 )
 _FEASIBILITY = 1e-6  # looser than a solve's default tolerance, so that the x of a solve passes
 

@@ -26,22 +26,24 @@ class Strategy:
 
     terms: Terms
     common_step: bool = False
-    start: float = 0.5  # the size of the start, relative to a first Newton step
-    shrink: float = 0.05  # of μ in one iteration, at best
+    start: float = 0.4  # the size of the start, relative to a first Newton step
+    shrink: float = 0.08  # of μ in one iteration, at best
     balance: float = 0.05  # the least share of the infeasibility that the complementarity is to keep
+    first_stage_weight: float = 0.4  # of its barrier; a light one keeps x from drifting when μ must wait
     reach: float = 2.0
-    lift: float = 2.0
+    lift: float = 1.6
     fraction: float = 0.995
-    blocked_fraction: float = 0.95
+    blocked_fraction: float = 0.92
     patience: int = 25  # iterations in which the error must halve
 
 
-_TERMS = Terms(rho=1e-9, free_rho=1e-8, delta=1e-9, eps=1e-14, penalty=0.0)
+_TERMS = Terms(rho=1e-9, free_rho=1e-8, delta=1e-11, eps=1e-14, penalty=0.0)
 _CAUTIOUS = {
     "common_step": True,
     "lift": 0.0,
     "shrink": 0.1,
     "balance": 0.0,
+    "first_stage_weight": 1.0,
     "fraction": 0.99,
     "patience": 40,
 }
@@ -78,7 +80,8 @@ class _Iterate:
         correction = Correction(self.layout.B @ predictor.x, target, strategy.reach, strategy.lift)
         sums = self.scenarios.run(passes.correct, strategy.terms, correction)
         gradient = self.layout.gradient(self.totals.dual + sums.dual_step)
-        return system.step(gradient, target - self.point.second_order(predictor, strategy.reach))
+        own_target = strategy.first_stage_weight * target
+        return system.step(gradient, own_target - self.point.second_order(predictor, strategy.reach))
 
     def common_room(self, step: Point, aimed: bool) -> tuple[float, float]:
         """The primal and the dual step at which the first bound of either stage is reached."""
