@@ -31,11 +31,11 @@ def factor_pass(problem: Problem) -> tuple[int, float]:
     The time is that of the whole pass, with its residuals and one solve. Padding is not counted as work.
     """
     with open_scenarios(problem, MonteCarlo(NODES, seed=0), Resources(threads=1)) as scenarios:
-        analysis, terms = scenarios.layout.bordered, STRATEGIES[0].terms
+        terms = STRATEGIES[0].terms
         u = np.zeros(scenarios.layout.B.shape[0])
         scenarios.run(passes.restart, u, (1.0, 1.0), terms)
         times = timeit.repeat(lambda: scenarios.run(passes.advance, terms, Step(u, u)), number=1, repeat=20)
-    return 2 * (analysis.multiply_adds + len(analysis.plan.product_target)), min(times) / NODES
+    return 2 * scenarios.layout.multiply_adds, min(times) / NODES
 
 
 def main() -> None:
@@ -46,7 +46,10 @@ def main() -> None:
     found = ((name, *factor_pass(case.load(smps))) for name, case in CASES.items())
     print_table(
         ["Problem", "Operations a scenario", "µs", "GFLOP/s", "Share of dgemm"],
-        ([name, f"{n:,}", f"{t * 1e6:.2f}", f"{n / t / 1e9:.1f}", f"{n / t / peak:.0%}"] for name, n, t in found),
+        (
+            [name, f"{n:,}", f"{t * 1e6:.2f}", f"{n / t / 1e9:.1f}", f"{n / t / peak:.0%}"]
+            for name, n, t in found
+        ),
     )
 
 

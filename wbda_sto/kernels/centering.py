@@ -40,7 +40,7 @@ from wbda_sto.kernels.sweep import (
     collect_corner,
     recall_factor,
 )
-from wbda_sto.kernels.system import Pattern, Scratch, factorise, load
+from wbda_sto.kernels.system import Pattern, Scratch, factorise
 
 _FRACTION, _BLOCKED_FRACTION = 0.9995, 0.95
 _REACH, _LIFT = 2.0, 2.0
@@ -131,7 +131,9 @@ def _centre(
             _restart(pattern, block, job, ~idle)
             full = done
             continue
-        factorise(pattern, plan, scratch, scratch.factor, terms.delta + terms.penalty, terms.eps, splat(0.0))
+        factorise(
+            plan, scratch, block.random, scratch.factor, terms.delta + terms.penalty, terms.eps, splat(0.0)
+        )
         aimed = job.mu > 0
         if aimed:
             aim(pattern, scratch, block, mu, 0.0, 0.0, False)
@@ -202,7 +204,6 @@ def centre(
         for b in range(chunks.start[chunk], chunks.start[chunk + 1]):
             block, stored = view(blocks, b), b < len(factors.values)
             kept = view(factors, b).values if stored else scratch.factor
-            load(pattern, scratch, block.random)
             weight = block.weight[0]
             full = weight < 0.0
             if job.follow:

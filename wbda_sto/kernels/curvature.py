@@ -12,7 +12,6 @@ from wbda_sto.kernels.system import (
     Scratch,
     add_transposed_coupling,
     factorise,
-    load,
     subtract_coupling,
 )
 
@@ -32,6 +31,7 @@ def _add_direction(
     pattern: Pattern,
     plan: Elimination,
     scratch: Scratch,
+    random: Pointer,
     kept: Pointer,
     u: Any,
     weight: Vector,
@@ -40,7 +40,7 @@ def _add_direction(
     pushed, solved = scratch.residual, scratch.dz
     for i in range(pattern.m):
         pushed[i] = 0.0
-    subtract_coupling(pattern, scratch, u, pushed)
+    subtract_coupling(pattern, scratch, random, u, pushed)
     for i in range(pattern.m):
         solved[i] = pushed[i]
     solve(plan, kept, solved)
@@ -48,7 +48,7 @@ def _add_direction(
     for i in range(pattern.m):
         q += pushed[i] * solved[i]
     root = sqrt(maximum(q, 0.0))
-    add_transposed_coupling(pattern, scratch, solved, -weight * root, sums + ASCENT)
+    add_transposed_coupling(pattern, scratch, random, solved, -weight * root, sums + ASCENT)
     terms = (weight, weight * q, weight * q * root)
     sums[SECOND] += terms[1]
     sums[THIRD] += terms[2]
@@ -85,10 +85,18 @@ def moments(
         for b in range(chunks.start[chunk], chunks.start[chunk + 1]):
             block, stored = view(blocks, b), b < len(factors.values)
             kept = view(factors, b).values if stored else scratch.factor
-            load(pattern, scratch, block.random)
             recall_factor(pattern, plan, scratch, block, kept, stored, terms)
             for d in range(len(directions)):
-                _add_direction(pattern, plan, scratch, kept, directions[d], block.weight[0], sums + d * width)
+                _add_direction(
+                    pattern,
+                    plan,
+                    scratch,
+                    block.random,
+                    kept,
+                    directions[d],
+                    block.weight[0],
+                    sums + d * width,
+                )
         for d in range(len(directions)):
             for k in range(width):
                 for i in range(LANES):
@@ -110,10 +118,11 @@ def hessians(
     pattern, plan, scratch = view(structure, 0), view(analysis, 0), view(memory, 0)
     for b in range(len(out) // LANES):
         block = view(blocks, first + b)
-        load(pattern, scratch, block.random)
         weigh(pattern, scratch, block, terms)
         clear_corner(plan, scratch)
-        factorise(pattern, plan, scratch, scratch.factor, terms.delta + terms.penalty, terms.eps, splat(1.0))
+        factorise(
+            plan, scratch, block.random, scratch.factor, terms.delta + terms.penalty, terms.eps, splat(1.0)
+        )
         for row in range(pattern.border):
             for column in range(row + 1):
                 entry = -scratch.work[row * (row + 1) // 2 + column]

@@ -164,24 +164,30 @@ def view(typing_context: Any, arrays: Any, index: Any) -> Any:
     """
 
     def viewed(kind: Any) -> Any:
-        if not isinstance(kind, types.Array):
-            return kind
-        return _pointer if kind.ndim == 3 else types.CPointer(kind.dtype)
+        if isinstance(kind, types.BaseNamedTuple):
+            return types.BaseTuple.from_types([viewed(field) for field in kind], kind.instance_class)
+        if isinstance(kind, types.Array):
+            return _pointer if kind.ndim == 3 else types.CPointer(kind.dtype)
+        return kind
 
-    result = types.BaseTuple.from_types([viewed(kind) for kind in arrays], arrays.instance_class)
+    def convert(context: Any, builder: Any, kind: Any, value: Any, block: Any) -> Any:
+        if isinstance(kind, types.BaseNamedTuple):
+            fields = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
+            return context.make_tuple(
+                builder, viewed(kind), [convert(context, builder, *f, block) for f in fields]
+            )
+        if not isinstance(kind, types.Array):
+            return value
+        array = context.make_array(kind)(context, builder, value)
+        if kind.ndim != 3:
+            return array.data
+        offset = builder.mul(block, builder.extract_value(array.shape, 1))
+        return builder.gep(builder.bitcast(array.data, _DOUBLES.as_pointer()), [offset])
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        fields = cgutils.unpack_tuple(builder, values[0])
-        for i, kind in enumerate(arrays):
-            if isinstance(kind, types.Array):
-                array = context.make_array(kind)(context, builder, fields[i])
-                fields[i] = array.data
-                if kind.ndim == 3:
-                    offset = builder.mul(values[1], builder.extract_value(array.shape, 1))
-                    fields[i] = builder.gep(builder.bitcast(array.data, _DOUBLES.as_pointer()), [offset])
-        return context.make_tuple(builder, result, fields)
+        return convert(context, builder, arrays, *values)
 
-    return result(arrays, types.intp), emit
+    return viewed(arrays)(arrays, types.intp), emit
 
 
 @intrinsic

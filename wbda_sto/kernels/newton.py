@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 from wbda_sto.kernels.cholesky import Elimination, solve
 from wbda_sto.kernels.compiler import routine
 from wbda_sto.kernels.lanes import Pointer, Vector, maximum, minimum, splat, where
-from wbda_sto.kernels.system import Pattern, Scratch, subtract_coupling
+from wbda_sto.kernels.products import multiply
+from wbda_sto.kernels.system import MINUS_W, MINUS_W_TRANSPOSED, Pattern, Scratch, load, subtract_coupling
 
 
 class Block(NamedTuple):
@@ -72,14 +73,19 @@ def weigh(pattern: Pattern, scratch: Scratch, block: Block, terms: Terms) -> Non
 def residuals(pattern: Pattern, scratch: Scratch, block: Block, u: Any, terms: Terms) -> Residuals:
     """Set D, and g and q for c = 0. `scratch.residual` is left holding h - Tx - Wy."""
     weigh(pattern, scratch, block, terms)
-    W, h, p = scratch.data, scratch.data + pattern.h_at, scratch.data + pattern.p_at
+    load(pattern, scratch, block.random)
+    h, p = scratch.data, scratch.data + pattern.m
     y, s, z, q, r = block.y, block.s, block.z, block.q, scratch.residual
     for i in range(pattern.m):
-        r[i], q[i] = h[i], splat(0.0)
-    subtract_coupling(pattern, scratch, u, r)
+        r[i] = h[i]
+    subtract_coupling(pattern, scratch, block.random, u, r)
     size = scratch.dz
     for i in range(pattern.m):
         size[i] = 1.0 + abs(r[i])
+    multiply(pattern.products, MINUS_W, block.random, y, r)
+    for j in range(pattern.n):
+        block.g[j] = p[j]
+    multiply(pattern.products, MINUS_W_TRANSPOSED, block.random, z, block.g)
 
     zero = splat(0.0)
     cost, complementarity, dual_error, dual_peak = p[pattern.n], zero, zero, zero
@@ -92,27 +98,21 @@ def residuals(pattern: Pattern, scratch: Scratch, block: Block, u: Any, terms: T
             bound_duals[pattern.bound_column[k - pattern.n]] += pattern.bound_sign[k - pattern.n] * s[k]
             complementarity += y[k] * s[k]
     for j in range(pattern.n):
-        entries = range(pattern.column_start[j], pattern.column_start[j + 1])
-        g, value = p[j], y[j]
-        for k in entries:
-            g -= W[k] * z[pattern.row[k]]
-            r[pattern.row[k]] -= W[k] * value
+        g, value = block.g[j], y[j]
         cost += p[j] * value
         complementarity += value * s[j]
         miss = abs(g - bound_duals[j])
         dual_error += miss * abs(value)
         dual_peak = maximum(dual_peak, miss / (1.0 + abs(p[j])))
         g += terms.penalty * value
-        block.g[j] = g
-        g *= scratch.D[j]
-        for k in entries:
-            q[pattern.row[k]] += W[k] * g
+        block.g[j], scratch.dy[j] = g, -g * scratch.D[j]
 
     primal_error, primal_peak = zero, zero
     for i in range(pattern.m):
-        q[i] += r[i] - terms.penalty * z[i]
+        q[i] = r[i] - terms.penalty * z[i]
         primal_error += abs(r[i] * z[i])
         primal_peak = maximum(primal_peak, abs(r[i]) / size[i])
+    multiply(pattern.products, MINUS_W, block.random, scratch.dy, q)
     return Residuals(cost, complementarity, primal_error, dual_error, primal_peak, dual_peak)
 
 
@@ -155,9 +155,8 @@ def aim(
             block.q[i] += release * block.z[i]
     for j in range(pattern.n):
         block.g[j] -= change[j]
-        scaled = scratch.D[j] * change[j]
-        for k in range(pattern.column_start[j], pattern.column_start[j + 1]):
-            block.q[pattern.row[k]] -= scratch.data[k] * scaled
+        change[j] *= scratch.D[j]
+    multiply(pattern.products, MINUS_W, block.random, change, block.q)
 
 
 @routine
@@ -178,13 +177,13 @@ def direction(
     s, dy, ds, dz = block.s, scratch.dy, scratch.ds, scratch.dz
     for i in range(pattern.m):
         dz[i] = block.q[i]
-    subtract_coupling(pattern, scratch, du, dz)
+    subtract_coupling(pattern, scratch, block.random, du, dz)
     solve(plan, kept, dz)
     for j in range(pattern.n):
-        total = -block.g[j]
-        for k in range(pattern.column_start[j], pattern.column_start[j + 1]):
-            total += scratch.data[k] * dz[pattern.row[k]]
-        dy[j] = scratch.D[j] * total
+        dy[j] = block.g[j]
+    multiply(pattern.products, MINUS_W_TRANSPOSED, block.random, dz, dy)
+    for j in range(pattern.n):
+        dy[j] *= -scratch.D[j]
     for k in range(pattern.n, pattern.size):
         dy[k] = pattern.bound_sign[k - pattern.n] * dy[pattern.bound_column[k - pattern.n]]
     primal = dual = splat(-1e-30)

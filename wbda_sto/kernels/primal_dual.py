@@ -18,7 +18,7 @@ from wbda_sto.kernels.sweep import (
     collect_corner,
     recall_factor,
 )
-from wbda_sto.kernels.system import Pattern, Scratch, load
+from wbda_sto.kernels.system import Pattern, Scratch
 
 
 class Correction(NamedTuple):
@@ -65,7 +65,6 @@ def correct(
         for b in range(chunks.start[chunk], chunks.start[chunk + 1]):
             block, stored = view(blocks, b), b < len(factors.values)
             kept = view(factors, b).values if stored else scratch.factor
-            load(pattern, scratch, block.random)
             recall_factor(pattern, plan, scratch, block, kept, stored, terms)
             primal, dual = direction(pattern, plan, scratch, block, kept, job.du, job.aimed)
             sums.peak[PRIMAL_RATE] = maximum(sums.peak[PRIMAL_RATE], 1.0 / primal)
@@ -104,7 +103,6 @@ def advance(
         for b in range(chunks.start[chunk], chunks.start[chunk + 1]):
             block, stored = view(blocks, b), b < len(factors.values)
             kept = view(factors, b).values if stored else scratch.factor
-            load(pattern, scratch, block.random)
             if job.primal + job.dual > 0:
                 recall_factor(pattern, plan, scratch, block, kept, stored, terms)
                 primal, dual = direction(pattern, plan, scratch, block, kept, job.du, True)

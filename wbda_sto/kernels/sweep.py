@@ -49,7 +49,7 @@ def recall_factor(
     """Restore D, and the factor unless it was stored, as the last pass left them."""
     weigh(pattern, scratch, block, terms)
     if not stored:
-        factorise(pattern, plan, scratch, kept, terms.delta + terms.penalty, terms.eps, splat(0.0))
+        factorise(plan, scratch, block.random, kept, terms.delta + terms.penalty, terms.eps, splat(0.0))
 
 
 @routine
@@ -59,7 +59,7 @@ def add_gradient_step(
     """Add the change in Cᵀz that the Newton step would make if x stayed."""
     dual_direction(pattern, plan, scratch, block, kept)
     add_transposed_coupling(
-        pattern, scratch, scratch.dz, block.weight[0], sums.total + (TOTALS + pattern.border)
+        pattern, scratch, block.random, scratch.dz, block.weight[0], sums.total + (TOTALS + pattern.border)
     )
 
 
@@ -76,8 +76,8 @@ def add_sums(
 ) -> None:
     """Factor the block, and add its terms of (6.3), of (6.6) and of the optimality test."""
     weight: Vector = block.weight[0]
-    factorise(pattern, plan, scratch, kept, terms.delta + terms.penalty, terms.eps, sqrt(weight))
-    add_transposed_coupling(pattern, scratch, block.z, weight, sums.total + TOTALS)
+    factorise(plan, scratch, block.random, kept, terms.delta + terms.penalty, terms.eps, sqrt(weight))
+    add_transposed_coupling(pattern, scratch, block.random, block.z, weight, sums.total + TOTALS)
     add_gradient_step(pattern, plan, scratch, block, kept, sums)
     block.report[0] = state.cost
     sums.total[COST] += weight * state.cost

@@ -7,39 +7,40 @@ from typing import Any, NamedTuple
 
 from wbda_sto.kernels.cholesky import Elimination, factor
 from wbda_sto.kernels.compiler import routine
-from wbda_sto.kernels.lanes import Pointer, Vector, splat
+from wbda_sto.kernels.lanes import Pointer, Vector
+from wbda_sto.kernels.products import Products, multiply
+
+# The products of a Pattern.
+MINUS_W, MINUS_W_TRANSPOSED, MINUS_C, C_TRANSPOSED = range(4)
+# The products of an Elimination, which fill the work array from D and from the root of the weight.
+NORMAL_MATRIX, BORDER = range(2)
 
 
 class Pattern(NamedTuple):
     """The second stage's structure.
 
-    Columns [0, free) have no bound at zero, and [free, n) have y ≥ 0. Any other bound is a further entry of y,
-    in [n, size), that holds the distance sign (y[column] - bound). Entries [free, size) carry barrier terms.
+    Columns [0, free) have no bound at zero, and [free, n) have y ≥ 0. Any other bound is a further entry of
+    y, in [n, size), that holds the distance sign (y[column] - bound). Entries [free, size) carry barrier terms.
     """
 
     m: int
     n: int
     free: int
     size: int
+    border: int
     bound_column: Any
     bound_sign: Any
     bound: Any
-    column_start: Any
-    row: Any
-    border: int
-    coupling_start: Any
-    coupling_row: Any
-    C_at: int  # where C, h and p start in Scratch.data
-    h_at: int
-    p_at: int
-    randoms: int
-    random_slot: Any  # where each random datum goes in Scratch.data
+    products: Products
+    randoms: int  # in a block: 1, and the random entries of W, of C and last of Scratch.data
+    data_from: int
+    data_slot: Any
 
 
 class Scratch(NamedTuple):
-    """A thread's working memory. It starts with the block's data: the fixed entries stay, the rest change."""
+    """A thread's working memory."""
 
-    data: Any  # the entries of W, the entries of C, h, p and the constant of the objective
+    data: Any  # h, p and the constant of the objective; the fixed entries stay from block to block
     work: Any
     floor: Any
     factor: Any  # for blocks that keep no factor of their own
@@ -49,67 +50,54 @@ class Scratch(NamedTuple):
     dy: Any
     ds: Any
     dz: Any
+    u: Any
 
 
 @routine
 def load(pattern: Pattern, scratch: Scratch, random: Pointer) -> None:
-    """Put one block's random data among the fixed data."""
-    for k in range(pattern.randoms):
-        scratch.data[pattern.random_slot[k]] = random[k]
+    """Put one block's random entries of h and p among the fixed ones."""
+    for k in range(pattern.randoms - pattern.data_from):
+        scratch.data[pattern.data_slot[k]] = random[pattern.data_from + k]
 
 
 @routine
-def subtract_coupling(pattern: Pattern, scratch: Scratch, u: Any, q: Pointer) -> None:
+def subtract_coupling(pattern: Pattern, scratch: Scratch, random: Pointer, u: Any, q: Pointer) -> None:
     """q -= C u."""
-    C = scratch.data + pattern.C_at
     for j in range(pattern.border):
-        entry = splat(u[j])
-        for k in range(pattern.coupling_start[j], pattern.coupling_start[j + 1]):
-            q[pattern.coupling_row[k]] -= C[k] * entry
+        scratch.u[j] = u[j]
+    multiply(pattern.products, MINUS_C, random, scratch.u, q)
 
 
 @routine
 def add_transposed_coupling(
-    pattern: Pattern, scratch: Scratch, z: Pointer, weight: Vector, total: Pointer
+    pattern: Pattern, scratch: Scratch, random: Pointer, z: Pointer, weight: Vector, total: Pointer
 ) -> None:
     """total += weight Cᵀz."""
-    C = scratch.data + pattern.C_at
     for j in range(pattern.border):
-        entry = splat(0.0)
-        for k in range(pattern.coupling_start[j], pattern.coupling_start[j + 1]):
-            entry += C[k] * z[pattern.coupling_row[k]]
-        total[j] += weight * entry
+        scratch.u[j] = 0.0
+    multiply(pattern.products, C_TRANSPOSED, random, z, scratch.u)
+    for j in range(pattern.border):
+        total[j] += weight * scratch.u[j]
 
 
 @routine
 def factorise(
-    pattern: Pattern,
     plan: Elimination,
     scratch: Scratch,
+    random: Pointer,
     kept: Pointer,
     delta: float,
     eps: float,
     root_weight: Vector,
 ) -> None:
-    """Factor W D Wᵀ + δI into `kept`, and subtract weight Cᵀ(W D Wᵀ + δI)⁻¹C from the corner of the work array."""
-    W, D, work = scratch.data, scratch.D, scratch.work
+    """Factor W D Wᵀ + δI into `kept`, and subtract weight Cᵀ(W D Wᵀ + δI)⁻¹C from the corner."""
+    work = scratch.work
     for k in range(plan.start[0], plan.start[plan.panels]):
         work[k] = 0.0
-    t = 0
-    for j in range(pattern.n):
-        first, scale = pattern.column_start[j], D[j]
-        for a in range(first, pattern.column_start[j + 1]):
-            entry = W[a] * scale
-            for b in range(first, a + 1):
-                work[plan.product_target[t]] += entry * W[b]
-                t += 1
-    for i in range(pattern.m):
+    multiply(plan.products, NORMAL_MATRIX, random, scratch.D, work)
+    scratch.u[0] = root_weight
+    multiply(plan.products, BORDER, random, scratch.u, work)
+    for i in range(plan.order):
         # The share of the diagonal outweighs the rounding errors of the elimination.
-        shift = delta + eps * work[plan.diagonal[i]]
-        scratch.floor[i] = shift
-        work[plan.diagonal[i]] += shift
-    if plan.corner_size:
-        C = W + pattern.C_at
-        for k in range(pattern.coupling_start[pattern.border]):
-            work[plan.coupling_target[k]] = C[k] * root_weight
+        scratch.floor[i] = delta + eps * work[plan.diagonal[i]]
     factor(plan, work, scratch.floor, kept)

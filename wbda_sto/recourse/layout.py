@@ -1,5 +1,6 @@
 """The second stage as the kernels want it: ordered rows and columns, and one symbolic analysis."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,8 +9,9 @@ from scipy import sparse
 from wbda_sto.kernels.lanes import LANES, allocate
 from wbda_sto.kernels.system import Pattern, Scratch
 from wbda_sto.model.standard_form import StandardForm, Terms
+from wbda_sto.recourse.grouping import Product, group, indices
 from wbda_sto.recourse.ordering import order_rows
-from wbda_sto.recourse.symbolic import Analysis, indices
+from wbda_sto.recourse.symbolic import Analysis, Entries
 
 
 def _split_coupling(T: Terms, n: int) -> tuple[Terms, sparse.csr_array]:
@@ -48,8 +50,24 @@ def _dense(index: np.ndarray, terms: Terms, size: int) -> sparse.csr_array:
     )
 
 
-def _starts(column: np.ndarray, n: int) -> np.ndarray:
-    return indices(np.searchsorted(column, np.arange(n + 1)))
+def _entries(terms: Terms, row: np.ndarray, column: np.ndarray, first_slot: int) -> Product:
+    """The product with a matrix. Its random entries are read from a block's data, from `first_slot` on."""
+    random = terms.random
+    slot = np.where(random, first_slot + np.cumsum(random) - 1, 0)
+    return Product(row, column, np.where(random, 1.0, terms.fixed), slot, 0 * slot)
+
+
+def _normal_matrix(W: Product) -> Entries:
+    """The terms of W D Wᵀ: one for each pair of entries in a column of W."""
+    order = np.lexsort((W.target, W.index))
+    column = W.index[order]
+    first = np.searchsorted(column, column)
+    depth = np.arange(len(order)) - first + 1
+    later = order.repeat(depth)
+    earlier = order[np.arange(len(later)) - (np.cumsum(depth) - depth - first).repeat(depth)]
+    coefficient = W.coefficient[later] * W.coefficient[earlier]
+    terms = Product(later, W.index[later], coefficient, W.first[later], W.first[earlier])
+    return Entries(W.target[later], W.target[earlier], terms)
 
 
 class Layout:
@@ -69,87 +87,82 @@ class Layout:
         self.rows, self._below = order_rows(graph)
         row_place = np.argsort(self.rows)
 
-        # Columns of equal length stand together, so that the processor predicts the loops over them.
-        order = np.lexsort((np.bincount(form.W.column, minlength=total), stage.lower == 0))
+        order = np.argsort(stage.lower == 0, kind="stable")
         self.columns = order[~stage.pinned[order]]
         n = len(self.columns)
         column_place = np.full(total, -1)
         column_place[self.columns] = np.arange(n)
-        row, column = row_place[form.W.row], column_place[form.W.column]
-        entries = np.lexsort((row, column))
-        row, column = row[entries], column[entries]
-        column_start = _starts(column, n)
-        depth = np.arange(len(row)) - column_start[column] + 1
-        later = np.repeat(np.arange(len(row)), depth)
-        earlier = np.arange(len(later)) - np.repeat(np.cumsum(depth) - depth - column_start[column], depth)
-        self._products = row[later], row[earlier]
 
         data = sparse.vstack(
             [
-                form.W.affine[entries],
-                C.affine,
                 _dense(row_place[form.h.row], form.h, m),
                 _dense(column_place[form.p.column], form.p, n),
                 _dense(form.offset.row, form.offset, 1),
             ],
             format="csr",
         )
-        (random,) = np.nonzero(np.diff(data[:, :-1].indptr))
+        (data_slot,) = np.nonzero(np.diff(data[:, :-1].indptr))
         self._fixed = data[:, [-1]].toarray()
-        self._random = data[random][:, :-1]
+        one = sparse.csr_array(([1.0], ([0], [data.shape[1] - 1])))
+        random = sparse.vstack(
+            [one, form.W.affine[form.W.random], C.affine[C.random], data[data_slot]], "csr"
+        )
+        self._random, self._constant = random[:, :-1], random[:, [-1]].toarray()
+        W = _entries(form.W, row_place[form.W.row], column_place[form.W.column], 1)
+        coupling = _entries(C, row_place[C.row], C.column, 1 + np.count_nonzero(form.W.random))
 
+        self._normal = _normal_matrix(W)
+        edge = Entries(m + coupling.index, coupling.target, replace(coupling, index=0 * coupling.index))
+        self.bordered = Analysis(self._below, border, border * (border + 1) // 2, self._normal, edge)
         bounded, sign, bound = stage.bounds()
         extra = (sign < 0) | (bound != 0)
-        self.bordered = Analysis(
-            self._below, border, border * (border + 1) // 2, self._products, (m + C.column, row_place[C.row])
-        )
         self.pattern = Pattern(
             m=m,
             n=n,
             free=int(np.count_nonzero(stage.lower[self.columns])),
             size=n + int(extra.sum()),
+            border=border,
             bound_column=indices(column_place[bounded[extra]]),
             bound_sign=sign[extra],
             bound=bound[extra],
-            column_start=column_start,
-            row=indices(row),
-            border=border,
-            coupling_start=_starts(C.column, border),
-            coupling_row=indices(row_place[C.row]),
-            C_at=len(row),
-            h_at=len(row) + len(C.row),
-            p_at=len(row) + len(C.row) + m,
-            randoms=len(random),
-            random_slot=indices(random),
+            products=group(W.negated(), W.negated().transposed(), coupling.negated(), coupling.transposed()),
+            randoms=random.shape[0],
+            data_from=random.shape[0] - len(data_slot),
+            data_slot=indices(data_slot),
         )
         self.barriers = self.pattern.size - self.pattern.free
-        self.data_size = len(self._fixed)
-        # Roughly the multiply-adds that one scenario costs in a pass.
-        self.effort = self.bordered.multiply_adds + len(later) + 10 * (len(row) + self.pattern.size)
+        # The multiply-adds of forming and factoring one scenario's matrix, and roughly those of a whole pass.
+        self.multiply_adds = self.bordered.multiply_adds + len(self._normal.row)
+        self.effort = self.multiply_adds + 10 * (len(W.index) + self.pattern.size)
 
     @cached_property
     def plain(self) -> Analysis:
         """The analysis without the border, for steps that need no Hessian."""
-        nothing = indices([]), indices([])
-        return Analysis(self._below, 0, self.bordered.plan.corner_size, self._products, nothing)
+        nothing = indices([])
+        edge = Entries(nothing, nothing, Product(nothing, nothing, np.zeros(0), nothing, nothing))
+        return Analysis(self._below, 0, self.bordered.plan.corner_size, self._normal, edge)
+
+    def scratch_entries(self) -> Scratch:
+        """The length of each array of a thread's working memory."""
+        m, size, analysis = self.pattern.m, self.pattern.size, self.bordered
+        return Scratch(
+            data=len(self._fixed),
+            work=analysis.work_size,
+            floor=m,
+            factor=analysis.factor_size,
+            D=size,
+            inverse=size,
+            residual=m,
+            dy=size,
+            ds=size,
+            dz=m,
+            u=self.pattern.border + 1,
+        )
 
     def scratch(self) -> Scratch:
-        """Working memory for one thread."""
-        data = allocate(1, len(self._fixed))
-        data[0] = self._fixed
-        m, size = self.pattern.m, self.pattern.size
-        sizes = (
-            max(self.bordered.work_size, self.plain.work_size),
-            m,
-            self.bordered.factor_size,
-            size,
-            size,
-            m,
-            size,
-            size,
-            m,
-        )
-        return Scratch(data, *(allocate(1, entries) for entries in sizes))
+        scratch = Scratch(*(allocate(1, entries) for entries in self.scratch_entries()))
+        scratch.data[0] = self._fixed
+        return scratch
 
     def start(self, primal: float, dual: float) -> tuple[np.ndarray, np.ndarray]:
         """y and s with `primal` room to each bound, where there is that much, and all products equal."""
@@ -160,7 +173,7 @@ class Layout:
 
     def random_data(self, values: np.ndarray) -> np.ndarray:
         """The random entries at these nodes, by blocks. The last node fills any spare lanes."""
-        data = self._random @ values.T + self._fixed[self.pattern.random_slot]
+        data = self._random @ values.T + self._constant
         data = np.pad(data, ((0, 0), (0, -len(values) % LANES)), mode="edge")
         return data.reshape(len(data), -(-len(values) // LANES), LANES).transpose(1, 0, 2)
 

@@ -28,7 +28,7 @@ def factors_that_fit(layout: Layout, nodes: int, threads: int, limit: float | No
     """How many blocks can keep their factor. Refuses a job that does not fit even if none does."""
     blocks = -(-nodes // LANES)
     analysis = layout.bordered
-    scratch = analysis.work_size + analysis.factor_size + layout.data_size + 7 * layout.pattern.size
+    scratch = sum(layout.scratch_entries())
     least = _VECTOR * (blocks * sum(block_entries(layout)) + threads * scratch)
     least += 8 * chunk_count(layout, blocks) * analysis.plan.corner_size
     free = 0.9 * psutil.virtual_memory().available

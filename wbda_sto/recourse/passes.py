@@ -70,6 +70,7 @@ def centre(
         sums=bool(mu > 0),
         **vars(accuracy),
     )
+    share.widen_work(share.layout.plain.work_size)
     return share.sweep(centering.centre, share.layout.plain.plan, last_terms, terms, job, hessian=job.sums)
 
 

@@ -98,6 +98,11 @@ class Share:
         corner = self._corners.sum(axis=0) if hessian else np.zeros(0)
         return Totals(sums.total.sum(axis=0).sum(axis=1), sums.peak.max(axis=0).max(axis=1), corner)
 
+    def widen_work(self, entries: int) -> None:
+        """Make each thread's work array at least this long."""
+        if entries > self.scratch[0].work.shape[1]:
+            self.scratch = [scratch._replace(work=allocate(1, entries)) for scratch in self.scratch]
+
     def chunks(self) -> Any:
         """The chunks, with a fresh ticket counter."""
         return sweep.Chunks(self.chunk_start, np.zeros(1, dtype=np.int64))

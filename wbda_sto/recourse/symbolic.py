@@ -1,20 +1,16 @@
 """The symbolic Cholesky analysis that all scenarios share: panels, and where each product lands."""
 
 import functools
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wbda_sto.kernels.cholesky import TILE_COLUMNS, TILE_ROWS, Elimination
+from wbda_sto.recourse.grouping import Product, group, indices
 
-Positions = tuple[np.ndarray, np.ndarray]
-
+_TILE = TILE_ROWS * TILE_COLUMNS
 _WIDEST = 16
 _SCATTER_COST = 4  # of adding a product to memory, in multiply-adds held in registers
-
-
-def indices(values: object) -> np.ndarray:
-    """Index arrays have one type, so that kernels compile once."""
-    return np.ascontiguousarray(values, dtype=np.int32)
 
 
 def _cost(width: int, below: int) -> float:
@@ -39,70 +35,79 @@ def _panels(below: list[np.ndarray]) -> list[tuple[int, int]]:
 
 
 @functools.lru_cache(maxsize=256)
-def _pairs(count: int, tiled: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The pairs of rows, in the order in which the kernel multiplies them."""
-    if not tiled:
-        return np.tril_indices(count)
-    i, j = np.mgrid[0:count:TILE_ROWS, 0 : count + TILE_ROWS : TILE_COLUMNS]
+def _tiles(count: int) -> np.ndarray:
+    """The pairs (i, j) of `count` rows, in the order in which the kernel multiplies them. Padding is -1."""
+    i, j = np.mgrid[0:count:TILE_ROWS, 0:count:TILE_COLUMNS]
     used = j < i + TILE_ROWS
-    down, across = np.divmod(np.arange(TILE_ROWS * TILE_COLUMNS), TILE_COLUMNS)
-    return (i[used][:, None] + down).ravel(), (j[used][:, None] + across).ravel()
+    down, across = np.divmod(np.arange(_TILE), TILE_COLUMNS)
+    i, j = (i[used][:, None] + down).ravel(), (j[used][:, None] + across).ravel()
+    return indices(np.where((j <= i) & (i < count), [i, j], -1))
+
+
+@dataclass(frozen=True)
+class Entries:
+    """Terms that add up to the entries (row, column) of the bordered matrix, with row ≥ column."""
+
+    row: np.ndarray
+    column: np.ndarray
+    terms: Product  # its targets are set here
 
 
 class Analysis:
-    """The layout of one factorisation.
+    """The layout of one factorisation, given the pattern below each pivot and the size of the border.
 
-    It is given the pattern below each pivot, the size of the border, and the positions (row ≥ column) of the
-    products that make up W D Wᵀ and of the entries of C. The corner starts the work array and the panels
-    start at `base`, so that an analysis without the border can share the array and leave the corner be.
+    The corner starts the work array and the panels start at `base`, so that an analysis without the border
+    can share the array and leave the corner be.
     """
 
     def __init__(
-        self, below: list[np.ndarray], border: int, base: int, products: Positions, coupling: Positions
+        self, below: list[np.ndarray], border: int, base: int, normal: Entries, coupling: Entries
     ) -> None:
-        m = len(below)
-        below = [rows[rows < m + border] for rows in below]
-        runs = _panels(below)
-        rows = [np.concatenate([np.arange(first, stop), below[stop - 1]]) for first, stop in runs]
-        width = indices([stop - first for first, stop in runs])
-        height = indices([len(panel) for panel in rows])
-        start = base + np.concatenate([[0], np.cumsum(width * height)])
-        self._m, self._size = m, m + border
-        self._panel = np.repeat(np.arange(len(runs)), width)
-        self._first = indices([first for first, _ in runs])
-        self._keys = np.concatenate([p * self._size + panel for p, panel in enumerate(rows)])
-        self._key_start = np.cumsum(height) - height
-        self._start, self._width = start, width
+        self._m = m = len(below)
+        self._size = m + border
+        lengths = np.array([len(rows) for rows in below])
+        row, column = np.concatenate(below), np.arange(m).repeat(lengths)
+        lengths = np.bincount(column[row < self._size], minlength=m)
+        below = [rows[:length] for rows, length in zip(below, lengths.tolist(), strict=True)]
+        self.multiply_adds = int(lengths @ (lengths + 1) // 2)
 
-        corner_size = border * (border + 1) // 2
-        spare = int(start[-1])
-        # Tiles read a few rows past the end of a panel.
-        self.work_size = spare + 1 + (TILE_ROWS + TILE_COLUMNS) * int(width.max())
-        tiled = (width > 1) & (height - width > TILE_ROWS)
-        targets = [
-            self._targets(below[stop - 1], bool(t), spare) for (_, stop), t in zip(runs, tiled, strict=True)
-        ]
-        kept = [np.concatenate([[j], column[column < m]]) for j, column in enumerate(below)]
-        lengths = [len(column) for column in kept]
-        kept_rows = np.concatenate(kept)
-        self.factor_size = len(kept_rows)
-        self.multiply_adds = sum(len(column) * (len(column) + 1) // 2 for column in below)
+        self._first, stop = np.array(_panels(below)).T
+        self._width = width = stop - self._first
+        height = width + lengths[stop - 1]
+        self._start = start = base + np.concatenate([[0], np.cumsum(width * height)])
+        self._panel = np.arange(len(width)).repeat(width)
+        self._rows = np.concatenate(
+            [part for a, b in zip(self._first, stop, strict=True) for part in (np.arange(a, b), below[b - 1])]
+        )
+        self._keys = np.arange(len(width)).repeat(height) * self._size + self._rows
+        self._key_start = np.cumsum(height) - height
+        # Tiles write their padding to spare entries after the last panel, and read a few rows past it.
+        self.work_size = int(start[-1]) + _TILE + (TILE_ROWS + TILE_COLUMNS) * int(width.max())
+        target_start, target = self._targets(height - width)
+
+        row, column = np.append(row[row < m], np.arange(m)), np.append(column[row < m], np.arange(m))
+        by_rows, off_diagonal = np.lexsort((column, row)), len(row) - m
+        self.factor_size = len(row)
+        fills = (
+            replace(part.terms, target=self._locate(part.row, part.column)) for part in (normal, coupling)
+        )
         self.plan = Elimination(
-            product_target=self._locate(*products),
-            coupling_target=self._locate(*coupling),
-            panels=len(runs),
+            products=group(*fills),
+            panels=len(width),
             width=width,
             height=height,
-            tiled=indices(tiled),
-            start=indices(start),
-            target_start=np.cumsum([0, *map(len, targets)]),
-            target=indices(np.concatenate(targets)),
-            corner_size=corner_size,
+            start=start,
+            target_start=target_start,
+            target=target,
+            corner_size=border * (border + 1) // 2,
             order=m,
             diagonal=self._locate(np.arange(m), np.arange(m)),
-            column_start=indices(np.cumsum([0, *lengths])),
-            row=indices(kept_rows),
-            source=self._locate(kept_rows, np.repeat(np.arange(m), lengths)),
+            row_start=np.searchsorted(row[by_rows], np.arange(m + 1)),
+            column=indices(column[by_rows]),
+            source=self._locate(row[by_rows], column[by_rows]),
+            column_start=np.searchsorted(column[:off_diagonal], np.arange(m + 1)),
+            row=indices(row[:off_diagonal]),
+            place=indices(np.argsort(by_rows)[:off_diagonal]),
         )
 
     def _locate(self, row: np.ndarray, column: np.ndarray) -> np.ndarray:
@@ -116,9 +121,13 @@ class Analysis:
         place[inner] = self._start[p] + offset * self._width[p] + column - self._first[p]
         return indices(place)
 
-    def _targets(self, rows: np.ndarray, tiled: bool, spare: int) -> np.ndarray:
-        i, j = _pairs(len(rows), tiled)
-        real = (j <= i) & (i < len(rows))
-        targets = np.full(len(i), spare, dtype=np.int32)
-        targets[real] = self._locate(rows[i[real]], rows[j[real]])
-        return targets
+    def _targets(self, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where each panel's products start in the list of targets, and that list."""
+        tiles = [_tiles(count) for count in counts.tolist()]
+        sizes = [pairs.shape[1] for pairs in tiles]
+        pairs = np.concatenate(tiles, axis=1)
+        real = pairs[0] >= 0
+        targets = indices(self._start[-1] + np.arange(len(real)) % _TILE)
+        origin = (self._key_start + self._width).repeat(sizes)[real]
+        targets[real] = self._locate(self._rows[origin + pairs[0, real]], self._rows[origin + pairs[1, real]])
+        return np.cumsum([0, *sizes]), targets
