@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import reprlib
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -41,7 +42,13 @@ def positions(wanted: Names, given: Sequence[Hashable], what: str) -> list[int]:
     """Where each of `wanted` stands in `given`, which must hold the same names."""
     place = {name: i for i, name in enumerate(given)}
     if len(given) != len(wanted) or set(place) != set(wanted):
-        raise ModelError(f"{what} are named {list(given)}, but the variables are {list(wanted)}")
+        known = set(wanted)
+        faults = [f"{name!r} is not a variable" for name in given if name not in known]
+        faults += [f"{name!r} is missing" for name in wanted if name not in place]
+        raise ModelError(
+            f"{what}: {faults[0] if faults else 'a name stands twice'}. The variables are "
+            f"{reprlib.repr(list(wanted))}"
+        )
     return [place[name] for name in wanted]
 
 

@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
 from wbda_sto.extras import require
@@ -23,9 +24,14 @@ class Displayed:
         return facts_html(self._facts())
 
 
-def printable(text: str) -> str:
-    """`text` with control characters spelled out, so that a name from a file cannot drive a terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+def printable(text: object) -> str:
+    """`text` with control characters but tabs spelled out, so that a name cannot drive a terminal."""
+    return "".join(c if c.isprintable() or c == "\t" else ascii(c)[1:-1] for c in str(text))
+
+
+def readable(count: int) -> str:
+    """A count, which may be beyond the range of a float."""
+    return f"{count:,}" if count < 10**12 else f"{Decimal(count):.2e}"
 
 
 def named_values(names: Sequence[str], values: Iterable[float]) -> str:

@@ -1,4 +1,4 @@
-"""Writing files whole or not at all, and keeping users' names harmless in what is written."""
+"""Writing files whole or not at all."""
 
 import contextlib
 import csv
@@ -11,13 +11,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from distributions import ModelError
+from wbda_sto.display import printable
 
 AnyPath = str | os.PathLike[str]
-
-
-def printable(text: object) -> str:
-    """The text with its control characters spelled out, so that it cannot drive a terminal."""
-    return "".join(c if c.isprintable() or c == "\t" else ascii(c)[1:-1] for c in str(text))
 
 
 def check_path(path: AnyPath) -> None:

@@ -153,7 +153,7 @@ def test_each_family_fits_its_budget():
 def test_rules_that_do_not_apply_are_skipped_with_the_reason():
     wide = compare(vendor(Random(stats.uniform(np.zeros(86), 1)).sum()), None, [16], **QUICK)
     assert [rate.rule for rate in wide.rates] == ["mc", "lhs", "sobol"]
-    assert "Skipped gauss at every budget: it takes about 1e26 nodes or more in 86 dimensions" in repr(wide)
+    assert "Skipped gauss at every budget: it takes 7.74e+25 nodes or more in 86 dimensions" in repr(wide)
     heavy = compare(vendor(stats.pareto(2.5)), [Sobol, Gauss, Exact], [16], **QUICK)
     assert "moment" in heavy.skipped[0].reason
     assert "finite support" in heavy.skipped[1].reason

@@ -160,6 +160,9 @@ def test_every_form_of_x(tmp_path):
         ([1, 2, 3], {"quantiles": [95]}, "from 0 to 1"),
         ([1, 2, 3], {"confidence": 95}, "confidence"),
         ([1, 2, 3], {"replications": 0}, "replications"),
+        (None, {}, "must be a decision"),
+        (Sobol(8, seed=0), {}, "The rule comes after it"),
+        ({"wheat": 1, "corn": 1}, {}, "'beets' is missing"),
     ],
 )
 def test_bad_input(x, options, words):

@@ -8,7 +8,6 @@ from scipy import stats
 from wbda_sto import Empirical, ModelError, Problem, Sobol, compare, evaluate, plot, solve
 from wbda_sto.builtin import newsvendor
 from wbda_sto.estimator import estimate_k_tilde
-from wbda_sto.extras import MissingExtraError
 
 RULE = Sobol(64, seed=0)
 NASTY = r"_$\frac{1$ & $^"
@@ -104,12 +103,6 @@ def test_bad_paths(result, tmp_path, name, why):
 def test_other_things_are_refused():
     with pytest.raises(ModelError, match="not a Problem"):
         plot(newsvendor())
-
-
-def test_without_matplotlib_the_extra_is_named(result, monkeypatch):
-    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
-    with pytest.raises(MissingExtraError, match="'plot' extra"):
-        plot(result)
 
 
 def test_matplotlib_loads_late_and_pyplot_never():

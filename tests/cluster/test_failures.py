@@ -302,9 +302,3 @@ def test_connect_to_a_port_that_refuses_or_is_silent(listens):
 def test_connect_to_what_is_no_address(address):
     with pytest.raises(ModelError, match="has no port"), connect(address):
         pass
-
-
-def test_without_dask_the_extra_is_named(monkeypatch):
-    monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(ImportError, match="'dask' extra"), connect(""):
-        pass

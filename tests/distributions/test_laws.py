@@ -201,7 +201,7 @@ def test_copula_matches_a_labelled_correlation_by_name():
     vector = Random(GaussianCopula(marginals, frame.loc[list("bca")]))
     expected = [[4, 4.8, 0], [4.8, 9, 0], [0, 0, 1]]
     assert_allclose(covariance(vector[list("abc")], Gauss(2)), expected, atol=1e-9)
-    with pytest.raises(ModelError, match="are named"):
+    with pytest.raises(ModelError, match="'c' is not a variable"):
         GaussianCopula({"a": stats.norm(), "b": stats.norm(), "z": stats.norm()}, frame)
 
 

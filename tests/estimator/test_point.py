@@ -249,3 +249,9 @@ def test_plain_fields():
 def test_bad_arguments(arguments, message):
     with pytest.raises(ModelError, match=message):
         estimate_k_tilde(newsvendor(), **arguments)
+
+
+def test_a_result_of_another_model_is_refused():
+    other = solve(Problem(x_names=["stock"], c=[1], T=[[1]], W=[[1]], h=[1], p=[2]))
+    with pytest.raises(ModelError, match="'stock' is not a variable"):
+        estimate_k_tilde(newsvendor(), x=other, mu=0.1)

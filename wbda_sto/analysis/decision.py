@@ -1,17 +1,18 @@
 """The first-stage decision that the user hands in, read and checked."""
 
 import os
-import pkgutil
 from typing import Any
 
 import numpy as np
 
 from distributions import ModelError
 from distributions.inputs import finite_array
+from wbda_sto.formats.saved import load_result
 from wbda_sto.methods.fixed_x import read_x
 from wbda_sto.methods.result import Result
 from wbda_sto.model import Problem
 from wbda_sto.recourse.scenarios import layout_of
+from wbda_sto.rules import Rule
 
 _FEASIBILITY = 1e-6
 
@@ -23,9 +24,13 @@ def neutral(problem: Problem) -> Problem:
 
 def read_decision(problem: Problem, x: Any) -> np.ndarray:
     """x from an array, a mapping, a `Result` or a saved one. It may lack a CVaR problem's `value_at_risk`."""
+    if x is None or isinstance(x, Rule):
+        raise ModelError(
+            f"x is {x}, but must be a decision: an array, a mapping by name, a Result or the path of a saved "
+            "one. The rule comes after it"
+        )
     if isinstance(x, str | os.PathLike):
-        # By name, because the formats are built on this layer.
-        x = pkgutil.resolve_name("wbda_sto:load_result")(x)
+        x = load_result(x)
     tolerance = _FEASIBILITY
     if isinstance(x, Result):
         if not np.isfinite(x.x).all():

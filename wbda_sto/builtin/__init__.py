@@ -8,4 +8,4 @@ from wbda_sto.model import Problem
 
 MODELS: dict[str, Callable[[], Problem]] = {"farmer": farmer, "newsvendor": newsvendor, "capacity": capacity}
 
-__all__ = ["MODELS", "capacity", "farmer", "newsvendor"]
+__all__ = ["capacity", "farmer", "newsvendor"]

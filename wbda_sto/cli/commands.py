@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from wbda_sto import __version__
 from wbda_sto.cli import options as shared
 from wbda_sto.cli.options import SectionedCommand, output, section
 from wbda_sto.cli.values import Count, Listed, NumberOrEstimate
@@ -34,7 +35,7 @@ def _run(task: str, options: dict[str, Any]) -> None:
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
-@click.version_option(package_name="wbda-sto", prog_name="wbda-sto")
+@click.version_option(__version__, prog_name="wbda-sto")
 def main() -> None:
     """Two-stage stochastic linear programs, stated by distributions.
 

@@ -12,7 +12,7 @@ from wbda_sto.model import Problem
 _PAIR = re.compile(r"\s*(.+?)\s*=([^,=]*)(?:,|$)")
 
 
-def read_decision(text: str, problem: Problem) -> Any:
+def parse_decision(text: str, problem: Problem) -> Any:
     """A Result, a mapping from name to value, or a list. The library checks it against the problem."""
     if os.path.exists(text):
         return _from_file(text)

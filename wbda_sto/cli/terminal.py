@@ -14,7 +14,7 @@ from typing import Any, TextIO
 
 from rich.console import Console, RenderableType
 
-from wbda_sto.files import printable
+from wbda_sto.display import printable
 
 _SPELLINGS = {
     "×": "x", "±": "+/-", "≤": "<=", "≥": ">=", "≈": "~", "−": "-", "–": "-", "·": "*", "…": "...",

@@ -49,7 +49,9 @@ def estimate_k_tilde(
         )
     mu = None if mu is None else positive_number(mu, "mu")
     options = Options(method="long-step", tol=tol, mu0=mu)
-    x = None if x is None else read_x(problem, x.x if isinstance(x, Result) else x)
+    if isinstance(x, Result):  # by name, so that one for another model is refused
+        x = dict(zip(x.x_names, x.x, strict=True))
+    x = None if x is None else read_x(problem, x)
 
     with open_scenarios(problem, rule, resources) as scenarios:
         form = scenarios.layout.form
@@ -165,7 +167,7 @@ def _point(
         rank=fit.rank,
         repaired=repaired,
         rule=rule.describe(),
-        scenarios=rule._total(problem.joint),
+        scenarios=rule.count(problem.joint, held_here=False),
         message=" ".join(notes + [REPAIRED] * repaired),
         newton_steps=site.newton_steps,
     )

@@ -104,12 +104,15 @@ class KTilde(Displayed):
 
     def to_pandas(self) -> Any:
         """A row for each point of the profile, or for the one point."""
+        return frame(self._rows())
+
+    def _rows(self) -> list[dict[str, Any]]:
         names = ("mu", "k_tilde", "fitted", "upper", "effective_nodes", "resolved", "newton_steps")
-        return frame(
+        return [
             {name: getattr(point, name) for name in names}
             | dict(zip(("low", "high"), point.interval, strict=True))
             for point in self.profile or (self,)
-        )
+        ]
 
     def _facts(self) -> dict[str, str]:
         where = "" if self.mu is None else f" at μ = {self.mu:.4g}"

@@ -31,7 +31,7 @@ def fresh_rule(problem: Problem, rule: Rule) -> Rule | None:
         return None
     if rule.randomised:
         return rule.replicate(0)
-    return Sobol(max(1024, 1 << (rule._total(problem.joint) - 1).bit_length()), seed=0)
+    return Sobol(max(1024, 1 << (rule.count(problem.joint, held_here=False) - 1).bit_length()), seed=0)
 
 
 def read(own: Scores, fresh: Scores | None, rank: int) -> Reading:

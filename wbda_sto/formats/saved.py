@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from distributions import ModelError, ModelWarning
-from wbda_sto.files import AnyPath, check_path, printable, write_file
+from wbda_sto.display import printable
+from wbda_sto.files import AnyPath, check_path, write_file
 from wbda_sto.formats.plain import NAMED_BY, as_json, json_text
 from wbda_sto.methods.result import Result
 from wbda_sto.model import Problem

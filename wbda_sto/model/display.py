@@ -1,9 +1,8 @@
 """A problem's size in a line of text or a notebook table."""
 
-import math
 from typing import TYPE_CHECKING
 
-from wbda_sto.display import facts_html
+from wbda_sto.display import facts_html, readable
 from wbda_sto.model.placement import PARTS
 
 if TYPE_CHECKING:
@@ -26,11 +25,5 @@ def _facts(problem: "Problem") -> dict[str, str]:
         "first stage": "{} × {}".format(*problem.A.shape),
         "recourse": "{} × {}".format(*problem.W.shape),
         "random": ", ".join(parts) or "nothing",
-        "outcomes": _count(problem.joint.outcomes),
+        "outcomes": readable(problem.joint.outcomes) if problem.joint.outcomes else "infinite",
     }
-
-
-def _count(outcomes: int | None) -> str:
-    if outcomes is None:
-        return "infinite"
-    return f"{outcomes:,}" if outcomes < 10**12 else f"about 1e{math.log10(outcomes):.0f}"

@@ -34,7 +34,7 @@ def _with_violations(problem: Problem, row_scale: np.ndarray, price: float) -> P
 
 
 def recourse_violation(form: StandardForm, price: float = 1.0) -> Problem:
-    """Minimise the violation of the second-stage rows. Its duals are a Farkas certificate if that is positive."""
+    """Minimise the second-stage rows' violation. If that is positive, the duals are a Farkas certificate."""
     return _with_violations(_without_costs(form.problem), form.second.row_scale, price)
 
 
@@ -53,7 +53,7 @@ def first_stage_violation(form: StandardForm) -> Problem:
 
 
 def steepest_ray(form: StandardForm, *, x_moves: bool) -> Problem:
-    """Optimise over the directions that no row or bound stops, each entry within its column's typical size."""
+    """Optimise over directions that no row or bound stops, each entry within its column's typical size."""
     problem = form.problem
     x_size = form.first.column_scale[: len(problem.c)] * x_moves
     y_size = form.second.column_scale[: len(problem.p)]

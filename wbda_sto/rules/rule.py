@@ -3,13 +3,13 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Any, ClassVar
 
 import psutil
 
 from distributions import Joint, ModelError
 from distributions.inputs import Array, whole_number
+from wbda_sto.display import readable
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +29,11 @@ class Rule(ABC):
     exact: ClassVar[bool] = False
     _smaller: ClassVar[str] = "Use fewer nodes"
 
-    def count(self, joint: Joint) -> int:
-        """The number of nodes. A ModelError if the rule does not apply, or cannot fit in memory."""
+    def count(self, joint: Joint, *, held_here: bool = True) -> int:
+        """The number of nodes. A ModelError if the rule does not apply, or if held here they cannot fit."""
         total = self._total(joint)
-        self._require_memory(joint, total)
+        if held_here:
+            self._require_memory(joint, total)
         return total
 
     def generate(self, joint: Joint, start: int = 0, stop: int | None = None) -> Sample:
@@ -69,8 +70,3 @@ class Rule(ABC):
     def _require_integer(self, field: str, least: int) -> None:
         value = getattr(self, field)
         object.__setattr__(self, field, whole_number(value, f"{type(self).__name__}: {field}", least))
-
-
-def readable(count: int) -> str:
-    """A count, which may be beyond the range of a float."""
-    return f"{count:,}" if count < 10**12 else f"{Decimal(count):.2e}"

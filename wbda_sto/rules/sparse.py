@@ -1,5 +1,6 @@
 """A sparse grid with positive weights. Smolyak's has negative ones, which would break convexity."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +9,10 @@ from scipy import linalg
 from distributions import Joint, ModelError
 from distributions.axes import Table
 from distributions.inputs import Array
+from wbda_sto.display import readable
 from wbda_sto.rules.caratheodory import reduce_weights
 from wbda_sto.rules.gauss_axis import MOST_POINTS, gauss_size, gauss_tables, lanczos
-from wbda_sto.rules.rule import Rule, Sample, readable
+from wbda_sto.rules.rule import Rule, Sample
 
 # Building the grid takes dense algebra on (candidate nodes) × (moments).
 _MOST_MOMENTS = 5000
@@ -56,17 +58,13 @@ class SparseGrid(Rule):
         return joint.memo[self]
 
     def _require_tractable(self, joint: Joint) -> None:
-        by_degree, largest = np.ones(1, dtype=object), 0
-        for axis in joint.axes:
-            size = gauss_size(axis, self.level)
-            candidates = by_degree.sum() * size
-            own = np.bincount(_degrees(size, isinstance(axis, Table) and axis.categorical)).astype(object)
-            by_degree = np.convolve(by_degree, own)[: self.degree + 1]
-            if candidates > by_degree.sum():
-                largest = max(largest, candidates * by_degree.sum())
-        if largest and (by_degree.sum() > _MOST_MOMENTS or largest > _MOST_ENTRIES):
+        counts, largest = moment_counts(joint, self.level), 0
+        for axis, (before, after) in zip(joint.axes, itertools.pairwise(counts), strict=True):
+            if (candidates := before * gauss_size(axis, self.level)) > after:
+                largest = max(largest, candidates * after)
+        if largest and (counts[-1] > _MOST_MOMENTS or largest > _MOST_ENTRIES):
             raise ModelError(
-                f"{self} needs up to {readable(by_degree.sum())} nodes in {joint.dimension} dimensions, too "
+                f"{self} needs up to {readable(counts[-1])} nodes in {joint.dimension} dimensions, too "
                 "many to match moments on. Use a lower level, or Sobol(4096) (--rule sobol -n 4096)"
             )
 
@@ -103,6 +101,16 @@ class SparseGrid(Rule):
                 "or Sobol(4096) (--rule sobol -n 4096)"
             )
         return reduced * roots
+
+
+def moment_counts(joint: Joint, level: int) -> list[int]:
+    """The moments that SparseGrid(level) matches on the first 0, 1, 2, ... axes. They bound its nodes."""
+    by_degree, counts = np.ones(1, dtype=object), [1]
+    for axis in joint.axes:
+        degrees = _degrees(gauss_size(axis, level), isinstance(axis, Table) and axis.categorical)
+        by_degree = np.convolve(by_degree, np.bincount(degrees).astype(object))[: 2 * level]
+        counts.append(int(by_degree.sum()))
+    return counts
 
 
 def _degrees(size: int, categorical: bool) -> np.ndarray:

@@ -8,13 +8,13 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from distributions import Joint, ModelError
 from distributions.inputs import whole_number
+from wbda_sto.display import readable
 from wbda_sto.model import Problem
 from wbda_sto.rules import Exact, Gauss, LatinHypercube, MonteCarlo, Rule, Sobol, SparseGrid
 from wbda_sto.rules.gauss_axis import MOST_POINTS, gauss_size
+from wbda_sto.rules.sparse import moment_counts
 
 Family = Callable[[int], Rule]
 
@@ -135,9 +135,9 @@ def _largest(joint: Joint, size: Callable[[int], int], choices: range, budget: i
     """The smallest choice that has as many nodes as the budget allows."""
     fitting = bisect.bisect_right(choices, budget, key=size)
     if not fitting:
-        least = size(choices[0])
-        shown = f"{least:,}" if least < 10**9 else f"about 1e{math.log10(least):.0f}"
-        raise ModelError(f"it takes {shown} nodes or more in {joint.dimension} dimensions")
+        raise ModelError(
+            f"it takes {readable(size(choices[0]))} nodes or more in {joint.dimension} dimensions"
+        )
     return choices[bisect.bisect_left(choices, size(choices[fitting - 1]), key=size)]
 
 
@@ -152,12 +152,7 @@ def _level(joint: Joint, budget: int) -> int:
     """Judged by the moments that bound the nodes, because building a grid only to count it is slow."""
 
     def size(level: int) -> int:
-        by_degree = np.ones(1, dtype=object)
-        for axis in joint.axes:
-            count = gauss_size(axis, level)
-            own = [1, count - 1] if getattr(axis, "categorical", False) else [1] * count
-            by_degree = np.convolve(by_degree, np.array(own, dtype=object))[: 2 * level]
-        return int(by_degree.sum())
+        return moment_counts(joint, level)[-1]
 
     top = 2
     while top < MOST_POINTS and size(top) <= budget:

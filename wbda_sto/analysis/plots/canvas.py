@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from distributions import ModelError
+from wbda_sto.display import printable
 from wbda_sto.extras import require
-from wbda_sto.files import AnyPath, check_writable, printable, write_file
+from wbda_sto.files import AnyPath, check_writable, write_file
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,7 +5,7 @@ from typing import Any
 
 from wbda_sto import analysis
 from wbda_sto.cli import sequels
-from wbda_sto.cli.decisions import read_decision
+from wbda_sto.cli.decisions import parse_decision
 from wbda_sto.cli.progress import progress
 from wbda_sto.cli.report import Report
 from wbda_sto.files import write_csv
@@ -18,7 +18,7 @@ def run(
 ) -> Report:
     if evpi:
         sequels.check_information(problem, options)
-    decision = read_decision(x, problem)
+    decision = parse_decision(x, problem)
     with progress("evaluating"):
         evaluation = analysis.evaluate(problem, decision, rule, **options)
     facts = {"model": problem.name or "unnamed", **evaluation._facts()}

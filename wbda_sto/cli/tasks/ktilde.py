@@ -4,16 +4,13 @@ import functools
 from typing import Any
 
 from distributions.inputs import positive_number
-from wbda_sto.cli.decisions import read_decision
+from wbda_sto.cli.decisions import parse_decision
 from wbda_sto.cli.progress import progress
 from wbda_sto.cli.report import Report
 from wbda_sto.estimator import KTilde, estimate_k_tilde
 from wbda_sto.files import write_csv
-from wbda_sto.methods.result import Result
 from wbda_sto.model import Problem
 from wbda_sto.rules import Rule
-
-_COLUMNS = ("mu", "k_tilde", "fitted", "upper", "effective_nodes", "resolved", "newton_steps")
 
 
 def run(
@@ -26,9 +23,7 @@ def run(
 ) -> Report:
     if alpha is not None:
         positive_number(alpha, "--alpha")
-    point = None if x is None else read_decision(x, problem)
-    if isinstance(point, Result):  # by name, so that one for another model is refused
-        point = dict(zip(point.x_names, point.x, strict=True))
+    point = None if x is None else parse_decision(x, problem)
     with progress("estimating K̃"):
         estimate = estimate_k_tilde(problem, rule, x=point, **options)
     facts = {"model": problem.name or "unnamed", **estimate._facts()}
@@ -43,6 +38,5 @@ def run(
 
 
 def _to_csv(estimate: KTilde, path: str) -> None:
-    points = estimate.profile or (estimate,)
-    rows = ([*(getattr(point, name) for name in _COLUMNS), *point.interval] for point in points)
-    write_csv(path, [*_COLUMNS, "low", "high"], rows)
+    rows = estimate._rows()
+    write_csv(path, list(rows[0]), (row.values() for row in rows))

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from distributions import ModelError
-from wbda_sto.files import printable
+from wbda_sto.display import printable
 
 MAX_BYTES = 256 * 2**20  # of one file, also after gzip expansion
 MAX_LINES = 10_000_000

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from distributions import ModelError, ModelWarning
-from wbda_sto.files import printable
+from wbda_sto.display import printable
 from wbda_sto.formats.smps.files import read_lines
 
 MAX_LINE_LENGTH = 4096

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from distributions import ModelError, Random
-from wbda_sto.files import printable
+from wbda_sto.display import printable
 from wbda_sto.formats.smps.core import Core, read_core
 from wbda_sto.formats.smps.files import find_files, split_ending
 from wbda_sto.formats.smps.laws import Entry
@@ -20,7 +20,7 @@ from wbda_sto.model import Problem
 _SENSES = {"L": "<=", "G": ">=", "E": "=="}
 
 
-def read_smps(path: str | os.PathLike[str], relax: bool = False) -> Problem:
+def read_smps(path: str | os.PathLike[str], *, relax: bool = False) -> Problem:
     """Read a two-stage problem from its SMPS core, time and stoch files.
 
     path is their folder, their stem or any one of them. Integer columns are refused, unless relax asks

@@ -11,7 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from distributions import ModelError, ModelWarning
-from wbda_sto.files import printable, write_together
+from wbda_sto.display import printable
+from wbda_sto.files import write_together
 from wbda_sto.formats.smps.files import split_ending
 from wbda_sto.formats.smps.lines import INFINITY, Names, listed
 from wbda_sto.model import Problem

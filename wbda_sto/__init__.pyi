@@ -1,0 +1,37 @@
+# The public names. Type checkers and editors read this file, and so does __init__.py as it runs.
+
+from . import builtin as builtin
+from .analysis import certify as certify
+from .analysis import evaluate as evaluate
+from .analysis import value_of_information as value_of_information
+from .analysis.comparison import compare as compare
+from .analysis.plots import plot as plot
+from .api import solve as solve
+from .estimator import estimate_k_tilde as estimate_k_tilde
+from .estimator import matrix_concordance as matrix_concordance
+from .estimator import scalar_concordance as scalar_concordance
+from .formats.pyomo import from_pyomo as from_pyomo
+from .formats.pyomo import load_into_pyomo as load_into_pyomo
+from .formats.saved import load_result as load_result
+from .formats.saved import save_result as save_result
+from .formats.smps import read_smps as read_smps
+from .formats.smps import write_smps as write_smps
+from .laws import Empirical as Empirical
+from .laws import GaussianCopula as GaussianCopula
+from .laws import ModelError as ModelError
+from .laws import ModelWarning as ModelWarning
+from .laws import MultivariateNormal as MultivariateNormal
+from .laws import Random as Random
+from .methods.barrier_recourse import barrier_recourse as barrier_recourse
+from .methods.certificate import Certificate as Certificate
+from .methods.result import Result as Result
+from .model import Problem as Problem
+from .rules import Exact as Exact
+from .rules import Gauss as Gauss
+from .rules import LatinHypercube as LatinHypercube
+from .rules import MonteCarlo as MonteCarlo
+from .rules import Nodes as Nodes
+from .rules import Sobol as Sobol
+from .rules import SparseGrid as SparseGrid
+
+__version__: str
