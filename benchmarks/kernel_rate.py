@@ -33,7 +33,7 @@ def factor_pass(problem: Problem) -> tuple[int, float]:
     with open_scenarios(problem, MonteCarlo(NODES, seed=0), Resources(threads=1)) as scenarios:
         terms = STRATEGIES[0].terms
         u = np.zeros(scenarios.layout.B.shape[0])
-        scenarios.run(passes.restart, u, (1.0, 1.0), terms)
+        scenarios.run(passes.restart, u, scenarios.layout.start(1.0, 1.0), terms)
         times = timeit.repeat(lambda: scenarios.run(passes.advance, terms, Step(u, u)), number=1, repeat=20)
     return 2 * scenarios.layout.multiply_adds, min(times) / NODES
 

@@ -37,14 +37,21 @@ def test_hessian_sum_matches_dense_algebra(seed, m, n, density):
     problem, rule = sparse_problem(seed, m, n, density), MonteCarlo(5, seed=seed)
     with open_scenarios(problem, rule, Resources()) as scenarios:
         layout, form = scenarios.layout, scenarios.layout.form
-        totals = scenarios.run(passes.restart, np.zeros(layout.B.shape[0]), (1.0, 1.0), Terms(0.0, 1.0, 0.0, 0.0, 0.0))
+        totals = scenarios.run(
+            passes.restart,
+            np.zeros(layout.B.shape[0]),
+            layout.start(1.0, 1.0),
+            Terms(0.0, 1.0, 0.0, 0.0, 0.0),
+        )
     # The scenarios stand at y = s = 1 in scaled units, which is this D in the user's.
     D, expected = form.second.column_scale**2, np.zeros((n, n))
     for values in rule.generate(problem.joint).values:
         W, T = (getattr(problem.realise(values), part).toarray() for part in "WT")
         expected += T.T @ np.linalg.solve(W * D @ W.T, T) / 5
     expected *= np.outer(form.first.column_scale, form.first.column_scale)
-    assert layout.hessian(totals.corner) == pytest.approx(expected, abs=1e-7 * abs(expected).max() + 1e-300)
+    assert layout.full_hessian(totals.corner) == pytest.approx(
+        expected, abs=1e-7 * abs(expected).max() + 1e-300
+    )
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")

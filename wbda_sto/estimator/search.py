@@ -102,7 +102,7 @@ class Curvatures:
     def _whitening(self) -> tuple[np.ndarray, bool]:
         """Z with Zᵀ E[H] Z = I on the columns that can move, and whether it drops only a true null space."""
         B, moving = self.layout.B, ~self.layout.form.first.pinned
-        mean = self.layout.hessian(self._corner)
+        mean = self.layout.full_hessian(self._corner)
         whitening = _whiten(mean, moving)
         if whitening.shape[1] == np.count_nonzero(moving & (mean.diagonal() > 0)):
             return whitening, True

@@ -77,5 +77,5 @@ def barrier_recourse(
     return BarrierRecourse(
         value=float(value),
         gradient=form.unit * layout.gradient(totals.dual + totals.dual_step)[:n] / scale,
-        hessian=form.unit * layout.hessian(totals.corner)[:n, :n] / scale / scale[:, None],
+        hessian=form.unit * layout.full_hessian(totals.corner)[:n, :n] / scale / scale[:, None],
     )

@@ -44,7 +44,7 @@ class Measures:
 def measure(stage: FirstStage, point: Point, totals: Totals, gradient: np.ndarray) -> Measures:
     """Judge the first stage's point together with the scenarios' sums at it. `gradient` is -E[Tᵀz]."""
     form, total = stage.form, totals.total
-    primal = abs(form.b - form.A @ point.x)
+    primal = abs(form.b - stage.A @ point.x)
     reduced = stage.reduced_costs(point, gradient)
     dual = abs(reduced - stage.by_column(stage.sign * point.s)) * stage.moving
     first, second = float(form.c @ point.x), float(total[sweep.COST])

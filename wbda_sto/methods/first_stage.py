@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from wbda_sto.kernels.newton import Terms
-from wbda_sto.model.standard_form import StandardForm
+from wbda_sto.model.standard_form import StandardForm, for_products
 
 _DENSE_SIZE = 400  # up to here a dense factorisation always wins
 
@@ -54,16 +54,18 @@ class FirstStage:
         self.column, self.sign, self.bound = form.first.bounds()
         self.barriers = len(self.column)
         self.moving = ~form.first.pinned
-        self.At = form.A.T.tocsr()
+        self.A, self.At = for_products(form.A), for_products(form.A.T)
         # Slacks are eliminated, and pinned columns left out.
         self.slacks = slice(len(form.problem.c), self.n)
-        self.kept = np.flatnonzero(self.moving[: self.slacks.start])
-        self.A_kept = form.A[:, self.kept]
-        size = len(self.kept) + len(form.b)
-        linked = len(np.unique(form.T.column))
-        self.dense = size <= _DENSE_SIZE or linked**2 + 2 * self.A_kept.nnz > size**2 / 20
+        self.linked = np.flatnonzero(self.moving[form.linked])  # within the Hessian; these columns come first
+        others = np.setdiff1d(np.flatnonzero(self.moving[: self.slacks.start]), form.linked)
+        self.kept = np.concatenate([form.linked[self.linked], others])
+        rows = form.A[:, self.kept]
+        self.frame = sparse.block_array([[None, rows.T], [rows, None]], format="csr")
+        size, linked = self.frame.shape[0], len(self.linked)
+        self.dense = size <= _DENSE_SIZE or linked**2 + self.frame.nnz > size**2 / 20
         if self.dense:
-            self.A_kept = self.A_kept.toarray()
+            self.frame = self.frame.toarray()
 
     def start(self, primal: float, dual: float) -> Point:
         x = self.form.first.interior(primal)
@@ -85,23 +87,32 @@ class NewtonSystem:
     def __init__(self, stage: FirstStage, point: Point, hessian: np.ndarray, terms: Terms) -> None:
         self._stage, self._point, self._penalty, self._hessian = stage, point, terms.penalty, hessian
         self._diagonal = stage.by_column(point.s / point.distance) + terms.rho + terms.penalty
-        self._row_term = terms.delta + terms.penalty
-        self._residual = stage.form.b - stage.form.A @ point.x
-        kept, A = stage.kept, stage.A_kept
-        rows = np.full(len(self._residual), self._row_term)
+        self._residual = stage.form.b - stage.A @ point.x
+        k = len(stage.linked)
+        rows = np.full(len(self._residual), terms.delta + terms.penalty)
         rows[stage.form.first.slack_row] += 1 / self._diagonal[stage.slacks]
-        H = hessian[np.ix_(kept, kept)]
-        H[np.diag_indices(len(kept))] += self._diagonal[kept] + terms.eps * H.diagonal()
+        H = hessian if k == len(hessian) else hessian[np.ix_(stage.linked, stage.linked)]
+        added = np.concatenate([self._diagonal[stage.kept], -rows])
+        sizes = abs(added)
+        sizes[:k] += H.diagonal()
+        added[:k] += terms.eps * H.diagonal()
         # Scaling the diagonal keeps pivoting sound when entries span twenty orders of magnitude.
-        self._scale = scale = 1 / np.sqrt(np.maximum(np.concatenate([H.diagonal(), rows]), 1.0))
+        self._scale = scale = 1 / np.sqrt(np.maximum(sizes, 1.0))
         self._solve: Callable[[np.ndarray], np.ndarray]
         if stage.dense:
-            self._matrix = np.block([[H, A.T], [A, np.diag(-rows)]]) * scale * scale[:, None]
-            lu, pivots, _ = lapack.dgetrf(self._matrix) if len(scale) else (None, None, 0)
+            self._matrix = matrix = stage.frame.copy()
+            matrix[:k, :k] = H
+            matrix.flat[:: len(matrix) + 1] += added
+            matrix *= scale
+            matrix *= scale[:, None]
+            lu, pivots, _ = lapack.dgetrf(matrix.T) if len(scale) else (None, None, 0)  # it is symmetric
             self._solve = lambda rhs: lapack.dgetrs(lu, pivots, rhs)[0] if len(rhs) else rhs
         else:
-            matrix = sparse.block_array([[sparse.csr_array(H), A.T], [A, sparse.diags_array(-rows)]])
-            self._matrix = (matrix * scale * scale[:, None]).tocsc()
+            corner = sparse.csr_array(H)
+            corner.resize(stage.frame.shape)
+            self._matrix = (
+                (stage.frame + corner + sparse.diags_array(added)) * scale * scale[:, None]
+            ).tocsc()
             try:
                 self._solve = splu(self._matrix).solve
             except RuntimeError:  # singular: a step that is not finite ends the attempt, as in the dense case
@@ -132,5 +143,6 @@ class NewtonSystem:
 
     def curvature(self, step: Point) -> float:
         """dᵀ∇²η d."""
-        own = step.x @ (self._hessian @ step.x + self._diagonal * step.x)
+        linked = step.x[self._stage.form.linked]
+        own = linked @ self._hessian @ linked + self._diagonal @ step.x**2
         return float(max(own, 0.0) + self._penalty * step.multipliers @ step.multipliers)

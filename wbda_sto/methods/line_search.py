@@ -48,7 +48,7 @@ def line_search(
     Flatness matters: a point just before a kink has a small δ, though the centre lies in the kink.
     """
     # With the rows priced at the new multipliers, the first slope is -dᵀ∇²η d even off Ax = b.
-    priced = (start.point.multipliers + start.step.multipliers) @ (barrier.stage.form.A @ start.step.x)
+    priced = (start.point.multipliers + start.step.multipliers) @ (barrier.stage.A @ start.step.x)
     low, high = _Probe(0.0, 0.0, -start.curvature), None
     for count in range(_TRIALS):
         probe = _Probe(

@@ -10,7 +10,7 @@ from wbda_sto.methods.first_stage import FirstStage
 from wbda_sto.methods.monitor import Finished, Monitor
 from wbda_sto.methods.newton import Newton
 from wbda_sto.methods.options import Options
-from wbda_sto.methods.primal_dual import solution_size
+from wbda_sto.methods.starts import solution_size
 from wbda_sto.recourse.scenarios import Scenarios
 
 LONG_BETA, LONG_GAMMA = 1 / 6, 0.3

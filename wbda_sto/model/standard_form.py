@@ -12,6 +12,11 @@ from wbda_sto.model.scaling import Scaling, find_scaling
 _PILOT_NODES = 32
 
 
+def for_products(matrix: sparse.sparray) -> np.ndarray | sparse.csr_array:
+    """The matrix in the form that multiplies fastest: a small one is dense, for SciPy's overhead."""
+    return matrix.toarray() if np.prod(matrix.shape) <= 10_000 else matrix.tocsr()
+
+
 @dataclass(frozen=True)
 class Terms:
     """Sparse data that is affine in the random scalars: entry k is `affine[k] @ [*values, 1]`."""
@@ -176,6 +181,7 @@ class StandardForm:
         self.W, self.T, self.h, self.p, self.offset = (
             Terms.collect(*part, one) for part in (W, T, h, p, offset)
         )
+        self.linked = np.unique(self.T.column)  # the first-stage columns that the second stage sees
 
     def scale_x(self, x: np.ndarray) -> np.ndarray:
         """The user's x in scaled units, with its slacks."""

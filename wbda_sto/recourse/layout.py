@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from wbda_sto.kernels.lanes import LANES, allocate
 from wbda_sto.kernels.system import Pattern, Scratch
-from wbda_sto.model.standard_form import StandardForm, Terms
+from wbda_sto.model.standard_form import StandardForm, Terms, for_products
 from wbda_sto.recourse.grouping import Product, group, indices
 from wbda_sto.recourse.ordering import order_rows
 from wbda_sto.recourse.symbolic import Analysis, Entries
@@ -70,6 +71,14 @@ def _normal_matrix(W: Product) -> Entries:
     return Entries(W.target[later], W.target[earlier], terms)
 
 
+class SecondPoint(NamedTuple):
+    """One scenario's iterate, in the kernels' order."""
+
+    y: np.ndarray
+    s: np.ndarray
+    z: np.ndarray
+
+
 class Layout:
     """Everything about the second stage that does not depend on the nodes.
 
@@ -80,8 +89,9 @@ class Layout:
         self.form = form
         stage = form.second
         m, total = len(stage.row_scale), len(stage.lower)
-        C, self.B = _split_coupling(form.T, len(form.c))
-        border = self.B.shape[0]
+        C, B = _split_coupling(form.T, len(form.c))
+        border = B.shape[0]
+        self.B, self._Bt, self._Bt_linked = map(for_products, (B, B.T, B.T.tocsr()[form.linked]))
         incidence = _ones(form.W, (m, total))
         graph = sparse.hstack([incidence @ incidence.T, _ones(C, (m, border))], format="csr")
         self.rows, self._below = order_rows(graph)
@@ -164,12 +174,13 @@ class Layout:
         scratch.data[0] = self._fixed
         return scratch
 
-    def start(self, primal: float, dual: float) -> tuple[np.ndarray, np.ndarray]:
+    def start(self, primal: float, dual: float) -> SecondPoint:
         """y and s with `primal` room to each bound, where there is that much, and all products equal."""
         pattern = self.pattern
         y = self.form.second.interior(primal)[self.columns]
         y = np.concatenate([y, pattern.bound_sign * (y[pattern.bound_column] - pattern.bound)])
-        return y, np.concatenate([np.zeros(pattern.free), primal * dual / y[pattern.free :]])
+        s = np.concatenate([np.zeros(pattern.free), primal * dual / y[pattern.free :]])
+        return SecondPoint(y, s, np.zeros(pattern.m))
 
     def random_data(self, values: np.ndarray) -> np.ndarray:
         """The random entries at these nodes, by blocks. The last node fills any spare lanes."""
@@ -193,15 +204,20 @@ class Layout:
         return -(self._Bt @ dual)
 
     def hessian(self, corner: np.ndarray) -> np.ndarray:
-        """E[Tᵀ(W D Wᵀ)⁻¹T], the sum in (6.6), from the corner that the factorisations leave."""
+        """E[Tᵀ(W D Wᵀ)⁻¹T], the sum in (6.6), from the corner that the factorisations leave.
+
+        It covers the columns in `form.linked`, and is zero elsewhere.
+        """
         G = np.zeros((self.pattern.border,) * 2)
         G[self._triangle] = G.T[self._triangle] = -corner
-        return self._Bt @ (self._Bt @ G).T
+        return self._Bt_linked @ (self._Bt_linked @ G).T
+
+    def full_hessian(self, corner: np.ndarray) -> np.ndarray:
+        """`hessian`, with a row and a column for every column of the standard form."""
+        full = np.zeros((len(self.form.c),) * 2)
+        full[np.ix_(self.form.linked, self.form.linked)] = self.hessian(corner)
+        return full
 
     @cached_property
     def _triangle(self) -> np.ndarray:
         return np.tri(self.pattern.border, dtype=bool)
-
-    @cached_property
-    def _Bt(self) -> sparse.csr_array:
-        return self.B.T.tocsr()

@@ -6,6 +6,7 @@ import numpy as np
 
 from wbda_sto.kernels import centering, primal_dual
 from wbda_sto.kernels.newton import Terms
+from wbda_sto.recourse.layout import SecondPoint
 from wbda_sto.recourse.share import Share, Totals
 
 
@@ -19,14 +20,14 @@ class Accuracy:
     limit: int
 
 
-def _place(share: Share, size: tuple[float, float]) -> None:
-    y, s = share.layout.start(*size)
-    share.blocks.y[:], share.blocks.s[:], share.blocks.z[:] = y[:, None], s[:, None], 0.0
+def _place(share: Share, point: SecondPoint) -> None:
+    for array, values in zip((share.blocks.y, share.blocks.s, share.blocks.z), point, strict=True):
+        array[:] = values[:, None].repeat(array.shape[2], axis=1)  # whole blocks copy faster than lanes
 
 
-def restart(share: Share, u: np.ndarray, size: tuple[float, float], terms: Terms) -> Totals:
-    """Put every scenario at a central point of the given primal and dual size, and sum there."""
-    _place(share, size)
+def restart(share: Share, u: np.ndarray, point: SecondPoint, terms: Terms) -> Totals:
+    """Put every scenario at one point, and sum there."""
+    _place(share, point)
     return advance(share, terms, primal_dual.Step(u, u))
 
 
@@ -54,18 +55,18 @@ def centre(
     Scenarios start from the last centres if `last` gives the move in u since then and their terms, from where they stand if `warm`,
     and otherwise from a point of the given primal and dual `size`.
     """
+    fresh = share.layout.start(*size)
     if last is None and not warm:
-        _place(share, size)
+        _place(share, fresh)
     du, last_terms = last or (u, terms)
-    y, s = share.layout.start(*size)
     job = centering.Centering(
         u=u,
         du=du,
         follow=last is not None,
         mu=float(mu),
         least_cost=share.layout.form.least_cost,
-        fresh_y=y,
-        fresh_s=s,
+        fresh_y=fresh.y,
+        fresh_s=fresh.s,
         zero=np.zeros(len(u)),
         sums=bool(mu > 0),
         **vars(accuracy),
