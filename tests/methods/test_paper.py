@@ -107,4 +107,4 @@ def test_incomplete_recourse_and_no_interior():
     problem = Problem(c=[1], W=[[1, 1], [1, 0]], T=[[-1], [0]], h=[0, demand], p=[-3, 0])
     result = solve(problem, method="long-step")
     assert result.status == "optimal" and close(result.objective, 9 - 13)
-    assert "Assumption A3" in result.message
+    assert "A3 could not be confirmed" in result.message

@@ -21,7 +21,7 @@ from wbda_sto.recourse.share import Totals
 
 REPAIR = 1e-5  # the penalty, as a multiple of μ
 # The sums include each scenario's next Newton step, so their error is of the order of the tolerance squared.
-LOOSE = Accuracy(tolerance=0.5, feasibility=1e-5, patience=25, limit=80)
+LOOSE = Accuracy(tolerance=0.7, feasibility=1e-5, patience=25, limit=80)
 _REACH = 2.0
 _ADVICE = 'Use method="primal-dual", which needs none of the assumptions A1 to A3.'
 
@@ -70,7 +70,7 @@ class Barrier:
             1, self.stage.barriers + self.layout.barriers * (scenarios.count if standard else 1)
         )
         self.worst_k_tilde = 1.0 if standard else 1 / self.least_weight
-        self.standard = standard
+        self.typical_mu = size[0] * size[1] * (self.least_weight if standard else 1.0)
         self.repair = REPAIR
         self.accuracy = LOOSE
         self.centering_steps = 0.0

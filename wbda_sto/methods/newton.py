@@ -1,14 +1,17 @@
 """Steps 1.3 and 1.4 of Section 2.4: Newton steps back to the central path, and the first point on it."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 
 from wbda_sto.methods.barrier import REPAIR, AssumptionFailed, Barrier, Centred
+from wbda_sto.methods.first_stage import Point
 from wbda_sto.methods.line_search import line_search, shortened
 from wbda_sto.methods.monitor import Monitor
 from wbda_sto.recourse.passes import Accuracy
 
-_FRACTION = 0.8  # of the way to a first-stage bound
+_FRACTION, _PREDICTOR_FRACTION = 0.75, 0.9  # of the way to a first-stage bound
 _PROBE = Accuracy(tolerance=1e-6, feasibility=1e-7, patience=7, limit=6)
+_LEAST_RADIUS = 0.25
 _MOST_STEPS = 200  # at one μ
 
 
@@ -21,6 +24,9 @@ class Newton:
     k_tilde: float
     line_search: bool
     steps: int = 0
+    radius: float = (
+        math.inf
+    )  # the longest first trial, in the norm of δ; a trial far too long is costly to centre
 
     def record(self, at: Centred, length: float) -> Centred:
         self.monitor.record(
@@ -38,7 +44,8 @@ class Newton:
         """Step 1.4, with the given θ, or else by a line search or with θ = 1 / (1 + δ)."""
         barrier, searching = self.barrier, length is None and self.line_search
         if length is None:
-            length = 1.0 if searching else 1 / (1 + at.delta(self.k_tilde))
+            trusted = 1 / max(1.0, at.delta(1.0) / self.radius)
+            length = trusted if searching else 1 / (1 + at.delta(self.k_tilde))
         length = min(length, _FRACTION * at.point.room(at.step)[0])
 
         def attempt(length: float) -> Centred | None:
@@ -47,7 +54,10 @@ class Newton:
 
         trial, length = shortened(attempt, length)
         if searching:
+            first = length
             trial, length = line_search(barrier, at, trial, length, attempt)
+            size = length * at.delta(1.0)
+            self.radius = max(self.radius, 1.5 * size) if length == first else max(size, _LEAST_RADIUS)
         self.steps += 1
         return self.record(trial, length)
 
@@ -63,30 +73,34 @@ class Newton:
         )
 
     def start(self, mu: float, beta: float) -> Centred:
-        """A centred point at `mu`, from nothing. The penalty makes any x a start, and is then dropped if it can be."""
+        """A centred point at `mu`, from nothing. With the penalty, any x will do."""
         barrier = self.barrier
-        search = replace(self, line_search=True)
-        level = max(
-            mu, barrier.size[0] * barrier.size[1] * (barrier.least_weight if barrier.standard else 1.0)
-        )
-        at = barrier.at(barrier.stage.start(barrier.size[0], level / barrier.size[0]), level)
+        level = max(mu, barrier.typical_mu)
+        return self.start_from(barrier.stage.start(barrier.size[0], level / barrier.size[0]), level, mu, beta)
+
+    def start_from(self, point: Point, level: float, mu: float, beta: float) -> Centred:
+        """Centre from `point` at μ = `level`, go down the path to `mu`, and drop the penalty if that can be done."""
+        at = self.barrier.at(point, level)
         if at is None:
             raise AssumptionFailed(
                 "Assumption A3 fails: some scenario has no centre, even with its rows relaxed."
             )
-        at = search.recentre(search.record(at, 0.0), min(beta, 0.5))
+        searching, self.line_search = self.line_search, True
+        at = self.recentre(self.record(at, 0.0), min(beta, 0.5))
         while at.mu > mu:
-            at = search.recentre(search.reduce(at, max(mu, 0.2 * at.mu), predictor=True), min(beta, 0.5))
-        at = search.drop_repair(at, beta)
-        self.steps = search.steps
+            at = self.recentre(self.reduce(at, max(mu, 0.2 * at.mu), predictor=True), min(beta, 0.5))
+        at = self.drop_repair(at, beta)
+        self.line_search = searching
         return at
 
     def drop_repair(self, at: Centred, beta: float) -> Centred:
         """Go on without the penalty if the barrier has a centre without it. That is near, so few steps tell."""
         barrier, accuracy = self.barrier, self.barrier.accuracy
         barrier.repair, barrier.accuracy = 0.0, _PROBE
-        exact = barrier.at(at.point, at.mu)
-        assumption = "A3" if exact is None else "A2"
+        # Each bound that only the penalty keeps off zero leaves residuals worth about μ. Many need no probe.
+        probed = at.measures.infeasibility < 10 * at.mu
+        exact = barrier.at(at.point, at.mu) if probed else None
+        assumption = "A2" if exact is not None else "A3" if probed else "A2 or A3"
         for _ in range(6):
             if exact is None or exact.point.room(exact.step)[0] <= 1 / _FRACTION:
                 break
@@ -113,7 +127,7 @@ class Newton:
         if not predictor:
             return self.record(self.lowered(at, mu), 0.0)
         step = barrier.path_step(at, mu)
-        longest = min(1.0, _FRACTION * at.point.room(step)[0])
+        longest = min(1.0, _PREDICTOR_FRACTION * at.point.room(step)[0])
         trial, length = shortened(lambda t: barrier.along(at, step, t, at.mu + t * (mu - at.mu)), longest)
         self.steps += 1
         return self.record(trial, length)

@@ -1,21 +1,25 @@
 """The algorithm of Section 2.4, in its long-step and short-step forms."""
 
+import contextlib
 import logging
 import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NoReturn
 
-from wbda_sto.methods.barrier import LOOSE, Barrier, Centred
+from wbda_sto.methods.barrier import LOOSE, AssumptionFailed, Barrier, Centred
 from wbda_sto.methods.first_stage import FirstStage
 from wbda_sto.methods.monitor import Finished, Monitor
 from wbda_sto.methods.newton import Newton
 from wbda_sto.methods.options import Options
-from wbda_sto.methods.starts import solution_size
+from wbda_sto.methods.starts import handover, open_pilot, solution_size, worth_a_pilot
+from wbda_sto.recourse.layout import Layout
 from wbda_sto.recourse.scenarios import Scenarios
 
 LONG_BETA, LONG_GAMMA = 1 / 6, 0.3
 SHORT_BETA, SHORT_SIGMA = (2 - math.sqrt(3)) / 2, 0.1
-_FINAL_STEPS = 30
+_PILOT_STEPS, _FINAL_STEPS = 200, 30
 
 
 def short_step_count(parameter: float, k_tilde: float, ratio: float, sigma: float = SHORT_SIGMA) -> int:
@@ -28,8 +32,7 @@ def _set_up(scenarios: Scenarios, options: Options) -> tuple[Barrier, float]:
     form = scenarios.layout.form
     size = solution_size(FirstStage(form), scenarios)
     barrier = Barrier(scenarios, size, standard=options.barrier == "standard")
-    typical = size[0] * size[1] * (barrier.least_weight if barrier.standard else 1.0)
-    return barrier, typical if options.mu0 is None else options.mu0 / abs(form.unit)
+    return barrier, barrier.typical_mu if options.mu0 is None else options.mu0 / abs(form.unit)
 
 
 def _last_mu(barrier: Barrier, tol: float, reference: float) -> float:
@@ -37,7 +40,7 @@ def _last_mu(barrier: Barrier, tol: float, reference: float) -> float:
     return 0.5 * tol * reference / barrier.parameter
 
 
-def _finish(newton: Newton, at: Centred) -> None:
+def _finish(newton: Newton, at: Centred) -> NoReturn:
     """At μ = ε only residuals are left. A few more steps remove them, and the monitor ends the run."""
     for _ in range(_FINAL_STEPS):
         if at.delta(1.0) < 1e-3:  # centred, so what is left is the gap or the penalty, and both fall with μ
@@ -51,27 +54,46 @@ def _finish(newton: Newton, at: Centred) -> None:
     )
 
 
-def centres(scenarios: Scenarios, options: Options, monitor: Monitor) -> Iterator[tuple[Newton, Centred]]:
-    """The long-step algorithm, as the points with δ ≤ β that it passes. The monitor ends it."""
+def centres(
+    scenarios: Scenarios, options: Options, monitor: Monitor, start: Centred | None = None
+) -> Iterator[tuple[Newton, Centred]]:
+    """The long-step algorithm, as the points with δ ≤ β that it passes. The monitor ends it.
+
+    `start` is a centre of the same problem on other nodes.
+    """
     barrier, mu = _set_up(scenarios, options)
     beta, gamma = options.beta or LONG_BETA, options.gamma or LONG_GAMMA
     # Only the step 1 / (1 + δ) relies on K̃. A line search needs no bound, and takes δ as in Step 1.3.
     k_tilde = options.k_tilde or (1.0 if options.line_search else barrier.worst_k_tilde)
     newton = Newton(barrier, monitor, k_tilde, options.line_search)
-    at = newton.start(mu, beta)
+    at = newton.start(mu, beta) if start is None else newton.start_from(start.point, start.mu, start.mu, beta)
     while True:
         yield newton, at
         last = _last_mu(barrier, options.tol, at.measures.reference)
         if at.mu <= 1.5 * last:
-            return _finish(newton, at)
+            _finish(newton, at)
         at = newton.reduce(at, max(gamma * at.mu, last), predictor=options.predictor)  # Step 2
         at = newton.recentre(at, beta)  # Steps 1.1 to 1.4
 
 
+def _pilot_centre(layout: Layout) -> Centred | None:
+    """Follow the path with a few scenarios, for as long as they stand for all."""
+    options = Options(method="long-step")
+    monitor = Monitor(layout.form, tol=options.tol, max_iterations=_PILOT_STEPS, started=0.0, time_limit=None)
+    with open_pilot(layout) as pilot, contextlib.suppress(Finished):
+        return next(at for _, at in centres(pilot, options, monitor) if handover(pilot, at.measures))
+    return None
+
+
 def long_step(scenarios: Scenarios, options: Options, monitor: Monitor) -> None:
     """Theorem 8.2: cut μ by a fixed factor, and take as many Newton steps as it needs."""
-    for _ in centres(scenarios, options, monitor):
-        pass
+    piloted = options.mu0 is None and options.barrier == "weighted" and worth_a_pilot(scenarios)
+    if piloted and (start := _pilot_centre(scenarios.layout)) is not None:
+        # The pilot may have missed outcomes that put its x far outside the feasible set.
+        with contextlib.suppress(AssumptionFailed):
+            deque(centres(scenarios, options, monitor, start), maxlen=0)
+        monitor.notes.clear()
+    deque(centres(scenarios, options, monitor), maxlen=0)
 
 
 def short_step(scenarios: Scenarios, options: Options, monitor: Monitor) -> None:

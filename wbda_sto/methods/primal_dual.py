@@ -10,7 +10,7 @@ from wbda_sto.methods.convergence import Measures
 from wbda_sto.methods.first_stage import FirstStage
 from wbda_sto.methods.monitor import Finished, Monitor
 from wbda_sto.methods.predictor_corrector import Iterate, Strategy
-from wbda_sto.methods.starts import PILOT_NODES, cold_start, pilot_start, solution_size
+from wbda_sto.methods.starts import cold_start, pilot_start, solution_size, worth_a_pilot
 from wbda_sto.recourse.scenarios import Scenarios
 
 # The textbook method, with one step length for all, is slower but steadier.
@@ -28,7 +28,7 @@ def _attempts(scenarios: Scenarios) -> Iterator[Iterate]:
     """The first iterate of each attempt, from the quickest to the most careful."""
     layout = scenarios.layout
     stage = FirstStage(layout.form)
-    if scenarios.count >= 4 * PILOT_NODES and (start := pilot_start(layout)) is not None:
+    if worth_a_pilot(scenarios) and (start := pilot_start(layout)) is not None:
         yield Iterate(stage, scenarios, STRATEGIES[0], start)
     primal, dual = solution_size(stage, scenarios)
     for strategy in STRATEGIES:

@@ -1,10 +1,11 @@
-"""Where the primal-dual method starts."""
+"""Where methods start: from the size of the data, or from a pilot of a few scenarios."""
 
 import contextlib
 import functools
 
 import numpy as np
 
+from wbda_sto.methods.convergence import Measures
 from wbda_sto.methods.first_stage import FirstStage
 from wbda_sto.methods.predictor_corrector import Iterate, Start, Strategy
 from wbda_sto.recourse.layout import Layout, SecondPoint
@@ -12,7 +13,7 @@ from wbda_sto.recourse.scenarios import Scenarios
 from wbda_sto.recourse.share import Share
 from wbda_sto.rules import Sobol
 
-PILOT_NODES = 16
+_PILOT_NODES = 16
 _PILOT_ITERATIONS = 30
 _SPREAD = 1.5  # the complementarity of the pilot's mean point, over that of its scenarios, at which they part
 _PILOT_GAP = 1e-2  # a pilot goes no nearer than this, since it may have missed the rare outcomes
@@ -31,15 +32,28 @@ def solution_size(stage: FirstStage, scenarios: Scenarios) -> tuple[float, float
     return float(primal), float(dual)
 
 
+def worth_a_pilot(scenarios: Scenarios) -> bool:
+    return scenarios.count >= 4 * _PILOT_NODES
+
+
+def open_pilot(layout: Layout) -> contextlib.closing[Share]:
+    """A few scenarios on this machine. The early iterations do the same work in all, so these can do it."""
+    return contextlib.closing(Share(layout, Sobol(_PILOT_NODES, seed=0), 0, _PILOT_NODES, threads=1))
+
+
+def handover(pilot: Share, measures: Measures) -> SecondPoint | None:
+    """The pilot's mean point, once its scenarios no longer move alike or it has come near enough."""
+    y, s, z = (pilot.by_node(array) for array in (pilot.blocks.y, pilot.blocks.s, pilot.blocks.z))
+    mean = SecondPoint(y.mean(axis=0), s.mean(axis=0), z.mean(axis=0))
+    parted = mean.y @ mean.s > _SPREAD * np.vdot(y, s) / _PILOT_NODES
+    return mean if parted or measures.gap <= _PILOT_GAP * measures.reference else None
+
+
 @functools.lru_cache(maxsize=4)
 def pilot_start(layout: Layout) -> Start | None:
-    """Follow the path with a few scenarios for as long as they move alike, and take their mean there.
-
-    The early iterations do the same work in every scenario, so a few can do it for all. The pilot has its own
-    nodes, and serves every rule and replication. None if it makes no headway.
-    """
+    """A primal-dual start for every rule and replication of a problem. None if the pilot makes no headway."""
     stage, strategy = FirstStage(layout.form), Strategy()
-    with contextlib.closing(Share(layout, Sobol(PILOT_NODES, seed=0), 0, PILOT_NODES, threads=1)) as pilot:
+    with open_pilot(layout) as pilot:
         primal, dual = solution_size(stage, pilot)
         iterate = Iterate(
             stage, pilot, strategy, cold_start(stage, layout, strategy.start * primal, strategy.start * dual)
@@ -48,9 +62,8 @@ def pilot_start(layout: Layout) -> Start | None:
         for _ in range(_PILOT_ITERATIONS):
             iterate.iterate(measures)
             measures = iterate.measure()
-            y, s, z = (pilot.by_node(array) for array in (pilot.blocks.y, pilot.blocks.s, pilot.blocks.z))
-            mean = SecondPoint(y.mean(axis=0), s.mean(axis=0), z.mean(axis=0))
-            parted = mean.y @ mean.s > _SPREAD * np.vdot(y, s) / PILOT_NODES
-            if parted or not _PILOT_GAP * measures.reference < measures.gap < np.inf:
+            if measures.error == np.inf:
+                break
+            if (mean := handover(pilot, measures)) is not None:
                 return Start(iterate.point, mean) if measures.gap < first.gap else None
     return None
