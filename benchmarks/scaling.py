@@ -29,7 +29,9 @@ class Cost:
     objectives: list[float]
 
 
-def prepare(folder: Path, nodes: int | None, seed: int, options: dict[str, Any]) -> Callable[[], tuple[int, float]]:
+def prepare(
+    folder: Path, nodes: int | None, seed: int, options: dict[str, Any]
+) -> Callable[[], tuple[int, float]]:
     problem, rule = read_smps(folder), Exact() if nodes is None else MonteCarlo(nodes, seed=seed)
     solve(newsvendor(), MonteCarlo(8, seed=0), **options)
 
@@ -69,7 +71,13 @@ def growth(run: Callable[..., Cost]) -> None:
             f"{large.peak_mb:.0f}",
         ]
 
-    header = ["Problem, scenarios", "Seconds", "Iterations", "MB added by the solve", "Peak MB of the process"]
+    header = [
+        "Problem, scenarios",
+        "Seconds",
+        "Iterations",
+        "MB added by the solve",
+        "Peak MB of the process",
+    ]
     print_table(header, (row(*case) for case in GROWTH.items()))
 
 
@@ -87,7 +95,10 @@ def memory(run: Callable[..., Cost]) -> None:
         "the same, memory_limit=60e6": partial(run, "stormg2-1000", None, memory_limit=60e6),
     }
     costs = ((title, case()) for title, case in cases.items())
-    rows = ([t, f"{c.seconds:.2f}", f"{c.added_mb:.0f}", f"{c.peak_mb:.0f}", f"{c.objectives[0]:.10g}"] for t, c in costs)
+    rows = (
+        [t, f"{c.seconds:.2f}", f"{c.added_mb:.0f}", f"{c.peak_mb:.0f}", f"{c.objectives[0]:.10g}"]
+        for t, c in costs
+    )
     print_table(["Problem, scenarios", "Seconds", "MB added by the solve", "Peak MB", "Objective"], rows)
 
 

@@ -89,6 +89,7 @@ def extensive_form(problem, sample):
 
 def load_highs(form, **options):
     """A silent HiGHS instance that holds `form`."""
+    highspy.Highs.resetGlobalScheduler(True)  # else a change in the number of threads is an error
     highs = highspy.Highs()
     for option, value in ({"output_flag": False} | options).items():
         assert highs.setOptionValue(option, value) == highspy.HighsStatus.kOk, option

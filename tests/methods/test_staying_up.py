@@ -67,7 +67,7 @@ def test_a_read_only_install_with_no_home(tmp_path):
     (tmp_path / "file").touch()
     before = sorted(tmp_path.rglob("*"))
     environment = {k: v for k, v in os.environ.items() if k not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
-    code = "import wbda_sto as w, wbda_sto.builtin as b; print(w.solve(b.MODELS['farmer']()).objective, w.__file__)"
+    code = "import wbda_sto as w, wbda_sto.builtin as b; print(w.solve(b.farmer()).objective, w.__file__)"
     run = subprocess.run(
         [sys.executable, "-c", code],
         cwd=tmp_path,

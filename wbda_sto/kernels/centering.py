@@ -194,7 +194,7 @@ def centre(
     terms: Terms,
     centering: Centering,
 ) -> None:
-    """Centre every scenario, and sum ρ, (6.3) and (6.6). Steps factor without the border, which is cheaper."""
+    """Centre every scenario, and sum ρ, (6.3) and (6.6). Steps factor without the costly border."""
     pattern, plan, scratch, job = view(structure, 0), view(analysis, 0), view(memory, 0), view(centering, 0)
     plain = view(plain_analysis, 0)
     chunk = take_ticket(chunks.ticket)

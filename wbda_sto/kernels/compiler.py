@@ -9,7 +9,6 @@ from typing import Any
 
 import numba
 import platformdirs
-from numba.core.types import unliteral
 
 # Kernels allocate nothing, so reference counts are pure overhead; a zero divisor gives inf, not an error.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -51,5 +50,7 @@ def routine(function: Callable[..., Any]) -> Any:
     dispatcher = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
     resolve = dispatcher.get_call_template
     # numba would compile a routine again for each constant that it is called with.
-    dispatcher.get_call_template = lambda args, kwargs: resolve(tuple(map(unliteral, args)), kwargs)
+    dispatcher.get_call_template = lambda args, kwargs: resolve(
+        tuple(map(numba.types.unliteral, args)), kwargs
+    )
     return dispatcher

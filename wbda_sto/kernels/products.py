@@ -1,7 +1,7 @@
 """Sparse products with the scenarios' matrices, all in one form: out[target] += Σ coefficient source[index].
 
-Products gather and never scatter. Where the processor does not let loads pass earlier stores, as on many cloud
-machines, a store through an index holds up the next load, and costs several multiply-adds.
+Products gather and never scatter. Where the processor does not let loads pass earlier stores, as on many
+cloud machines, a store through an index holds up the next load, and costs several multiply-adds.
 """
 
 from typing import Any, NamedTuple

@@ -20,7 +20,7 @@ class Pattern(NamedTuple):
     """The second stage's structure.
 
     Columns [0, free) have no bound at zero, and [free, n) have y ≥ 0. Any other bound is a further entry of
-    y, in [n, size), that holds the distance sign (y[column] - bound). Entries [free, size) carry barrier terms.
+    y, in [n, size), that holds the distance sign (y[column] - bound). Entries [free, size) have a barrier.
     """
 
     m: int

@@ -32,7 +32,7 @@ class BarrierRecourse:
 def centre_at(
     scenarios: Scenarios, x: np.ndarray, mu: float, *, repair: bool = False
 ) -> tuple[Totals, Terms]:
-    """Centre every scenario precisely, at an x and a μ of the standard form. The factors stay with the scenarios.
+    """Centre every scenario precisely, at an x and a μ of the standard form. The factors are kept.
 
     `totals.total[sweep.FAILED]` counts those without a centre. With `repair`, the penalty of the long-step
     method gives one to every scenario.
@@ -63,9 +63,9 @@ def barrier_recourse(
         totals, _ = centre_at(scenarios, form.scale_x(x), mu / abs(form.unit))
     if failed := int(totals.total[sweep.FAILED]):
         raise ModelError(
-            f"{failed:,} of the {scenarios.count:,} nodes have no centre at this x and μ: their second stage is "
-            "infeasible, unbounded or without a strict interior (assumption A3), or μ is too small for double "
-            "precision. Move x, or soften the rows with Problem.with_slacks(penalty)"
+            f"{failed:,} of the {scenarios.count:,} nodes have no centre at this x and μ: their second stage "
+            "is infeasible, unbounded or without a strict interior (assumption A3), or μ is too small for "
+            "double precision. Move x, or soften the rows with Problem.with_slacks(penalty)"
         )
     n = len(x)
     scale = form.first.column_scale[:n]

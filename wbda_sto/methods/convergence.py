@@ -30,7 +30,7 @@ class Measures:
 
     @property
     def gap(self) -> float:
-        """At least the distance between the primal and the dual objective, with no term cancelling another."""
+        """At least the distance between the primal and the dual objective, since no terms cancel."""
         return self.complementarity + self.infeasibility
 
     @property

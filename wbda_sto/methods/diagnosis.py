@@ -56,7 +56,7 @@ class _SignMonitor(Monitor):
 
 @dataclass(frozen=True)
 class _Witness:
-    """The solution of a witness problem. y and z, in the user's units, are those of the node that counts most."""
+    """The solution of a witness problem. y and z, in the user's units, are those of the worst node."""
 
     found: bool
     x: np.ndarray
@@ -148,7 +148,10 @@ class Diagnosis:
         problem, form = self.problem, self.form
         if x_moves:
             columns = _listed(problem.x_names, ray.x / form.first.column_scale[: len(ray.x)])
-            return f"The first stage is unbounded: the objective improves without end along {columns}. Bound these columns."
+            return (
+                f"The first stage is unbounded: the objective improves without end along {columns}. "
+                "Bound these columns."
+            )
         strength = ray.y / form.second.column_scale[: len(ray.y)]
         involved = np.isin(problem.placement.column, np.flatnonzero(_matters(strength)))
         outcome, laws = self._outcome(ray.node, involved & np.isin(problem.placement.part, ("W", "p")))

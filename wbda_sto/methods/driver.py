@@ -48,7 +48,8 @@ def run(
         callback=callback,
     )
     resources = dataclasses.replace(resources, on_wait=monitor.check_time)
-    recourse_duals, slack_use = np.full(len(problem.h), np.nan), ()
+    recourse_duals = np.full(len(problem.h), np.nan)
+    slack_use: tuple[SlackUse, ...] = ()
     try:
         with open_scenarios(problem, rule, resources) as scenarios, np.errstate(all="ignore"):
             end = _iterate(scenarios, options, monitor, Diagnosis(form, rule, resources, monitor))

@@ -16,7 +16,7 @@ _DENSE_SIZE = 400  # up to here a dense factorisation always wins
 
 @dataclass(frozen=True)
 class Point:
-    """x, the multipliers of Ax = b, and for each bound its distance and its multiplier. Also a step in these."""
+    """x, the multipliers of Ax = b, and each bound's distance and multiplier. Also a step in these."""
 
     x: np.ndarray
     multipliers: np.ndarray
@@ -119,7 +119,7 @@ class NewtonSystem:
                 self._solve = lambda rhs: rhs * np.nan
 
     def step(self, gradient: np.ndarray, target: np.ndarray | float, release: float = 0.0) -> Point:
-        """The step that aims the products x s at `target`, given the scenarios' gradient after their own steps.
+        """The step that aims the products x s at `target`, given the gradient after the scenarios' steps.
 
         `release` is the amount by which the step is to lower the penalty.
         """

@@ -30,8 +30,8 @@ _FEASIBILITY = 1e-6  # looser than a solve's default tolerance, so that the x of
 class Recourse:
     """For each node: its weight, status and optimal value, in the user's units and sign.
 
-    A status is "optimal", "infeasible", "unbounded" or "numerical_error". The value is infinite for the middle
-    two, and NaN for the last. `y` and `duals` have a row for each node, and are None unless asked for.
+    A status is "optimal", "infeasible", "unbounded" or "numerical_error". The value is infinite for the
+    middle two, and NaN for the last. `y` and `duals` have a row for each node, and are None unless asked for.
     """
 
     weights: np.ndarray

@@ -28,7 +28,7 @@ class _Probe(NamedTuple):
 
 
 def _between(low: _Probe, high: _Probe) -> float:
-    """The next length to try. At small μ, η is nearly piecewise linear, with a kink where the tangents meet."""
+    """The next length to try. At small μ, η is nearly piecewise linear, with a kink where tangents meet."""
     width = high.length - low.length
     share = (high.slope - (high.rise - low.rise) / width) / (high.slope - low.slope)
     if not 0 < share < 1 or 0.4 < share < 0.6:  # lost in rounding, or what a parabola would give

@@ -24,9 +24,8 @@ class Newton:
     k_tilde: float
     line_search: bool
     steps: int = 0
-    radius: float = (
-        math.inf
-    )  # the longest first trial, in the norm of δ; a trial far too long is costly to centre
+    # The longest first trial, in the norm of δ. A trial far too long is costly to centre.
+    radius: float = math.inf
 
     def record(self, at: Centred, length: float) -> Centred:
         self.monitor.record(
@@ -79,7 +78,7 @@ class Newton:
         return self.start_from(barrier.stage.start(barrier.size[0], level / barrier.size[0]), level, mu, beta)
 
     def start_from(self, point: Point, level: float, mu: float, beta: float) -> Centred:
-        """Centre from `point` at μ = `level`, go down the path to `mu`, and drop the penalty if that can be done."""
+        """Centre from `point` at μ = `level`, go down the path to `mu`, and try to drop the penalty."""
         at = self.barrier.at(point, level)
         if at is None:
             raise AssumptionFailed(
@@ -94,7 +93,7 @@ class Newton:
         return at
 
     def drop_repair(self, at: Centred, beta: float) -> Centred:
-        """Go on without the penalty if the barrier has a centre without it. That is near, so few steps tell."""
+        """Go on without the penalty if the barrier has a centre without it. A few steps tell."""
         barrier, accuracy = self.barrier, self.barrier.accuracy
         barrier.repair, barrier.accuracy = 0.0, _PROBE
         # Each bound that only the penalty keeps off zero leaves residuals worth about μ. Many need no probe.
@@ -110,7 +109,8 @@ class Newton:
             exact = barrier.along(exact, exact.step, 1.0, at.mu)
         barrier.repair, barrier.accuracy = REPAIR, accuracy
         self.monitor.notes.append(
-            f"Assumption {assumption} could not be confirmed, so a penalty that vanishes with μ relaxed the rows."
+            f"Assumption {assumption} could not be confirmed, "
+            "so a penalty that vanishes with μ relaxed the rows."
         )
         return self.recentre(self.lowered(at, at.mu), beta)
 

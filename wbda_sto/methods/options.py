@@ -59,7 +59,8 @@ class Options:
             methods = _ONLY_FOR.get(field.name, METHODS)
             if self.method not in methods and getattr(self, field.name) != field.default:
                 raise ModelError(
-                    f"{field.name} has no effect on the {self.method} method: it is for {' and '.join(methods)}"
+                    f"{field.name} has no effect on the {self.method} method: "
+                    f"it is for {' and '.join(methods)}"
                 )
 
     def _set(self, name: str, value: Any) -> None:

@@ -125,8 +125,8 @@ def short_step(scenarios: Scenarios, options: Options, monitor: Monitor) -> None
         if at.delta(k_tilde) > beta:
             if not late:
                 monitor.notes.append(
-                    f"One Newton step did not restore δ ≤ β at μ = {at.mu * abs(monitor.form.unit):.3g}, so more "
-                    "were taken: K̃ is too small for this problem, or σ too large."
+                    f"One Newton step did not restore δ ≤ β at μ = {at.mu * abs(monitor.form.unit):.3g}, "
+                    "so more were taken: K̃ is too small for this problem, or σ too large."
                 )
             late += 1
             at = newton.recentre(at, beta)

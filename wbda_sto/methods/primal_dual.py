@@ -63,7 +63,7 @@ class _Progress:
 
 
 def primal_dual(scenarios: Scenarios, monitor: Monitor, on_stall: Callable[[], None] | None = None) -> None:
-    """Run until `Finished` is raised. `on_stall` is called if the first attempt fails, to look for a cause."""
+    """Run until `Finished` is raised. `on_stall` looks for a cause if the first attempt fails."""
     for number, iterate in enumerate(_attempts(scenarios)):
         _attempt(iterate, monitor)
         if number == 0 and on_stall is not None:

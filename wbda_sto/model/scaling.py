@@ -13,7 +13,7 @@ _SIDE_WEIGHT = 0.02
 
 @dataclass(frozen=True)
 class Scaling:
-    """A scaled row is `row` times the user's, x = `column` x̂, and the objective is `cost` times the scaled one."""
+    """A scaled row is `row` times the user's, x = `column` x̂, and a cost is `cost` times the scaled one."""
 
     row: np.ndarray
     column: np.ndarray

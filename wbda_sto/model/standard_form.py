@@ -1,4 +1,4 @@
-"""The scaled minimisation with equality rows that the methods work on, and the way back to the user's terms."""
+"""The scaled minimisation with equality rows that the methods work on, and the way back to the user's."""
 
 from dataclasses import dataclass
 

@@ -16,7 +16,7 @@ from wbda_sto.recourse.symbolic import Analysis, Entries
 
 
 def _split_coupling(T: Terms, n: int) -> tuple[Terms, sparse.csr_array]:
-    """Write T = C B with B fixed and C as narrow as possible, since each column of C costs a solve a scenario.
+    """Write T = C B with B fixed and C as narrow as possible, since each column costs a solve a scenario.
 
     C is either T's non-empty columns, or its random columns beside a unit column for each row that the
     others touch. B then acts once on the sum over scenarios, and not in each.

@@ -52,8 +52,8 @@ def centre(
 ) -> Totals:
     """Solve (2.12) at u = B x, or (2.3) if μ is 0.
 
-    Scenarios start from the last centres if `last` gives the move in u since then and their terms, from where they stand if `warm`,
-    and otherwise from a point of the given primal and dual `size`.
+    Scenarios start from the last centres if `last` gives the move in u since then and their terms, from
+    where they stand if `warm`, and otherwise from a point of the given primal and dual `size`.
     """
     fresh = share.layout.start(*size)
     if last is None and not warm:

@@ -18,7 +18,7 @@ def _cost(width: int, below: int) -> float:
 
 
 def _panels(below: list[np.ndarray]) -> list[tuple[int, int]]:
-    """Runs of columns, each the child of the next, merged wherever the added zeros cost less than they save."""
+    """Runs of columns, each the child of the next, merged where the added zeros cost less than they save."""
     runs: list[tuple[int, int]] = []
     stop = len(below)
     while stop > 0:

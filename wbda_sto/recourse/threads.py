@@ -17,7 +17,7 @@ def available_threads() -> int:
 
 
 class Team:
-    """The calling thread and its helpers. Each solve has its own team, so none is shared or outlives a fork."""
+    """The calling thread and its helpers. Each solve has its own, so none is shared or outlives a fork."""
 
     def __init__(self, size: int) -> None:
         self.size = size
