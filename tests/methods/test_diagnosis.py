@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from wbda_sto import Empirical, Problem, Random, Sobol, solve
+from wbda_sto import Empirical, Exact, Problem, Random, Sobol, solve
 
 
 def shop(demand, **changes):
@@ -83,3 +83,10 @@ def test_barrier_methods_name_the_assumption_that_fails(method):
     result = solve(shop(Random(Empirical([5.0, -1.0]))), method=method)
     assert (result.status, result.method) == ("infeasible", method)
     assert "Assumption A3" in result.message and "primal-dual" in result.message
+
+
+@pytest.mark.parametrize("method", ["primal-dual", "long-step"])
+def test_an_outcome_of_tiny_probability_can_make_the_recourse_unbounded(method):
+    price = Empirical([1.0, -1e-3], [1 - 1e-13, 1e-13])
+    problem = Problem(c=[1], T=[[1]], W=[[1]], h=[1], p=[price], second_rows=">=")
+    assert solve(problem, Exact(), method=method).status == "unbounded"

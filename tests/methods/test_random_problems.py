@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.hard_problems import hard_problem
 from tests.methods.models import close
 from tests.oracle import solve_extensive
 from tests.random_problems import random_problem, rescaled
@@ -32,6 +33,14 @@ def test_primal_dual(seed):
 
 def test_long_step():
     assert sum(definite_answers(seed, method="long-step") for seed in range(18)) == 36
+
+
+@pytest.mark.parametrize("seed", [*range(24), 56, 87, 131, 170])
+def test_many_nodes_with_awkward_data(seed):
+    problem, rule = hard_problem(seed)
+    result = solve(problem, rule)
+    assert result.status == "optimal"
+    assert close(result.objective, solve_extensive(problem, rule).objective)
 
 
 @pytest.mark.slow

@@ -16,6 +16,8 @@ from wbda_sto.kernels.lanes import Pointer, Vector, maximum, minimum, splat, whe
 from wbda_sto.kernels.products import multiply
 from wbda_sto.kernels.system import MINUS_W, MINUS_W_TRANSPOSED, Pattern, Scratch, load, subtract_coupling
 
+_NEARLY = 0.97
+
 
 class Block(NamedTuple):
     """What is kept for each block of scenarios from one pass to the next."""
@@ -103,7 +105,7 @@ def residuals(pattern: Pattern, scratch: Scratch, block: Block, u: Any, terms: T
         complementarity += value * s[j]
         miss = abs(g - bound_duals[j])
         dual_error += miss * abs(value)
-        dual_peak = maximum(dual_peak, miss / (1.0 + abs(p[j])))
+        dual_peak = maximum(dual_peak, miss / (1.0 + abs(p[j]) + abs(g)))
         g += terms.penalty * value
         block.g[j], scratch.dy[j] = g, -g * scratch.D[j]
 
@@ -206,8 +208,11 @@ def lane_target(target: Vector, mean_product: Vector, primal: Vector, dual: Vect
 
 @routine
 def lane_step(limit: Vector, wanted: float, fraction: float, blocked_fraction: float) -> Vector:
-    """The wanted step, or for a lane that cannot take it, most of the way to its bound."""
-    return where(fraction * limit >= wanted, wanted, blocked_fraction * limit)
+    """The wanted step, or for a lane that cannot take it, most of the way to its bound.
+
+    A scenario without an interior meets a bound at every full step, so a near miss does not count as blocked.
+    """
+    return where(limit >= _NEARLY * wanted, minimum(wanted, fraction * limit), blocked_fraction * limit)
 
 
 @routine

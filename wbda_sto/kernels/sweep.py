@@ -13,9 +13,9 @@ from wbda_sto.kernels.newton import Block, Residuals, Terms, dual_direction, wei
 from wbda_sto.kernels.system import Pattern, Scratch, add_transposed_coupling, factorise
 
 # Entries of Sums.total. After them stand E[Cᵀz] and E[Cᵀdz], each as long as the border.
-COST, COMPLEMENTARITY, PRIMAL_ERROR, DUAL_ERROR, DUAL_RESIDUAL, BARRIER, STEPS, FAILED, TOTALS = range(9)
+COST, COMPLEMENTARITY, PRIMAL_ERROR, DUAL_ERROR, BARRIER, STEPS, FAILED, TOTALS = range(8)
 # Entries of Sums.peak. The two rates are the inverses of the longest steps that all scenarios can take.
-PRIMAL_RESIDUAL, PRIMAL_RATE, DUAL_RATE, PEAKS = range(4)
+PRIMAL_RESIDUAL, DUAL_RESIDUAL, PRIMAL_RATE, DUAL_RATE, PEAKS = range(5)
 
 
 class Chunks(NamedTuple):
@@ -84,7 +84,7 @@ def add_sums(
     sums.total[COMPLEMENTARITY] += weight * state.complementarity
     sums.total[PRIMAL_ERROR] += weight * state.primal_error
     sums.total[DUAL_ERROR] += weight * state.dual_error
-    sums.total[DUAL_RESIDUAL] += weight * state.dual_peak
+    sums.peak[DUAL_RESIDUAL] = maximum(sums.peak[DUAL_RESIDUAL], state.dual_peak)
     sums.peak[PRIMAL_RESIDUAL] = maximum(sums.peak[PRIMAL_RESIDUAL], state.primal_peak)
 
 

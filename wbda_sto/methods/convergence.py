@@ -58,7 +58,7 @@ def measure(stage: FirstStage, point: Point, totals: Totals, gradient: np.ndarra
         infeasibility=float(total[sweep.PRIMAL_ERROR] + total[sweep.DUAL_ERROR] + own_errors),
         primal_residual=float(np.max(primal / (1 + abs(form.b)), initial=totals.peak[sweep.PRIMAL_RESIDUAL])),
         dual_residual=float(
-            np.max(dual / (1 + abs(form.c) + abs(gradient)), initial=total[sweep.DUAL_RESIDUAL])
+            np.max(dual / (1 + abs(form.c) + abs(gradient)), initial=totals.peak[sweep.DUAL_RESIDUAL])
         ),
         reference=max(size, form.least_cost),
         reduced_costs=reduced,

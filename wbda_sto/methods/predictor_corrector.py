@@ -4,7 +4,7 @@ Each scenario takes as much of the first stage's step as it can. One that falls 
 catches up over the next iterations, so a scenario at a kink does not hold up all the others.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from wbda_sto.kernels import sweep
 from wbda_sto.kernels.newton import Terms
@@ -15,6 +15,8 @@ from wbda_sto.recourse import passes
 from wbda_sto.recourse.layout import SecondPoint
 from wbda_sto.recourse.scenarios import Scenarios
 
+_RETUNE, _LEAST_RHO, _MOST_RHO = 100.0, 5e-16, 2e-3
+
 
 @dataclass(frozen=True, kw_only=True)
 class Strategy:
@@ -24,12 +26,13 @@ class Strategy:
     common_step: bool = False
     start: float = 0.4  # the size of the start, relative to a first Newton step
     shrink: float = 0.08  # of μ in one iteration, at best
-    balance: float = 0.05  # the least share of the infeasibility that the complementarity is to keep
-    first_stage_weight: float = 0.4  # of its barrier; a light one keeps x from drifting when μ must wait
-    reach: float = 2.0
-    lift: float = 1.6
-    fraction: float = 0.995
-    blocked_fraction: float = 0.92
+    hold: float = 0.85  # the same at worst, while μ waits for feasibility
+    balance: float = 0.25  # the least share of the infeasibility that the complementarity is to keep
+    first_stage_weight: float = 0.1  # of its barrier; a light one keeps x from drifting when μ must wait
+    reach: float = 1.5  # see `aim` in `wbda_sto.kernels.newton`
+    lift: float = 0.9  # see `lane_target` there
+    fraction: float = 0.995  # of the way to a bound
+    blocked_fraction: float = 0.94  # the same for a scenario that falls behind
     patience: int = 25  # iterations in which the error must halve
 
 
@@ -46,7 +49,8 @@ class Iterate:
 
     def __init__(self, stage: FirstStage, scenarios: Scenarios, strategy: Strategy, start: Start) -> None:
         self.stage, self.scenarios, self.strategy, self.layout = stage, scenarios, strategy, scenarios.layout
-        self.barriers = max(1, stage.barriers + self.layout.barriers)
+        # On the path, the complementarity is μ times this.
+        self.barriers = strategy.first_stage_weight * stage.barriers + self.layout.barriers or 1.0
         self.point = start.point
         self.totals = scenarios.run(
             passes.restart, self.layout.B @ self.point.x, start.recourse, strategy.terms
@@ -55,12 +59,24 @@ class Iterate:
     def iterate(self, measures: Measures) -> float:
         """One predictor-corrector step. Returns the first stage's primal step length."""
         # μ may not run far ahead of feasibility, or the iterate would be caught against its bounds.
-        gap = max(
-            self.strategy.shrink * measures.complementarity, self.strategy.balance * measures.infeasibility
-        )
-        target = min(gap, measures.complementarity) / self.barriers
+        strategy, now = self.strategy, measures.complementarity
+        gap = min(max(strategy.shrink * now, strategy.balance * measures.infeasibility), strategy.hold * now)
         system = self.factor()
-        return self.advance(self.corrector(system, self.predictor(system), target))
+        return self.advance(self.corrector(system, self.predictor(system), gap / self.barriers))
+
+    def retune(self, measures: Measures) -> None:
+        """Move ρ against the residual that is stuck.
+
+        A large ρ holds back a y that has far to go, and leaves a dual residual. A small one lets D grow until
+        rounding hides the rows, and leaves a primal residual.
+        """
+        terms, primal, dual = self.strategy.terms, measures.primal_residual, measures.dual_residual
+        factor = _RETUNE if primal > dual else 1 / _RETUNE
+        if not _LEAST_RHO <= factor * terms.rho <= _MOST_RHO:
+            return
+        terms = terms._replace(rho=factor * terms.rho, free_rho=factor * terms.free_rho)
+        self.strategy, u = replace(self.strategy, terms=terms), self.layout.B @ self.point.x
+        self.totals = self.scenarios.run(passes.advance, terms, Step(u, u))
 
     def measure(self) -> Measures:
         return measure(self.stage, self.point, self.totals, self.layout.gradient(self.totals.dual))

@@ -15,13 +15,21 @@ from wbda_sto.recourse.scenarios import Scenarios
 
 # The textbook method, with one step length for all, is slower but steadier.
 _COMMON = Strategy(
-    common_step=True, lift=0.0, shrink=0.1, balance=0.0, first_stage_weight=1.0, fraction=0.99, patience=40
+    common_step=True,
+    lift=0.0,
+    shrink=0.1,
+    balance=0.0,
+    first_stage_weight=1.0,
+    reach=2.0,
+    fraction=0.99,
+    patience=40,
 )
 STRATEGIES = (
     Strategy(),
     replace(_COMMON, terms=Terms(1e-7, 1e-6, 1e-7, 1e-14, 0.0), start=5.0),
     replace(_COMMON, terms=Terms(1e-13, 1e-10, 1e-13, 1e-15, 0.0), start=500.0),
 )
+_STUCK = 6  # iterations
 
 
 def _attempts(scenarios: Scenarios) -> Iterator[Iterate]:
@@ -43,6 +51,8 @@ def _attempt(iterate: Iterate, monitor: Monitor) -> None:
         monitor.record(iterate.point, measures, mu=measures.complementarity / iterate.barriers, step=step)
         if progress.has_stopped(measures):
             return
+        if progress.is_stuck(measures):
+            iterate.retune(measures)
         step = iterate.iterate(measures)
 
 
@@ -60,6 +70,10 @@ class _Progress:
         self.waited += 1
         diverging = self.waited > 5 and now[0] > 1e4 * self.best[0] and now[1] > 1e-2
         return self.waited > self.patience or diverging
+
+    def is_stuck(self, measures: Measures) -> bool:
+        """Whether residuals, and not the complementarity, have held up the last few iterations."""
+        return self.waited % _STUCK == 0 and measures.infeasibility > measures.complementarity
 
 
 def primal_dual(scenarios: Scenarios, monitor: Monitor, on_stall: Callable[[], None] | None = None) -> None:

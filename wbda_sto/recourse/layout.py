@@ -119,7 +119,7 @@ class Layout:
         )
         self._random, self._constant = random[:, :-1], random[:, [-1]].toarray()
         W = _entries(form.W, row_place[form.W.row], column_place[form.W.column], 1)
-        coupling = _entries(C, row_place[C.row], C.column, 1 + np.count_nonzero(form.W.random))
+        coupling = _entries(C, row_place[C.row], C.column, 1 + int(form.W.random.sum()))
 
         self._normal = _normal_matrix(W)
         edge = Entries(m + coupling.index, coupling.target, replace(coupling, index=0 * coupling.index))

@@ -20,7 +20,7 @@ def block_entries(layout: Layout) -> Block:
 def chunk_count(layout: Layout, blocks: int) -> int:
     """Enough chunks to keep threads level, and few enough that adding up their sums costs little."""
     corner = layout.bordered.plan.corner_size
-    worth = blocks * LANES * layout.effort // (50_000 + 30 * corner)
+    worth = blocks * LANES * layout.effort // (50_000 + 400 * corner)
     return max(1, min(blocks, 256, worth, max(8, _CHUNK_SUMS // (corner + 1))))
 
 
