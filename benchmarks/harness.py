@@ -77,6 +77,14 @@ def measure(
         connection.close()
 
 
+def typical(run: Callable[[], Measurement], *, seconds: float = 6, most: int = 5) -> Measurement:
+    """The median of as many runs as it takes to fill `seconds`: a short run is at the mercy of noise."""
+    runs = [run()]
+    while runs[-1].finished and len(runs) < most and sum(each.seconds for each in runs) < seconds:
+        runs.append(run())
+    return sorted(runs, key=lambda each: each.seconds)[len(runs) // 2] if runs[-1].finished else runs[-1]
+
+
 def _serve(descriptor: int) -> None:
     """The child's side: one message when the clock starts, one when it stops."""
     connection = Connection(descriptor)

@@ -2,11 +2,12 @@
 
 import argparse
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from benchmarks.cases import DEFAULT_SMPS
-from benchmarks.harness import figure, measure, print_row, print_table
+from benchmarks.harness import figure, measure, print_row, print_table, typical
 from wbda_sto import Problem, Sobol, estimate_k_tilde, read_smps, solve
 
 MUS = (1.0, 0.01)
@@ -38,7 +39,7 @@ def main() -> None:
     arguments = parser.parse_args()
     case = arguments.model, arguments.nodes, arguments.threads
 
-    solved = measure(solving, *case, threads=arguments.threads)
+    solved = typical(partial(measure, solving, *case, threads=arguments.threads))
     if not solved.finished:
         raise SystemExit(solved.error)
     print_table(
@@ -47,7 +48,7 @@ def main() -> None:
     print_row(["solve", "", "", figure(solved.seconds), "1.00", figure(solved.peak_mb, ".0f")])
     for x, mu in [*((solved.value, mu) for mu in MUS), (None, MUS[-1])]:
         label = f"K̃ at μ = {mu:g} and {'x(μ)' if x is None else 'the optimal x'}"
-        run = measure(estimating, *case, x, mu, threads=arguments.threads)
+        run = typical(partial(measure, estimating, *case, x, mu, threads=arguments.threads))
         if not run.finished:
             raise SystemExit(f"{label}: {run.error}")
         found = run.value

@@ -2,6 +2,7 @@
 
 Only the best peer matters, so each peer after the first is stopped once it is both slower than the best so
 far and 6 times slower than wbda-sto, as timed with the most threads. A stopped run is shown as a bound (≥).
+A run of under 6 seconds is repeated, up to 5 times in all, and the median counts.
 """
 
 import argparse
@@ -18,7 +19,7 @@ from pathlib import Path
 
 import wbda_sto
 from benchmarks.cases import CASES, DEFAULT_SMPS, PUBLIC, Case
-from benchmarks.harness import Measurement, figure, measure, print_row, print_table
+from benchmarks.harness import Measurement, figure, measure, print_row, print_table, typical
 from benchmarks.peers import Answer
 from wbda_sto.model import Problem
 from wbda_sto.rules import Rule
@@ -106,7 +107,9 @@ def run_case(
         limit = min(cap, max(best_peer, CAP_FACTOR * ours_seconds))
         counts = thread_counts if solver.threaded else [1]
         for threads in [max(counts)] if solver.once else counts:
-            result = measure(prepare, solver.function, case, smps, threads, threads=threads, cap=limit)
+            result = typical(
+                partial(measure, prepare, solver.function, case, smps, threads, threads=threads, cap=limit)
+            )
             yield Run(case, solver, threads, result)
             if result.finished and solver is OURS:
                 ours_seconds = min(ours_seconds, result.seconds)

@@ -71,7 +71,8 @@ def test_a_read_only_install_with_no_home(tmp_path):
     run = subprocess.run(
         [sys.executable, "-c", code],
         cwd=tmp_path,
-        env=environment | {"HOME": str(tmp_path / "file" / "home")},
+        # This run compiles anyway, so it also tries the kernels of a processor with narrow vectors.
+        env=environment | {"HOME": str(tmp_path / "file" / "home"), "NUMBA_CPU_NAME": "generic"},
         capture_output=True,
         text=True,
         check=True,

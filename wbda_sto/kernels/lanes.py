@@ -9,14 +9,26 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
-from llvmlite import ir
-from numba import types
+from llvmlite import binding, ir
+from numba import config, types
 from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, infer, infer_global, signature
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model
 
-LANES = 4
+
+def _lanes() -> int:
+    """Eight with AVX-512, and otherwise four. numba's cache is keyed by the same features."""
+    features = config.CPU_FEATURES
+    if features is None:
+        try:
+            features = binding.get_host_cpu_features().flatten()
+        except RuntimeError:  # LLVM cannot list them on every platform
+            features = ""
+    return 8 if "+avx512f" in features.split(",") else 4
+
+
+LANES = _lanes()
 
 # For annotations: these values exist only inside compiled code.
 Vector: TypeAlias = Any
