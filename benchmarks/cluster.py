@@ -127,7 +127,7 @@ def main() -> None:
     parser.add_argument("--smps", type=Path, default=DEFAULT_SMPS)
     parser.add_argument("--problem", choices=CASES, default="ssn")
     parser.add_argument("--nodes", type=int, default=4096)
-    parser.add_argument("--repeats", type=int, default=2, help="the best is reported")
+    parser.add_argument("--repeats", type=int, default=3, help="the best is reported")
     parser.add_argument("--traffic-only", action="store_true")
     options = parser.parse_args()
     problem, rule = CASES[options.problem].load(options.smps), Sobol(options.nodes, seed=0)

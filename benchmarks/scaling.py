@@ -5,14 +5,14 @@ Each figure is the median over seeds, and each run has a fresh process.
 
 import argparse
 import statistics
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from benchmarks.cases import DEFAULT_SMPS
-from benchmarks.harness import measure, print_table
+from benchmarks.harness import Measurement, measure, print_table
 from wbda_sto import Exact, MonteCarlo, read_smps, solve
 from wbda_sto.builtin import newsvendor
 
@@ -44,25 +44,30 @@ def prepare(
     return job
 
 
-def cost(smps: Path, seeds: int, name: str, nodes: int | None, **options: Any) -> Cost:
-    options = {"threads": 2} | options
-    runs = [
-        measure(prepare, smps / name, nodes, seed, options, threads=options["threads"])
-        for seed in range(seeds if nodes else 1)
-    ]
-    if errors := [run.error for run in runs if run.error]:
-        raise SystemExit(f"{name}: {errors[0]}")
-    rows = [(run.seconds, run.value[0], run.peak_mb, run.peak_mb - run.start_mb) for run in runs]
-    return Cost(*map(statistics.median, zip(*rows, strict=True)), [run.value[1] for run in runs])
+def costs(smps: Path, seeds: int, name: str, *variants: dict[str, Any]) -> list[Cost]:
+    """Each variant has `nodes`, None for all outcomes, and options. They take turns, to share any drift."""
+
+    def run(seed: int, nodes: int | None, threads: int = 2, **options: Any) -> Measurement:
+        found = measure(prepare, smps / name, nodes, seed, options | {"threads": threads}, threads=threads)
+        if found.error:
+            raise SystemExit(f"{name}: {found.error}")
+        return found
+
+    def summary(runs: Sequence[Measurement]) -> Cost:
+        rows = [(run.seconds, run.value[0], run.peak_mb, run.peak_mb - run.start_mb) for run in runs]
+        return Cost(*map(statistics.median, zip(*rows, strict=True)), [run.value[1] for run in runs])
+
+    rounds = [[run(seed, **variant) for variant in variants] for seed in range(seeds)]
+    return [summary(runs) for runs in zip(*rounds, strict=True)]
 
 
 def _change(before: float, after: float, spec: str) -> str:
     return f"{before:{spec}} → {after:{spec}} ({after / before:.1f}×)"
 
 
-def growth(run: Callable[..., Cost]) -> None:
+def growth(run: Callable[..., list[Cost]]) -> None:
     def row(name: str, nodes: int) -> list[str]:
-        small, large = run(name, nodes), run(name, 10 * nodes)
+        small, large = run(name, {"nodes": nodes}, {"nodes": 10 * nodes})
         return [
             f"{name}, {nodes:,} → {10 * nodes:,}",
             _change(small.seconds, large.seconds, ".2f"),
@@ -81,30 +86,34 @@ def growth(run: Callable[..., Cost]) -> None:
     print_table(header, (row(*case) for case in GROWTH.items()))
 
 
-def threads(run: Callable[..., Cost]) -> None:
-    one, two = run("ssn", 1_000, threads=1), run("ssn", 1_000, threads=2)
-    row = [f"{one.seconds:.2f}", f"{two.seconds:.2f}", f"{one.seconds / two.seconds:.2f}"]
+def threads(run: Callable[..., list[Cost]]) -> None:
+    def row(nodes: int) -> list[object]:
+        one, two = run("ssn", {"nodes": nodes, "threads": 1}, {"nodes": nodes, "threads": 2})
+        times = [f"{one.seconds:.2f}", f"{two.seconds:.2f}", f"{one.seconds / two.seconds:.2f}"]
+        return [f"ssn, {nodes:,}", *times, one.objectives == two.objectives]
+
     header = ["Problem, scenarios", "Seconds, 1 thread", "2 threads", "Speed-up", "Same bits"]
-    print_table(header, [["ssn, 1,000", *row, one.objectives == two.objectives]])
+    print_table(header, map(row, (1_000, 4_000)))
 
 
-def memory(run: Callable[..., Cost]) -> None:
-    cases = {
-        "lands, all 1,000,000": partial(run, "lands", None),
-        "stormg2-1000, all 1,000": partial(run, "stormg2-1000", None),
-        "the same, memory_limit=60e6": partial(run, "stormg2-1000", None, memory_limit=60e6),
-    }
-    costs = ((title, case()) for title, case in cases.items())
-    rows = (
-        [t, f"{c.seconds:.2f}", f"{c.added_mb:.0f}", f"{c.peak_mb:.0f}", f"{c.objectives[0]:.10g}"]
-        for t, c in costs
+def memory(run: Callable[..., list[Cost]]) -> None:
+    found = [
+        *run("lands", {"nodes": None}),
+        *run("storm", {"nodes": 1_000}, {"nodes": 1_000, "memory_limit": 70e6}),
+    ]
+    titles = "lands, all 1,000,000", "storm, 1,000", "storm, 1,000, `memory_limit=70e6`"
+    print_table(
+        ["Problem, scenarios", "Seconds", "MB added by the solve", "Peak MB", "Objective"],
+        (
+            [title, f"{c.seconds:.2f}", f"{c.added_mb:.0f}", f"{c.peak_mb:.0f}", f"{c.objectives[0]:.10g}"]
+            for title, c in zip(titles, found, strict=True)
+        ),
     )
-    print_table(["Problem, scenarios", "Seconds", "MB added by the solve", "Peak MB", "Objective"], rows)
 
 
-def long_step(run: Callable[..., Cost]) -> None:
+def long_step(run: Callable[..., list[Cost]]) -> None:
     def row(name: str, nodes: int) -> list[str]:
-        fast, long = run(name, nodes), run(name, nodes, method="long-step")
+        fast, long = run(name, {"nodes": nodes}, {"nodes": nodes, "method": "long-step"})
         cells = [f"{each.seconds:.2f} ({each.iterations:.0f})" for each in (fast, long)]
         return [f"{name}, {nodes:,}", *cells, f"{long.seconds / fast.seconds:.1f}"]
 
@@ -116,11 +125,11 @@ def main() -> None:
     parts = {"growth": growth, "threads": threads, "memory": memory, "long-step": long_step}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.scaling", description=__doc__)
     parser.add_argument("--smps", type=Path, default=DEFAULT_SMPS, metavar="DIR", help="a folder per problem")
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     options = parser.parse_args()
     for part in options.parts:
-        parts[part](partial(cost, options.smps, options.seeds))
+        parts[part](partial(costs, options.smps, options.seeds))
 
 
 if __name__ == "__main__":

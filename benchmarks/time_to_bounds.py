@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.cases import DEFAULT_SMPS, Case
-from benchmarks.harness import Measurement, figure, measure, print_row, print_table
+from benchmarks.harness import Measurement, figure, measure, print_row, print_table, typical
 from benchmarks.speed import SOLVERS, TOL, Solver
 from wbda_sto import Certificate, MonteCarlo, Problem, Sobol
 from wbda_sto.analysis.optima import Optimum, solve_sample
@@ -107,7 +107,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument(
-        "--cap", type=float, default=36, metavar="S", help="for bounds; a third of it for a gap"
+        "--cap", type=float, default=75, metavar="S", help="for bounds; a third of it for a gap"
     )
     options = parser.parse_args(arguments)
     if "lands" in options.cases and not (options.smps / "lands").is_dir():
@@ -121,8 +121,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         peer = best_peer(CASES[name], smps, threads)
         for goal in GOALS:
             cap = options.cap if goal == BOUNDS else options.cap / 3
+            timed = partial(measure, threads=threads, cap=cap)
             ours, theirs = (
-                measure(prepare, side, CASES[name], goal, smps, threads, threads=threads, cap=cap)
+                typical(partial(timed, prepare, side, CASES[name], goal, smps, threads))
                 for side in (None, peer)
             )
             ratio = theirs.seconds / ours.seconds if ours.finished and theirs.error is None else None

@@ -16,7 +16,9 @@ variants = [(barrier, predictor) for predictor in (False, True) for barrier in (
 
 def newton_steps(problem, scenarios, barrier, predictor):
     """The median over three samples."""
-    options = {"method": "long-step", "barrier": barrier, "predictor": predictor, "tol": 1e-6}
+    # Both barriers start with the same weight on a scenario's logarithms. A given μ₀ also rules out a pilot.
+    mu0 = abs(solve(problem).objective) / (scenarios if barrier == "standard" else 1)
+    options = {"method": "long-step", "barrier": barrier, "predictor": predictor, "mu0": mu0, "tol": 1e-6}
     results = [solve(problem, MonteCarlo(scenarios, seed=seed), **options) for seed in range(3)]
     if any(result.status != "optimal" for result in results):
         return "failed"

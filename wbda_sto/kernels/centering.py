@@ -43,7 +43,7 @@ from wbda_sto.kernels.sweep import (
 from wbda_sto.kernels.system import Pattern, Scratch, factorise
 
 _FRACTION, _BLOCKED_FRACTION = 0.9995, 0.95
-_REACH, _LIFT = 2.0, 2.0
+_REACH, _LIFT = 1.5, 0.9
 _HOPELESS = 1e7  # residuals worth this many times the cost mean that the duals run along a Farkas ray
 
 

@@ -20,6 +20,7 @@ from wbda_sto.recourse.scenarios import Scenarios
 LONG_BETA, LONG_GAMMA = 1 / 6, 0.3
 SHORT_BETA, SHORT_SIGMA = (2 - math.sqrt(3)) / 2, 0.1
 _PILOT_STEPS, _FINAL_STEPS = 200, 30
+_SPREAD = 4.0  # only x is handed over, so the pilot may go on after its scenarios part
 
 
 def short_step_count(parameter: float, k_tilde: float, ratio: float, sigma: float = SHORT_SIGMA) -> int:
@@ -81,7 +82,8 @@ def _pilot_centre(layout: Layout) -> Centred | None:
     options = Options(method="long-step")
     monitor = Monitor(layout.form, tol=options.tol, max_iterations=_PILOT_STEPS, started=0.0, time_limit=None)
     with open_pilot(layout) as pilot, contextlib.suppress(Finished):
-        return next(at for _, at in centres(pilot, options, monitor) if handover(pilot, at.measures))
+        path = (at for _, at in centres(pilot, options, monitor))
+        return next(at for at in path if handover(pilot, at.measures, _SPREAD))
     return None
 
 

@@ -14,8 +14,9 @@ from wbda_sto.recourse.share import Share
 from wbda_sto.rules import Sobol
 
 _PILOT_NODES = 16
-_PILOT_ITERATIONS = 30
-_SPREAD = 1.5  # the complementarity of the pilot's mean point, over that of its scenarios, at which they part
+_PILOT_ITERATIONS = 60
+_SPREAD = 1.5
+_PILOT = Strategy(balance=0.05)  # few scenarios seldom block a step, so μ need not wait for them
 _PILOT_GAP = 1e-2  # a pilot goes no nearer than this, since it may have missed the rare outcomes
 
 
@@ -41,18 +42,21 @@ def open_pilot(layout: Layout) -> contextlib.closing[Share]:
     return contextlib.closing(Share(layout, Sobol(_PILOT_NODES, seed=0), 0, _PILOT_NODES, threads=1))
 
 
-def handover(pilot: Share, measures: Measures) -> SecondPoint | None:
-    """The pilot's mean point, once its scenarios no longer move alike or it has come near enough."""
+def handover(pilot: Share, measures: Measures, spread: float) -> SecondPoint | None:
+    """The pilot's mean point, once it has come near enough or its scenarios no longer move alike.
+
+    They have parted when the complementarity of their mean is `spread` times their own.
+    """
     y, s, z = (pilot.by_node(array) for array in (pilot.blocks.y, pilot.blocks.s, pilot.blocks.z))
     mean = SecondPoint(y.mean(axis=0), s.mean(axis=0), z.mean(axis=0))
-    parted = mean.y @ mean.s > _SPREAD * np.vdot(y, s) / _PILOT_NODES
+    parted = mean.y @ mean.s > spread * np.vdot(y, s) / _PILOT_NODES
     return mean if parted or measures.gap <= _PILOT_GAP * measures.reference else None
 
 
 @functools.lru_cache(maxsize=4)
 def pilot_start(layout: Layout) -> Start | None:
     """A primal-dual start for every rule and replication of a problem. None if the pilot makes no headway."""
-    stage, strategy = FirstStage(layout.form), Strategy()
+    stage, strategy = FirstStage(layout.form), _PILOT
     with open_pilot(layout) as pilot:
         primal, dual = solution_size(stage, pilot)
         iterate = Iterate(
@@ -64,6 +68,6 @@ def pilot_start(layout: Layout) -> Start | None:
             measures = iterate.measure()
             if measures.error == np.inf:
                 break
-            if (mean := handover(pilot, measures)) is not None:
+            if (mean := handover(pilot, measures, _SPREAD)) is not None:
                 return Start(iterate.point, mean) if measures.gap < first.gap else None
     return None
