@@ -18,7 +18,7 @@ from itertools import combinations
 from pathlib import Path
 
 import wbda_sto
-from benchmarks.cases import CASES, DEFAULT_SMPS, PUBLIC, Case
+from benchmarks.cases import CASES, DEFAULT_SMPS, OWN, PUBLIC, Case, parse_case
 from benchmarks.harness import Measurement, figure, measure, print_row, print_table, typical
 from benchmarks.peers import Answer
 from wbda_sto.model import Problem
@@ -174,7 +174,13 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.speed", description=__doc__)
     names = [solver.name for solver in SOLVERS]
     parser.add_argument("--smps", type=Path, default=DEFAULT_SMPS, metavar="DIR", help="a folder per problem")
-    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument(
+        "--cases",
+        nargs="+",
+        type=parse_case,
+        default=list(CASES.values()),
+        help=f"{', '.join(CASES)}, or NAME:SCENARIOS",
+    )
     parser.add_argument("--solvers", nargs="+", choices=names, default=names)
     parser.add_argument("--threads", nargs="+", type=int, default=[1, 2], metavar="N")
     parser.add_argument("--cap", type=float, default=100, metavar="S", help="most seconds for a run (100)")
@@ -184,8 +190,8 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         parser.error("--threads and --cap must be positive and finite")
     if options.json and not options.json.parent.is_dir():
         parser.error(f"--json: there is no folder {options.json.parent}")
-    for name in options.cases:
-        if not CASES[name].builtin and not (options.smps / name).is_dir():
+    for name in (case.name for case in options.cases):
+        if name not in OWN and not (options.smps / name).is_dir():
             parser.error(f"there is no folder {options.smps / name}; give --smps, or choose other --cases")
     return options
 
@@ -194,7 +200,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parse(arguments)
     solvers = [solver for solver in SOLVERS if solver.name in options.solvers]
     thread_counts = sorted(set(options.threads))
-    runs: dict[Case, list[Run]] = {CASES[name]: [] for name in options.cases}
+    runs: dict[Case, list[Run]] = {case: [] for case in options.cases}
 
     print_table(["Problem, scenarios", "Solver", "Threads", "Seconds", "Iterations", "Peak MB", "Objective"])
     for case in runs:

@@ -30,7 +30,7 @@ from wbda_sto.rules import Rule
 REQUIRED = 100
 FIRST_NODES = 128
 PILOT_NODES = 2048
-CASES = {"lands": Case("lands", PILOT_NODES), "farmer": Case("farmer", PILOT_NODES, builtin=True)}
+CASES = {"lands": Case("lands", PILOT_NODES), "farmer": Case("farmer", PILOT_NODES)}
 
 
 def width_shortfall(found: Certificate) -> float:
