@@ -13,12 +13,12 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numba
+import numpy as np
 import pytest
 
 from wbda_sto.kernels import cache, compiler, store
 
 SOURCE = """
-import numpy as np
 from wbda_sto.kernels.compiler import compiled, kernel, routine
 
 @routine
@@ -42,11 +42,10 @@ def shift(x):
     return x + offset()
 
 @compiled
-def filled(n):
-    array = np.empty(n)
-    for i in range(n):
+def filled(array):
+    for i in range(len(array)):
         array[i] = shift(i)
-    return array
+    return len(array)
 """
 
 
@@ -88,10 +87,10 @@ def test_a_second_run_loads_and_nothing_is_written_beside_the_source(load, tmp_p
     assert os.listdir(tmp_path / "package") == ["tiny.py"]
 
 
-def test_compiled_functions_allocate_and_follow_their_own_file(load):
+def test_compiled_functions_follow_their_own_file(load):
     for origin in ("compiled", "loaded"):
-        array, found = call(load().filled, 3)
-        assert (array.tolist(), found) == ([10, 11, 12], origin)
+        assert call(load().filled, array := np.empty(3)) == (3, origin)
+        assert array.tolist() == [10, 11, 12]
     assert call(load(SOURCE.replace("return 10", "return 20")).shift, 1) == (21, "compiled")
 
 
@@ -236,20 +235,21 @@ def test_what_was_used_longest_ago_makes_room(folder, monkeypatch):
 
 def test_another_process_loads_what_this_one_compiled(load, tmp_path):
     tiny = load()
-    assert (tiny.scale(3), tiny.filled(2).sum()) == (6, 21)
+    assert (tiny.scale(3), tiny.shift(2)) == (6, 12)
     code = (
         "from tiny import *; "
-        "print(scale(3), filled(2).sum(), len(scale.stats.cache_hits), len(filled.stats.cache_hits))"
+        "print(scale(3), shift(2), len(scale.stats.cache_hits), len(shift.stats.cache_hits))"
     )
     run = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path / "package", capture_output=True, text=True
     )
-    assert run.stdout.split() == ["6", "21.0", "1", "1"], run.stderr
+    assert run.stdout.split() == ["6", "12", "1", "1"], run.stderr
 
 
 def test_with_numba_switched_off_kernels_refuse_and_the_rest_is_python(load, monkeypatch):
     monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)
     tiny = load()
-    assert tiny.filled(2).tolist() == [10, 11]
+    assert tiny.filled(values := [0, 0]) == 2
+    assert values == [10, 11]
     with pytest.raises(compiler.CompilerDisabledError, match="NUMBA_DISABLE_JIT is set"):
         tiny.scale(3)

@@ -3,7 +3,6 @@
 import platform
 import re
 
-import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -13,14 +12,12 @@ from scipy import stats
 from wbda_sto import MonteCarlo, Problem, Random
 from wbda_sto.dispatch import open_scenarios
 from wbda_sto.kernels import cholesky
-from wbda_sto.kernels.lanes import LANES, allocate
-from wbda_sto.kernels.sweep import Factors
-from wbda_sto.kernels.system import Regularisation
-from wbda_sto.kernels.views import view
+from wbda_sto.kernels.compiler import kernel
+from wbda_sto.kernels.lanes import LANES
+from wbda_sto.kernels.records import record
+from wbda_sto.kernels.system import Elimination, Regularisation, Scratch
 from wbda_sto.scenarios import passes
-from wbda_sto.scenarios.seam import Resources, layout_of
-
-LANE_COUNT = (0,) * LANES
+from wbda_sto.scenarios.seam import Resources
 
 
 def sparse_problem(seed, m, n, density):
@@ -58,13 +55,14 @@ def test_hessian_sum_matches_dense_algebra(seed, m, n, density):
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
 def test_the_factorisation_runs_on_vector_registers():
-    @numba.njit
-    def factor(plan, arrays):
-        work, analysis = view(arrays, 0, LANE_COUNT).values, view(plan, 0, LANE_COUNT)
-        cholesky.factor(analysis.panels, analysis.triangle, work, work, 0.0, work, work)
+    lanes = (0,) * LANES  # a closure is never loaded from the cache, so its code can be read
 
-    plan = layout_of(sparse_problem(0, 3, 2, 0.9)).sections[0].plan
-    factor.compile((numba.typeof(plan), numba.typeof(Factors(allocate(1, 1, LANES)))))
+    @kernel
+    def factor(rows):
+        plan, work = record(Elimination, rows, 0, 0, lanes), record(Scratch, rows, 0, 0, lanes).work
+        cholesky.factor(plan.panels, plan.triangle, work, work, 0.0, work, work)
+
+    factor.compile("(int64[:, ::1],)")
     assembly = factor.inspect_asm(factor.signatures[0])
     assert len(re.findall(r"\bv?(?:fn?m(?:add|sub)\d+|mul)pd\b", assembly)) >= 12
     assert not re.findall(r"\bv?(?:fn?m(?:add|sub)\d+|mul)sd\b", assembly)

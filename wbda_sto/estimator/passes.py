@@ -9,6 +9,7 @@ from wbda_sto.estimator.lines import LineNodes
 from wbda_sto.kernels import curvature
 from wbda_sto.kernels.lanes import allocate
 from wbda_sto.kernels.newton import WEIGHT
+from wbda_sto.kernels.records import Table
 from wbda_sto.kernels.system import Regularisation
 from wbda_sto.scenarios.share import Share
 
@@ -29,14 +30,12 @@ class Sum:
 
 def moments(share: Share, regularisation: Regularisation, directions: np.ndarray) -> Sum:
     """For each row of `directions`, the sums that `wbda_sto.kernels.curvature` names."""
-    (section,) = share.layout.sections
-    pattern, plan = section.pattern, section.plan
-    totals = np.zeros((len(share.chunk_start) - 1, len(directions), curvature.ASCENT + pattern.border))
-    shared = share.blocks, share.factors, share.chunks(), regularisation, np.ascontiguousarray(directions)
+    totals = np.zeros((len(share.chunk_start) - 1, len(directions), curvature.ASCENT + share.layout.border))
+    shared = share.chunks(), regularisation, np.ascontiguousarray(directions)
 
     def work(thread: int) -> None:
-        running = curvature.Running(allocate(1, totals[0].size, share.lanes))
-        curvature.moments(pattern, plan, share.scratch[thread], *shared, running, totals)
+        running = Table([curvature.Running(allocate(1, totals[0].size, share.lanes))])
+        curvature.moments(share.tables[thread], *shared, running.rows, totals)
 
     share.team.run(work)
     return Sum(totals.sum(axis=0))
@@ -46,8 +45,7 @@ def _hessians(share: Share, thread: int, regularisation: Regularisation, first: 
     layout, (section,) = share.layout, share.layout.sections
     out = np.zeros(((stop - first) * share.lanes, layout.border, layout.border))
     positions = curvature.Positions(layout.hessian_row, layout.hessian_column, section.clique_members)
-    shared = share.blocks, positions, regularisation, first, (0,) * share.lanes
-    curvature.hessians(section.pattern, section.plan, share.scratch[thread], *shared, out)
+    curvature.hessians(share.tables[thread], positions, regularisation, first, (0,) * share.lanes, out)
     return out
 
 

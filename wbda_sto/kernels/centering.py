@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from wbda_sto.kernels.compiler import kernel, routine
 from wbda_sto.kernels.lanes import (
     Mask,
@@ -28,19 +30,22 @@ from wbda_sto.kernels.newton import (
     move,
     residuals,
 )
+from wbda_sto.kernels.records import pointers, record
 from wbda_sto.kernels.sweep import (
     BARRIER,
     FAILED,
     STEPS,
     Chunks,
     Sums,
+    Tables,
     add_hessian,
     add_sums,
     end_chunk,
+    open_block,
+    open_section,
     recall_factor,
 )
 from wbda_sto.kernels.system import Elimination, Pattern, Regularisation, Scratch, clear_corner, factorise
-from wbda_sto.kernels.views import Stack, section_view, view
 
 _FRACTION, _BLOCKED_FRACTION = 0.9995, 0.95
 _SECOND_ORDER_LIMIT, _BLOCKED_CENTERING = 1.5, 0.9
@@ -213,32 +218,26 @@ def _follow(
 
 @kernel
 def centre(
-    structure: Stack,  # of Pattern
-    analysis: Stack,  # of Elimination
-    memory: Stack,  # of Scratch
-    blocks: Stack,  # of Block
-    factors: Stack,  # of Factors
+    tables: Tables,
     chunks: Chunks,
     sums: Sums,
-    plain_analysis: Stack,  # of Elimination
+    plain_plans: np.ndarray,
     last_regularisation: Regularisation,
     regularisation: Regularisation,
     centering: Centering,
 ) -> None:
     """Centre every scenario, and sum ρ, (6.3) and (6.6). Steps factor without the costly border."""
     lanes = chunks.lanes
-    job = view(centering, 0, lanes)
+    job = pointers(centering)
     ticket = take_ticket(chunks.ticket)
     while ticket < len(sums.total):
         section, chunk = divmod(ticket, len(chunks.start) - 1)
-        pattern, plan = section_view(structure, section, 0, lanes), section_view(analysis, section, 0, lanes)
-        scratch = section_view(memory, section, 0, lanes)
-        plain = section_view(plain_analysis, section, 0, lanes)
+        pattern, plan, scratch = open_section(tables, section, lanes)
+        plain = record(Elimination, plain_plans, section, 0, lanes)
         clear_corner(plan, scratch)
         first, stop = chunks.start[chunk], chunks.start[chunk + 1]
         for b in range(first, stop):
-            block, stored = section_view(blocks, section, b, lanes), b < len(factors.joined.values)
-            kept = section_view(factors, section, b, lanes).values if stored else scratch.factor
+            (block, kept), stored = open_block(tables, chunks, section, b, scratch), b < chunks.stored
             weight = block.weight[WEIGHT]
             full = weight < 0.0
             if job.follow:

@@ -7,7 +7,7 @@ eliminated. What that leaves in the corner is -CᵀM⁻¹C, the scenario's term 
 from typing import NamedTuple
 
 from wbda_sto.kernels.compiler import inlined, routine
-from wbda_sto.kernels.lanes import Indices, Pointer, Values, Vector, any_lane, maximum, splat, sqrt
+from wbda_sto.kernels.lanes import Indices, Offsets, Pointer, Values, Vector, any_lane, maximum, splat, sqrt
 
 # Twelve accumulators, three columns and one row fill the sixteen vector registers of AVX2.
 TILE_ROWS, TILE_COLUMNS = 4, 3
@@ -23,13 +23,13 @@ class Panels(NamedTuple):
     """
 
     size: int  # the number of panels
-    pivot: Indices  # each panel's first, and then the order of M
-    height: Indices
-    start: Indices  # in the work array, and then the end of the last
+    pivot: Offsets  # each panel's first, and then the order of M
+    height: Offsets
+    start: Offsets  # in the work array, and then the end of the last
     sign: Values
-    updates: Indices  # how many j there are: all the rows below, or only those of M
-    update_start: Indices
-    row_list: Indices
+    updates: Offsets  # how many j there are: all the rows below, or only those of M
+    update_start: Offsets
+    row_list: Offsets
     column_offset: Indices
     row_base: Indices
 
@@ -38,10 +38,10 @@ class Triangle(NamedTuple):
     """L without its border, as it is kept for solves: by rows, each ending in its inverted pivot."""
 
     order: int
-    row_start: Indices
+    row_start: Offsets
     column: Indices
     source: Indices  # of each entry, in the work array
-    column_start: Indices  # the same entries by columns, without the pivots
+    column_start: Offsets  # the same entries by columns, without the pivots
     row: Indices
     place: Indices  # of each of those, among the entries by rows
     negatives: int

@@ -5,16 +5,17 @@ import hashlib
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
 import numba
 
 from wbda_sto.kernels.cache import CodeCache
+from wbda_sto.kernels.pipeline import KernelCompiler, link_into_callers
 
-# A zero divisor gives inf, not an error.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-# Kernels allocate nothing, so reference counts are pure overhead.
-_KERNEL_OPTIONS = _OPTIONS | {"_nrt": False}
+# A zero divisor gives inf, not an error. Nothing is allocated, so reference counts would be pure overhead.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class CompilerDisabledError(RuntimeError):
@@ -40,45 +41,36 @@ def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. Its cache follows every file of this package."""
     if numba.config.DISABLE_JIT:
         return _refusing(function)
-    return _cached(function, _KERNEL_OPTIONS, callees=_FIRST_SOURCES + _kernel_sources())
+    return _cached(function, callees=_FIRST_SOURCES + _kernel_sources())
 
 
-def routine(function: Callable[..., Any]) -> Any:
-    """Compile a function that only kernels call."""
-    if numba.config.DISABLE_JIT:
-        return function
-    dispatcher = numba.njit(no_cpython_wrapper=True, **_KERNEL_OPTIONS)(function)
-    resolve = dispatcher.get_call_template
-    # numba would compile a routine again for each constant that it is called with.
-    dispatcher.get_call_template = lambda args, kwargs: resolve(
-        tuple(map(numba.types.unliteral, args)), kwargs
-    )
-    return dispatcher
+def routine(function: Function) -> Function:
+    """Compile a function that only compiled code calls."""
+    link_into_callers(function, inline=False)
+    return function
 
 
-def inlined(function: Callable[..., Any]) -> Any:
+def inlined(function: Function) -> Function:
     """A routine that always becomes part of its caller, so that its values stay in registers."""
-    dispatcher = routine(function)
-    if not numba.config.DISABLE_JIT:
-        dispatcher.targetoptions["forceinline"] = True
-    return dispatcher
+    link_into_callers(function, inline=True)
+    return function
 
 
 def compiled(function: Callable[..., Any]) -> Any:
-    """Compile a function that may allocate arrays. With numba switched off, it runs as Python.
+    """Compile a function on plain arrays. With numba switched off, it runs as Python.
 
     Its cache follows its own file only, so it must take no function and no constant from another of ours.
     """
-    return function if numba.config.DISABLE_JIT else _cached(function, _OPTIONS, callees=[])
+    return function if numba.config.DISABLE_JIT else _cached(function, callees=[])
 
 
-def _cached(function: Callable[..., Any], options: dict[str, Any], callees: list[str | None]) -> Any:
-    dispatcher = numba.njit(**options)(function)
+def _cached(function: Callable[..., Any], callees: list[str | None]) -> Any:
+    dispatcher = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS)(function)
     sources = [_digest(Path(inspect.getfile(function))), *callees]
     # A closure's values, or a source that cannot be read, could change unseen.
     if function.__closure__ is None and None not in sources:
         name = function.__module__, function.__qualname__, function.__code__.co_firstlineno
-        dispatcher._cache = CodeCache(repr((name, options, sources)))
+        dispatcher._cache = CodeCache(repr((name, _OPTIONS, sources)))
     return dispatcher
 
 

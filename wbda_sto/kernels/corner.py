@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from wbda_sto.kernels.cholesky import TILE_COLUMNS, TILE_ROWS, tile
 from wbda_sto.kernels.compiler import routine
-from wbda_sto.kernels.lanes import Indices, Pointer, Values, lane_sum
+from wbda_sto.kernels.lanes import Indices, Offsets, Pointer, Values, lane_sum
 
 STRIP = 32 * TILE_COLUMNS  # rows that stay in cache while the others pass
 
@@ -25,13 +25,13 @@ class Corner(NamedTuple):
     place: Indices  # of each entry, in the work array
     batch: int
     cliques: int
-    height: Indices
-    depth: Indices
-    stride: Indices
+    height: Offsets
+    depth: Offsets
+    stride: Offsets
     sign: Values
-    start: Indices  # in the batch array
-    sum_start: Indices
-    copy_start: Indices
+    start: Offsets  # in the batch array
+    sum_start: Offsets
+    copy_start: Offsets
     copy_from: Indices  # the work array
     copy_to: Indices  # the batch array, for a batch's first block
 

@@ -22,7 +22,8 @@ from wbda_sto.kernels.lanes import (
     take_ticket,
 )
 from wbda_sto.kernels.newton import WEIGHT, Block, weigh
-from wbda_sto.kernels.sweep import Chunks, Factors, recall_factor
+from wbda_sto.kernels.records import pointers, record
+from wbda_sto.kernels.sweep import Chunks, Tables, open_block, open_section, recall_factor
 from wbda_sto.kernels.system import (
     Elimination,
     Pattern,
@@ -33,7 +34,6 @@ from wbda_sto.kernels.system import (
     factorise,
     subtract_coupling,
 )
-from wbda_sto.kernels.views import view
 
 # A direction's sums, with q = uᵀH u: those of w q and w q^1.5, the nine products of two of (w, w q, w q^1.5),
 # and then the vector w q^0.5 H u.
@@ -79,21 +79,17 @@ def _add_direction(
 
 @kernel
 def moments(
-    structure: Pattern,
-    analysis: Elimination,
-    memory: Scratch,
-    blocks: Block,
-    factors: Factors,
+    tables: Tables,
     chunks: Chunks,
     regularisation: Regularisation,
     directions: np.ndarray,
-    running: Running,
+    running: np.ndarray,
     totals: np.ndarray,
 ) -> None:
     """Set totals[chunk, d] to the sums of directions[d], at one sparse solve a scenario and direction."""
     lanes = chunks.lanes
-    pattern, plan, scratch = view(structure, 0, lanes), view(analysis, 0, lanes), view(memory, 0, lanes)
-    sums = view(running, 0, lanes).sums
+    pattern, plan, scratch = open_section(tables, 0, lanes)
+    sums = record(Running, running, 0, 0, lanes).sums
     width = ASCENT + pattern.border
     chunk = take_ticket(chunks.ticket)
     while chunk < len(chunks.start) - 1:
@@ -101,8 +97,7 @@ def moments(
             sums[k] = 0.0
         first, stop = chunks.start[chunk], chunks.start[chunk + 1]
         for b in range(first, stop):
-            block, stored = view(blocks, b, lanes), b < len(factors.values)
-            kept = view(factors, b, lanes).values if stored else scratch.factor
+            (block, kept), stored = open_block(tables, chunks, 0, b, scratch), b < chunks.stored
             recall_factor(pattern, plan, scratch, block, kept, stored, regularisation)
             for d in range(len(directions)):
                 _add_direction(
@@ -158,10 +153,7 @@ def _unpack(corner: Corner, at: Positions, scratch: Scratch, H: np.ndarray, firs
 
 @kernel
 def hessians(
-    structure: Pattern,
-    analysis: Elimination,
-    memory: Scratch,
-    blocks: Block,
+    tables: Tables,
     positions: Positions,
     regularisation: Regularisation,
     first: int,
@@ -169,10 +161,10 @@ def hessians(
     out: np.ndarray,
 ) -> None:
     """Add to `out` the Hessians of a few blocks from `first` on. Stored factors stay as they are."""
-    pattern, plan, scratch = view(structure, 0, lanes), view(analysis, 0, lanes), view(memory, 0, lanes)
+    pattern, plan, scratch = open_section(tables, 0, lanes)
     for b in range(len(out) // len(lanes)):
-        block = view(blocks, first + b, lanes)
+        block = record(Block, tables.blocks, 0, first + b, lanes)
         weigh(pattern, scratch, block, regularisation)
         clear_corner(plan, scratch)
         factorise(plan, scratch, block.random, block.z, scratch.factor, regularisation, splat(1.0, scratch.u))
-        _unpack(plan.corner, view(positions, 0, lanes), scratch, out, b * len(lanes), len(lanes))
+        _unpack(plan.corner, pointers(positions), scratch, out, b * len(lanes), len(lanes))

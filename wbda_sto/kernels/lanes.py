@@ -1,13 +1,13 @@
 """A numba type that holds one number for each scenario of a block, in one vector register.
 
-Arrays are stored as [block][entry][lane]. `view` turns them into pointers whose items are vectors, so a
+Arrays are stored as [block][entry][lane]. `record` turns them into pointers whose items are vectors, so a
 kernel reads like scalar code for one scenario and runs on a whole block. It is compiled for each number of
 lanes that it meets.
 """
 
 import operator
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from llvmlite import binding, ir
@@ -36,10 +36,11 @@ FEW_LANES = 2  # for a few large scenarios
 Vector: TypeAlias = Any
 Mask: TypeAlias = Any
 Pointer: TypeAlias = Any  # to vectors
-# These are arrays in Python, and pointers once a kernel has taken its `view`.
-Lanes: TypeAlias = Any  # doubles, as [block][entry][lane]
-Values: TypeAlias = Any  # doubles that all lanes share
-Indices: TypeAlias = Any
+# These are arrays in Python, and pointers in a kernel's `record`.
+Lanes: TypeAlias = Annotated[Any, np.float64, "as [block][entry][lane]"]
+Values: TypeAlias = Annotated[Any, np.float64]  # which all lanes share
+Indices: TypeAlias = Annotated[Any, np.int32]
+Offsets: TypeAlias = Annotated[Any, np.int64]
 # A tuple with an item for each lane: its length is part of its type, and so known when compiling.
 LaneCount: TypeAlias = tuple[int, ...]
 

@@ -14,6 +14,7 @@ from wbda_sto.kernels.newton import (
     move,
     residuals,
 )
+from wbda_sto.kernels.records import pointers
 from wbda_sto.kernels.sweep import (
     DUAL_MOVE,
     DUAL_RATE,
@@ -21,14 +22,16 @@ from wbda_sto.kernels.sweep import (
     PRIMAL_RATE,
     Chunks,
     Sums,
+    Tables,
     add_gradient_step,
     add_hessian,
     add_sums,
     end_chunk,
+    open_block,
+    open_section,
     recall_factor,
 )
 from wbda_sto.kernels.system import Regularisation, clear_corner
-from wbda_sto.kernels.views import Stack, section_view, view
 
 
 class Correction(NamedTuple):
@@ -56,11 +59,7 @@ class Step(NamedTuple):
 
 @kernel
 def correct(
-    structure: Stack,  # of Pattern
-    analysis: Stack,  # of Elimination
-    memory: Stack,  # of Scratch
-    blocks: Stack,  # of Block
-    factors: Stack,  # of Factors
+    tables: Tables,
     chunks: Chunks,
     sums: Sums,
     regularisation: Regularisation,
@@ -68,16 +67,14 @@ def correct(
 ) -> None:
     """Complete the predictor in each scenario, aim its corrector, and sum that for the first stage."""
     lanes = chunks.lanes
-    job = view(correction, 0, lanes)
+    job = pointers(correction)
     ticket = take_ticket(chunks.ticket)
     while ticket < len(sums.total):
         section, chunk = divmod(ticket, len(chunks.start) - 1)
-        pattern, plan = section_view(structure, section, 0, lanes), section_view(analysis, section, 0, lanes)
-        scratch = section_view(memory, section, 0, lanes)
+        pattern, plan, scratch = open_section(tables, section, lanes)
         first, stop = chunks.start[chunk], chunks.start[chunk + 1]
         for b in range(first, stop):
-            block, stored = section_view(blocks, section, b, lanes), b < len(factors.joined.values)
-            kept = section_view(factors, section, b, lanes).values if stored else scratch.factor
+            (block, kept), stored = open_block(tables, chunks, section, b, scratch), b < chunks.stored
             recall_factor(pattern, plan, scratch, block, kept, stored, regularisation)
             primal, dual = direction(pattern, plan, scratch, block, kept, job.du, job.aimed)
             scratch.peak[PRIMAL_RATE] = maximum(scratch.peak[PRIMAL_RATE], 1.0 / primal)
@@ -99,11 +96,7 @@ def correct(
 
 @kernel
 def advance(
-    structure: Stack,  # of Pattern
-    analysis: Stack,  # of Elimination
-    memory: Stack,  # of Scratch
-    blocks: Stack,  # of Block
-    factors: Stack,  # of Factors
+    tables: Tables,
     chunks: Chunks,
     sums: Sums,
     regularisation: Regularisation,
@@ -111,17 +104,15 @@ def advance(
 ) -> None:
     """Step each scenario as far as it can follow the first stage, and form the sums at the new point."""
     lanes = chunks.lanes
-    job = view(step, 0, lanes)
+    job = pointers(step)
     ticket = take_ticket(chunks.ticket)
     while ticket < len(sums.total):
         section, chunk = divmod(ticket, len(chunks.start) - 1)
-        pattern, plan = section_view(structure, section, 0, lanes), section_view(analysis, section, 0, lanes)
-        scratch = section_view(memory, section, 0, lanes)
+        pattern, plan, scratch = open_section(tables, section, lanes)
         clear_corner(plan, scratch)
         first, stop = chunks.start[chunk], chunks.start[chunk + 1]
         for b in range(first, stop):
-            block, stored = section_view(blocks, section, b, lanes), b < len(factors.joined.values)
-            kept = section_view(factors, section, b, lanes).values if stored else scratch.factor
+            (block, kept), stored = open_block(tables, chunks, section, b, scratch), b < chunks.stored
             if job.primal + job.dual > 0:
                 recall_factor(pattern, plan, scratch, block, kept, stored, regularisation)
                 primal, dual = direction(pattern, plan, scratch, block, kept, job.du, True)

@@ -7,7 +7,7 @@ cloud machines, a store through an index holds up the next load, and costs sever
 from typing import NamedTuple
 
 from wbda_sto.kernels.compiler import routine
-from wbda_sto.kernels.lanes import Indices, Pointer, Values, splat
+from wbda_sto.kernels.lanes import Indices, Offsets, Pointer, Values, splat
 
 GROUP = 4  # sums that advance together, padded to one length
 
@@ -19,8 +19,8 @@ class Products(NamedTuple):
     A group with one target throughout holds one sum, in four parts.
     """
 
-    run_start: Indices
-    group_start: Indices
+    run_start: Offsets
+    group_start: Offsets
     target: Indices  # four for each group
     index: Indices  # this and the rest have an entry for each term
     coefficient: Values

@@ -2,18 +2,24 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from wbda_sto.kernels.cholesky import Panels, Triangle, factor, solve
 from wbda_sto.kernels.compiler import kernel
 from wbda_sto.kernels.lanes import Lanes
-from wbda_sto.kernels.views import view
+from wbda_sto.kernels.records import record
 
 _ONE_LANE = (0,)
+
+
+class Plan(NamedTuple):
+    panels: Panels
+    triangle: Triangle
 
 
 class Workspace(NamedTuple):
     work: Lanes
     floor: Lanes
-    kept: Lanes
     cancelled: Lanes
 
 
@@ -23,12 +29,13 @@ class Solution(NamedTuple):
 
 
 @kernel
-def factor_in_place(panels: Panels, triangle: Triangle, workspace: Workspace, relative: float) -> None:
-    work, floor, kept, cancelled = view(workspace, 0, _ONE_LANE)
-    factor(view(panels, 0, _ONE_LANE), view(triangle, 0, _ONE_LANE), work, floor, relative, kept, cancelled)
+def factor_in_place(plans: np.ndarray, workspace: np.ndarray, solution: np.ndarray, relative: float) -> None:
+    plan, space = record(Plan, plans, 0, 0, _ONE_LANE), record(Workspace, workspace, 0, 0, _ONE_LANE)
+    kept = record(Solution, solution, 0, 0, _ONE_LANE).kept
+    factor(plan.panels, plan.triangle, space.work, space.floor, relative, kept, space.cancelled)
 
 
 @kernel
-def solve_in_place(triangle: Triangle, solution: Solution) -> None:
-    kept, x = view(solution, 0, _ONE_LANE)
-    solve(view(triangle, 0, _ONE_LANE), kept, x)
+def solve_in_place(plans: np.ndarray, solution: np.ndarray) -> None:
+    held = record(Solution, solution, 0, 0, _ONE_LANE)
+    solve(record(Plan, plans, 0, 0, _ONE_LANE).triangle, held.kept, held.x)

@@ -11,9 +11,9 @@ import numpy as np
 from wbda_sto.kernels.compiler import inlined, routine
 from wbda_sto.kernels.corner import add_batch, collect, set_aside
 from wbda_sto.kernels.lanes import (
-    Indices,
     LaneCount,
     Lanes,
+    Offsets,
     Pointer,
     Values,
     lane,
@@ -23,6 +23,7 @@ from wbda_sto.kernels.lanes import (
     sqrt,
 )
 from wbda_sto.kernels.newton import WEIGHT, Block, Residuals, dual_direction, weigh
+from wbda_sto.kernels.records import record
 from wbda_sto.kernels.system import (
     Elimination,
     Pattern,
@@ -44,9 +45,20 @@ PRIMAL_RESIDUAL, DUAL_RESIDUAL, PRIMAL_RATE, DUAL_RATE, PEAKS = range(5)
 class Chunks(NamedTuple):
     """The blocks [start[i], start[i + 1]) form chunk i; `ticket` is the next to take."""
 
-    start: Indices
-    ticket: Indices
+    start: Offsets
+    ticket: Offsets
+    stored: int  # the first blocks, which keep their factors. A memory limit may leave out the others
     lanes: LaneCount
+
+
+class Tables(NamedTuple):
+    """What one thread works on, as the rows of records: one for each section."""
+
+    patterns: np.ndarray
+    plans: np.ndarray
+    scratch: np.ndarray
+    blocks: np.ndarray
+    factors: np.ndarray
 
 
 class Sums(NamedTuple):
@@ -57,9 +69,27 @@ class Sums(NamedTuple):
 
 
 class Factors(NamedTuple):
-    """The factors of the first blocks. Those that a memory limit leaves out are computed when needed."""
-
     values: Lanes
+
+
+@inlined
+def open_section(tables: Tables, section: int, lanes: LaneCount) -> tuple[Pattern, Elimination, Scratch]:
+    return (
+        record(Pattern, tables.patterns, section, 0, lanes),
+        record(Elimination, tables.plans, section, 0, lanes),
+        record(Scratch, tables.scratch, section, 0, lanes),
+    )
+
+
+@inlined
+def open_block(
+    tables: Tables, chunks: Chunks, section: int, b: int, scratch: Scratch
+) -> tuple[Block, Pointer]:
+    """The block, and the place for its factor."""
+    own = record(Factors, tables.factors, section, b, chunks.lanes).values
+    return record(
+        Block, tables.blocks, section, b, chunks.lanes
+    ), own if b < chunks.stored else scratch.factor
 
 
 @inlined

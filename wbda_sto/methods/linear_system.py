@@ -12,6 +12,7 @@ from scipy.linalg import lapack
 
 from wbda_sto.kernels import single
 from wbda_sto.kernels.lanes import allocate
+from wbda_sto.kernels.records import Table
 from wbda_sto.limits import LONG_WORK, checkpoint, interruptibly
 from wbda_sto.scenarios.layout import Layout
 from wbda_sto.scenarios.memory import size_of
@@ -99,14 +100,17 @@ class SparseMatrix:
         require_factor(tree, "the first stage's matrix")
         analysis = Analysis(tree)
         self._pattern, self._order, self._negative = pattern, tree.order, pattern.negative
-        self._panels, self._triangle, self._diagonal = analysis.panels, analysis.triangle, analysis.diagonal
+        self._plan, self._diagonal = (
+            Table([single.Plan(analysis.panels, analysis.triangle)]),
+            analysis.diagonal,
+        )
         self._sizes = analysis.work_size, tree.pivots, analysis.factor_size
         checkpoint()
         self._places = analysis.locate(pattern.row, pattern.column)
         self._places_in_matrix = pattern.row.astype(np.int32), pattern.column.astype(np.int32)
         (self._on_diagonal,) = np.nonzero(pattern.row == pattern.column)
         self._long = tree.multiply_adds > LONG_WORK
-        self.bytes = size_of((self._panels, self._triangle)) + 16 * sum(self._sizes) + 60 * len(pattern.row)
+        self.bytes = size_of(self._plan.records[0]) + 16 * sum(self._sizes) + 60 * len(pattern.row)
 
     def factor(self, corner: np.ndarray, added: np.ndarray, relative: float) -> Solver:
         """As `DenseMatrix.factor`."""
@@ -119,18 +123,21 @@ class SparseMatrix:
 
         work = np.bincount(self._places, values, self._sizes[0]).astype(float, copy=False)
         work[self._diagonal] += diagonal[order]
-        floor, kept = np.full((1, size, 1), _FLOOR), allocate(1, self._sizes[2], 1)
-        space = single.Workspace(work.reshape(1, -1, 1), floor, kept, allocate(1, 1, 1))
-        eliminate = functools.partial(single.factor_in_place, self._panels, self._triangle, space, relative)
+        floor, cancelled, ordered = np.full((1, size, 1), _FLOOR), allocate(1, 1, 1), np.empty(size)
+        space = Table([single.Workspace(work.reshape(1, -1, 1), floor, cancelled)])
+        held = Table([single.Solution(allocate(1, self._sizes[2], 1), ordered.reshape(1, -1, 1))])
+        eliminate = functools.partial(
+            single.factor_in_place, self._plan.rows, space.rows, held.rows, relative
+        )
         if self._long:
-            interruptibly(eliminate, lambda: space.cancelled.fill(1.0))
+            interruptibly(eliminate, lambda: cancelled.fill(1.0))
         else:
             eliminate()
         scale = 1 / np.sqrt(np.maximum(abs(diagonal + own), 1.0))
 
         def approximate(rhs: np.ndarray) -> np.ndarray:
-            ordered, solution = rhs[order], np.empty(size)
-            single.solve_in_place(self._triangle, single.Solution(kept, ordered.reshape(1, -1, 1)))
+            ordered[:], solution = rhs[order], np.empty(size)
+            single.solve_in_place(self._plan.rows, held.rows)
             solution[order] = ordered
             return solution
 

@@ -9,9 +9,9 @@ from scipy import sparse
 
 from wbda_sto.kernels.lanes import allocate
 from wbda_sto.kernels.newton import Block
+from wbda_sto.kernels.records import Table
 from wbda_sto.kernels.sweep import Factors
 from wbda_sto.kernels.system import Scratch
-from wbda_sto.kernels.views import Stack, stack
 from wbda_sto.scenarios.coupling import split_coupling
 from wbda_sto.scenarios.partition import connected_parts, partition
 from wbda_sto.scenarios.section import Section
@@ -33,7 +33,7 @@ class SecondPoint(NamedTuple):
 
 
 def _end_to_end(lengths: list[Any], shared: set[str]) -> tuple[Any, np.ndarray]:
-    """The length of each array of a named tuple, and a Stack's table. Sections use the `shared` in turn."""
+    """The length of each array of a named tuple, and each section's start. They use the `shared` in turn."""
     table, reused = np.array(lengths, dtype=np.int64), np.isin(lengths[0]._fields, list(shared))
     totals = np.where(reused, table.max(axis=0), table.sum(axis=0))
     return type(lengths[0])(*totals.tolist()), (table.cumsum(axis=0) - table) * ~reused
@@ -60,17 +60,17 @@ class Layout:
         self.B, self._Bt = for_products(self.sparse_B), for_products(self.sparse_B.T)
         self.border = self.B.shape[0]
 
-        self.block_entries, self.block_table = _end_to_end([each.block for each in sections], {"weight"})
-        self.factor_entries, self.factor_table = _end_to_end(
+        self.block_entries, self.block_offsets = _end_to_end([each.block for each in sections], {"weight"})
+        self.factor_entries, self.factor_offsets = _end_to_end(
             [Factors(each.factor_size) for each in sections], set()
         )
-        self.scratch_entries, self.scratch_table = _end_to_end(
+        self.scratch_entries, self.scratch_offsets = _end_to_end(
             [each.scratch for each in sections], set(Scratch._fields) - {"data", "batch"}
         )
-        begins = Block(*self.block_table.T)
+        begins = Block(*self.block_offsets.T)
         border_start = starts(np.array([each.pattern.border for each in sections]))
         corner_start = starts(np.array([len(each.corner_row) for each in sections]))
-        self.patterns = stack(
+        self.patterns = Table(
             [
                 each.pattern._replace(y_start=y, border_start=border, corner_start=corner)
                 for each, y, border, corner in zip(
@@ -78,7 +78,7 @@ class Layout:
                 )
             ]
         )
-        self.plans = stack([each.plan for each in sections])
+        self.plans = Table([each.plan for each in sections])
 
         self.columns = np.concatenate([each.columns for each in members])
         self.column_place = _shifted([np.arange(len(each.columns)) for each in members], begins.y)
@@ -102,15 +102,15 @@ class Layout:
         self.effort = sum(each.effort for each in sections)
 
     @cached_property
-    def plain(self) -> tuple[Stack, int]:
+    def plain(self) -> tuple[Table, int]:
         """The plans without the border, and the length of their work array."""
         plans, lengths = zip(*(section.plain() for section in self.sections), strict=True)
-        return stack(plans), max(lengths)
+        return Table(plans), max(lengths)
 
     @cached_property
     def coupling(self) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
         """`row`, `slot` and a matrix, by which Cᵀz is (z[row] random[slot]) @ matrix."""
-        begins, parts = Block(*self.block_table.T), [section.coupling for section in self.sections]
+        begins, parts = Block(*self.block_offsets.T), [section.coupling for section in self.sections]
         columns = _shifted(
             [C.index for C in parts], starts(np.array([s.pattern.border for s in self.sections]))
         )

@@ -52,7 +52,7 @@ def factors_that_fit(layout: Layout, nodes: int, lanes: int, threads: int, limit
     blocks = -(-nodes // lanes)
     least = 8 * lanes * (blocks * sum(layout.block_entries) + threads * sum(layout.scratch_entries))
     least += 8 * chunk_count(layout, blocks, lanes) * layout.corner_size + size_of(
-        (layout.patterns, layout.plans)
+        (*layout.patterns.records, *layout.plans.records)
     )
     with watching(memory_limit=limit):
         require_memory(

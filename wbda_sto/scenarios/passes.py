@@ -94,7 +94,7 @@ def centre(
     plain, work_size = share.layout.plain
     share.widen_work(work_size)
     return share.sweep(
-        centering.centre, plain, last_regularisation, regularisation, job, hessian=job.sums, steps=10
+        centering.centre, plain.rows, last_regularisation, regularisation, job, hessian=job.sums, steps=10
     )
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from wbda_sto.kernels import sweep
 from wbda_sto.kernels.lanes import allocate
 from wbda_sto.kernels.newton import COST_FACTOR, MU_FACTOR, WEIGHT, Block
-from wbda_sto.kernels.views import Stack
+from wbda_sto.kernels.records import lane_rows
+from wbda_sto.kernels.system import Scratch
 from wbda_sto.limits import LONG_WORK, checkpoint, interruptibly
 from wbda_sto.machine import available_threads
 from wbda_sto.rules import Rule, Sample
@@ -71,8 +72,19 @@ class Share:
         )
         self._fill()
         self.chunk_start = np.arange(chunks + 1) * count // chunks
-        self.scratch = [layout.scratch(lanes) for _ in range(threads)]
+        self._use([layout.scratch(lanes) for _ in range(threads)])
         self.team = Team(threads)
+
+    def _use(self, scratch: list[Scratch]) -> None:
+        """Give each thread its working memory, and its `tables` for the kernels."""
+        layout, self.scratch = self.layout, scratch
+        state = lane_rows(self.blocks, layout.block_offsets), lane_rows(self.factors, layout.factor_offsets)
+        self.tables = [
+            sweep.Tables(
+                layout.patterns.rows, layout.plans.rows, lane_rows(own, layout.scratch_offsets), *state
+            )
+            for own in scratch
+        ]
 
     def batches(self, numbers: int) -> Iterator[tuple[slice, Callable[[], Sample]]]:
         """Short runs of blocks, at this many numbers a node, each with what generates its nodes."""
@@ -108,11 +120,9 @@ class Share:
             (count, layout.corner_size * hessian),
         )
         sums = sweep.Sums(*map(np.zeros, shapes))
-        state = Stack(self.blocks, layout.block_table), Stack(self.factors, layout.factor_table)
 
         def work(thread: int) -> None:
-            scratch = Stack(self.scratch[thread], layout.scratch_table)
-            kernel(layout.patterns, layout.plans, scratch, *state, chunks, sums, *arguments)
+            kernel(self.tables[thread], chunks, sums, *arguments)
 
         def cancel() -> None:
             chunks.ticket.fill(tickets)
@@ -136,13 +146,13 @@ class Share:
     def widen_work(self, entries: int) -> None:
         """Make each thread's work array at least this long."""
         if entries > self.scratch[0].work.shape[1]:
-            self.scratch = [
-                scratch._replace(work=allocate(1, entries, self.lanes)) for scratch in self.scratch
-            ]
+            self._use([scratch._replace(work=allocate(1, entries, self.lanes)) for scratch in self.scratch])
 
     def chunks(self) -> Any:
         """The chunks, with a fresh ticket counter."""
-        return sweep.Chunks(self.chunk_start, np.zeros(1, dtype=np.int64), (0,) * self.lanes)
+        return sweep.Chunks(
+            self.chunk_start, np.zeros(1, dtype=np.int64), len(self.factors.values), (0,) * self.lanes
+        )
 
     def reports(self) -> tuple[np.ndarray, np.ndarray]:
         """For each node: the last cost of each section, and whether the last centering failed in any."""

@@ -10,13 +10,13 @@ import math
 import numpy as np
 from scipy import sparse
 
-from wbda_sto.kernels.compiler import compiled
+from wbda_sto.kernels.compiler import compiled, routine
 from wbda_sto.limits import interruptibly
 
 _QUICK = 100_000  # edges that are ordered before anyone could reach for Ctrl-C
 
 
-@compiled
+@routine
 def _settle(heap: np.ndarray, place: np.ndarray, score: np.ndarray, size: int, node: int) -> None:
     """Move a node up or down the heap, to where its score belongs."""
     at, own = place[node], score[node]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbda_sto.kernels.compiler import compiled
+from wbda_sto.kernels.compiler import compiled, routine
 
 _WIDEST = 16
 _SCATTER_COST = 4  # of adding a product to memory, in multiply-adds held in registers
@@ -20,7 +20,7 @@ class Storage(NamedTuple):
     rows: np.ndarray  # of each panel: its own, then those below
 
 
-@compiled
+@routine
 def _cost(width: int, below: int) -> float:
     return below * (below + 1) / 2 * (width + _SCATTER_COST) + (below + width / 3) * width * (width + 1)
 
@@ -53,7 +53,7 @@ def mark_corner_panels(start: np.ndarray, rows: np.ndarray, begins: np.ndarray) 
         begins[j], width = not same, width + 1 if same else 1
 
 
-@compiled
+@routine
 def _row_base(storage: Storage, panel: int, row: int) -> int:
     """Where a row of a panel starts in the work array."""
     rows, origin = storage.rows, storage.row_start[panel]

@@ -6,7 +6,7 @@ from typing import Any
 from pyomo import core
 
 from distributions import ModelWarning
-from wbda_sto.formats.collector import no_collection
+from wbda_sto.collector import no_collection
 from wbda_sto.formats.pyomo.assignment import RandomParams, read_random
 from wbda_sto.formats.pyomo.checks import check_model
 from wbda_sto.formats.pyomo.components import first_stage_variables

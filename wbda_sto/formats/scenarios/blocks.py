@@ -11,7 +11,7 @@ import numpy as np
 from pyomo import core
 
 from distributions import ModelError, ModelWarning
-from wbda_sto.formats.collector import no_collection
+from wbda_sto.collector import no_collection
 from wbda_sto.formats.pyomo.checks import check_model
 from wbda_sto.formats.pyomo.forms import scaled, total
 from wbda_sto.formats.pyomo.names import Names

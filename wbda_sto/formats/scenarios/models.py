@@ -7,7 +7,7 @@ from typing import Any
 from pyomo import core
 
 from distributions import ModelError
-from wbda_sto.formats.collector import no_collection
+from wbda_sto.collector import no_collection
 from wbda_sto.formats.pyomo.checks import check_model
 from wbda_sto.formats.pyomo.domains import discrete
 from wbda_sto.formats.pyomo.forms import Form

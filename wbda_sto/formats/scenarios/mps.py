@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from distributions import ModelError
+from wbda_sto.collector import no_collection
 from wbda_sto.display import printable
-from wbda_sto.formats.collector import no_collection
 from wbda_sto.formats.scenarios.plain_mps import read_plain
 from wbda_sto.formats.scenarios.ranges import one_sided, products_of
 from wbda_sto.formats.scenarios.scenario import Scenario

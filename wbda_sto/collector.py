@@ -1,4 +1,4 @@
-"""Pausing the garbage collector while a model is read."""
+"""Pausing the garbage collector while a model is read or a kernel is compiled."""
 
 import contextlib
 import gc
@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 @contextlib.contextmanager
 def no_collection() -> Iterator[None]:
-    """A reader makes many small objects and no cycles, and each collection would visit the whole model."""
+    """Such work makes many small objects that live to its end, and each collection would visit them all."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
