@@ -22,15 +22,14 @@ from wbda_sto.kernels.newton import (
     MU_FACTOR,
     WEIGHT,
     Block,
-    Residuals,
     aim,
     direction,
     lane_step,
     lane_target,
     move,
-    residuals,
 )
 from wbda_sto.kernels.records import pointers, record
+from wbda_sto.kernels.residuals import Residuals, residuals
 from wbda_sto.kernels.sweep import (
     BARRIER,
     FAILED,
@@ -72,9 +71,7 @@ class Centering(NamedTuple):
 
 
 @routine
-def _step(
-    pattern: Pattern, scratch: Scratch, block: Block, limits: tuple[Vector, Vector], idle: Mask
-) -> Mask:
+def _step(pattern: Pattern, scratch: Scratch, block: Block, limits: tuple[Vector, ...], idle: Mask) -> Mask:
     """Move the lanes that are not idle. Returns those whose step was full, which ends their residuals."""
     primal = lane_step(limits[0], 1.0, _FRACTION, _BLOCKED_FRACTION)
     dual = lane_step(limits[1], 1.0, _FRACTION, _BLOCKED_FRACTION)
@@ -154,8 +151,7 @@ def _centre(
         aimed = job.mu > 0
         if aimed:
             aim(pattern, scratch, block, mu, 0.0, 0.0, False)
-        primal, dual = direction(pattern, plan, scratch, block, scratch.factor, job.zero, aimed)
-        mean = state.complementarity / float(max(1, pattern.size - pattern.free))
+        primal, dual, mean = direction(pattern, plan, scratch, block, scratch.factor, job.zero, aimed)
         target = lane_target(maximum(mu, 1e-3 * mean), mean, primal, dual, _BLOCKED_CENTERING)
         aim(pattern, scratch, block, target, _SECOND_ORDER_LIMIT, 0.0, aimed)
         limits = direction(pattern, plan, scratch, block, scratch.factor, job.zero, True)
@@ -184,7 +180,7 @@ def _dual_bound(pattern: Pattern, scratch: Scratch, block: Block, cost: Vector) 
 
     A reduced cost that points where there is no bound is charged for a long way.
     """
-    fall, rise, y = scratch.dy, scratch.ds, block.y
+    fall, rise, y = scratch.rate, scratch.D, block.y
     for j in range(pattern.n):
         rise[j] = _REACH * (1.0 + abs(y[j]))
         fall[j] = rise[j] if j < pattern.free else y[j]

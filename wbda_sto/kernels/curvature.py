@@ -21,7 +21,7 @@ from wbda_sto.kernels.lanes import (
     sqrt,
     take_ticket,
 )
-from wbda_sto.kernels.newton import WEIGHT, Block, weigh
+from wbda_sto.kernels.newton import WEIGHT, Block, stiffen, weigh
 from wbda_sto.kernels.records import pointers, record
 from wbda_sto.kernels.sweep import Chunks, Tables, open_block, open_section, recall_factor
 from wbda_sto.kernels.system import (
@@ -164,7 +164,8 @@ def hessians(
     pattern, plan, scratch = open_section(tables, 0, lanes)
     for b in range(len(out) // len(lanes)):
         block = record(Block, tables.blocks, 0, first + b, lanes)
-        weigh(pattern, scratch, block, regularisation)
+        stiffen(pattern, scratch, block, regularisation)
+        weigh(pattern, scratch, block)
         clear_corner(plan, scratch)
         factorise(plan, scratch, block.random, block.z, scratch.factor, regularisation, splat(1.0, scratch.u))
         _unpack(plan.corner, pointers(positions), scratch, out, b * len(lanes), len(lanes))

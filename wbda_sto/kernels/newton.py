@@ -7,6 +7,9 @@ With products y s aimed at y c, and x moving by dx, the step solves
 where D = 1 / (s / y + R + ρ), g = p + Ry - Wᵀz - c and q = h - Tx - Wy + W D g. The terms in ρ and δ are
 proximal: they damp the step, and leave the solution where it is. A column that is kept as an unknown has g
 for its q, and the solve gives its dy.
+
+The loops over columns wait on memory and on the divider. So each makes one division where it can, and works
+out D and ds again in place of reading them.
 """
 
 from typing import NamedTuple
@@ -14,21 +17,20 @@ from typing import NamedTuple
 from wbda_sto.kernels.cholesky import solve
 from wbda_sto.kernels.compiler import inlined, routine
 from wbda_sto.kernels.lanes import Lanes, Pointer, Values, Vector, maximum, minimum, splat, where
-from wbda_sto.kernels.products import multiply
+from wbda_sto.kernels.products import multiply, set_product
 from wbda_sto.kernels.system import (
     MINUS_W,
     MINUS_W_TRANSPOSED,
-    QUADRATIC,
     Elimination,
     Pattern,
     Regularisation,
     Scratch,
-    load,
     subtract_coupling,
 )
 
 _NEARLY = 0.97
-
+_RIGID = 1e60  # the stiffness of a kept column, which leaves it no D
+_LEAST_LEFT = 1e-5  # of s after a step, whatever the rounding
 
 # Entries of Block.weight: the scenario's weight in the sums, and the factors on its μ and on its costs.
 WEIGHT, MU_FACTOR, COST_FACTOR, WEIGHTS = range(4)
@@ -48,113 +50,56 @@ class Block(NamedTuple):
     report: Lanes  # the last cost; 1 where the last centering failed; with μ = 0, its bound on the cost
 
 
-class Residuals(NamedTuple):
-    """How far each lane is from optimal. Errors are in units of cost, and peaks are relative."""
-
-    cost: Vector
-    complementarity: Vector
-    primal_error: Vector
-    dual_error: Vector
-    primal_peak: Vector
-    dual_peak: Vector
-
-
-@inlined
-def weigh(pattern: Pattern, scratch: Scratch, block: Block, regularisation: Regularisation) -> None:
-    """Set D and 1 / y."""
-    y, s, D, inverse = block.y, block.s, scratch.D, scratch.inverse
-    rho = regularisation.primal + regularisation.penalty
-    for j in range(pattern.free):
-        D[j] = 1.0 / (regularisation.free + regularisation.penalty)
-    for j in range(pattern.free, pattern.n):
-        damped = s[j] + rho * y[j]
-        both = 1.0 / (y[j] * damped)
-        inverse[j], D[j] = both * damped, both * y[j] * y[j]
+@routine
+def stiffen(pattern: Pattern, scratch: Scratch, block: Block, regularisation: Regularisation) -> None:
+    """Set the stiffness, which is 1 / D less the s / y of the bound at zero."""
+    y, s, D, stiffness = block.y, block.s, scratch.D, scratch.stiffness
+    for j in range(pattern.stiff + 1):
+        stiffness[j] = regularisation.penalty + (
+            regularisation.free if j < pattern.free else regularisation.primal
+        )
     for k in range(pattern.n, pattern.size):
-        j = pattern.bound_column[k - pattern.n]
-        inverse[k] = 1.0 / y[k]
-        D[j] = D[j] / (1.0 + D[j] * s[k] * inverse[k])
+        stiffness[pattern.bound_column[k - pattern.n]] += s[k] / y[k]
     D[pattern.n], D[pattern.n + 1] = 1.0, block.weight[COST_FACTOR]
     for k in range(pattern.curved):
-        j, slot = pattern.curved_column[k], pattern.curvature_slot[k]
-        D[j] = D[j] / (1.0 + D[j] * D[pattern.n + 1] * pattern.curvature[k] * block.random[slot])
+        curvature = pattern.curvature[k] * block.random[pattern.curvature_slot[k]]
+        stiffness[pattern.curved_column[k]] += block.weight[COST_FACTOR] * curvature
     for k in range(pattern.kept):
         j = pattern.kept_column[k]
-        D[pattern.n + 2 + k], D[j] = 1.0 / D[j], 0.0
+        D[pattern.n + 2 + k], stiffness[j] = stiffness[j] + s[j] / unit(pattern, y, j), _RIGID
 
 
 @inlined
-def _aim_kept_columns(pattern: Pattern, block: Block) -> None:
+def unit(pattern: Pattern, y: Pointer, j: int) -> Vector:
+    """What a column's rate is relative to: y, or 1 if it has no bound at zero, and so an s of 0."""
+    return splat(1.0, y) if j < pattern.free else y[j]
+
+
+@routine
+def weigh(pattern: Pattern, scratch: Scratch, block: Block) -> None:
+    """Set D, from the stiffness."""
+    for j in range(pattern.n):
+        length = unit(pattern, block.y, j)
+        scratch.D[j] = length / (block.s[j] + scratch.stiffness[min(j, pattern.stiff)] * length)
+
+
+@inlined
+def complete_aim(pattern: Pattern, block: Block, pushed: Pointer) -> None:
+    """Bring q up to date, given D times the fall in g."""
+    multiply(pattern.products, MINUS_W, block.random, pushed, block.q)
     for k in range(pattern.kept):
         block.q[pattern.kept_row[k]] = block.g[pattern.kept_column[k]]
 
 
-@routine
-def _add_pull(pattern: Pattern, scratch: Scratch, block: Block) -> Vector:
-    """Add Ry to g, and return ½yᵀRy."""
-    pull, cost = scratch.dy, splat(0.0, block.y)
-    for k in range(pattern.curved):
-        pull[pattern.curved_column[k]] = 0.0
-    multiply(pattern.products, QUADRATIC, block.random, block.y, pull)
-    for k in range(pattern.curved):
-        j = pattern.curved_column[k]
-        slope = block.weight[COST_FACTOR] * pull[j]
-        block.g[j] += slope
-        cost += slope * block.y[j]
-    return 0.5 * cost
-
-
-@routine
-def residuals(
-    pattern: Pattern, scratch: Scratch, block: Block, u: Values, regularisation: Regularisation
-) -> Residuals:
-    """Set D, and g and q for c = 0. `scratch.residual` is left holding h - Tx - Wy."""
-    weigh(pattern, scratch, block, regularisation)
-    load(pattern, scratch, block.random)
-    h, p = scratch.data, scratch.data + pattern.m
-    y, s, z, q, r = block.y, block.s, block.z, block.q, scratch.residual
-    for i in range(pattern.m):
-        r[i] = h[i]
-    subtract_coupling(pattern, scratch, block.random, u, r)
-    size = scratch.dz
-    for i in range(pattern.m):
-        size[i] = 1.0 + abs(r[i])
-    multiply(pattern.products, MINUS_W, block.random, y, r)
-    scale = block.weight[COST_FACTOR]
-    for j in range(pattern.n):
-        block.g[j] = scale * p[j]
-    multiply(pattern.products, MINUS_W_TRANSPOSED, block.random, z, block.g)
-
-    zero = splat(0.0, y)
-    cost, complementarity, dual_error, dual_peak = scale * p[pattern.n], zero, zero, zero
-    if pattern.curved:
-        cost += _add_pull(pattern, scratch, block)
-    bound_duals = s
-    if pattern.size > pattern.n:
-        bound_duals = scratch.ds
-        for j in range(pattern.n):
-            bound_duals[j] = s[j]
-        for k in range(pattern.n, pattern.size):
-            bound_duals[pattern.bound_column[k - pattern.n]] += pattern.bound_sign[k - pattern.n] * s[k]
-            complementarity += y[k] * s[k]
-    for j in range(pattern.n):
-        g, value, price = block.g[j], y[j], scale * p[j]
-        cost += price * value
-        complementarity += value * s[j]
-        miss = abs(g - bound_duals[j])
-        dual_error += miss * abs(value)
-        dual_peak = maximum(dual_peak, miss / (1.0 + abs(price) + abs(g)))
-        g += regularisation.penalty * value
-        block.g[j], scratch.dy[j] = g, -g * scratch.D[j]
-
-    primal_error, primal_peak = zero, zero
-    for i in range(pattern.m):
-        q[i] = r[i] - regularisation.penalty * z[i]
-        primal_error += abs(r[i] * z[i])
-        primal_peak = maximum(primal_peak, abs(r[i]) / size[i])
-    multiply(pattern.products, MINUS_W, block.random, scratch.dy, q)
-    _aim_kept_columns(pattern, block)
-    return Residuals(cost, complementarity, primal_error, dual_error, primal_peak, dual_peak)
+@inlined
+def _wanted_product(y: Vector, s: Vector, c: Vector, rate: Vector, target: Vector, limit: float) -> Vector:
+    """The target, less Mehrotra's term dy ds if the limit is positive."""
+    if limit <= 0:
+        return target
+    ds, most = c - s - s * rate, limit * s
+    cut = most / maximum(most, maximum(-rate * s, -ds))
+    # A pair that has far to rise would otherwise be aimed below zero.
+    return target - minimum(y * rate * ds * cut, 0.25 * (target + y * s))
 
 
 @routine
@@ -174,35 +119,28 @@ def aim(
     there the term is far too large, and it would spoil the step of its whole scenario. `release` is the
     amount by which the step is to lower the penalty.
     """
-    y, s, c, change, inverse = block.y, block.s, block.c, scratch.ds, scratch.inverse
-    for k in range(pattern.free, pattern.size):
-        wanted = target
-        if second_order_limit > 0:
-            dy, ds, product = scratch.dy[k], scratch.ds[k], y[k] * s[k]
-            cut = (
-                second_order_limit
-                * product
-                / maximum(second_order_limit * product, maximum(-dy * s[k], -ds * y[k]))
-            )
-            # A pair that has far to rise would otherwise be aimed below zero.
-            wanted -= minimum(dy * ds * cut, 0.25 * (target + product))
-        wanted *= inverse[k]
-        change[k] = wanted - c[k] if aimed else wanted
-        c[k] = wanted
-    for j in range(pattern.free):
-        change[j] = 0.0
+    y, s, c, g, rate, zero = block.y, block.s, block.c, block.g, scratch.rate, splat(0.0, block.y)
+    stiff, stiffness, of_bounds, pushed = pattern.stiff, scratch.stiffness, scratch.of_bounds, scratch.rate
+    for j in range(stiff + 1):
+        of_bounds[j] = 0.0
     for k in range(pattern.n, pattern.size):
-        change[pattern.bound_column[k - pattern.n]] += pattern.bound_sign[k - pattern.n] * change[k]
+        before = c[k] if aimed else zero
+        c[k] = _wanted_product(y[k], s[k], before, rate[k], target, second_order_limit) / y[k]
+        of_bounds[pattern.bound_column[k - pattern.n]] += pattern.bound_sign[k - pattern.n] * (c[k] - before)
+    for j in range(pattern.free):
+        fall = of_bounds[j] + release * y[j]
+        g[j], pushed[j] = g[j] - fall, fall / stiffness[j]
+    for j in range(pattern.free, pattern.n):
+        value, slack, before, own = y[j], s[j], c[j] if aimed else zero, min(j, stiff)
+        damped = slack + stiffness[own] * value
+        both = 1.0 / (value * damped)
+        wanted = _wanted_product(value, slack, before, rate[j], target, second_order_limit) * (both * damped)
+        fall = wanted - before + of_bounds[own] + release * value
+        c[j], g[j], pushed[j] = wanted, g[j] - fall, fall * (both * value * value)
     if release != 0:
-        for j in range(pattern.n):
-            change[j] += release * y[j]
         for i in range(pattern.m):
             block.q[i] += release * block.z[i]
-    for j in range(pattern.n):
-        block.g[j] -= change[j]
-        change[j] *= scratch.D[j]
-    multiply(pattern.products, MINUS_W, block.random, change, block.q)
-    _aim_kept_columns(pattern, block)
+    complete_aim(pattern, block, pushed)
 
 
 @inlined
@@ -224,31 +162,38 @@ def direction(
     kept: Pointer,
     du: Values,
     aimed: bool,
-) -> tuple[Vector, Vector]:
-    """Set dy, ds and dz. Returns the primal and the dual step at which a lane would reach a bound."""
-    s, dy, ds, dz = block.s, scratch.dy, scratch.ds, scratch.dz
+) -> tuple[Vector, Vector, Vector]:
+    """Set dz and the rates dy / y.
+
+    Returns the primal and the dual step at which a lane would reach a bound, and its mean product y s.
+    """
+    y, s, c, g, rate, dz = block.y, block.s, block.c, block.g, scratch.rate, scratch.dz
     for i in range(pattern.m):
         dz[i] = block.q[i]
     subtract_coupling(pattern, scratch, block.random, du, dz)
     solve(plan.triangle, kept, dz)
-    for j in range(pattern.n):
-        dy[j] = block.g[j]
-    multiply(pattern.products, MINUS_W_TRANSPOSED, block.random, dz, dy)
-    for j in range(pattern.n):
-        dy[j] *= -scratch.D[j]
-    for k in range(pattern.kept):
-        dy[pattern.kept_column[k]], dz[pattern.kept_row[k]] = dz[pattern.kept_row[k]], 0.0
-    for k in range(pattern.n, pattern.size):
-        dy[k] = pattern.bound_sign[k - pattern.n] * dy[pattern.bound_column[k - pattern.n]]
+    set_product(pattern.products, MINUS_W_TRANSPOSED, block.random, dz, rate)
+    for k in range(pattern.kept):  # so that the loops below give these the dy of the solve
+        j, i = pattern.kept_column[k], pattern.kept_row[k]
+        rate[j], dz[i] = -_RIGID * dz[i] - g[j], 0.0
+    stiff, stiffness = pattern.stiff, scratch.stiffness
+    for j in range(pattern.free):
+        rate[j] = -(g[j] + rate[j]) / stiffness[j]
     primal = dual = splat(-1e-30, s)
+    products = zero = splat(0.0, s)
     for k in range(pattern.free, pattern.size):
-        rate = dy[k] * scratch.inverse[k]
-        dual_rate = -1.0 - rate
-        if aimed:
-            dual_rate += block.c[k] / s[k]
-        ds[k] = s[k] * dual_rate
-        primal, dual = minimum(primal, rate), minimum(dual, dual_rate)
-    return -1.0 / primal, -1.0 / dual
+        value, slack = y[k], s[k]
+        if k < pattern.n:
+            push, damped = -(g[k] + rate[k]), slack + stiffness[min(k, stiff)] * value
+        else:
+            j = pattern.bound_column[k - pattern.n]
+            push, damped = pattern.bound_sign[k - pattern.n] * rate[j] * unit(pattern, y, j), value
+        both = 1.0 / (damped * slack)
+        rate[k] = own = push * slack * both
+        primal = minimum(primal, own)
+        dual = minimum(dual, (c[k] if aimed else zero) * damped * both - 1.0 - own)
+        products += value * slack
+    return -1.0 / primal, -1.0 / dual, products / float(max(1, pattern.size - pattern.free))
 
 
 @inlined
@@ -269,23 +214,22 @@ def lane_step(limit: Vector, wanted: float, fraction: float, blocked_fraction: f
     return where(limit >= _NEARLY * wanted, minimum(wanted, fraction * limit), blocked_fraction * limit)
 
 
-@inlined
+@routine
 def move(
     pattern: Pattern, scratch: Scratch, block: Block, primal: Vector, dual: Vector, fading: float
 ) -> tuple[Vector, Vector]:
     """Step. Returns Σ |dz z|, faded like δ, and Σ |dy y|. Times δ and ρ, they are the errors those leave."""
-    dual_move = primal_move = splat(0.0, scratch.dz)
+    y, s, c, rate = block.y, block.s, block.c, scratch.rate
+    dual_move = primal_move = splat(0.0, y)
     for j in range(pattern.free):
-        block.y[j] += primal * scratch.dy[j]
-        primal_move += abs(scratch.dy[j] * block.y[j])
-    for k in range(pattern.free, pattern.n):
-        y = block.y[k] + primal * scratch.dy[k]
-        primal_move += abs(scratch.dy[k] * y)
-        block.y[k] = y
-        block.s[k] += dual * scratch.ds[k]
-    for k in range(pattern.n, pattern.size):
-        block.y[k] += primal * scratch.dy[k]
-        block.s[k] += dual * scratch.ds[k]
+        y[j] += primal * rate[j]
+        primal_move += abs(rate[j] * y[j])
+    for k in range(pattern.free, pattern.size):
+        dy, slack = y[k] * rate[k], s[k]
+        value = y[k] + primal * dy
+        y[k], s[k] = value, maximum(_LEAST_LEFT * slack, slack + dual * (c[k] - slack - slack * rate[k]))
+        if k < pattern.n:
+            primal_move += abs(dy * value)
     unfaded = 1.0 / fading
     for i in range(pattern.m):
         z = block.z[i] + dual * scratch.dz[i]

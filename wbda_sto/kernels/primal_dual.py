@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from wbda_sto.kernels.compiler import kernel
-from wbda_sto.kernels.lanes import Values, maximum, splat, take_ticket
+from wbda_sto.kernels.lanes import Values, maximum, take_ticket
 from wbda_sto.kernels.newton import (
     MU_FACTOR,
     WEIGHT,
@@ -12,9 +12,9 @@ from wbda_sto.kernels.newton import (
     lane_step,
     lane_target,
     move,
-    residuals,
 )
 from wbda_sto.kernels.records import pointers
+from wbda_sto.kernels.residuals import residuals
 from wbda_sto.kernels.sweep import (
     DUAL_MOVE,
     DUAL_RATE,
@@ -76,15 +76,11 @@ def correct(
         for b in range(first, stop):
             (block, kept), stored = open_block(tables, chunks, section, b, scratch), b < chunks.stored
             recall_factor(pattern, plan, scratch, block, kept, stored, regularisation)
-            primal, dual = direction(pattern, plan, scratch, block, kept, job.du, job.aimed)
+            primal, dual, mean = direction(pattern, plan, scratch, block, kept, job.du, job.aimed)
             scratch.peak[PRIMAL_RATE] = maximum(scratch.peak[PRIMAL_RATE], 1.0 / primal)
             scratch.peak[DUAL_RATE] = maximum(scratch.peak[DUAL_RATE], 1.0 / dual)
             if job.look_only:
                 continue
-            products = splat(0.0, scratch.u)
-            for k in range(pattern.free, pattern.size):
-                products += block.y[k] * block.s[k]
-            mean = products / float(max(1, pattern.size - pattern.free))
             target = lane_target(
                 job.target * block.weight[MU_FACTOR], mean, primal, dual, job.blocked_centering
             )
@@ -115,7 +111,7 @@ def advance(
             (block, kept), stored = open_block(tables, chunks, section, b, scratch), b < chunks.stored
             if job.primal + job.dual > 0:
                 recall_factor(pattern, plan, scratch, block, kept, stored, regularisation)
-                primal, dual = direction(pattern, plan, scratch, block, kept, job.du, True)
+                primal, dual, _ = direction(pattern, plan, scratch, block, kept, job.du, True)
                 primal = lane_step(primal, job.primal, job.fraction, job.blocked_fraction)
                 dual = lane_step(dual, job.dual, job.fraction, job.blocked_fraction)
                 dual_move, primal_move = move(pattern, scratch, block, primal, dual, regularisation.fading)

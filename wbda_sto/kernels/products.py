@@ -6,7 +6,7 @@ cloud machines, a store through an index holds up the next load, and costs sever
 
 from typing import NamedTuple
 
-from wbda_sto.kernels.compiler import routine
+from wbda_sto.kernels.compiler import inlined, routine
 from wbda_sto.kernels.lanes import Indices, Offsets, Pointer, Values, splat
 
 GROUP = 4  # sums that advance together, padded to one length
@@ -31,13 +31,28 @@ class Products(NamedTuple):
 @routine
 def multiply(products: Products, which: int, random: Pointer, source: Pointer, out: Pointer) -> None:
     """Add product number `which` of `source` to `out`."""
+    _gather(products, which, random, source, out, False)
+
+
+@routine
+def set_product(products: Products, which: int, random: Pointer, source: Pointer, out: Pointer) -> None:
+    """Overwrite `out` with the product, whose fixed terms must reach every target."""
+    _gather(products, which, random, source, out, True)
+
+
+@inlined
+def _gather(
+    products: Products, which: int, random: Pointer, source: Pointer, out: Pointer, fresh: bool
+) -> None:
     start, target, index, value = products.group_start, products.target, products.index, products.coefficient
     first, second, fixed_end = products.first, products.second, products.run_start[2 * which + 1]
     for g in range(products.run_start[2 * which], products.run_start[2 * which + 2]):
         ta, tb, tc, td = target[4 * g], target[4 * g + 1], target[4 * g + 2], target[4 * g + 3]
-        a, b, c, d = out[ta], out[tb], out[tc], out[td]
-        if ta == td:
-            b = c = d = splat(0.0, out)
+        a = b = c = d = splat(0.0, out)
+        if not (fresh and g < fixed_end):
+            a = out[ta]
+            if ta != td:
+                b, c, d = out[tb], out[tc], out[td]
         k, stop = start[g], start[g + 1]
         if g < fixed_end:
             while k != stop:

@@ -22,8 +22,9 @@ from wbda_sto.kernels.lanes import (
     splat,
     sqrt,
 )
-from wbda_sto.kernels.newton import WEIGHT, Block, Residuals, dual_direction, weigh
+from wbda_sto.kernels.newton import WEIGHT, Block, dual_direction, stiffen, weigh
 from wbda_sto.kernels.records import record
+from wbda_sto.kernels.residuals import Residuals
 from wbda_sto.kernels.system import (
     Elimination,
     Pattern,
@@ -102,9 +103,10 @@ def recall_factor(
     stored: bool,
     regularisation: Regularisation,
 ) -> None:
-    """Restore D, and the factor unless it was stored, as the last pass left them."""
-    weigh(pattern, scratch, block, regularisation)
+    """Restore the stiffness, and the factor unless it was stored, as the last pass left them."""
+    stiffen(pattern, scratch, block, regularisation)
     if not stored:
+        weigh(pattern, scratch, block)
         factorise(plan, scratch, block.random, block.z, kept, regularisation, splat(0.0, kept))
 
 

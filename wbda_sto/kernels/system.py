@@ -44,6 +44,7 @@ class Pattern(NamedTuple):
     n: int
     free: int
     size: int
+    stiff: int  # from this column on, each has only y ≥ 0, is eliminated, and has a linear cost
     border: int
     y_start: int  # where the section begins in a whole scenario's y, in u and in the sum of corners
     border_start: int
@@ -82,11 +83,11 @@ class Scratch(NamedTuple):
     batch: Lanes  # see `wbda_sto.kernels.corner`
     floor: Lanes  # added to each pivot
     factor: Lanes  # for blocks that keep no factor of their own
-    D: Lanes  # for each column, but 0 if it is kept; 1; the factor on costs; D⁻¹ for each kept column
-    inverse: Lanes  # 1 / y
+    D: Lanes  # for each column; 1; the factor on costs; D⁻¹ for each kept column
+    stiffness: Lanes  # for each column up to `Pattern.stiff`, which stands for the rest
+    of_bounds: Lanes  # the same: a sum over the column's further bounds
     residual: Lanes
-    dy: Lanes
-    ds: Lanes
+    rate: Lanes  # dy / y, or for a free column dy
     dz: Lanes
     u: Lanes
     total: Lanes  # a chunk's running sums: see `wbda_sto.kernels.sweep`

@@ -95,11 +95,14 @@ class Section:
         W, C = replace(W, target=rank[W.target]).negated(), replace(C, target=rank[C.target])
         self.coupling = C
         size, randoms = n + len(below) + len(above), len(self.random.fixed)
+        free = int(np.count_nonzero(lower))
+        stiff = int(np.concatenate([above, augmented.kept, curved.index]).max(initial=free - 1)) + 1
         self.pattern = Pattern(
             m=order,
             n=n,
-            free=int(np.count_nonzero(lower)),
+            free=free,
             size=size,
+            stiff=stiff,
             border=border,
             y_start=0,
             border_start=0,
@@ -114,7 +117,7 @@ class Section:
             curved_column=curved.index,
             curvature=curved.coefficient,
             curvature_slot=curved.first,
-            products=group(W, W.transposed(), C.negated(), C.transposed(), R),
+            products=group(W, W.transposed().reaching(n), C.negated(), C.transposed(), R),
             randoms=randoms,
             data_from=randoms - int(data.varies.sum()),
             data_slot=indices(slot[data.varies]),
@@ -130,10 +133,10 @@ class Section:
             floor=order,
             factor=analysis.factor_size,
             D=n + 2 + len(augmented.kept),
-            inverse=size,
+            stiffness=stiff + 1,
+            of_bounds=stiff + 1,
             residual=order,
-            dy=size,
-            ds=size,
+            rate=size,
             dz=order,
             u=border + 1,
             total=sweep.TOTALS + 2 * border,

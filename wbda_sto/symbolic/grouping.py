@@ -32,6 +32,12 @@ class Product:
     def negated(self) -> "Product":
         return replace(self, coefficient=-self.coefficient)
 
+    def reaching(self, count: int) -> "Product":
+        """With a fixed term of zero for any of the first `count` targets that has no fixed term."""
+        (missed,) = np.nonzero(np.bincount(self.target[self.first + self.second == 0], minlength=count) == 0)
+        zeros = Product(missed, *np.zeros((4, len(missed)), dtype=np.int32))
+        return Product(*map(np.append, vars(self).values(), vars(zeros).values())) if len(missed) else self
+
     def transposed(self) -> "Product":
         return replace(self, target=self.index, index=self.target)
 
