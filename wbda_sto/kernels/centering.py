@@ -233,7 +233,7 @@ def centre(
         clear_corner(plan, scratch)
         first, stop = chunks.start[chunk], chunks.start[chunk + 1]
         for b in range(first, stop):
-            (block, kept), stored = open_block(tables, chunks, section, b, scratch), b < chunks.stored
+            (block, kept, ahead), stored = open_block(tables, chunks, section, b, scratch), b < chunks.stored
             weight = block.weight[WEIGHT]
             full = weight < 0.0
             if job.follow:
@@ -251,7 +251,7 @@ def centre(
                     pattern, scratch, block, mu, regularisation.penalty
                 )
                 aim(pattern, scratch, block, mu, 0.0, 0.0, False)
-                add_sums(pattern, plan, scratch, block, kept, regularisation, state)
+                add_sums(pattern, plan, scratch, block, kept, ahead, regularisation, state)
                 add_hessian(
                     plan, scratch, b - first, stop - first, sums.corner[chunk, pattern.corner_start :]
                 )

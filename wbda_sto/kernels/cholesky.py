@@ -7,7 +7,18 @@ eliminated. What that leaves in the corner is -CᵀM⁻¹C, the scenario's term 
 from typing import NamedTuple
 
 from wbda_sto.kernels.compiler import inlined, routine
-from wbda_sto.kernels.lanes import Indices, Offsets, Pointer, Values, Vector, any_lane, maximum, splat, sqrt
+from wbda_sto.kernels.lanes import (
+    Indices,
+    Offsets,
+    Pointer,
+    Values,
+    Vector,
+    any_lane,
+    maximum,
+    prefetch,
+    splat,
+    sqrt,
+)
 
 # Twelve accumulators, three columns and one row fill the sixteen vector registers of AVX2.
 TILE_ROWS, TILE_COLUMNS = 4, 3
@@ -35,13 +46,17 @@ class Panels(NamedTuple):
 
 
 class Triangle(NamedTuple):
-    """L without its border, as it is kept for solves: by rows, each ending in its inverted pivot."""
+    """L without its border, as it is kept for solves: by rows, each ending in its inverted pivot.
+
+    Rows come by their height in the tree and then by their length, and so do columns, from the root down.
+    Neighbours then seldom wait for each other, and the processor predicts the loops.
+    """
 
     order: int
     row_start: Offsets
     column: Indices
     source: Indices  # of each entry, in the work array
-    column_start: Offsets  # the same entries by columns, without the pivots
+    column_start: Offsets  # the same entries by columns
     row: Indices
     place: Indices  # of each of those, among the entries by rows
     negatives: int
@@ -175,33 +190,41 @@ def factor(
             _update_by_tiles(panels, p, work, panel + width * width, width, height - width)
         else:
             _update_by_pairs(panels, p, work, panel + width * width, width, height - width)
-        for k in range(triangle.row_start[pivot], triangle.row_start[pivot + width]):
-            kept[k] = work[triangle.source[k]]
+    for k in range(triangle.row_start[triangle.order]):
+        kept[k] = work[triangle.source[k]]
 
 
 @routine
-def solve(triangle: Triangle, kept: Pointer, x: Pointer) -> None:
-    """Overwrite x with M⁻¹x. Each entry has two sums, with the nearest rows last, so that few adds wait."""
-    column, row, place = triangle.column, triangle.row, triangle.place
-    for i in range(triangle.order):
-        even, odd = x[i], splat(0.0, x)
-        k, pivot = triangle.row_start[i], triangle.row_start[i + 1] - 1
+def solve(triangle: Triangle, kept: Pointer, x: Pointer, ahead: Pointer) -> None:
+    """Overwrite x with M⁻¹x. Each entry has two sums, with the nearest rows last, so that few adds wait.
+
+    Meanwhile it fetches the factor at `ahead`, which is to be used next.
+    """
+    column, row, place, k = triangle.column, triangle.row, triangle.place, 0
+    for t in range(triangle.order):
+        pivot = triangle.row_start[t + 1] - 1
+        even, odd = x[column[pivot]], splat(0.0, x)
         while k + 1 < pivot:
             odd -= kept[k] * x[column[k]]
             even -= kept[k + 1] * x[column[k + 1]]
             k += 2
         if k < pivot:
             odd -= kept[k] * x[column[k]]
-        x[i] = (even + odd) * kept[pivot]
-    for k in range(triangle.negatives):
-        x[triangle.negative[k]] = -x[triangle.negative[k]]
-    for j in range(triangle.order - 1, -1, -1):
-        even, odd = x[j], splat(0.0, x)
-        k, last = triangle.column_start[j + 1] - 1, triangle.column_start[j]
-        while k > last:
+        x[column[pivot]], k = (even + odd) * kept[pivot], pivot + 1
+    for n in range(triangle.negatives):
+        x[triangle.negative[n]] = -x[triangle.negative[n]]
+    k = 0
+    for t in range(triangle.order):
+        pivot = triangle.column_start[t + 1] - 1
+        even, odd = x[row[pivot]], splat(0.0, x)
+        while k + 1 < pivot:
+            prefetch(ahead, k)
+            prefetch(ahead, k + 1)
             odd -= kept[place[k]] * x[row[k]]
-            even -= kept[place[k - 1]] * x[row[k - 1]]
-            k -= 2
-        if k == last:
+            even -= kept[place[k + 1]] * x[row[k + 1]]
+            k += 2
+        if k < pivot:
+            prefetch(ahead, k)
             odd -= kept[place[k]] * x[row[k]]
-        x[j] = (even + odd) * kept[triangle.row_start[j + 1] - 1]
+        prefetch(ahead, pivot)
+        x[row[pivot]], k = (even + odd) * kept[place[pivot]], pivot + 1

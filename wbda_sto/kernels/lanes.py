@@ -149,6 +149,13 @@ def _store(builder: Any, pointer: Any, index: Any, value: Any) -> None:
     builder.store(value, builder.gep(pointer, [index]), align=8)
 
 
+def _prefetch(builder: Any, pointer: Any, index: Any) -> None:
+    address = builder.bitcast(builder.gep(pointer, [index]), cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [address, _INT32(0), _INT32(2), _INT32(1)])  # to read, into the second level, data
+
+
 def _any(builder: Any, mask: Any) -> Any:
     bits = ir.IntType(mask.type.count)
     return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
@@ -194,6 +201,8 @@ log = _primitive("log", (_VECTOR,), _VECTOR, _llvm("log"))
 maximum = _primitive("maximum", _PAIR, _VECTOR, _selection(">"))
 minimum = _primitive("minimum", _PAIR, _VECTOR, _selection("<"))
 where = _primitive("where", (_MASK, *_PAIR), _VECTOR, lambda builder, mask, a, b: builder.select(mask, a, b))
+# A hint, which is harmless at any address.
+prefetch = _primitive("prefetch", (_POINTER, types.intp), types.none, _prefetch)
 any_lane = _primitive("any_lane", (_MASK,), types.boolean, _any)
 lane_sum = _primitive("lane_sum", (_VECTOR,), types.float64, _across(_arithmetic("fadd")))
 lane = _primitive(

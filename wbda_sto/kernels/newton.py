@@ -16,8 +16,9 @@ from typing import NamedTuple
 
 from wbda_sto.kernels.cholesky import solve
 from wbda_sto.kernels.compiler import inlined, routine
-from wbda_sto.kernels.lanes import Lanes, Pointer, Values, Vector, maximum, minimum, splat, where
+from wbda_sto.kernels.lanes import Lanes, Pointer, Values, Vector, maximum, minimum, prefetch, splat, where
 from wbda_sto.kernels.products import multiply, set_product
+from wbda_sto.kernels.records import following
 from wbda_sto.kernels.system import (
     MINUS_W,
     MINUS_W_TRANSPOSED,
@@ -84,6 +85,16 @@ def weigh(pattern: Pattern, scratch: Scratch, block: Block) -> None:
 
 
 @inlined
+def fetch_column(block: Block, j: int) -> None:
+    """Ask for this column of the next block, while the present one is in cache and memory stands idle."""
+    ahead = following(block)
+    prefetch(ahead.y, j)
+    prefetch(ahead.s, j)
+    prefetch(ahead.g, j)
+    prefetch(ahead.c, j)
+
+
+@inlined
 def complete_aim(pattern: Pattern, block: Block, pushed: Pointer) -> None:
     """Bring q up to date, given D times the fall in g."""
     multiply(pattern.products, MINUS_W, block.random, pushed, block.q)
@@ -132,6 +143,7 @@ def aim(
         g[j], pushed[j] = g[j] - fall, fall / stiffness[j]
     for j in range(pattern.free, pattern.n):
         value, slack, before, own = y[j], s[j], c[j] if aimed else zero, min(j, stiff)
+        fetch_column(block, j)
         damped = slack + stiffness[own] * value
         both = 1.0 / (value * damped)
         wanted = _wanted_product(value, slack, before, rate[j], target, second_order_limit) * (both * damped)
@@ -141,16 +153,6 @@ def aim(
         for i in range(pattern.m):
             block.q[i] += release * block.z[i]
     complete_aim(pattern, block, pushed)
-
-
-@inlined
-def dual_direction(
-    pattern: Pattern, plan: Elimination, scratch: Scratch, block: Block, kept: Pointer
-) -> None:
-    """Set dz for dx = 0."""
-    for i in range(pattern.m):
-        scratch.dz[i] = block.q[i]
-    solve(plan.triangle, kept, scratch.dz)
 
 
 @routine
@@ -171,7 +173,7 @@ def direction(
     for i in range(pattern.m):
         dz[i] = block.q[i]
     subtract_coupling(pattern, scratch, block.random, du, dz)
-    solve(plan.triangle, kept, dz)
+    solve(plan.triangle, kept, dz, kept)
     set_product(pattern.products, MINUS_W_TRANSPOSED, block.random, dz, rate)
     for k in range(pattern.kept):  # so that the loops below give these the dy of the solve
         j, i = pattern.kept_column[k], pattern.kept_row[k]

@@ -74,7 +74,7 @@ def correct(
         pattern, plan, scratch = open_section(tables, section, lanes)
         first, stop = chunks.start[chunk], chunks.start[chunk + 1]
         for b in range(first, stop):
-            (block, kept), stored = open_block(tables, chunks, section, b, scratch), b < chunks.stored
+            (block, kept, ahead), stored = open_block(tables, chunks, section, b, scratch), b < chunks.stored
             recall_factor(pattern, plan, scratch, block, kept, stored, regularisation)
             primal, dual, mean = direction(pattern, plan, scratch, block, kept, job.du, job.aimed)
             scratch.peak[PRIMAL_RATE] = maximum(scratch.peak[PRIMAL_RATE], 1.0 / primal)
@@ -85,7 +85,7 @@ def correct(
                 job.target * block.weight[MU_FACTOR], mean, primal, dual, job.blocked_centering
             )
             aim(pattern, scratch, block, target, job.second_order_limit, job.release, job.aimed)
-            add_gradient_step(pattern, plan, scratch, block, kept)
+            add_gradient_step(pattern, plan, scratch, block, kept, ahead)
         end_chunk(pattern, scratch, sums, ticket, chunk, len(lanes))
         ticket = take_ticket(chunks.ticket)
 
@@ -108,7 +108,7 @@ def advance(
         clear_corner(plan, scratch)
         first, stop = chunks.start[chunk], chunks.start[chunk + 1]
         for b in range(first, stop):
-            (block, kept), stored = open_block(tables, chunks, section, b, scratch), b < chunks.stored
+            (block, kept, ahead), stored = open_block(tables, chunks, section, b, scratch), b < chunks.stored
             if job.primal + job.dual > 0:
                 recall_factor(pattern, plan, scratch, block, kept, stored, regularisation)
                 primal, dual, _ = direction(pattern, plan, scratch, block, kept, job.du, True)
@@ -120,7 +120,7 @@ def advance(
                 scratch.peak[PRIMAL_RATE] = maximum(scratch.peak[PRIMAL_RATE], 1.0 / primal)
                 scratch.peak[DUAL_RATE] = maximum(scratch.peak[DUAL_RATE], 1.0 / dual)
             state = residuals(pattern, scratch, block, job.u, regularisation)
-            add_sums(pattern, plan, scratch, block, kept, regularisation, state)
+            add_sums(pattern, plan, scratch, block, kept, ahead, regularisation, state)
             add_hessian(plan, scratch, b - first, stop - first, sums.corner[chunk, pattern.corner_start :])
         end_chunk(pattern, scratch, sums, ticket, chunk, len(lanes))
         ticket = take_ticket(chunks.ticket)

@@ -127,6 +127,16 @@ def record(typing_context: Any, cls: Any, rows: Any, row: Any, block: Any, lanes
 
 
 @intrinsic
+def following(typing_context: Any, current: Any) -> Any:
+    """The same record at the next block. There may be none, so it serves only to `prefetch`."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.insert_value(values[0], builder.add(builder.extract_value(values[0], 1), _WORD(1)), 1)
+
+    return current(current), emit
+
+
+@intrinsic
 def pointers(typing_context: Any, arrays: Any) -> Any:
     """A small named tuple that a call brings along, with bare pointers in place of its arrays."""
     fields = [types.CPointer(each.dtype) if isinstance(each, types.Array) else each for each in arrays]

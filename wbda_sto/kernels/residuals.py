@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from wbda_sto.kernels.compiler import routine
 from wbda_sto.kernels.lanes import Values, Vector, maximum, splat
-from wbda_sto.kernels.newton import COST_FACTOR, Block, complete_aim, stiffen, unit
+from wbda_sto.kernels.newton import COST_FACTOR, Block, complete_aim, fetch_column, stiffen, unit
 from wbda_sto.kernels.products import multiply, set_product
 from wbda_sto.kernels.system import (
     MINUS_W,
@@ -80,6 +80,7 @@ def residuals(
     for j in range(pattern.n):
         value, slack, price, own = y[j], s[j], scale * p[j], min(j, stiff)
         reduced, length = price + g[j], unit(pattern, y, j)
+        fetch_column(block, j)
         cost += price * value
         complementarity += value * slack
         miss = abs(reduced - (slack + bound_duals[own]))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wbda_sto.kernels.cholesky import solve
 from wbda_sto.kernels.compiler import inlined, routine
 from wbda_sto.kernels.corner import add_batch, collect, set_aside
 from wbda_sto.kernels.lanes import (
@@ -22,8 +23,8 @@ from wbda_sto.kernels.lanes import (
     splat,
     sqrt,
 )
-from wbda_sto.kernels.newton import WEIGHT, Block, dual_direction, stiffen, weigh
-from wbda_sto.kernels.records import record
+from wbda_sto.kernels.newton import WEIGHT, Block, stiffen, weigh
+from wbda_sto.kernels.records import following, record
 from wbda_sto.kernels.residuals import Residuals
 from wbda_sto.kernels.system import (
     Elimination,
@@ -85,12 +86,15 @@ def open_section(tables: Tables, section: int, lanes: LaneCount) -> tuple[Patter
 @inlined
 def open_block(
     tables: Tables, chunks: Chunks, section: int, b: int, scratch: Scratch
-) -> tuple[Block, Pointer]:
-    """The block, and the place for its factor."""
-    own = record(Factors, tables.factors, section, b, chunks.lanes).values
-    return record(
-        Block, tables.blocks, section, b, chunks.lanes
-    ), own if b < chunks.stored else scratch.factor
+) -> tuple[Block, Pointer, Pointer]:
+    """The block, the place for its factor, and that for the next block's."""
+    block, own = (
+        record(Block, tables.blocks, section, b, chunks.lanes),
+        record(Factors, tables.factors, section, b, chunks.lanes),
+    )
+    if b < chunks.stored:
+        return block, own.values, following(own).values
+    return block, scratch.factor, scratch.factor
 
 
 @inlined
@@ -112,10 +116,12 @@ def recall_factor(
 
 @inlined
 def add_gradient_step(
-    pattern: Pattern, plan: Elimination, scratch: Scratch, block: Block, kept: Pointer
+    pattern: Pattern, plan: Elimination, scratch: Scratch, block: Block, kept: Pointer, ahead: Pointer
 ) -> None:
     """Add the change in Cᵀz that the Newton step would make if x stayed."""
-    dual_direction(pattern, plan, scratch, block, kept)
+    for i in range(pattern.m):
+        scratch.dz[i] = block.q[i]
+    solve(plan.triangle, kept, scratch.dz, ahead)
     total = scratch.total + (TOTALS + pattern.border)
     add_transposed_coupling(pattern, scratch, block.random, scratch.dz, block.weight[WEIGHT], total)
 
@@ -127,6 +133,7 @@ def add_sums(
     scratch: Scratch,
     block: Block,
     kept: Pointer,
+    ahead: Pointer,
     regularisation: Regularisation,
     state: Residuals,
 ) -> None:
@@ -134,7 +141,7 @@ def add_sums(
     weight, total, peak = block.weight[WEIGHT], scratch.total, scratch.peak
     factorise(plan, scratch, block.random, block.z, kept, regularisation, sqrt(weight))
     add_transposed_coupling(pattern, scratch, block.random, block.z, weight, total + TOTALS)
-    add_gradient_step(pattern, plan, scratch, block, kept)
+    add_gradient_step(pattern, plan, scratch, block, kept, ahead)
     block.report[0] = state.cost
     total[COST] += weight * state.cost
     total[COMPLEMENTARITY] += weight * state.complementarity

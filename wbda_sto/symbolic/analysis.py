@@ -69,9 +69,8 @@ class Analysis:
             len(last), pivot, width + count, panel_start, sign, updates, *_targets(storage, updates, count)
         )
         checkpoint()
-        self.triangle = _triangle(storage, inner_start, inner_rows, tree.negative)
+        self.triangle, self.diagonal = _triangle(storage, inner_start, inner_rows, tree)
         self.factor_size = len(self.triangle.column)
-        self.diagonal = self.triangle.source[self.triangle.row_start[1:] - 1]
 
         checkpoint()
         scattered = cliques.scattered.tocoo()
@@ -135,10 +134,18 @@ def _targets(storage: panels.Storage, updates: np.ndarray, count: np.ndarray) ->
     return update_start, row_list, column_offset, row_base
 
 
-def _triangle(storage: panels.Storage, start: np.ndarray, rows: np.ndarray, negative: np.ndarray) -> Triangle:
-    m = len(negative)
-    row_start = starts(np.bincount(rows, minlength=m) + 1)
-    column, source, place = (np.empty(len(rows) + extra, dtype=np.int32) for extra in (m, m, 0))
-    panels.list_by_rows(storage, start, rows, row_start[:-1].copy(), (column, source, place))
-    (negatives,) = np.nonzero(negative)
-    return Triangle(m, row_start, column, source, start, rows, place, len(negatives), indices(negatives))
+def _triangle(
+    storage: panels.Storage, start: np.ndarray, rows: np.ndarray, tree: Tree
+) -> tuple[Triangle, np.ndarray]:
+    """Also returns the place of each pivot in the work array."""
+    m, ends = tree.pivots, np.empty((2, tree.pivots), dtype=np.int64)
+    across, down = np.bincount(rows, minlength=m) + 1, np.diff(start) + 1
+    forward, backward = np.lexsort((across, tree.height)), np.lexsort((down, -tree.height))
+    row_start, column_start = starts(across[forward]), starts(down[backward])
+    ends[0, forward], ends[1, backward] = row_start[:-1], column_start[1:] - 1
+    column, source, row, place = out = np.empty((4, len(rows) + m), dtype=np.int32)
+    panels.list_triangle(storage, start, rows, ends, out)
+    negatives = indices(np.flatnonzero(tree.negative))
+    return Triangle(
+        m, row_start, column, source, column_start, row, place, len(negatives), negatives
+    ), source[ends[0]]

@@ -109,19 +109,28 @@ def list_targets(
 
 
 @compiled
-def list_by_rows(
-    storage: Storage, start: np.ndarray, rows: np.ndarray, cursor: np.ndarray, out: tuple[np.ndarray, ...]
+def list_triangle(
+    storage: Storage, start: np.ndarray, rows: np.ndarray, ends: np.ndarray, out: np.ndarray
 ) -> None:
-    """Fill in `Triangle.column`, `source` and `place`. `cursor` starts at each row's first entry."""
-    column, source, place = out
+    """Fill in `Triangle.column`, `source`, `row` and `place`.
+
+    ends[0] starts at each row's first entry, and is left at its pivot. ends[1] is each column's pivot.
+    """
+    cursor, column, source, row, place = ends[0], out[0], out[1], out[2], out[3]
     for j in range(len(start) - 1):
         panel = storage.panel[j]
         width, own = storage.first[panel + 1] - storage.first[panel], j - storage.first[panel]
-        origin, at = storage.start[panel] + own, own
-        column[cursor[j]], source[cursor[j]] = j, origin + own * width
+        origin, at, slot = storage.start[panel] + own, own, ends[1, j]
+        column[cursor[j]], source[cursor[j]], row[slot], place[slot] = j, origin + own * width, j, cursor[j]
         for k in range(start[j], start[j + 1]):
             i = rows[k]
             while storage.rows[storage.row_start[panel] + at] != i:
                 at += 1
-            column[cursor[i]], source[cursor[i]], place[k] = j, origin + at * width, cursor[i]
+            slot -= 1
+            column[cursor[i]], source[cursor[i]], row[slot], place[slot] = (
+                j,
+                origin + at * width,
+                i,
+                cursor[i],
+            )
             cursor[i] += 1

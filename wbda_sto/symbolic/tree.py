@@ -56,11 +56,12 @@ def _walk_rows(
 
 @compiled
 def _postorder(parent: np.ndarray, by_length: np.ndarray, out: np.ndarray) -> None:
-    """out[0] gets each pivot's place, with the longest child just before its parent."""
+    """out[0] gets each pivot's place, with the longest child just before its parent, and out[3] its height."""
     place, size, offset, pivots = out[0], out[1], out[2], len(parent)
     for j in range(pivots):
         size[j] += 1
         size[parent[j]] += size[j]
+        out[3, parent[j]] = max(out[3, parent[j]], out[3, j] + 1)
     for j in by_length:
         place[j] = offset[parent[j]]
         offset[parent[j]] += size[j]
@@ -97,10 +98,11 @@ class Tree:
 
         # Roots keep their order, which is that of the data.
         by_length = np.argsort(np.where(self.parent < pivots, lengths, self.order[:pivots]), kind="stable")
-        _postorder(self.parent, by_length, found := np.zeros((3, pivots + 1), dtype=np.int64))
+        _postorder(self.parent, by_length, found := np.zeros((4, pivots + 1), dtype=np.int64))
         found[0, pivots] = pivots
         moved = inverse(found[0, :pivots])
         self._number(self.order[moved])
+        self.height = found[3, moved]
         self.parent, self.lengths, self.negative = (
             found[0, self.parent[moved]],
             lengths[moved],
