@@ -15,6 +15,7 @@ from wbda_sto.kernels.lanes import (
     maximum,
     minimum,
     splat,
+    sqrt,
     take_ticket,
     where,
 )
@@ -37,8 +38,9 @@ from wbda_sto.kernels.sweep import (
     Chunks,
     Sums,
     Tables,
+    add_gradient_step,
     add_hessian,
-    add_sums,
+    add_measures,
     end_chunk,
     open_block,
     open_section,
@@ -233,7 +235,7 @@ def centre(
         clear_corner(plan, scratch)
         first, stop = chunks.start[chunk], chunks.start[chunk + 1]
         for b in range(first, stop):
-            (block, kept, ahead), stored = open_block(tables, chunks, section, b, scratch), b < chunks.stored
+            (block, kept), stored = open_block(tables, chunks, section, b, scratch), b < chunks.stored
             weight = block.weight[WEIGHT]
             full = weight < 0.0
             if job.follow:
@@ -251,7 +253,9 @@ def centre(
                     pattern, scratch, block, mu, regularisation.penalty
                 )
                 aim(pattern, scratch, block, mu, 0.0, 0.0, False)
-                add_sums(pattern, plan, scratch, block, kept, ahead, regularisation, state)
+                add_measures(pattern, scratch, block, state)
+                factorise(plan, scratch, block.random, block.z, kept, regularisation, sqrt(weight))
+                add_gradient_step(pattern, plan, scratch, block, kept, chunks.stride * stored)
                 add_hessian(
                     plan, scratch, b - first, stop - first, sums.corner[chunk, pattern.corner_start :]
                 )

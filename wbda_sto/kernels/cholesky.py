@@ -195,10 +195,10 @@ def factor(
 
 
 @routine
-def solve(triangle: Triangle, kept: Pointer, x: Pointer, ahead: Pointer) -> None:
+def solve(triangle: Triangle, kept: Pointer, x: Pointer, ahead: int) -> None:
     """Overwrite x with M⁻¹x. Each entry has two sums, with the nearest rows last, so that few adds wait.
 
-    Meanwhile it fetches the factor at `ahead`, which is to be used next.
+    Meanwhile it fetches the next factor, if that lies some entries `ahead`.
     """
     column, row, place, k = triangle.column, triangle.row, triangle.place, 0
     for t in range(triangle.order):
@@ -218,13 +218,15 @@ def solve(triangle: Triangle, kept: Pointer, x: Pointer, ahead: Pointer) -> None
         pivot = triangle.column_start[t + 1] - 1
         even, odd = x[row[pivot]], splat(0.0, x)
         while k + 1 < pivot:
-            prefetch(ahead, k)
-            prefetch(ahead, k + 1)
+            if ahead:
+                prefetch(kept, ahead + k)
+                prefetch(kept, ahead + k + 1)
             odd -= kept[place[k]] * x[row[k]]
             even -= kept[place[k + 1]] * x[row[k + 1]]
             k += 2
         if k < pivot:
-            prefetch(ahead, k)
             odd -= kept[place[k]] * x[row[k]]
-        prefetch(ahead, pivot)
+        if ahead:
+            prefetch(kept, ahead + k)
+            prefetch(kept, ahead + pivot)
         x[row[pivot]], k = (even + odd) * kept[place[pivot]], pivot + 1

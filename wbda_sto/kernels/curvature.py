@@ -63,7 +63,7 @@ def _add_direction(
     subtract_coupling(pattern, scratch, random, u, pushed)
     for i in range(pattern.m):
         solved[i] = pushed[i]
-    solve(plan.triangle, kept, solved, kept)
+    solve(plan.triangle, kept, solved, 0)
     q = splat(0.0, scratch.u)
     for i in range(pattern.m):
         q += pushed[i] * solved[i]
@@ -97,7 +97,7 @@ def moments(
             sums[k] = 0.0
         first, stop = chunks.start[chunk], chunks.start[chunk + 1]
         for b in range(first, stop):
-            (block, kept, _), stored = open_block(tables, chunks, 0, b, scratch), b < chunks.stored
+            (block, kept), stored = open_block(tables, chunks, 0, b, scratch), b < chunks.stored
             recall_factor(pattern, plan, scratch, block, kept, stored, regularisation)
             for d in range(len(directions)):
                 _add_direction(

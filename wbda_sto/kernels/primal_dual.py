@@ -2,18 +2,19 @@
 
 from typing import NamedTuple
 
-from wbda_sto.kernels.compiler import kernel
-from wbda_sto.kernels.lanes import Values, maximum, take_ticket
+from wbda_sto.kernels.compiler import kernel, routine
+from wbda_sto.kernels.lanes import Pointer, Values, maximum, splat, sqrt, take_ticket
 from wbda_sto.kernels.newton import (
     MU_FACTOR,
     WEIGHT,
+    Block,
     aim,
     direction,
     lane_step,
     lane_target,
     move,
 )
-from wbda_sto.kernels.records import pointers
+from wbda_sto.kernels.records import pointers, record
 from wbda_sto.kernels.residuals import residuals
 from wbda_sto.kernels.sweep import (
     DUAL_MOVE,
@@ -25,13 +26,13 @@ from wbda_sto.kernels.sweep import (
     Tables,
     add_gradient_step,
     add_hessian,
-    add_sums,
+    add_measures,
     end_chunk,
     open_block,
     open_section,
     recall_factor,
 )
-from wbda_sto.kernels.system import Regularisation, clear_corner
+from wbda_sto.kernels.system import Regularisation, clear_corner, factorise
 
 
 class Correction(NamedTuple):
@@ -55,6 +56,14 @@ class Step(NamedTuple):
     dual: float = 0.0
     fraction: float = 1.0
     blocked_fraction: float = 1.0
+    factor: bool = True  # or else only measure the new point, which is expected to be the last
+    spread: bool = False  # each chunk's first block holds the point at which all are to start
+
+
+@routine
+def _copy(source: Pointer, target: Pointer, entries: int) -> None:
+    for k in range(entries):
+        target[k] = source[k]
 
 
 @kernel
@@ -74,7 +83,7 @@ def correct(
         pattern, plan, scratch = open_section(tables, section, lanes)
         first, stop = chunks.start[chunk], chunks.start[chunk + 1]
         for b in range(first, stop):
-            (block, kept, ahead), stored = open_block(tables, chunks, section, b, scratch), b < chunks.stored
+            (block, kept), stored = open_block(tables, chunks, section, b, scratch), b < chunks.stored
             recall_factor(pattern, plan, scratch, block, kept, stored, regularisation)
             primal, dual, mean = direction(pattern, plan, scratch, block, kept, job.du, job.aimed)
             scratch.peak[PRIMAL_RATE] = maximum(scratch.peak[PRIMAL_RATE], 1.0 / primal)
@@ -85,7 +94,7 @@ def correct(
                 job.target * block.weight[MU_FACTOR], mean, primal, dual, job.blocked_centering
             )
             aim(pattern, scratch, block, target, job.second_order_limit, job.release, job.aimed)
-            add_gradient_step(pattern, plan, scratch, block, kept, ahead)
+            add_gradient_step(pattern, plan, scratch, block, kept, chunks.stride * stored)
         end_chunk(pattern, scratch, sums, ticket, chunk, len(lanes))
         ticket = take_ticket(chunks.ticket)
 
@@ -107,9 +116,21 @@ def advance(
         pattern, plan, scratch = open_section(tables, section, lanes)
         clear_corner(plan, scratch)
         first, stop = chunks.start[chunk], chunks.start[chunk + 1]
+        # At one point, and with only h and p random, the blocks have one matrix. The first weighs for all.
+        alike = job.spread and pattern.data_from == 1 and not pattern.curved
+        (leader, leaders_factor), others = (
+            open_block(tables, chunks, section, first, scratch),
+            splat(0.0, scratch.u),
+        )
+        for b in range(first + 1, stop if alike else 0):
+            others += record(Block, tables.blocks, section, b, lanes).weight[WEIGHT]
         for b in range(first, stop):
-            (block, kept, ahead), stored = open_block(tables, chunks, section, b, scratch), b < chunks.stored
-            if job.primal + job.dual > 0:
+            (block, kept), stored = open_block(tables, chunks, section, b, scratch), b < chunks.stored
+            if job.spread:
+                _copy(leader.y, block.y, pattern.size)
+                _copy(leader.s, block.s, pattern.size)
+                _copy(leader.z, block.z, pattern.m)
+            elif job.primal + job.dual > 0:
                 recall_factor(pattern, plan, scratch, block, kept, stored, regularisation)
                 primal, dual, _ = direction(pattern, plan, scratch, block, kept, job.du, True)
                 primal = lane_step(primal, job.primal, job.fraction, job.blocked_fraction)
@@ -120,7 +141,16 @@ def advance(
                 scratch.peak[PRIMAL_RATE] = maximum(scratch.peak[PRIMAL_RATE], 1.0 / primal)
                 scratch.peak[DUAL_RATE] = maximum(scratch.peak[DUAL_RATE], 1.0 / dual)
             state = residuals(pattern, scratch, block, job.u, regularisation)
-            add_sums(pattern, plan, scratch, block, kept, ahead, regularisation, state)
-            add_hessian(plan, scratch, b - first, stop - first, sums.corner[chunk, pattern.corner_start :])
+            add_measures(pattern, scratch, block, state)
+            if not job.factor:
+                continue
+            if alike and b > first:
+                _copy(leaders_factor, kept, plan.triangle.row_start[pattern.m])
+            else:
+                root = sqrt(block.weight[WEIGHT] + others)
+                factorise(plan, scratch, block.random, block.z, kept, regularisation, root)
+                total = sums.corner[chunk, pattern.corner_start :]
+                add_hessian(plan, scratch, b - first, 1 if alike else stop - first, total)
+            add_gradient_step(pattern, plan, scratch, block, kept, chunks.stride * stored)
         end_chunk(pattern, scratch, sums, ticket, chunk, len(lanes))
         ticket = take_ticket(chunks.ticket)

@@ -38,4 +38,4 @@ def factor_in_place(plans: np.ndarray, workspace: np.ndarray, solution: np.ndarr
 @kernel
 def solve_in_place(plans: np.ndarray, solution: np.ndarray) -> None:
     held = record(Solution, solution, 0, 0, _ONE_LANE)
-    solve(record(Plan, plans, 0, 0, _ONE_LANE).triangle, held.kept, held.x, held.kept)
+    solve(record(Plan, plans, 0, 0, _ONE_LANE).triangle, held.kept, held.x, 0)

@@ -21,10 +21,9 @@ from wbda_sto.kernels.lanes import (
     lane_sum,
     maximum,
     splat,
-    sqrt,
 )
 from wbda_sto.kernels.newton import WEIGHT, Block, stiffen, weigh
-from wbda_sto.kernels.records import following, record
+from wbda_sto.kernels.records import record
 from wbda_sto.kernels.residuals import Residuals
 from wbda_sto.kernels.system import (
     Elimination,
@@ -50,6 +49,7 @@ class Chunks(NamedTuple):
     start: Offsets
     ticket: Offsets
     stored: int  # the first blocks, which keep their factors. A memory limit may leave out the others
+    stride: int  # from one stored factor to the next
     lanes: LaneCount
 
 
@@ -86,15 +86,12 @@ def open_section(tables: Tables, section: int, lanes: LaneCount) -> tuple[Patter
 @inlined
 def open_block(
     tables: Tables, chunks: Chunks, section: int, b: int, scratch: Scratch
-) -> tuple[Block, Pointer, Pointer]:
-    """The block, the place for its factor, and that for the next block's."""
-    block, own = (
-        record(Block, tables.blocks, section, b, chunks.lanes),
-        record(Factors, tables.factors, section, b, chunks.lanes),
-    )
-    if b < chunks.stored:
-        return block, own.values, following(own).values
-    return block, scratch.factor, scratch.factor
+) -> tuple[Block, Pointer]:
+    """The block, and the place for its factor."""
+    own = record(Factors, tables.factors, section, b, chunks.lanes).values
+    return record(
+        Block, tables.blocks, section, b, chunks.lanes
+    ), own if b < chunks.stored else scratch.factor
 
 
 @inlined
@@ -114,9 +111,9 @@ def recall_factor(
         factorise(plan, scratch, block.random, block.z, kept, regularisation, splat(0.0, kept))
 
 
-@inlined
+@routine
 def add_gradient_step(
-    pattern: Pattern, plan: Elimination, scratch: Scratch, block: Block, kept: Pointer, ahead: Pointer
+    pattern: Pattern, plan: Elimination, scratch: Scratch, block: Block, kept: Pointer, ahead: int
 ) -> None:
     """Add the change in Cᵀz that the Newton step would make if x stayed."""
     for i in range(pattern.m):
@@ -126,22 +123,11 @@ def add_gradient_step(
     add_transposed_coupling(pattern, scratch, block.random, scratch.dz, block.weight[WEIGHT], total)
 
 
-@inlined
-def add_sums(
-    pattern: Pattern,
-    plan: Elimination,
-    scratch: Scratch,
-    block: Block,
-    kept: Pointer,
-    ahead: Pointer,
-    regularisation: Regularisation,
-    state: Residuals,
-) -> None:
-    """Factor the block, and add its terms of (6.3) and of the optimality test."""
+@routine
+def add_measures(pattern: Pattern, scratch: Scratch, block: Block, state: Residuals) -> None:
+    """Add the block's terms of (6.3) and of the optimality test."""
     weight, total, peak = block.weight[WEIGHT], scratch.total, scratch.peak
-    factorise(plan, scratch, block.random, block.z, kept, regularisation, sqrt(weight))
     add_transposed_coupling(pattern, scratch, block.random, block.z, weight, total + TOTALS)
-    add_gradient_step(pattern, plan, scratch, block, kept, ahead)
     block.report[0] = state.cost
     total[COST] += weight * state.cost
     total[COMPLEMENTARITY] += weight * state.complementarity

@@ -35,9 +35,22 @@ def chunk_count(layout: Layout, blocks: int, lanes: int) -> int:
     """Enough chunks to keep threads level, and few enough that adding up their sums costs little."""
     sums, work = layout.corner_size + 2 * layout.border, blocks * lanes * layout.effort
     sections = len(layout.sections)
-    worth = min(256, work // (50_000 * sections + 400 * sums), max(8, _CHUNK_SUMS // (sums + 1)))
+    worth = min(
+        256,
+        16 * available_threads(),
+        work // (100_000 * sections + 1000 * sums),
+        max(8, _CHUNK_SUMS // (sums + 1)),
+    )
     cores = -(-max(1, min(available_threads(), work // (THREAD_WORK + 20 * sums))) // sections)
     return min(blocks, -(-max(1, worth) // cores) * cores)
+
+
+def chunk_starts(blocks: int, chunks: int) -> np.ndarray:
+    """Where there are enough chunks, they shrink towards the end, so that the threads finish together."""
+    done = np.arange(chunks + 1)
+    if chunks < 4 * available_threads():
+        return done * blocks // chunks
+    return done + (blocks - chunks) * done * (2 * chunks - done) // chunks**2
 
 
 def size_of(arrays: Any) -> int:

@@ -40,19 +40,19 @@ def start_size(u: np.ndarray, attempt: int) -> tuple[float, float]:
     return max(size, abs(u).max(initial=0.0) * (attempt == len(TRIES) - 1)), size
 
 
-def _place(share: Share, point: SecondPoint) -> None:
+def _place(share: Share, point: SecondPoint, blocks: np.ndarray | slice = np.s_[:]) -> None:
     for array, values in zip((share.blocks.y, share.blocks.s, share.blocks.z), point, strict=True):
-        array[:] = values[:, None].repeat(array.shape[2], axis=1)  # whole blocks copy faster than lanes
+        array[blocks] = values[:, None].repeat(array.shape[2], axis=1)  # whole blocks copy faster than lanes
 
 
 def restart(share: Share, u: np.ndarray, point: SecondPoint, regularisation: Regularisation) -> Totals:
     """Put every scenario at one point, and sum there."""
-    _place(share, point)
-    return advance(share, regularisation, primal_dual.Step(u, u))
+    _place(share, point, share.chunk_start[:-1])
+    return advance(share, regularisation, primal_dual.Step(u, u, spread=True))
 
 
 def advance(share: Share, regularisation: Regularisation, step: primal_dual.Step) -> Totals:
-    return share.sweep(primal_dual.advance, regularisation, step, hessian=True)
+    return share.sweep(primal_dual.advance, regularisation, step, hessian=step.factor)
 
 
 def correct(share: Share, regularisation: Regularisation, correction: primal_dual.Correction) -> Totals:

@@ -16,10 +16,11 @@ from wbda_sto.limits import LONG_WORK, checkpoint, interruptibly
 from wbda_sto.machine import available_threads
 from wbda_sto.rules import Rule, Sample
 from wbda_sto.scenarios.layout import Layout
-from wbda_sto.scenarios.memory import THREAD_WORK, chunk_count, factors_that_fit, lane_count
+from wbda_sto.scenarios.memory import THREAD_WORK, chunk_count, chunk_starts, factors_that_fit, lane_count
 from wbda_sto.scenarios.threads import Team
 
 _BATCH = 1 << 20  # numbers generated at a time
+_BATCH_NODES = 1 << 14  # enough to repay a call to each law, and few enough to stay in cache
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class Share:
             allocate(stored if keep_factors else 0, layout.factor_entries.values, lanes)
         )
         self._fill()
-        self.chunk_start = np.arange(chunks + 1) * count // chunks
+        self.chunk_start = chunk_starts(count, chunks)
         self._use([layout.scratch(lanes) for _ in range(threads)])
         self.team = Team(threads)
 
@@ -89,7 +90,7 @@ class Share:
     def batches(self, numbers: int) -> Iterator[tuple[slice, Callable[[], Sample]]]:
         """Short runs of blocks, at this many numbers a node, each with what generates its nodes."""
         joint, lanes = self.layout.form.problem.joint, self.lanes
-        step = max(1, _BATCH // (lanes * max(1, joint.size, numbers)))
+        step = max(1, min(_BATCH_NODES, _BATCH // max(1, joint.size, numbers)) // lanes)
         for first in range(0, len(self.blocks.y), step):
             span = self.start + first * lanes, self.start + min((first + step) * lanes, self.count)
             yield slice(first, first + step), functools.partial(self.rule.generate, joint, *span)
@@ -151,7 +152,7 @@ class Share:
     def chunks(self) -> Any:
         """The chunks, with a fresh ticket counter."""
         return sweep.Chunks(
-            self.chunk_start, np.zeros(1, dtype=np.int64), len(self.factors.values), (0,) * self.lanes
+            self.chunk_start, np.zeros(1, dtype=np.int64), *self.factors.values.shape[:2], (0,) * self.lanes
         )
 
     def reports(self) -> tuple[np.ndarray, np.ndarray]:

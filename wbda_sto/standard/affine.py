@@ -1,6 +1,6 @@
 """Data that is affine in the random scalars."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,23 +12,41 @@ from wbda_sto.model import Problem
 
 @dataclass(frozen=True)
 class Affine:
-    """A vector whose value in an outcome is `fixed + random @ values`."""
+    """A vector whose value in an outcome is `fixed + random @ values`.
+
+    `random` is held as the arrays of its rows. SciPy's checks on each new one would slow the set-up.
+    """
 
     fixed: np.ndarray
-    random: sparse.csr_array
+    terms: np.ndarray  # how many each entry has
+    source: np.ndarray  # of each term
+    factor: np.ndarray
+    sources: int
+
+    @classmethod
+    def of(cls, fixed: np.ndarray, random: sparse.csr_array) -> "Affine":
+        return cls(fixed, np.diff(random.indptr), random.indices, random.data, random.shape[1])
 
     @classmethod
     def constant(cls, fixed: np.ndarray, sources: int) -> "Affine":
-        return cls(fixed, sparse.csr_array((len(fixed), sources)))
+        return cls(
+            fixed, np.zeros(len(fixed), dtype=np.int32), np.zeros(0, dtype=np.int32), np.zeros(0), sources
+        )
 
     @classmethod
     def join(cls, *parts: "Affine") -> "Affine":
-        random = sparse.vstack([part.random for part in parts], format="csr")
-        return cls(np.concatenate([part.fixed for part in parts]), random)
+        arrays = zip(*((part.fixed, part.terms, part.source, part.factor) for part in parts), strict=True)
+        fixed, terms, source, factor = map(np.concatenate, arrays)
+        return cls(fixed, terms, source, factor, parts[0].sources)
+
+    @cached_property
+    def random(self) -> sparse.csr_array:
+        start = np.concatenate([[0], np.cumsum(self.terms)])
+        return sparse.csr_array((self.factor, self.source, start), shape=(len(self.fixed), self.sources))
 
     @cached_property
     def varies(self) -> np.ndarray:
-        return np.diff(self.random.indptr) > 0
+        return self.terms > 0
 
     @property
     def certain(self) -> np.ndarray:
@@ -36,18 +54,18 @@ class Affine:
         return np.where(self.varies, np.nan, self.fixed)
 
     def __getitem__(self, chosen: Any) -> "Affine":
-        if not self.random.nnz:
-            return Affine.constant(self.fixed[chosen], self.random.shape[1])
-        return Affine(self.fixed[chosen], self.random[chosen])
+        if not len(self.source):
+            return Affine.constant(self.fixed[chosen], self.sources)
+        terms = self.terms[chosen]
+        taken = (np.cumsum(self.terms)[chosen] - np.cumsum(terms)).repeat(terms) + np.arange(terms.sum())
+        return Affine(self.fixed[chosen], terms, self.source[taken], self.factor[taken], self.sources)
 
     def scaled(self, factors: np.ndarray) -> "Affine":
-        random = self.random.copy()
-        random.data *= factors.repeat(np.diff(random.indptr))
-        return Affine(self.fixed * factors, random)
+        return replace(self, fixed=self.fixed * factors, factor=self.factor * factors.repeat(self.terms))
 
     def plus(self, matrix: sparse.sparray, other: "Affine") -> "Affine":
         """This, plus `matrix` times the other."""
-        return Affine(
+        return Affine.of(
             self.fixed + matrix @ other.fixed, sparse.csr_array(self.random + matrix @ other.random)
         )
 
@@ -60,7 +78,7 @@ class Affine:
     def magnitude(self, values: np.ndarray) -> np.ndarray:
         """The mean absolute value of each entry over these outcomes."""
         size = abs(self.fixed)
-        if self.random.nnz:
+        if len(self.source):
             size[self.varies] = abs(self[self.varies].at(values)).mean(axis=1)
         return size
 
@@ -82,9 +100,10 @@ class AffineEntries:
     @classmethod
     def of(cls, matrix: sparse.csr_array, sources: int = 0) -> "AffineEntries":
         """A fixed matrix, by rows."""
-        matrix = sparse.csr_array(matrix, copy=True)
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
+        if not (matrix.has_canonical_format and matrix.data.all()):
+            matrix = matrix.copy()
+            matrix.sum_duplicates()
+            matrix.eliminate_zeros()
         row = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
         return cls(row, matrix.indices.astype(np.int64), Affine.constant(matrix.data, sources))
 
@@ -101,7 +120,9 @@ def vector_of(problem: Problem, part: str) -> Affine:
     """h or p."""
     fixed, terms = getattr(problem, part), problem.placement.of(part)
     shape = len(fixed), problem.joint.size
-    return Affine(fixed, _random_part(terms.row + terms.column, terms.source, terms.factor, shape))
+    if not len(terms):
+        return Affine.constant(fixed, shape[1])
+    return Affine.of(fixed, _random_part(terms.row + terms.column, terms.source, terms.factor, shape))
 
 
 def matrix_of(problem: Problem, part: str) -> AffineEntries:
@@ -120,5 +141,5 @@ def matrix_of(problem: Problem, part: str) -> AffineEntries:
     random = _random_part(
         np.searchsorted(keys, random_keys), terms.source, terms.factor, (len(keys), sources)
     )
-    value = Affine(fixed, random)
+    value = Affine.of(fixed, random)
     return AffineEntries(keys // width, keys % width, value)[value.varies | (fixed != 0)]

@@ -62,7 +62,7 @@ def _scaled(entries: AffineEntries, stage: Stage, column_scale: np.ndarray) -> A
 
 def _with_slacks(entries: AffineEntries, stage: Stage) -> AffineEntries:
     slacks = np.arange(len(stage.lower) - len(stage.slack_row), len(stage.lower))
-    signs = Affine.constant(stage.slack_sign, entries.value.random.shape[1])
+    signs = Affine.constant(stage.slack_sign, entries.value.sources)
     return AffineEntries(
         np.append(entries.row, stage.slack_row),
         np.append(entries.column, slacks),
@@ -106,11 +106,10 @@ class StandardForm:
         unlimited = limits.unlimited
 
         checkpoint("presolving" if presolve else None)
-        random_h = h.random.tocoo()
         entries = _beside(
             (W.row, W.column, W.value.certain),
             (T.row, k + T.column, T.value.certain),
-            (random_h.row, k + n + random_h.col, -random_h.data),
+            (np.arange(len(h.terms)).repeat(h.terms), k + n + h.source, -h.factor),
         )
         bounds = problem.y_lower, problem.y_upper
         c, certain = self._sense * problem.c, self._sense * p.certain
@@ -244,7 +243,7 @@ class StandardForm:
         """
         postsolve, costs = self.second.postsolve, self._postsolve_costs
         duals = abs(self.unit) * self.second.spread(z)
-        if costs.random.nnz or len(postsolve.random.row):
+        if costs.varies.any() or len(postsolve.random.row):
             values = nodes()
             postsolve.complete(
                 duals, self._sense * cost_factor * costs.at(values), postsolve.random.value.at(values)

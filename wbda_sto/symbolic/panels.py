@@ -7,7 +7,7 @@ import numpy as np
 from wbda_sto.kernels.compiler import compiled, routine
 
 _WIDEST = 16
-_SCATTER_COST = 4  # of adding a product to memory, in multiply-adds held in registers
+_SCATTER_COST = 2  # of adding a product to memory, in multiply-adds held in registers
 
 
 class Storage(NamedTuple):

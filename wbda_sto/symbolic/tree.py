@@ -56,7 +56,7 @@ def _walk_rows(
 
 @compiled
 def _postorder(parent: np.ndarray, by_length: np.ndarray, out: np.ndarray) -> None:
-    """out[0] gets each pivot's place, with the longest child just before its parent, and out[3] its height."""
+    """out[0] is each pivot's place, with the longest child just before its parent. out[3] is its height."""
     place, size, offset, pivots = out[0], out[1], out[2], len(parent)
     for j in range(pivots):
         size[j] += 1

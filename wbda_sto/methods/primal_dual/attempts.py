@@ -88,7 +88,7 @@ def _attempt(iterate: Iterate, monitor: Monitor) -> None:
                 wary = False
             wished = terms != now
         before = iterate.point, measures
-        step = iterate.iterate(measures)
+        step = iterate.iterate(measures, monitor.tol)
 
 
 class _Progress:

@@ -17,6 +17,7 @@ from wbda_sto.scenarios.layout import SecondPoint
 from wbda_sto.scenarios.seam import Scenarios
 
 _LIGHT = Regularisation(primal=1e-9, free=1e-8, dual=1e-9, relative=1e-15, fading=1e3)
+_LAST_FALL = 60  # by which a step near the optimum can be trusted to divide the residuals
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,13 +57,16 @@ class Iterate:
         self.first_stage_weight = min(strategy.first_stage_weight, most)
         # On the path, the complementarity is μ times this.
         self.barriers = self.first_stage_weight * stage.barriers + self.layout.barriers or 1.0
-        self.point = start.point
+        self.point, self._factored = start.point, True
         self.totals = scenarios.run(
             passes.restart, self.layout.B @ self.point.x, start.recourse, strategy.regularisation
         )
 
-    def iterate(self, measures: Measures) -> float:
-        """One predictor-corrector step. Returns the first stage's primal step length."""
+    def iterate(self, measures: Measures, tol: float = 0.0) -> float:
+        """One predictor-corrector step. Returns the first stage's primal step length.
+
+        A step that is likely to come within `tol` leaves the scenarios unfactored.
+        """
         # μ may not run far ahead of feasibility, or the iterate would be caught against its bounds.
         strategy, now = self.strategy, measures.complementarity
         gap = min(
@@ -70,17 +74,24 @@ class Iterate:
             strategy.slowest_shrink * now,
         )
         system = self.factor()
-        return self.advance(self.corrector(system, self.predictor(system), gap / self.barriers))
+        residual = max(measures.primal_residual, measures.dual_residual)
+        last = gap <= tol * measures.reference and residual <= _LAST_FALL * tol
+        return self.advance(
+            self.corrector(system, self.predictor(system), gap / self.barriers), factor=not last
+        )
 
     def regularise(self, regularisation: Regularisation) -> None:
         """Factor again, with other proximal terms."""
         self.strategy, u = replace(self.strategy, regularisation=regularisation), self.layout.B @ self.point.x
         self.totals = self.scenarios.run(passes.advance, regularisation, Step(u, u))
+        self._factored = True
 
     def measure(self) -> Measures:
         return measure(self.stage, self.point, self.totals, self.layout.gradient(self.totals.dual))
 
     def factor(self) -> NewtonSystem:
+        if not self._factored:
+            self.regularise(self.strategy.regularisation)
         return NewtonSystem(self.stage, self.point, self.totals.corner, self.strategy.regularisation)
 
     def predictor(self, system: NewtonSystem) -> Point:
@@ -105,7 +116,7 @@ class Iterate:
         primal, dual = self.point.room(step)
         return 1 / max(1 / primal, peak[sweep.PRIMAL_RATE]), 1 / max(1 / dual, peak[sweep.DUAL_RATE])
 
-    def advance(self, step: Point) -> float:
+    def advance(self, step: Point, *, factor: bool) -> float:
         strategy, B = self.strategy, self.layout.B
         room = self.common_room(step, aimed=True) if strategy.common_step else self.point.room(step)
         primal, dual = (float(min(1.0, strategy.fraction * length)) for length in room)
@@ -113,6 +124,7 @@ class Iterate:
             primal = dual = min(primal, dual)  # unequal steps leave R dy among the dual residuals
         self.point = self.point.moved(step, primal, dual)
         fraction = 1.0 if strategy.common_step else strategy.fraction
-        move = Step(B @ self.point.x, B @ step.x, primal, dual, fraction, strategy.blocked_fraction)
+        move = Step(B @ self.point.x, B @ step.x, primal, dual, fraction, strategy.blocked_fraction, factor)
+        self._factored = factor
         self.totals = self.scenarios.run(passes.advance, strategy.regularisation, move)
         return primal
