@@ -15,6 +15,7 @@ from distributions.inversion import fast_quantile
 
 # The most outcomes of a law on the integers that are tabulated for sampling.
 TABLE_LIMIT = 1 << 20
+_FEW_STEPS = 16  # comparing with each is quicker than a search
 _BINS = 2048  # a power of two, so that a bin is found exactly
 
 
@@ -195,6 +196,8 @@ class Lattice(Parametric):
 
 def _rank(steps: Array, u: Array) -> Any:
     """`np.searchsorted(steps, u)` for u in [0, 1]. Of many points, most are settled by their bin."""
+    if len(steps) <= _FEW_STEPS and np.ndim(u) == 1 and len(u) > 100:
+        return np.add.reduce(u > steps[:, None], axis=0, dtype=np.uint8).astype(np.intp)
     if np.size(u) < 4 * _BINS:
         return np.searchsorted(steps, u)
     edges = np.searchsorted(steps, np.arange(_BINS + 2) / _BINS)

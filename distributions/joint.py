@@ -96,10 +96,10 @@ class Joint:
 
     def from_unit(self, u: ArrayLike) -> Array:
         """The scalars, (n, size), at points of the unit cube, (n, dimension)."""
-        points = self._by_axis(u)
+        points = np.clip(self._by_axis(u), EDGE, 1 - EDGE, order="C")
 
         def draw(source: Source) -> Array:
-            return source.law.from_unit(np.clip(self._own(source, points, 0.5), EDGE, 1 - EDGE, order="C"))
+            return source.law.from_unit(self._own(source, points, 0.5))
 
         return self._run(draw, points.shape[1])
 

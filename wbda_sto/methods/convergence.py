@@ -1,6 +1,8 @@
 """The one test that decides `optimal`, for every method."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -38,12 +40,12 @@ class Measures:
         """At least the distance between the primal and the dual objective, since no terms cancel."""
         return self.complementarity + self.infeasibility
 
-    @property
+    @cached_property
     def error(self) -> float:
         """The largest relative error. The iterate is optimal when this is within the tolerance."""
         excess = self.gap - _ROUNDING * (abs(self.first_cost) + abs(self.second_cost))
-        error = np.max([excess / self.reference, self.primal_residual, self.dual_residual])
-        return float(error) if np.isfinite(error) else np.inf
+        errors = excess / self.reference, self.primal_residual, self.dual_residual
+        return float(max(errors)) if all(map(math.isfinite, errors)) else math.inf
 
 
 def measure(stage: FirstStage, point: Point, totals: Totals, gradient: np.ndarray) -> Measures:
@@ -61,9 +63,9 @@ def measure(stage: FirstStage, point: Point, totals: Totals, gradient: np.ndarra
         complementarity=float(total[sweep.COMPLEMENTARITY] + point.distance @ point.s),
         primal_error=float(total[sweep.PRIMAL_ERROR] + primal @ abs(point.multipliers)),
         dual_error=float(total[sweep.DUAL_ERROR] + dual @ abs(point.x)),
-        primal_residual=float(np.max(primal / (1 + abs(form.b)), initial=totals.peak[sweep.PRIMAL_RESIDUAL])),
+        primal_residual=float((primal / (1 + abs(form.b))).max(initial=totals.peak[sweep.PRIMAL_RESIDUAL])),
         dual_residual=float(
-            np.max(dual / (1 + abs(form.c) + abs(gradient)), initial=totals.peak[sweep.DUAL_RESIDUAL])
+            (dual / (1 + abs(form.c) + abs(gradient))).max(initial=totals.peak[sweep.DUAL_RESIDUAL])
         ),
         reference=max(size, form.least_cost),
         reduced_costs=reduced,

@@ -41,8 +41,8 @@ class Point:
 
     def room(self, step: "Point") -> tuple[float, float]:
         """The primal and the dual step at which a bound is reached."""
-        primal = np.max(-step.distance / self.distance, initial=1e-30)
-        return 1 / primal, 1 / np.max(-step.s / self.s, initial=1e-30)
+        primal = (step.distance / self.distance).min(initial=-1e-30)
+        return -1 / primal, -1 / (step.s / self.s).min(initial=-1e-30)
 
 
 class FirstStage:

@@ -10,6 +10,8 @@ from distributions.inputs import Array, whole_number
 from wbda_sto.display import readable
 from wbda_sto.machine import available_memory
 
+_TRIFLE = 1e6  # bytes that are not worth asking for
+
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -66,7 +68,7 @@ class Rule(ABC):
 
     def _require_memory(self, joint: Joint, nodes: int) -> None:
         needed = 8 * nodes * (joint.size + joint.dimension + 1)
-        if needed > (memory := available_memory()):
+        if needed > _TRIFLE and needed > (memory := available_memory()):
             size = f"{needed / 1e9:.3g}" if needed < 10**11 else readable(needed // 10**9)
             raise ModelError(
                 f"{self} has {readable(nodes)} nodes here, which need {size} GB of "

@@ -20,6 +20,7 @@ from wbda_sto.scenarios.memory import THREAD_WORK, chunk_count, chunk_starts, fa
 from wbda_sto.scenarios.threads import Team
 
 _BATCH = 1 << 20  # numbers generated at a time
+_PAGE, _MOST_TOUCHED = 512, 1 << 25  # numbers; more would hold up Ctrl-C
 _BATCH_NODES = 1 << 14  # enough to repay a call to each law, and few enough to stay in cache
 
 
@@ -71,10 +72,16 @@ class Share:
         self.factors = sweep.Factors(
             allocate(stored if keep_factors else 0, layout.factor_entries.values, lanes)
         )
-        self._fill()
         self.chunk_start = chunk_starts(count, chunks)
         self._use([layout.scratch(lanes) for _ in range(threads)])
         self.team = Team(threads)
+        self.team.begin(self._touch)
+        self._fill()
+
+    def _touch(self, helper: int) -> None:
+        """Fresh memory is slow at its first use. The helpers bear that while the nodes are being drawn."""
+        for array in (self.factors.values, self.blocks.g, self.blocks.c)[helper - 1 :: self.team.size - 1]:
+            array.reshape(-1)[:_MOST_TOUCHED:_PAGE] = 0.0
 
     def _use(self, scratch: list[Scratch]) -> None:
         """Give each thread its working memory, and its `tables` for the kernels."""

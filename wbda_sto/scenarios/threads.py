@@ -4,33 +4,73 @@ import contextlib
 import functools
 import os
 import threading
+import weakref
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
+from queue import SimpleQueue
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 
+def _serve(jobs: SimpleQueue[Any]) -> None:
+    while job := jobs.get():
+        work, number, ends = job
+        try:
+            work(number)
+            ends.put(None)
+        except BaseException as error:
+            ends.put(error)
+        del job, work  # they hold the scenarios
+
+
+def _dismiss(jobs: SimpleQueue[Any], helpers: int) -> None:
+    for _ in range(helpers):
+        jobs.put(None)
+
+
 class Team:
-    """The calling thread and its helpers. Each solve has its own, so none is shared or outlives a fork."""
+    """The calling thread and its helpers. Each solve has its own, so none is shared or outlives a fork.
+
+    They talk through bare queues, since a pool's futures would take a tenth of a short pass.
+    """
 
     def __init__(self, size: int) -> None:
         self.size = size
-        self._pool = ThreadPoolExecutor(size - 1, "wbda-sto") if size > 1 else None
+        self._begun: list[SimpleQueue[BaseException | None]] = []
+        self._jobs: SimpleQueue[Any] = SimpleQueue()
+        self._dismiss = weakref.finalize(self, _dismiss, self._jobs, size - 1)
+        self._helpers = [
+            threading.Thread(target=_serve, args=(self._jobs,), name="wbda-sto", daemon=True)
+            for _ in range(1, size)
+        ]
+        for helper in self._helpers:
+            helper.start()
+
+    def begin(self, work: Callable[[int], None]) -> None:
+        """Have the helpers call work(1), ..., work(size - 1), while this thread goes on."""
+        self._finish()
+        ends: SimpleQueue[BaseException | None] = SimpleQueue()
+        for number in range(1, self.size):
+            self._jobs.put((work, number, ends))
+            self._begun.append(ends)
 
     def run(self, work: Callable[[int], None]) -> None:
-        """Call work(0), ..., work(size - 1) at once. An interrupt is raised only when all have returned."""
-        others = [self._pool.submit(work, i) for i in range(1, self.size)] if self._pool else []
+        """Call work(0), ..., work(size - 1) at once. An error is raised only when all have returned."""
+        self.begin(work)
         try:
             work(0)
         finally:
-            wait(others)
-        for other in others:
-            other.result()
+            self._finish()
+
+    def _finish(self) -> None:
+        begun, self._begun = self._begun, []
+        for error in filter(None, [ends.get() for ends in begun]):
+            raise error
 
     def close(self) -> None:
-        if self._pool:
-            self._pool.shutdown()
+        self._dismiss()
+        for helper in self._helpers:
+            helper.join()
 
 
 class _BlasLimit:

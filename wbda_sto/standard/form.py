@@ -22,7 +22,7 @@ _PILOT_NODES = 32
 
 def for_products(matrix: sparse.sparray) -> np.ndarray | sparse.csr_array:
     """The matrix in the form that multiplies fastest: a small one is dense, for SciPy's overhead."""
-    return matrix.toarray() if np.prod(matrix.shape) <= 10_000 else matrix.tocsr()
+    return matrix.toarray() if np.prod(matrix.shape) <= 20_000 else matrix.tocsr()
 
 
 def _beside(*parts: tuple[np.ndarray, np.ndarray, np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -90,7 +90,7 @@ class StandardForm:
         h, p, R = vector_of(problem, "h"), vector_of(problem, "p"), matrix_of(problem, "R")
         Q = AffineEntries.of(sparse.csr_array((n, n)) if problem.Q is None else problem.Q)
         # Sizes are means over a few fixed nodes, so that all rules share one scaling.
-        nodes = joint.from_unit(sobol_points(joint.dimension, _PILOT_NODES, 0, 0, _PILOT_NODES))
+        self.nodes = nodes = joint.from_unit(sobol_points(joint.dimension, _PILOT_NODES, 0, 0, _PILOT_NODES))
         places = (
             np.concatenate([A.row, m + T.row, m + W.row]),
             np.concatenate([A.column, T.column, n + W.column]),
