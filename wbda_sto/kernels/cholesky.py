@@ -53,6 +53,7 @@ class Triangle(NamedTuple):
     """
 
     order: int
+    coupled: int  # the first columns: those that the border reaches, and so all that Cᵀx needs
     row_start: Offsets
     column: Indices
     source: Indices  # of each entry, in the work array
@@ -195,9 +196,10 @@ def factor(
 
 
 @routine
-def solve(triangle: Triangle, kept: Pointer, x: Pointer, ahead: int) -> None:
+def solve(triangle: Triangle, kept: Pointer, x: Pointer, columns: int, ahead: int) -> None:
     """Overwrite x with M⁻¹x. Each entry has two sums, with the nearest rows last, so that few adds wait.
 
+    Only the entries of the first `columns` are completed: all, or `Triangle.coupled`.
     Meanwhile it fetches the next factor, if that lies some entries `ahead`.
     """
     column, row, place, k = triangle.column, triangle.row, triangle.place, 0
@@ -214,7 +216,7 @@ def solve(triangle: Triangle, kept: Pointer, x: Pointer, ahead: int) -> None:
     for n in range(triangle.negatives):
         x[triangle.negative[n]] = -x[triangle.negative[n]]
     k = 0
-    for t in range(triangle.order):
+    for t in range(columns):
         pivot = triangle.column_start[t + 1] - 1
         even, odd = x[row[pivot]], splat(0.0, x)
         while k + 1 < pivot:

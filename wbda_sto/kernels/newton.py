@@ -45,7 +45,7 @@ class Block(NamedTuple):
     y: Lanes  # Pattern.size entries, like s and c
     s: Lanes
     z: Lanes  # Pattern.m entries, like q
-    g: Lanes  # Pattern.n entries
+    g: Lanes  # Pattern.n entries, without the c of their bounds at zero
     q: Lanes
     c: Lanes
     report: Lanes  # the last cost; 1 where the last centering failed; with μ = 0, its bound on the cost
@@ -95,11 +95,12 @@ def fetch_column(block: Block, j: int) -> None:
 
 
 @inlined
-def complete_aim(pattern: Pattern, block: Block, pushed: Pointer) -> None:
+def complete_aim(pattern: Pattern, block: Block, pushed: Pointer, aimed: bool) -> None:
     """Bring q up to date, given D times the fall in g."""
     multiply(pattern.products, MINUS_W, block.random, pushed, block.q)
     for k in range(pattern.kept):
-        block.q[pattern.kept_row[k]] = block.g[pattern.kept_column[k]]
+        j = pattern.kept_column[k]
+        block.q[pattern.kept_row[k]] = block.g[j] - block.c[j] if aimed else block.g[j]
 
 
 @inlined
@@ -140,19 +141,22 @@ def aim(
         of_bounds[pattern.bound_column[k - pattern.n]] += pattern.bound_sign[k - pattern.n] * (c[k] - before)
     for j in range(pattern.free):
         fall = of_bounds[j] + release * y[j]
-        g[j], pushed[j] = g[j] - fall, fall / stiffness[j]
+        c[j], g[j], pushed[j] = zero, g[j] - fall, fall / stiffness[j]
     for j in range(pattern.free, pattern.n):
         value, slack, before, own = y[j], s[j], c[j] if aimed else zero, min(j, stiff)
         fetch_column(block, j)
         damped = slack + stiffness[own] * value
         both = 1.0 / (value * damped)
         wanted = _wanted_product(value, slack, before, rate[j], target, second_order_limit) * (both * damped)
-        fall = wanted - before + of_bounds[own] + release * value
-        c[j], g[j], pushed[j] = wanted, g[j] - fall, fall * (both * value * value)
+        fall = wanted - before
+        if j < stiff or release != 0:
+            more = of_bounds[own] + release * value
+            g[j], fall = g[j] - more, fall + more
+        c[j], pushed[j] = wanted, fall * (both * value * value)
     if release != 0:
         for i in range(pattern.m):
             block.q[i] += release * block.z[i]
-    complete_aim(pattern, block, pushed)
+    complete_aim(pattern, block, pushed, True)
 
 
 @routine
@@ -173,27 +177,27 @@ def direction(
     for i in range(pattern.m):
         dz[i] = block.q[i]
     subtract_coupling(pattern, scratch, block.random, du, dz)
-    solve(plan.triangle, kept, dz, 0)
+    solve(plan.triangle, kept, dz, pattern.m, 0)
     set_product(pattern.products, MINUS_W_TRANSPOSED, block.random, dz, rate)
     for k in range(pattern.kept):  # so that the loops below give these the dy of the solve
         j, i = pattern.kept_column[k], pattern.kept_row[k]
-        rate[j], dz[i] = -_RIGID * dz[i] - g[j], 0.0
+        rate[j], dz[i] = -_RIGID * dz[i], 0.0
     stiff, stiffness = pattern.stiff, scratch.stiffness
     for j in range(pattern.free):
         rate[j] = -(g[j] + rate[j]) / stiffness[j]
     primal = dual = splat(-1e-30, s)
     products = zero = splat(0.0, s)
     for k in range(pattern.free, pattern.size):
-        value, slack = y[k], s[k]
+        value, slack, wanted = y[k], s[k], c[k] if aimed else zero
         if k < pattern.n:
-            push, damped = -(g[k] + rate[k]), slack + stiffness[min(k, stiff)] * value
+            push, damped = wanted - g[k] - rate[k], slack + stiffness[min(k, stiff)] * value
         else:
             j = pattern.bound_column[k - pattern.n]
             push, damped = pattern.bound_sign[k - pattern.n] * rate[j] * unit(pattern, y, j), value
         both = 1.0 / (damped * slack)
         rate[k] = own = push * slack * both
         primal = minimum(primal, own)
-        dual = minimum(dual, (c[k] if aimed else zero) * damped * both - 1.0 - own)
+        dual = minimum(dual, wanted * damped * both - 1.0 - own)
         products += value * slack
     return -1.0 / primal, -1.0 / dual, products / float(max(1, pattern.size - pattern.free))
 

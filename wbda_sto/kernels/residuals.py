@@ -90,5 +90,5 @@ def residuals(
         dual_peak = maximum(dual_peak, miss * damped * both)
         weight, reduced = length * reference * both, reduced + regularisation.penalty * value
         g[j], D[j], pushed[j] = reduced, weight, -reduced * weight
-    complete_aim(pattern, block, pushed)
+    complete_aim(pattern, block, pushed, False)
     return Residuals(cost, complementarity, primal_error, dual_error, primal_peak, dual_peak)

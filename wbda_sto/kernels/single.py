@@ -38,4 +38,5 @@ def factor_in_place(plans: np.ndarray, workspace: np.ndarray, solution: np.ndarr
 @kernel
 def solve_in_place(plans: np.ndarray, solution: np.ndarray) -> None:
     held = record(Solution, solution, 0, 0, _ONE_LANE)
-    solve(record(Plan, plans, 0, 0, _ONE_LANE).triangle, held.kept, held.x, 0)
+    triangle = record(Plan, plans, 0, 0, _ONE_LANE).triangle
+    solve(triangle, held.kept, held.x, triangle.order, 0)

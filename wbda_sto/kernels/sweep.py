@@ -118,7 +118,7 @@ def add_gradient_step(
     """Add the change in Cᵀz that the Newton step would make if x stayed."""
     for i in range(pattern.m):
         scratch.dz[i] = block.q[i]
-    solve(plan.triangle, kept, scratch.dz, ahead)
+    solve(plan.triangle, kept, scratch.dz, plan.triangle.coupled, ahead)
     total = scratch.total + (TOTALS + pattern.border)
     add_transposed_coupling(pattern, scratch, block.random, scratch.dz, block.weight[WEIGHT], total)
 

@@ -38,7 +38,7 @@ def chunk_count(layout: Layout, blocks: int, lanes: int) -> int:
     worth = min(
         256,
         16 * available_threads(),
-        work // (100_000 * sections + 1000 * sums),
+        work // (100_000 * sections + 2000 * sums),
         max(8, _CHUNK_SUMS // (sums + 1)),
     )
     cores = -(-max(1, min(available_threads(), work // (THREAD_WORK + 20 * sums))) // sections)

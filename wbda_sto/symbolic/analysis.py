@@ -41,6 +41,7 @@ class Analysis:
         checkpoint()
         inner = rows < m
         inner_start, inner_rows = starts(inner)[start], rows[inner]
+        coupled = np.diff(start) > np.diff(inner_start)
         if not bordered:
             start, rows = inner_start, inner_rows
         panels.mark_panels(start, rows, tree.negative, begins := np.zeros(m, dtype=bool))
@@ -69,7 +70,7 @@ class Analysis:
             len(last), pivot, width + count, panel_start, sign, updates, *_targets(storage, updates, count)
         )
         checkpoint()
-        self.triangle, self.diagonal = _triangle(storage, inner_start, inner_rows, tree)
+        self.triangle, self.diagonal = _triangle(storage, inner_start, inner_rows, tree, coupled)
         self.factor_size = len(self.triangle.column)
 
         checkpoint()
@@ -135,17 +136,16 @@ def _targets(storage: panels.Storage, updates: np.ndarray, count: np.ndarray) ->
 
 
 def _triangle(
-    storage: panels.Storage, start: np.ndarray, rows: np.ndarray, tree: Tree
+    storage: panels.Storage, start: np.ndarray, rows: np.ndarray, tree: Tree, coupled: np.ndarray
 ) -> tuple[Triangle, np.ndarray]:
     """Also returns the place of each pivot in the work array."""
     m, ends = tree.pivots, np.empty((2, tree.pivots), dtype=np.int64)
     across, down = np.bincount(rows, minlength=m) + 1, np.diff(start) + 1
-    forward, backward = np.lexsort((across, tree.height)), np.lexsort((down, -tree.height))
+    forward, backward = np.lexsort((across, tree.height)), np.lexsort((down, -tree.height, ~coupled))
     row_start, column_start = starts(across[forward]), starts(down[backward])
     ends[0, forward], ends[1, backward] = row_start[:-1], column_start[1:] - 1
     column, source, row, place = out = np.empty((4, len(rows) + m), dtype=np.int32)
     panels.list_triangle(storage, start, rows, ends, out)
     negatives = indices(np.flatnonzero(tree.negative))
-    return Triangle(
-        m, row_start, column, source, column_start, row, place, len(negatives), negatives
-    ), source[ends[0]]
+    by_rows, by_columns = (row_start, column, source), (column_start, row, place)
+    return Triangle(m, int(coupled.sum()), *by_rows, *by_columns, len(negatives), negatives), source[ends[0]]
