@@ -34,7 +34,7 @@ class Strategy:
     first_stage_weight: float = 0.1  # of its barrier; a light one keeps x from drifting when μ must wait
     first_stage_share: float = 0.3  # the most that all its barriers weigh, against those of a scenario
     second_order_limit: float = 1.5  # see `aim` in `wbda_sto.kernels.newton`
-    blocked_centering: float = 0.9  # see `lane_target` there
+    blocked_centering: float = 0.55  # see `lane_target` there
     fraction: float = 0.995  # of the way to a bound
     blocked_fraction: float = 0.94  # the same for a scenario that falls behind
     patience: int = 25  # iterations in which the error must halve
