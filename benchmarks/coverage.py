@@ -19,13 +19,13 @@ from wbda_sto import MonteCarlo, Sobol, evaluate, solve, value_of_information
 
 REQUIRED = 0.92
 NODES = 64
-CALLS = ("certify", "evaluate", "gap", "evpi")
-GAP = 1e-3
+CALLS = ("certify", "evaluate", "gap", "width", "evpi")
+GAP, WIDTH = 1e-3, 5e-3  # relative
 
 
 @dataclass(frozen=True)
 class Study:
-    """`gaps` are for Monte Carlo and Sobol: so tight that the first look often fails."""
+    """`gaps` are for Monte Carlo and Sobol: so tight that the first round often fails."""
 
     model: Callable[[], known.Known]
     gaps: tuple[float, float] | None = None
@@ -44,7 +44,7 @@ STUDIES = {
 class Coverage:
     optimum: float  # the share of seeds whose bounds hold the optimum
     gap: float  # the share whose x loses no more than its bound, and than the gap that was asked for
-    grown: float  # the share that needed more than one look
+    grown: float  # the share that needed more than one round
     width: float  # the median distance of the bounds, relative
 
 
@@ -80,7 +80,8 @@ def tail_coverage(
         elif call == "evpi":
             found = value_of_information(problem, x, rule, threads=1).evpi
         else:
-            result = solve(problem, rule, certify=True, gap=GAP if call == "gap" else None, threads=1)
+            goal = {"gap": {"gap": GAP}, "width": {"width": WIDTH * truth}}.get(call, {})
+            result = solve(problem, rule, certify=True, threads=1, **goal)
             if result.status != "optimal" or not math.isfinite(result.certificate.gap):
                 return math.inf, math.inf
             found = result.certificate
@@ -125,7 +126,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if options.tails is not None:
         return int(tails(options) < REQUIRED)
 
-    print_table(["Model", "Rule", "Call", "Optimum covered", "Gap covered", "Looked again", "Median width"])
+    print_table(["Model", "Rule", "Call", "Optimum covered", "Gap covered", "Further rounds", "Median width"])
     worst = 1.0
     for name in options.models:
         study = STUDIES[name]

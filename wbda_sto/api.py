@@ -29,6 +29,7 @@ def solve(
     method: str = "auto",
     tol: float = 1e-7,
     gap: float | None = None,
+    width: float | None = None,
     mip_gap: float | None = None,
     certify: bool = False,
     replications: int | None = None,
@@ -63,6 +64,7 @@ def solve(
     of `rule`, until that relative gap is certified, and the status is "optimal" only then. `time_limit`
     covers all of it. With `Cells` the bounds are certain where the model allows it, and `gap` cuts cells
     until they meet. With no rule and no `replications`, `gap` tries that first in up to three dimensions.
+    `width` grows the samples until the bounds are at most that far apart, in the objective's units.
 
     The rest are for the long-step and short-step methods, and are named as in Section 2.4 of the paper.
     `k_tilde="estimate"` takes an upper bound on K̃ along the path. That is the default for `Importance`
@@ -109,9 +111,13 @@ def solve(
     chosen = chosen_rule(problem, rule)
     if options.method != "primal-dual":  # before any nodes are placed
         refuse_integers(problem, f"the {options.method} method")
-    if gap is None and not certify:
+    if gap is not None and width is not None:
+        raise ModelError("gap and width are two goals for the samples: give one. A width bounds the gap too")
+    if gap is None and width is None and not certify:
         if replications is not None or confidence != 0.95:
-            raise ModelError("replications and confidence have no effect without certify=True or gap=")
+            raise ModelError(
+                "replications and confidence have no effect without certify=True, gap= or width="
+            )
         if not isinstance(rule, Cells):
             return solve_on(chosen, options)
 
@@ -126,6 +132,8 @@ def solve(
         replications=replications,
         confidence=confidence,
     )
+    if width is not None:
+        return certifier.to_width(rule, width)
     if isinstance(rule, Cells):
         cells = CellSolver(certifier)
         return cells.once(rule, certify=certify) if gap is None else cells.to_gap(rule, gap)

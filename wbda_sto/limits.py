@@ -20,6 +20,10 @@ LONG_WORK = 1e9  # multiply-adds that Ctrl-C and the clock should not wait for
 _POLL = 0.02  # seconds
 
 
+class OutOfTimeError(Exception):
+    """The time limit passed in the middle of an analysis, or while nodes were being placed."""
+
+
 @dataclass(frozen=True)
 class _Watch:
     check_time: Callable[[], None] | None = None

@@ -287,7 +287,7 @@ def test_a_gap_with_no_rule_takes_cells_where_they_are_quick():
 
 
 @pytest.mark.parametrize(
-    ("error", "status"), [(KeyboardInterrupt, "interrupted"), (recourse.TimeLimitError, "time_limit")]
+    ("error", "status"), [(KeyboardInterrupt, "interrupted"), (recourse.OutOfTimeError, "time_limit")]
 )
 def test_a_run_that_is_cut_short_keeps_its_bounds(monkeypatch, error, status):
     def check_time(self):

@@ -115,6 +115,10 @@ def test_certificates_and_the_value_of_information(cli, as_json):
     assert load_result("r.json").certificate.gap == bounds["gap"]
     assert json.loads(Path("r.json").read_text())["value_of_information"] == value
     assert as_json("solve newsvendor --gap 0.01")["certificate"]["relative_gap"] <= 0.01
+    bounds = as_json("solve newsvendor --width 1e-4")["certificate"]
+    assert bounds["lower"] <= 0.375 <= bounds["upper"] <= bounds["lower"] + 1e-4
+    cost = as_json("evaluate newsvendor 0.75 --width 1e-5")["objective"]
+    assert cost["lower"] <= 0.375 <= cost["upper"] <= cost["lower"] + 1e-5
     assert "EVPI" in cli("solve newsvendor -n 16 --evpi --replications 2").stdout
 
 

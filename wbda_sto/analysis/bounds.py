@@ -15,16 +15,20 @@ from distributions.inputs import positive_number
 from wbda_sto.analysis import certain
 from wbda_sto.analysis.costs import Costs, sense, stream_costs, with_value_at_risk
 from wbda_sto.analysis.decision import read_decision, row_violation
-from wbda_sto.analysis.intervals import missable, signed
+from wbda_sto.analysis.intervals import around, missable, signed
+from wbda_sto.analysis.narrowing import narrow
 from wbda_sto.analysis.optima import Optima, Solver, solve_sample, solve_samples
 from wbda_sto.analysis.sampling_plan import Clock, SamplingPlan, Stream, certifying_rule, nothing_random
 from wbda_sto.analysis.weighting import weighted
 from wbda_sto.dispatch import keeps_cluster_awake
 from wbda_sto.model import Problem
-from wbda_sto.results.certificate import Certificate
+from wbda_sto.results.certificate import Certificate, Estimate
+from wbda_sto.results.result import Result
 from wbda_sto.rules import Rule
 from wbda_sto.rules.cells import Cells
 from wbda_sto.scenarios.seam import Resources
+
+_WITHIN = 0.999  # leaves room for the rounding of the bounds
 
 
 @keeps_cluster_awake
@@ -148,12 +152,12 @@ def bound(
     # Independent estimates can cross, and then one of them is wrong: keep both within the bounds.
     crossed = lower.lower > upper.upper
     low, high = (upper.lower, lower.upper) if crossed else (lower.lower, upper.upper)
-    loss, least = max(0.0, gap.upper) + _between_nodes(plan, costs.span), max(0.0, low, -high)
+    loss = max(0.0, gap.upper) + _between_nodes(plan, costs.span)
     return Certificate(
         lower=low,
         upper=high,
         gap=loss,
-        relative_gap=loss / least if 0 < least < np.inf else np.inf,
+        relative_gap=_relative(loss, low, high),
         confidence=plan.confidence,
         lower_estimate=lower,
         upper_estimate=upper,
@@ -167,3 +171,51 @@ def bound(
         evaluations=sum(part.nodes * len(part.samples) for part in (plan, separate) if part),
         time=clock.elapsed,
     )
+
+
+def narrowed(
+    found: Certificate,
+    plan: SamplingPlan,
+    solved: Result,
+    width: float,
+    resources: Resources,
+    tol: float,
+    clock: Clock,
+) -> Certificate:
+    """The certificate of `solved`, with bounds `width` apart, which must exceed its gap.
+
+    The optimum lies within the gap below the cost of x. So samples that only try x narrow both bounds.
+    """
+    problem, sign = plan.problem, sense(plan.problem)
+    bought = float(abs(np.nan_to_num(solved.duals)) @ row_violation(problem, solved.x))
+
+    def judge(costs: Costs, sampled: SamplingPlan) -> Estimate:
+        return dataclasses.replace(costs, error=costs.error + bought).estimate(sampled)
+
+    tried = narrow(plan, solved.x, _WITHIN * (width - found.gap), resources, tol, clock, judge)
+    attained = judge(tried.costs, tried.plan)
+    remarks = [found.message, *tried.costs.remarks(tried.plan), tried.remark]
+    message = " ".join(filter(None, dict.fromkeys(remarks)))
+    if not np.isfinite(attained.upper):  # the larger sample has met outcomes that x cannot serve
+        relaxed, loss = signed((found.lower_estimate, found.upper_estimate)[problem.maximize], sign), np.inf
+    else:
+        mean, loss = attained.mean - found.gap_estimate, found.gap
+        relaxed = around(mean, mean - (attained.lower - loss))
+    lower, upper = [signed(estimate, sign) for estimate in (relaxed, attained)][:: int(sign)]
+    return dataclasses.replace(
+        found,
+        lower=lower.lower,
+        upper=upper.upper,
+        gap=loss,
+        relative_gap=_relative(loss, lower.lower, upper.upper),
+        lower_estimate=lower,
+        upper_estimate=upper,
+        message=message,
+        evaluations=found.evaluations + tried.evaluations,
+        time=found.time + clock.elapsed,
+    )
+
+
+def _relative(loss: float, lower: float, upper: float) -> float:
+    least = max(0.0, lower, -upper)
+    return loss / least if 0 < least < np.inf else np.inf

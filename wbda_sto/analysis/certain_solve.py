@@ -9,19 +9,18 @@ from distributions import ModelError
 from distributions.inputs import positive_number, whole_number
 from wbda_sto.adaptive.cells import lists_outcomes, place
 from wbda_sto.adaptive.cells.certainty import MOST_AXES, MOST_CORNERS, UncertainError
-from wbda_sto.adaptive.cells.recourse import TimeLimitError
 from wbda_sto.adaptive.cells.refinement import Refinement
 from wbda_sto.adaptive.unsolved import unsolved
 from wbda_sto.analysis.certain import certificate, listed, sampled_instead
-from wbda_sto.analysis.sampling_plan import Clock
+from wbda_sto.analysis.sampling_plan import STOPS, Clock, stopped
 from wbda_sto.analysis.sequential import Certifier
 from wbda_sto.display import counted
+from wbda_sto.limits import OutOfTimeError
 from wbda_sto.methods.options import Options
 from wbda_sto.results.certificate import Certificate
 from wbda_sto.results.result import Result
 from wbda_sto.rules import Rule
 from wbda_sto.rules.cells import Cells
-from wbda_sto.scenarios.seam import ScenariosLostError
 
 _MOST_CELLS = 1 << 16
 _QUICK_AXES = 3
@@ -136,7 +135,7 @@ class CellSolver:
         )
         result = self.sampler.solve(refinement.nodes(), options)
         if result.status in ("interrupted", "time_limit"):
-            raise KeyboardInterrupt if result.status == "interrupted" else TimeLimitError
+            raise KeyboardInterrupt if result.status == "interrupted" else OutOfTimeError
         return result
 
     def _certificate(self, refinement: Refinement, result: Result) -> Certificate:
@@ -153,12 +152,8 @@ class CellSolver:
         try:
             refinement = Refinement(self.problem, rule, options, self.sampler.resources)
             return self._ended(steps(refinement), certify=certify)
-        except TimeLimitError:
-            status, why = "time_limit", "Time ran out"
-        except KeyboardInterrupt:
-            status, why = "interrupted", "Interrupted"
-        except ScenariosLostError as error:
-            status, why = "interrupted", f"{error} The run stopped"
+        except STOPS as error:
+            status, why = stopped(error)
         except ModelError as error:  # with gap=, cells may outgrow the memory
             if refinement is None or refinement.last is None or refinement.size <= rule.n:
                 raise

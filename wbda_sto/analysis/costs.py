@@ -51,6 +51,18 @@ class Costs:
     cost_span: float
     distribution: Distribution  # of the finite costs, with a weight of 1 for each sample
 
+    def join(self, other: "Costs") -> "Costs":
+        """With further samples of the same size."""
+        by_sample = {
+            name: np.append(getattr(self, name), getattr(other, name))
+            for name in ("objective", "cost", "infeasible", "unbounded")
+        }
+        greatest = {
+            name: max(getattr(self, name), getattr(other, name)) for name in ("error", "span", "cost_span")
+        }
+        pooled = self.distribution.merge(other.distribution)
+        return Costs(**by_sample, **greatest, failed=self.failed + other.failed, distribution=pooled)
+
     def estimate(self, plan: SamplingPlan) -> Estimate:
         return plan.estimate(self.objective, self.error, self.span)
 

@@ -16,7 +16,8 @@ from wbda_sto.analysis.costs import Costs, sense, stream_costs, with_value_at_ri
 from wbda_sto.analysis.decision import read_decision
 from wbda_sto.analysis.distribution import Distribution
 from wbda_sto.analysis.intervals import around, proportion, signed
-from wbda_sto.analysis.sampling_plan import Clock, SamplingPlan, Stream, nothing_random
+from wbda_sto.analysis.narrowing import first_plan, narrow
+from wbda_sto.analysis.sampling_plan import Clock, SamplingPlan, Stream, growing_rule, nothing_random
 from wbda_sto.analysis.weighting import weighted
 from wbda_sto.dispatch import keeps_cluster_awake
 from wbda_sto.display import Displayed, frame, named_values, percent
@@ -113,6 +114,7 @@ def evaluate(
     x: Any,
     rule: Rule | None = None,
     *,
+    width: float | None = None,
     replications: int | None = None,
     confidence: float = 0.95,
     quantiles: Sequence[float] = (0.05, 0.25, 0.5, 0.75, 0.95),
@@ -126,8 +128,13 @@ def evaluate(
     `replications` (by default 10) fresh randomisations of `rule`, in constant memory. Where a pilot finds
     that rare outcomes carry the cost, half of each sample goes to them, with weights.
     `Exact()` gives exact figures. Other deterministic rules give the figures on their nodes, and no interval.
+
+    With `width`, in the objective's units, the samples grow from the size of `rule` until the interval of the
+    objective is no wider than that.
     """
     clock, resources = Clock(), Resources(threads=threads, client=client)
+    if width is not None:
+        width, rule = positive_number(width, "width"), growing_rule(problem, rule, "width")
     if isinstance(rule, Cells):
         sampled = functools.partial(
             evaluate,
@@ -146,18 +153,22 @@ def evaluate(
     given = read_decision(problem, x)
     if not rule.randomised:  # replications share a pilot, which `weighted` runs
         rule = placed(problem, rule, Options(tol=tol), resources, given)
-    plan = SamplingPlan.draw(problem, rule, Stream.EVALUATION, replications, confidence, least=1)
-    plan = weighted(plan, given, resources, clock)
-    point = with_value_at_risk(problem, given, plan.rule, resources, tol)
-    costs = stream_costs(problem, point, plan.samples, resources, tol, clock)
-    sign, objective = sense(problem), costs.estimate(plan)
+    judge, remarks = functools.partial(_objective, problem, len(given) < len(problem.c)), []
+    if width is not None and rule.randomised and problem.joint.outcomes != 1:
+        first = first_plan(problem, rule, replications, confidence)
+        found = narrow(first, given, width, resources, tol, clock, judge)
+        plan, point, costs, remarks = found.plan, found.x, found.costs, [found.remark] * bool(found.remark)
+    else:
+        plan = SamplingPlan.draw(problem, rule, Stream.EVALUATION, replications, confidence, least=1)
+        plan = weighted(plan, given, resources, clock)
+        point = with_value_at_risk(problem, given, plan.rule, resources, tol)
+        costs = stream_costs(problem, point, plan.samples, resources, tol, clock)
+        if width is not None and 2 * costs.error > width:
+            remarks = [f"Could not reach a width of {width:g}: tighten tol."]
+    sign, objective = sense(problem), judge(costs, plan)
     cost = plan.estimate(costs.cost, costs.error, costs.cost_span)
     value_at_risk, cvar = _tail(problem, costs, cost)
-    if problem.risk and cvar is not None and len(given) < len(point) and np.isfinite(objective.mean):
-        # The user asked about the best threshold, and ours can only be worse: allow for the difference.
-        best = (1 - problem.risk.weight) * cost.mean + problem.risk.weight * cvar
-        objective = dataclasses.replace(objective, lower=objective.lower - max(0.0, objective.mean - best))
-    remarks = nothing_random(problem) + costs.remarks(plan)
+    remarks += nothing_random(problem) + costs.remarks(plan)
     if not plan.rule.exact and len(plan.samples) == 1:
         remarks.append("One set of nodes gives no interval: that takes replications of a randomised rule.")
     return Evaluation(
@@ -179,6 +190,18 @@ def evaluate(
         scenarios=plan.nodes,
         time=clock.elapsed,
     )
+
+
+def _objective(problem: Problem, best_threshold: bool, costs: Costs, plan: SamplingPlan) -> Estimate:
+    objective = costs.estimate(plan)
+    if not (problem.risk and best_threshold and np.isfinite(objective.mean)):
+        return objective
+    # The user asked about the best threshold, and ours can only be worse: allow for the difference.
+    cost = plan.estimate(costs.cost, costs.error, costs.cost_span)
+    best = (1 - problem.risk.weight) * cost.mean + problem.risk.weight * (
+        _tail(problem, costs, cost)[1] or 0.0
+    )
+    return dataclasses.replace(objective, lower=objective.lower - max(0.0, objective.mean - best))
 
 
 def _read_levels(quantiles: Any) -> list[float]:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from wbda_sto.analysis.costs import sense, solver_error
-from wbda_sto.analysis.sampling_plan import Clock, OutOfTimeError, SamplingPlan
+from wbda_sto.analysis.sampling_plan import Clock, SamplingPlan
 from wbda_sto.dispatch import spread
+from wbda_sto.limits import OutOfTimeError
 from wbda_sto.methods.driver import run
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem

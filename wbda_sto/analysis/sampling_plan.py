@@ -2,19 +2,24 @@
 
 import enum
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from distributions import ModelError
 from distributions.inputs import positive_number, whole_number
 from wbda_sto.analysis.intervals import around, half_width, unknown, unseen_share
+from wbda_sto.limits import OutOfTimeError
 from wbda_sto.model import Problem
 from wbda_sto.results.certificate import Estimate
 from wbda_sto.rules import Exact, Rule, Sobol
 from wbda_sto.rules.importance import Weighted
-from wbda_sto.scenarios.seam import chosen_rule
+from wbda_sto.scenarios.seam import ScenariosLostError, chosen_rule
 
 _REPLICATIONS = 10
+_FIRST_NODES = 128
+MOST_NODES = 1 << 20  # in a replication, where the sizes are ours to choose
+MOST_GROWTH = 16  # from one round to the next
 
 
 class Stream(enum.IntEnum):
@@ -24,8 +29,9 @@ class Stream(enum.IntEnum):
     VALUE_AT_RISK = enum.auto()
     BOUNDS = enum.auto()
     SEPARATE_EVALUATION = enum.auto()
-    LOOKS = enum.auto()
+    ROUNDS = enum.auto()
     INFORMATION = enum.auto()
+    NARROWING = enum.auto()
 
 
 @dataclass(frozen=True)
@@ -68,6 +74,11 @@ class SamplingPlan:
         samples = tuple(map(rule.replicate(stream).replicate, range(count))) if rule.randomised else (rule,)
         return cls(problem, rule, samples, rule.count(problem.joint), confidence)
 
+    def extended(self, stream: Stream, more: int) -> "SamplingPlan":
+        """With further samples, from the stream that this was drawn from."""
+        numbers = range(len(self.samples), len(self.samples) + more)
+        return replace(self, samples=(*self.samples, *map(self.rule.replicate(stream).replicate, numbers)))
+
     def estimate(self, values: np.ndarray, error: float, span: float) -> Estimate:
         """The mean of a value from each sample, solved to within `error`, of a cost of range `span`."""
         if np.isnan(values).any():
@@ -105,8 +116,28 @@ def certifying_rule(problem: Problem, rule: Rule | None) -> Rule:
     return default if default.exact else Sobol(min(max(nodes, 1024), 4096), seed=0)
 
 
-class OutOfTimeError(Exception):
-    """The time limit passed in the middle of an analysis."""
+def growing_rule(problem: Problem, rule: Rule | None, option: str) -> Rule:
+    """The first rule, where this option leaves the sample size to us."""
+    chosen = chosen_rule(problem, rule)
+    if not chosen.randomised and not chosen.exact:
+        raise ModelError(
+            f"{option}= chooses the sample size, which {chosen} does not allow. Give Sobol, LatinHypercube, "
+            "MonteCarlo or no rule, or keep this one with certify=True (--certify)"
+        )
+    return Sobol(_FIRST_NODES, seed=0) if rule is None and not chosen.exact else chosen
+
+
+# What cuts an analysis short, with what it has found so far.
+STOPS = (OutOfTimeError, KeyboardInterrupt, ScenariosLostError)
+
+
+def stopped(error: BaseException) -> tuple[str, str]:
+    """The status for one of the `STOPS`, and the words that begin its message."""
+    if isinstance(error, OutOfTimeError):
+        return "time_limit", "Time ran out"
+    return "interrupted", "Interrupted" if isinstance(
+        error, KeyboardInterrupt
+    ) else f"{error} The run stopped"
 
 
 class Clock:

@@ -1,4 +1,4 @@
-"""Solves that end with a certificate: on one rule, or on growing samples until a gap is certified."""
+"""Solves that end with a certificate: on one rule, or on samples that grow to a gap or a width."""
 
 import dataclasses
 import itertools
@@ -8,9 +8,20 @@ from dataclasses import dataclass
 
 from distributions import ModelError
 from distributions.inputs import positive_number
-from wbda_sto.analysis.bounds import bound
+from wbda_sto.analysis.bounds import bound, narrowed
+from wbda_sto.analysis.narrowing import first_plan, tol_for_width
 from wbda_sto.analysis.optima import Optimum, Solver, solve_sample
-from wbda_sto.analysis.sampling_plan import Clock, OutOfTimeError, SamplingPlan, Stream, certifying_rule
+from wbda_sto.analysis.sampling_plan import (
+    MOST_GROWTH,
+    MOST_NODES,
+    STOPS,
+    Clock,
+    SamplingPlan,
+    Stream,
+    certifying_rule,
+    growing_rule,
+    stopped,
+)
 from wbda_sto.analysis.weighting import weighted
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
@@ -18,12 +29,10 @@ from wbda_sto.results.certificate import Certificate
 from wbda_sto.results.result import Result
 from wbda_sto.rules import Rule, Sobol
 from wbda_sto.rules.importance import Importance
-from wbda_sto.scenarios.seam import Resources, ScenariosLostError, chosen_rule
+from wbda_sto.scenarios.seam import Resources, chosen_rule
 
-_FIRST_NODES = 128
-_MOST_NODES = 1 << 20  # in a replication
 _CANDIDATE = 4  # times a replication's nodes choose x, so that its own loss is a small part of the bound
-_MOST_GROWTH = 16
+_GAPS_SHARE = 0.8  # of a width; the rest is for the interval of the cost of x
 _MIP_GAP = 1e-4  # the search's own default
 
 
@@ -45,7 +54,7 @@ class Certifier:
     def once(self, rule: Rule | None) -> Result:
         """Solve on `rule`, and certify that x."""
         clock = Clock(self.options.time_limit)
-        result = self._look(chosen_rule(self.problem, rule), rule, self.confidence, clock)
+        result = self._round(chosen_rule(self.problem, rule), rule, self.confidence, clock)
         remarks = result.certificate.message if result.certificate else ""
         return self._ended(result, result.status, f"{result.message} {remarks}", clock)
 
@@ -60,25 +69,70 @@ class Certifier:
         result = tight.until(rule, lambda found: found.relative_gap / gap, f"a relative gap of {gap:g}")
         return dataclasses.replace(result, options=result.options | {"gap": gap})
 
-    def until(self, rule: Rule | None, shortfall: Callable[[Certificate], float], goal: str) -> Result:
-        """Look again until `shortfall`, the factor by which Monte Carlo nodes must grow, is at most 1.
+    def to_width(self, rule: Rule | None, width: float) -> Result:
+        """Solve on growing samples until the bounds on the optimum are at most `width` apart.
 
-        Look k has fresh samples and may err with probability (1 − confidence) / (k (k + 1)). These add up to
-        1 − confidence, so the bounds hold at whichever look is the last.
+        Samples are solved only until the gap of x fits within that. The rest only try x, which is cheaper.
         """
-        clock, free, rule = Clock(self.options.time_limit), rule is None, self._first_rule(rule)
+        width, clock = positive_number(width, "width"), Clock(self.options.time_limit)
+        goal, first = f"a width of {width:g}", growing_rule(self.problem, rule, "width")
+        result = self.solve(first, self.options)
+        if result.status != "optimal":
+            return self._short(result, result.status, goal, result.message, clock)
+        size, options = abs(result.objective), dataclasses.replace(self.options, time_limit=clock.left)
+        options = dataclasses.replace(options, tol=tol_for_width(options.tol, size, width))
+        if self.problem.integers:
+            options = dataclasses.replace(
+                options, mip_gap=tol_for_width(options.mip_gap or _MIP_GAP, size, 5 * width)
+            )
+
+        def shortfall(found: Certificate) -> float:
+            apart = (found.upper - found.lower) / width
+            return apart if found.exact else min(apart**2, found.gap / (_GAPS_SHARE * width))
+
+        result = dataclasses.replace(self, options=options).until(rule, shortfall, goal)
+        result = dataclasses.replace(result, options=result.options | {"width": width})
+        found = result.certificate
+        if result.status != "optimal" or found is None or found.upper - found.lower <= width:
+            return self._ended(result, result.status, result.message, clock)
+        plan = first_plan(self.problem, first, self.replications, self.confidence)
+        try:
+            found = narrowed(found, plan, result, width, self.resources, options.tol, Clock(clock.left))
+        except STOPS as error:
+            status, why = stopped(error)
+            return self._short(result, status, goal, f"{why}.", clock)
+        narrow = dataclasses.replace(result, certificate=found)
+        if not found.upper - found.lower <= width:
+            return self._short(narrow, "iteration_limit", goal, found.message, clock)
+        news = found.message * (found.message not in result.message)
+        return self._ended(narrow, "optimal", f"{result.message} {news}", clock)
+
+    def until(self, rule: Rule | None, shortfall: Callable[[Certificate], float], goal: str) -> Result:
+        """Go round until `shortfall`, the factor by which Monte Carlo nodes must grow, is at most 1.
+
+        Round k has fresh samples and may err with probability (1 − confidence) / (k (k + 1)). These add up to
+        1 − confidence, so the bounds hold at whichever round is the last.
+        """
+        clock, free, rule = (
+            Clock(self.options.time_limit),
+            rule is None,
+            growing_rule(self.problem, rule, "gap"),
+        )
         nodes = rule.count(self.problem.joint)
         last: Result | None = None
-        for look in itertools.count(1):
+        shortfalls: dict[int, float] = {}
+        for number in itertools.count(1):
             sample = chooser = rule
             if rule.randomised:
-                sample = rule.replicate(Stream.LOOKS).replicate(look, nodes)
+                sample = rule.replicate(Stream.ROUNDS).replicate(number, nodes)
                 chooser = sample.replicate(0, _CANDIDATE * nodes)
                 if free and last and last.certificate and "tail_nodes" in last.certificate.rule:
                     # The outcomes that decide the bound should decide x too.
                     chooser = Importance(_CANDIDATE * nodes, seed=chooser.describe()["seed"])
             try:
-                result = self._look(chooser, sample, 1 - (1 - self.confidence) / (look * (look + 1)), clock)
+                result = self._round(
+                    chooser, sample, 1 - (1 - self.confidence) / (number * (number + 1)), clock
+                )
             except ModelError as error:  # such as a sample that has outgrown the memory
                 if last is None:
                     raise
@@ -91,23 +145,15 @@ class Certifier:
                 return self._short(result, result.status, goal, result.message, clock)
             last, factor = result, shortfall(found)
             if factor <= 1:
-                message = f"Certified {goal} at look {look}. {result.message} {found.message}"
+                message = f"Certified {goal} in round {number}. {result.message} {found.message}"
                 return self._ended(result, "optimal", message, clock)
-            if why := self._hopeless(found, nodes):
+            if why := self._hopeless(found, nodes, goal):
                 return self._short(result, "iteration_limit", goal, why, clock)
-            nodes *= _growth(rule, factor, nodes)
-        raise AssertionError("the looks end only by returning")
+            shortfalls[nodes] = factor
+            nodes *= _growth(rule, shortfalls)
+        raise AssertionError("the rounds end only by returning")
 
-    def _first_rule(self, rule: Rule | None) -> Rule:
-        chosen = chosen_rule(self.problem, rule)
-        if not chosen.randomised and not chosen.exact:
-            raise ModelError(
-                f"gap= chooses the sample size, which {chosen} does not allow. Give Sobol, LatinHypercube, "
-                "MonteCarlo or no rule, or keep this one with certify=True (--certify)"
-            )
-        return Sobol(_FIRST_NODES, seed=0) if rule is None and not chosen.exact else chosen
-
-    def _look(self, chooser: Rule, rule: Rule | None, confidence: float, clock: Clock) -> Result:
+    def _round(self, chooser: Rule, rule: Rule | None, confidence: float, clock: Clock) -> Result:
         """A solve with its certificate, or else with a status other than optimal."""
         problem, tol = self.problem, self.options.tol
         plan = SamplingPlan.draw(
@@ -124,12 +170,8 @@ class Certifier:
             found = bound(
                 plan, result.x, self.resources, tol, rest, solver=solver, mip_gap=self.options.mip_gap
             )
-        except OutOfTimeError:
-            status, why = "time_limit", "Time ran out"
-        except KeyboardInterrupt:
-            status, why = "interrupted", "Interrupted"
-        except ScenariosLostError as error:
-            status, why = "interrupted", f"{error} The run stopped"
+        except STOPS as error:
+            status, why = stopped(error)
         else:
             return dataclasses.replace(
                 result, certificate=dataclasses.replace(found, confidence=self.confidence)
@@ -137,18 +179,18 @@ class Certifier:
         message = f"{why} before the certificate was complete. x is optimal for the nodes of {chooser}."
         return dataclasses.replace(result, status=status, message=message)
 
-    def _hopeless(self, found: Certificate, nodes: int) -> str:
+    def _hopeless(self, found: Certificate, nodes: int, goal: str) -> str:
         """Why more nodes would not help, if so."""
         # More nodes can take in every outcome of a finite law, but never the very edge of a continuous one.
         curable = self.problem.joint.outcomes is not None and found.gap_estimate == math.inf
         if (math.isinf(found.gap) and not curable) or -found.lower == found.upper == math.inf:
             return found.message
-        zero = "The optimum may be zero, and then no relative gap exists. " * (
-            found.lower <= 0 <= found.upper
+        zero = "The optimum may be zero, and then no relative gap exists: ask for a width. " * (
+            "relative" in goal and found.lower <= 0 <= found.upper
         )
         if found.exact:
             return zero or "Tighten tol."
-        if 2 * nodes > _MOST_NODES:
+        if 2 * nodes > MOST_NODES:
             return f"{zero}The replications have reached {nodes:,} nodes. {found.message}"
         return ""
 
@@ -168,8 +210,15 @@ class Certifier:
         )
 
 
-def _growth(rule: Rule, shortfall: float, nodes: int) -> int:
-    """A power of two, which keeps a Sobol sample balanced. At best, Sobol needs the root of Monte Carlo's."""
-    needed = math.sqrt(shortfall) if isinstance(rule, Sobol) else shortfall
-    doublings = math.ceil(math.log2(min(needed, _MOST_GROWTH))) if math.isfinite(needed) else 2
-    return 1 << max(1, min(doublings, (_MOST_NODES // nodes).bit_length() - 1))
+def _growth(rule: Rule, shortfalls: dict[int, float]) -> int:
+    """A power of two, which keeps a Sobol sample balanced, from the shortfall at each size so far.
+
+    At best, Sobol needs the root of Monte Carlo's growth. The last two rounds show if it does.
+    """
+    *before, (nodes, shortfall) = shortfalls.items()
+    rate = 2.0 if isinstance(rule, Sobol) else 1.0
+    if before and math.isfinite(fall := before[-1][1] / shortfall) and fall > 0:
+        rate = min(rate, max(1.0, math.log(fall, nodes / before[-1][0])))
+    needed = shortfall ** (1 / rate)
+    doublings = math.ceil(math.log2(min(needed, MOST_GROWTH))) if math.isfinite(needed) else 2
+    return 1 << max(1, min(doublings, (MOST_NODES // nodes).bit_length() - 1))

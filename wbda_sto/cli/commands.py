@@ -84,6 +84,7 @@ def main() -> None:
 @_method("--max-iterations", type=int, help="Then report the last iterate.")
 @_bounds("--certify", is_flag=True, help="Bound the true optimum, and what x loses against it.")
 @_bounds("--gap", type=float, help="Add nodes until this relative gap is certified, such as 1e-4.")
+@_bounds("--width", type=float, help="Add nodes until the bounds are this near, in the objective's units.")
 @_confidence
 @_replications
 @_evpi
@@ -165,6 +166,7 @@ def compare(**options: Any) -> None:
 @_decision
 @shared.rule_options
 @_bounds("--certify", is_flag=True, help="Also bound the true optimum, and what x loses against it.")
+@_bounds("--width", type=float, help="Add nodes until the interval is this narrow, in the objective's units.")
 @_confidence
 @_replications
 @_bounds("--quantiles", type=Listed(click.FLOAT), help=_LEVELS)

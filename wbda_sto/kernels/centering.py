@@ -48,8 +48,8 @@ from wbda_sto.kernels.sweep import (
 )
 from wbda_sto.kernels.system import Elimination, Pattern, Regularisation, Scratch, clear_corner, factorise
 
-_FRACTION, _BLOCKED_FRACTION = 0.9995, 0.95
-_SECOND_ORDER_LIMIT, _BLOCKED_CENTERING = 1.5, 0.9
+_FRACTION, _BLOCKED_FRACTION = 0.9995, 0.97
+_SECOND_ORDER_LIMIT, _BLOCKED_CENTERING = 1.5, 0.5
 _REACH = 100.0
 _HOPELESS = 1e7  # residuals worth this many times the cost mean that the duals run along a Farkas ray
 

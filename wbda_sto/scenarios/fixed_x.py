@@ -15,7 +15,8 @@ from wbda_sto.model.outcomes import as_one_node, fix_parameters
 from wbda_sto.model.point import read_x
 from wbda_sto.rules import Exact, Nodes, Rule
 from wbda_sto.scenarios import passes
-from wbda_sto.scenarios.layout import Layout
+from wbda_sto.scenarios.layout import Layout, SecondPoint
+from wbda_sto.scenarios.pilot import recourse_start
 from wbda_sto.scenarios.seam import Resources, layout_of
 from wbda_sto.scenarios.share import Share
 from wbda_sto.standard import witnesses
@@ -65,6 +66,7 @@ def _solve_nodes(
     tol: float,
     attempt: int,
     polish: bool = False,
+    start: SecondPoint | None = None,
 ) -> Share:
     share = Share(
         layout,
@@ -77,7 +79,7 @@ def _solve_nodes(
     with contextlib.closing(share):
         u, accuracy = layout.B @ layout.form.scale_x(x), passes.to_optimality(tol)
         regularisation, size = passes.TRIES[attempt][0], passes.start_size(u, attempt)
-        passes.centre(share, u, 0.0, regularisation, accuracy, size=size)
+        passes.centre(share, u, 0.0, regularisation, accuracy, size=size, start=start)
         # Each section meets the tolerance on its own cost. Where those cancel, that is not enough.
         costs, failed = share.reports()
         ratios = abs(costs).sum(axis=1) / np.maximum(abs(costs.sum(axis=1)), layout.form.least_cost)
@@ -144,15 +146,17 @@ def solve_recourse(
     form, count = layout.form, span[1] - span[0]
     status, cost = np.full(count, "numerical_error"), np.full(count, np.nan)
     y, duals = (np.full((count, len(part)), np.nan) if solutions else None for part in (problem.p, problem.h))
-    for attempt in range(len(passes.TRIES)):
-        share = _solve_nodes(layout, x, rule, span, resources, tol, attempt, polish)
+    piloted = recourse_start(layout, layout.B @ form.scale_x(x), rule._total(problem.joint))
+    tries = [(0, piloted)] * (piloted is not None) + [(attempt, None) for attempt in range(len(passes.TRIES))]
+    for number, (attempt, start) in enumerate(tries):
+        share = _solve_nodes(layout, x, rule, span, resources, tol, attempt, polish, start)
         found = _costs(share)
         new = (status == "numerical_error") & ~np.isnan(found)
         status[new], cost[new] = "optimal", found[new]
         if y is not None and duals is not None:
             y[new] = layout.user_y(share.by_node(share.blocks.y)[new])
             duals[new] = np.vstack([share.user_duals(*batch) for batch in share.batches(len(problem.h))])[new]
-        if attempt == 0 and (status == "numerical_error").any():
+        if number == 0 and (status == "numerical_error").any():
             violation = _costs(
                 _solve_nodes(layout_of(witnesses.recourse_violation(form)), x, rule, span, resources, 1e-8, 0)
             )

@@ -69,15 +69,16 @@ def centre(
     size: tuple[float, float],
     last: tuple[np.ndarray, Regularisation] | None = None,
     warm: bool = False,
+    start: SecondPoint | None = None,
 ) -> Totals:
     """Solve (2.12) at u = B x, or (2.3) if μ is 0.
 
     Scenarios start from the last centres if `last` gives the move in u since then and their terms, from
-    where they stand if `warm`, and otherwise from a point of the given primal and dual `size`.
+    where they stand if `warm`, and otherwise from `start`, or a point of the given primal and dual `size`.
     """
     fresh = share.layout.start(*size)
     if last is None and not warm:
-        _place(share, fresh)
+        _place(share, start or fresh)
     du, last_regularisation = last or (u, regularisation)
     job = centering.Centering(
         u=u,

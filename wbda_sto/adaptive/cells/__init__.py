@@ -4,8 +4,8 @@ import contextlib
 
 import numpy as np
 
-from wbda_sto.adaptive.cells.recourse import TimeLimitError
 from wbda_sto.adaptive.cells.refinement import Refinement
+from wbda_sto.limits import OutOfTimeError
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.rules import Exact
@@ -27,8 +27,8 @@ def place(
         return ListedCells(rule, outcomes.values, outcomes.weights)
     try:
         refinement = Refinement(problem, rule, options, resources, x)
-    except TimeLimitError:
+    except OutOfTimeError:
         return PlacedCells(rule, problem.joint.mean()[None], np.ones(1))
-    with contextlib.suppress(TimeLimitError):
+    with contextlib.suppress(OutOfTimeError):
         refinement.refine(rule.n, options.tol)
     return refinement.nodes()

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from distributions.inputs import Array
 from wbda_sto.dispatch import spread
-from wbda_sto.limits import checkpoint, watching
+from wbda_sto.limits import OutOfTimeError, checkpoint, watching
 from wbda_sto.model import Problem
 from wbda_sto.model.extend import append_recourse_rows
 from wbda_sto.rules import Sobol
@@ -20,10 +20,6 @@ from wbda_sto.standard.presolve import NO_BOUND
 
 _BATCH_NUMBERS, _BATCH_NODES = 1 << 21, 1 << 14
 _WORTH_SENDING = 1e6  # nodes times entries; a cluster would only slow down less
-
-
-class TimeLimitError(Exception):
-    """The time limit passed while cells were being cut or bounded."""
 
 
 def recession(problem: Problem) -> Problem:
@@ -68,7 +64,7 @@ class Recourse:
 
     def check_time(self) -> None:
         if not self.time_left:
-            raise TimeLimitError
+            raise OutOfTimeError
 
     def resources(self, nodes: int) -> Resources:
         large = nodes * (self.problem.W.nnz + self.problem.T.nnz) > _WORTH_SENDING

@@ -10,10 +10,10 @@ from distributions.inputs import Array
 from wbda_sto.adaptive.cells import certainty
 from wbda_sto.adaptive.cells.boxes import Boxes
 from wbda_sto.adaptive.cells.certainty import Bracket, UncertainError
-from wbda_sto.adaptive.cells.recourse import Recourse, TimeLimitError, least_cost
+from wbda_sto.adaptive.cells.recourse import Recourse, least_cost
 from wbda_sto.adaptive.cells.survey import Survey
 from wbda_sto.adaptive.weights import takes_worst_k_tilde
-from wbda_sto.limits import checkpoint, watching
+from wbda_sto.limits import OutOfTimeError, checkpoint, watching
 from wbda_sto.methods.driver import run
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
@@ -148,7 +148,7 @@ class Refinement:
         result = run(self.problem, nodes, options, self.recourse.resources(len(nodes.weights)))
         self.recourse.solved += len(nodes.weights)
         if result.status in ("interrupted", "time_limit"):
-            raise KeyboardInterrupt if result.status == "interrupted" else TimeLimitError
+            raise KeyboardInterrupt if result.status == "interrupted" else OutOfTimeError
         return result
 
     def _stage(self, x: Array, result: Result | None) -> Stage:

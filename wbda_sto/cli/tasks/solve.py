@@ -41,11 +41,13 @@ def run(
         warnings.warn("--mip-gap has no effect here: x has no integer entries", ModelWarning, stacklevel=1)
     if "resamples" in options and not bootstrap:
         raise ModelError("--resamples has no effect without --bootstrap")
-    if not options["certify"] and "gap" not in options:
+    if not _certifies(options):
         if settings.pop("replications", None) is not None and not evpi:
-            raise ModelError("--replications has no effect without --certify, --gap or --evpi")
+            raise ModelError("--replications has no effect without --certify, --gap, --width or --evpi")
         if settings.pop("confidence", None) is not None and not wanted:
-            raise ModelError("--confidence has no effect without --certify, --gap, --evpi or --bootstrap")
+            raise ModelError(
+                "--confidence has no effect without --certify, --gap, --width, --evpi or --bootstrap"
+            )
     with progress("solving", verbose=verbose) as step:
         result = solve(
             problem,
@@ -67,6 +69,10 @@ def run(
     return report
 
 
+def _certifies(options: dict[str, Any]) -> bool:
+    return options["certify"] or "gap" in options or "width" in options
+
+
 def _step(iterate: Iteration, settings: dict[str, Any]) -> str:
     if iterate.bound is not None:
         plan = f"{iterate.objective:<z10.7g}" if np.isfinite(iterate.objective) else "none yet  "
@@ -80,7 +86,7 @@ def _step(iterate: Iteration, settings: dict[str, Any]) -> str:
     if iterate.delta is not None:
         line += f" δ {iterate.delta:.1e}"
     # The replications that follow a solve report no iterates, and take most of the time.
-    certifying = (settings["certify"] or "gap" in settings) and max(iterate.gap, residual) <= tol
+    certifying = _certifies(settings) and max(iterate.gap, residual) <= tol
     return f"certifying after {line}" if certifying else line
 
 

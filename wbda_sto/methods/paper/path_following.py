@@ -13,8 +13,9 @@ from wbda_sto.methods.monitor import Finished, Monitor
 from wbda_sto.methods.options import Options
 from wbda_sto.methods.paper.barrier import LOOSE, AssumptionFailed, Barrier, Centred
 from wbda_sto.methods.paper.newton import Newton
-from wbda_sto.methods.primal_dual.starts import handover, open_pilot, solution_size, worth_a_pilot
+from wbda_sto.methods.primal_dual.starts import handover, solution_size, worth_a_pilot
 from wbda_sto.scenarios.layout import Layout
+from wbda_sto.scenarios.pilot import open_pilot
 from wbda_sto.scenarios.seam import Scenarios
 
 LONG_BETA, LONG_GAMMA = 1 / 6, 0.3

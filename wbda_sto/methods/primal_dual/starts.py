@@ -1,22 +1,18 @@
 """Where methods start: from the size of the data, or from a pilot of a few scenarios."""
 
-import contextlib
 import functools
-from dataclasses import dataclass
 
 import numpy as np
 
-from distributions import Joint
 from wbda_sto.methods.convergence import Measures
 from wbda_sto.methods.first_stage import FirstStage, Point, first_stage_of
 from wbda_sto.methods.primal_dual.predictor_corrector import Iterate, Start, Strategy
-from wbda_sto.rules import Rule, Sample
 from wbda_sto.scenarios.layout import Layout, SecondPoint
+from wbda_sto.scenarios.pilot import PILOT_NODES, mean_point, open_pilot
 from wbda_sto.scenarios.seam import Scenarios
 from wbda_sto.scenarios.share import Share
 
 _AMPLE = 1e3
-_PILOT_NODES = 16
 _PILOT_ITERATIONS = 60
 _SPREAD = 1.5
 # Few scenarios seldom block a step, so μ need not wait. But it falls gently, to hand over a centred point.
@@ -69,27 +65,8 @@ def worth_a_pilot(scenarios: Scenarios) -> bool:
     Above all they would if their Hessians together cannot have full rank, as under one dense row of T.
     """
     layout = scenarios.layout
-    rank = _PILOT_NODES * np.count_nonzero(np.bincount(layout.form.T.row))
-    return scenarios.count >= max(4 * _PILOT_NODES, 2 * layout.border) and bool(rank >= layout.border)
-
-
-@dataclass(frozen=True, eq=False)
-class _Drawn(Rule):
-    """Nodes that are at hand, with equal weights."""
-
-    values: np.ndarray
-
-    def _total(self, joint: Joint) -> int:
-        return len(self.values)
-
-    def _slice(self, joint: Joint, start: int, stop: int) -> Sample:
-        return Sample(self.values[start:stop], np.full(stop - start, 1 / len(self.values)))
-
-
-def open_pilot(layout: Layout) -> contextlib.closing[Share]:
-    """A few scenarios on this machine. The early iterations do the same work in all, so these can do it."""
-    rule = _Drawn(layout.form.nodes[:_PILOT_NODES])
-    return contextlib.closing(Share(layout, rule, 0, _PILOT_NODES, threads=1))
+    rank = PILOT_NODES * np.count_nonzero(np.bincount(layout.form.T.row))
+    return scenarios.count >= max(4 * PILOT_NODES, 2 * layout.border) and bool(rank >= layout.border)
 
 
 def handover(pilot: Share, measures: Measures, spread: float) -> SecondPoint | None:
@@ -97,11 +74,8 @@ def handover(pilot: Share, measures: Measures, spread: float) -> SecondPoint | N
 
     They have parted when the complementarity of their mean is `spread` times their own.
     """
-    y, s, z = pilot.blocks.y, pilot.blocks.s, pilot.blocks.z  # the nodes fill their blocks
-    share = np.full(pilot.lanes, 1 / _PILOT_NODES)
-    mean = SecondPoint(*((array @ share).sum(axis=0) for array in (y, s, z)))
-    parted = mean.y @ mean.s > spread * np.vdot(y, s) / _PILOT_NODES
-    return mean if parted or measures.gap <= _PILOT_GAP * measures.reference else None
+    mean, reached = mean_point(pilot)
+    return mean if reached > spread or measures.gap <= _PILOT_GAP * measures.reference else None
 
 
 @functools.lru_cache(maxsize=4)

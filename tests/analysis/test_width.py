@@ -1,0 +1,125 @@
+"""`width=`: the solver chooses the samples that make an interval narrow enough."""
+
+import numpy as np
+import pytest
+
+from distributions import ModelError
+from tests.analysis import known
+from wbda_sto import (
+    Cells,
+    Exact,
+    Gauss,
+    Importance,
+    MonteCarlo,
+    Sobol,
+    evaluate,
+    load_result,
+    save_result,
+    solve,
+)
+from wbda_sto.analysis import narrowing
+
+CASES = [
+    (known.uniform_vendor, None, 1e-5),
+    (known.uniform_vendor, MonteCarlo(64, seed=1), 1e-2),
+    (known.farmer_profit, None, 2.0),
+    (known.correlated_depots, Sobol(64, seed=2), 1e-2),
+    (known.skewed_vendor, Importance(256, seed=3), 1e-4),
+]
+
+
+@pytest.mark.parametrize(("build", "rule", "width"), CASES)
+def test_bounds_are_that_near_and_hold_the_optimum(build, rule, width):
+    model = build()
+    result = solve(model.problem, rule, width=width, confidence=0.999)
+    found = result.certificate
+    assert (result.status, result.options["width"]) == ("optimal", width)
+    assert found.lower <= model.optimum <= found.upper <= found.lower + width
+    assert (found.lower, found.upper) == (found.lower_estimate.lower, found.upper_estimate.upper)
+    assert model.loss(result.x) <= found.gap
+
+
+@pytest.mark.parametrize(("build", "rule", "width"), CASES)
+def test_the_interval_of_a_cost_is_that_narrow_and_holds_it(build, rule, width):
+    model = build()
+    x = solve(model.problem, Sobol(32, seed=0)).x
+    found = evaluate(model.problem, x, rule, width=width, confidence=0.999).objective
+    assert found.lower <= model.objective(x) <= found.upper <= found.lower + width
+
+
+def test_the_sample_is_about_as_large_as_the_variance_demands():
+    model, x = known.uniform_vendor(), np.array([0.6])
+    found = evaluate(model.problem, x, MonteCarlo(16, seed=0), width=4e-3)
+    needed = (2 * 1.96 * found.std / 4e-3) ** 2
+    assert 0.5 * needed < found.replications * found.scenarios < 3 * needed
+    assert found.bin_probabilities.sum() == pytest.approx(1)
+
+
+def test_most_nodes_only_try_x(tmp_path):
+    result = solve(known.uniform_vendor().problem, MonteCarlo(64, seed=0), width=1e-2)
+    found = result.certificate
+    assert found.evaluations > 2 * found.replications * found.scenarios
+    save_result(result, tmp_path / "result.json")
+    assert load_result(tmp_path / "result.json").certificate.lower == found.lower
+
+
+def test_an_optimum_of_zero_has_a_width():
+    model = known.uniform_vendor()
+    found = solve(model.problem.replace(offset=-model.optimum), width=1e-4).certificate
+    assert found.lower <= 0 <= found.upper <= found.lower + 1e-4
+
+
+def test_the_threshold_of_a_cvar_is_allowed_for():
+    problem = known.uniform_vendor().problem.with_cvar(weight=0.5, level=0.9)
+    found = evaluate(problem, [0.75], width=1e-3).objective
+    # The cost is uniform on (0, 0.75), so its mean is 0.375 and its CVaR 0.7125.
+    assert found.lower <= (0.375 + 0.7125) / 2 <= found.upper <= found.lower + 1e-3
+
+
+def test_every_outcome_leaves_only_the_tolerance():
+    model = known.discrete_vendor()
+    result = solve(model.problem, Exact(), width=1e-8, tol=1e-4)
+    assert result.status == "optimal"
+    assert result.certificate.lower <= model.optimum <= result.certificate.lower + 1e-8
+
+
+def test_a_width_out_of_reach_is_not_called_optimal(monkeypatch):
+    problem = known.uniform_vendor().problem
+    assert "rounding" in evaluate(problem, [0.6], width=1e-15).message
+    monkeypatch.setattr(narrowing, "MOST_NODES", 64)
+    result = solve(problem, MonteCarlo(64, seed=0), width=1e-2)
+    assert result.status == "iteration_limit"
+    assert "Could not reach a width" in result.message
+
+
+def test_an_interrupt_keeps_the_wider_bounds(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(narrowing, "stream_costs", interrupt)
+    model = known.uniform_vendor()
+    result = solve(model.problem, MonteCarlo(64, seed=0), width=1e-2)
+    assert result.status == "interrupted"
+    assert result.certificate.lower <= model.optimum <= result.certificate.upper
+
+
+@pytest.mark.parametrize(
+    ("rule", "options", "words"),
+    [
+        (Gauss(4), {"width": 0.1}, "width= chooses the sample size"),
+        (Cells(8), {"width": 0.1}, "width= chooses the sample size"),
+        (None, {"width": 0}, "width must be"),
+        (None, {"width": 0.1, "replications": 1}, "replications must be"),
+    ],
+)
+def test_refusals(rule, options, words):
+    problem = known.uniform_vendor().problem
+    with pytest.raises(ModelError, match=words):
+        solve(problem, rule, **options)
+    with pytest.raises(ModelError, match=words):
+        evaluate(problem, [0.6], rule, **options)
+
+
+def test_one_goal_at_a_time():
+    with pytest.raises(ModelError, match="gap and width"):
+        solve(known.uniform_vendor().problem, gap=0.1, width=0.1)

@@ -1,0 +1,94 @@
+"""`width=`: samples of the cost of one x, grown until its interval is narrow enough."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from wbda_sto.analysis.costs import Costs, stream_costs, with_value_at_risk
+from wbda_sto.analysis.sampling_plan import MOST_GROWTH, MOST_NODES, Clock, SamplingPlan, Stream
+from wbda_sto.analysis.weighting import weighted
+from wbda_sto.model import Problem
+from wbda_sto.results.certificate import Estimate
+from wbda_sto.rules import Rule
+from wbda_sto.scenarios.seam import Resources
+
+# Stopping as soon as an interval is narrow favours those that are too narrow, unless it starts from enough.
+_REPLICATIONS = 16
+_MOST_REPLICATIONS = 256
+_NEAR = 2.0  # times the width, from which more replications are cheaper than larger ones
+_SOLVERS_SHARE = 0.02  # of the width
+_FINEST = 1e-12
+
+
+@dataclass(frozen=True)
+class Narrowed:
+    """`remark` says why the interval stayed too wide, if it did."""
+
+    plan: SamplingPlan
+    x: np.ndarray  # with its value at risk
+    costs: Costs
+    evaluations: int
+    remark: str = ""
+
+
+def narrow(
+    first: SamplingPlan,
+    x: np.ndarray,
+    width: float,
+    resources: Resources,
+    tol: float,
+    clock: Clock,
+    judge: Callable[[Costs, SamplingPlan], Estimate] = Costs.estimate,
+) -> Narrowed:
+    """From the size of the `first` plan, until the interval of `judge` is at most `width` wide.
+
+    Larger samples are drawn afresh while it is far too wide, since Sobol points gain from their size. Then
+    replications are added.
+    """
+    problem, nodes, spent = first.problem, first.rule.describe()["n"], 0
+    for number in itertools.count():
+        rule = first.rule.replicate(Stream.NARROWING).replicate(number, nodes)
+        plan = SamplingPlan.draw(problem, rule, Stream.EVALUATION, len(first.samples), first.confidence)
+        plan = weighted(plan, x, resources, clock)
+        point = with_value_at_risk(problem, x, plan.rule, resources, tol)
+        costs = stream_costs(problem, point, plan.samples, resources, tol, clock)
+        while 1 < (excess := 2 * judge(costs, plan).half_width / width) <= _NEAR:
+            count = len(plan.samples)
+            if count >= _MOST_REPLICATIONS or costs.error > width / 10:
+                break
+            plan = plan.extended(Stream.EVALUATION, max(2, int(count * (excess**2 - 1) / 2)))
+            costs = costs.join(stream_costs(problem, point, plan.samples[count:], resources, tol, clock))
+        spent += plan.nodes * len(plan.samples)
+        found = Narrowed(plan, point, costs, spent)
+        if not 1 < excess < math.inf:  # an infinite cost has its own remark
+            return found
+        tighter = tol_for_width(tol, costs.error / tol, width)
+        if why := _hopeless(plan, nodes, costs.error * tighter / tol, width):
+            return dataclasses.replace(found, remark=f"Could not reach a width of {width:g}: {why}.")
+        if costs.error <= width / 10:  # at the rate of Monte Carlo, this leaves half the work to replications
+            growth = 1 << int(math.log2(np.clip(excess**2 / 2, 2, MOST_GROWTH)))
+            nodes = min(growth * nodes, max(MOST_NODES, nodes))
+        tol = tighter
+    raise AssertionError("the rounds end only by returning")
+
+
+def first_plan(problem: Problem, rule: Rule, replications: int | None, confidence: float) -> SamplingPlan:
+    count = _REPLICATIONS if replications is None else replications
+    return SamplingPlan.draw(problem, rule, Stream.EVALUATION, count, confidence)
+
+
+def tol_for_width(tol: float, size: float, width: float) -> float:
+    """A relative tolerance that takes little of the width, for a cost of this size."""
+    return min(tol, max(_FINEST, _SOLVERS_SHARE * width / size)) if size > 0 else tol
+
+
+def _hopeless(plan: SamplingPlan, nodes: int, error: float, width: float) -> str:
+    if error > width / 10:
+        return "it is finer than the solver's rounding allows"
+    if 2 * plan.beyond >= width:
+        return "outcomes beyond any node may be worth more than that"
+    return f"the replications have reached {nodes:,} nodes" if nodes >= MOST_NODES else ""
