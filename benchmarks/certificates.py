@@ -15,22 +15,23 @@ from benchmarks.harness import print_row, print_table
 from wbda_sto import Certificate, Problem, Sobol, evaluate, read_smps, solve
 from wbda_sto.analysis.evaluation import Evaluation
 
-NAMES = ("ssn", "20term", "storm")
+# Each is worth less than a tenth of the published half-widths.
+TOLERANCES = {"ssn": 1e-5, "20term": 1e-6, "storm": 1e-7}
 
 
 def intervals(
-    problem: Problem, published: dict, options: argparse.Namespace
+    problem: Problem, published: dict, tol: float, options: argparse.Namespace
 ) -> tuple[Certificate, Evaluation | None]:
     """Ask for the published widths, and leave the sample sizes to the solver."""
     span = ends(published["upper"])[1] - ends(published["lower"])[0]
     lower, upper = (2 * options.widen * published[side]["half_width"] for side in ("lower", "upper"))
-    rule = Sobol(128, seed=options.seed)
-    result = solve(problem, rule, width=min(options.widen * span, lower), threads=options.threads)
+    rule, common = Sobol(128, seed=options.seed), {"tol": tol, "threads": options.threads}
+    result = solve(problem, rule, width=min(options.widen * span, lower), **common)
     if result.status != "optimal":
         raise SystemExit(result.message)
     if 2 * result.certificate.upper_estimate.half_width <= upper:
         return result.certificate, None
-    return result.certificate, evaluate(problem, result, rule, width=upper, threads=options.threads)
+    return result.certificate, evaluate(problem, result, rule, width=upper, **common)
 
 
 def ends(published: dict[str, float]) -> tuple[float, float]:
@@ -40,7 +41,7 @@ def ends(published: dict[str, float]) -> tuple[float, float]:
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.certificates", description=__doc__)
     parser.add_argument("--smps", type=Path, default=DEFAULT_SMPS, metavar="DIR", help="a folder per problem")
-    parser.add_argument("--cases", nargs="+", choices=NAMES, default=list(NAMES))
+    parser.add_argument("--cases", nargs="+", choices=TOLERANCES, default=list(TOLERANCES))
     parser.add_argument("--threads", type=int)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--widen", type=float, default=1, help="multiply the widths by this, for a trial")
@@ -54,7 +55,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for name in options.cases:
         reference, problem = references[name], read_smps(options.smps / name)
         started = time.perf_counter()
-        found, cost = intervals(problem, reference, options)
+        found, cost = intervals(problem, reference, TOLERANCES[name], options)
         seconds = time.perf_counter() - started
         upper = cost.objective if cost else found.upper_estimate
         solved = f"{found.replications} × {found.scenarios:,} solved"

@@ -173,6 +173,11 @@ def bound(
     )
 
 
+def taken_by_gap(found: Certificate) -> float:
+    """How much of a width the gap takes: between the bounds, or in the interval of the mean optimum."""
+    return max(found.gap, 2 * (found.gap - found.gap_estimate)) if np.isfinite(found.gap) else np.inf
+
+
 def narrowed(
     found: Certificate,
     plan: SamplingPlan,
@@ -182,7 +187,7 @@ def narrowed(
     tol: float,
     clock: Clock,
 ) -> Certificate:
-    """The certificate of `solved`, with bounds `width` apart, which must exceed its gap.
+    """The certificate of `solved`, with bounds `width` apart, which must exceed `taken_by_gap`.
 
     The optimum lies within the gap below the cost of x. So samples that only try x narrow both bounds.
     """
@@ -192,7 +197,7 @@ def narrowed(
     def judge(costs: Costs, sampled: SamplingPlan) -> Estimate:
         return dataclasses.replace(costs, error=costs.error + bought).estimate(sampled)
 
-    tried = narrow(plan, solved.x, _WITHIN * (width - found.gap), resources, tol, clock, judge)
+    tried = narrow(plan, solved.x, _WITHIN * (width - taken_by_gap(found)), resources, tol, clock, judge)
     attained = judge(tried.costs, tried.plan)
     remarks = [found.message, *tried.costs.remarks(tried.plan), tried.remark]
     message = " ".join(filter(None, dict.fromkeys(remarks)))

@@ -19,7 +19,7 @@ from wbda_sto.scenarios.seam import Resources
 # Stopping as soon as an interval is narrow favours those that are too narrow, unless it starts from enough.
 _REPLICATIONS = 16
 _MOST_REPLICATIONS = 256
-_NEAR = 2.0  # times the width, from which more replications are cheaper than larger ones
+_NEAR = 1.7  # times the width, from which more replications are cheaper than larger ones
 _SOLVERS_SHARE = 0.02  # of the width
 _FINEST = 1e-12
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from distributions import ModelError
 from distributions.inputs import positive_number
-from wbda_sto.analysis.bounds import bound, narrowed
+from wbda_sto.analysis.bounds import bound, narrowed, taken_by_gap
 from wbda_sto.analysis.narrowing import first_plan, tol_for_width
 from wbda_sto.analysis.optima import Optimum, Solver, solve_sample
 from wbda_sto.analysis.sampling_plan import (
@@ -32,7 +32,11 @@ from wbda_sto.rules.importance import Importance
 from wbda_sto.scenarios.seam import Resources, chosen_rule
 
 _CANDIDATE = 4  # times a replication's nodes choose x, so that its own loss is a small part of the bound
-_GAPS_SHARE = 0.8  # of a width; the rest is for the interval of the cost of x
+# The share of a width that the gap may take: always, and at most. The rest is for the cost of x.
+_GAPS_SHARE, _GAPS_MOST = 0.3, 0.8
+# A further round costs as much as trying x on this many times a round's nodes, by the count that Monte Carlo
+# would need at the round's own confidence. Sobol points need far fewer.
+_TRIES = 300
 _MIP_GAP = 1e-4  # the search's own default
 
 
@@ -86,14 +90,12 @@ class Certifier:
                 options, mip_gap=tol_for_width(options.mip_gap or _MIP_GAP, size, 5 * width)
             )
 
-        def shortfall(found: Certificate) -> float:
-            apart = (found.upper - found.lower) / width
-            return apart if found.exact else min(apart**2, found.gap / (_GAPS_SHARE * width))
-
-        result = dataclasses.replace(self, options=options).until(rule, shortfall, goal)
+        result = dataclasses.replace(self, options=options).until(
+            rule, lambda found: _short_of(width, found), goal
+        )
         result = dataclasses.replace(result, options=result.options | {"width": width})
         found = result.certificate
-        if result.status != "optimal" or found is None or found.upper - found.lower <= width:
+        if result.status != "optimal" or found is None or _widest(found) <= width:
             return self._ended(result, result.status, result.message, clock)
         plan = first_plan(self.problem, first, self.replications, self.confidence)
         try:
@@ -208,6 +210,21 @@ class Certifier:
         return dataclasses.replace(
             result, status=status, message=message.strip(), options=options, time=clock.elapsed
         )
+
+
+def _widest(found: Certificate) -> float:
+    return max(
+        found.upper - found.lower, 2 * found.lower_estimate.half_width, 2 * found.upper_estimate.half_width
+    )
+
+
+def _short_of(width: float, found: Certificate) -> float:
+    """At most 1 if the bounds are near enough, or if it is cheapest to narrow them by trying x."""
+    apart, share = _widest(found) / width, taken_by_gap(found) / width
+    if found.exact:
+        return apart
+    cheap = share < _GAPS_MOST and (apart / (1 - share)) ** 2 <= _TRIES
+    return share if cheap else min(apart**2, share / _GAPS_SHARE, max(1.1, share / _GAPS_MOST))
 
 
 def _growth(rule: Rule, shortfalls: dict[int, float]) -> int:

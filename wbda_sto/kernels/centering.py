@@ -45,6 +45,7 @@ from wbda_sto.kernels.sweep import (
     open_block,
     open_section,
     recall_factor,
+    spread_start,
 )
 from wbda_sto.kernels.system import Elimination, Pattern, Regularisation, Scratch, clear_corner, factorise
 
@@ -60,6 +61,7 @@ class Centering(NamedTuple):
     u: Values
     du: Values  # the move since the last pass
     follow: bool  # first follow that move to first order, with the last pass's factor and aim
+    spread: bool  # or else start all at the point of each chunk's first block
     mu: float
     tolerance: float  # on y s / μ - 1, or with μ = 0 on the relative gap
     feasibility: float
@@ -234,6 +236,8 @@ def centre(
         plain = record(Elimination, plain_plans, section, 0, lanes)
         clear_corner(plan, scratch)
         first, stop = chunks.start[chunk], chunks.start[chunk + 1]
+        if job.spread:
+            spread_start(tables, pattern, section, first, stop, lanes)
         for b in range(first, stop):
             (block, kept), stored = open_block(tables, chunks, section, b, scratch), b < chunks.stored
             weight = block.weight[WEIGHT]

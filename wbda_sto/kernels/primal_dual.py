@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from wbda_sto.kernels.compiler import kernel, routine
-from wbda_sto.kernels.lanes import Pointer, Values, maximum, splat, sqrt, take_ticket
+from wbda_sto.kernels.compiler import kernel
+from wbda_sto.kernels.lanes import Values, maximum, splat, sqrt, take_ticket
 from wbda_sto.kernels.newton import (
     MU_FACTOR,
     WEIGHT,
@@ -27,10 +27,12 @@ from wbda_sto.kernels.sweep import (
     add_gradient_step,
     add_hessian,
     add_measures,
+    copy,
     end_chunk,
     open_block,
     open_section,
     recall_factor,
+    spread_start,
 )
 from wbda_sto.kernels.system import Regularisation, clear_corner, factorise
 
@@ -58,12 +60,6 @@ class Step(NamedTuple):
     blocked_fraction: float = 1.0
     factor: bool = True  # or else only measure the new point, which is expected to be the last
     spread: bool = False  # each chunk's first block holds the point at which all are to start
-
-
-@routine
-def _copy(source: Pointer, target: Pointer, entries: int) -> None:
-    for k in range(entries):
-        target[k] = source[k]
 
 
 @kernel
@@ -116,21 +112,16 @@ def advance(
         pattern, plan, scratch = open_section(tables, section, lanes)
         clear_corner(plan, scratch)
         first, stop = chunks.start[chunk], chunks.start[chunk + 1]
+        if job.spread:
+            spread_start(tables, pattern, section, first, stop, lanes)
         # At one point, and with only h and p random, the blocks have one matrix. The first weighs for all.
         alike = job.spread and pattern.data_from == 1 and not pattern.curved
-        (leader, leaders_factor), others = (
-            open_block(tables, chunks, section, first, scratch),
-            splat(0.0, scratch.u),
-        )
+        first_factor, others = open_block(tables, chunks, section, first, scratch)[1], splat(0.0, scratch.u)
         for b in range(first + 1, stop if alike else 0):
             others += record(Block, tables.blocks, section, b, lanes).weight[WEIGHT]
         for b in range(first, stop):
             (block, kept), stored = open_block(tables, chunks, section, b, scratch), b < chunks.stored
-            if job.spread:
-                _copy(leader.y, block.y, pattern.size)
-                _copy(leader.s, block.s, pattern.size)
-                _copy(leader.z, block.z, pattern.m)
-            elif job.primal + job.dual > 0:
+            if job.primal + job.dual > 0:
                 recall_factor(pattern, plan, scratch, block, kept, stored, regularisation)
                 primal, dual, _ = direction(pattern, plan, scratch, block, kept, job.du, True)
                 primal = lane_step(primal, job.primal, job.fraction, job.blocked_fraction)
@@ -145,7 +136,7 @@ def advance(
             if not job.factor:
                 continue
             if alike and b > first:
-                _copy(leaders_factor, kept, plan.triangle.row_start[pattern.m])
+                copy(first_factor, kept, plan.triangle.row_start[pattern.m])
             else:
                 root = sqrt(block.weight[WEIGHT] + others)
                 factorise(plan, scratch, block.random, block.z, kept, regularisation, root)

@@ -94,6 +94,25 @@ def open_block(
     ), own if b < chunks.stored else scratch.factor
 
 
+@routine
+def copy(source: Pointer, target: Pointer, entries: int) -> None:
+    for k in range(entries):
+        target[k] = source[k]
+
+
+@routine
+def spread_start(
+    tables: Tables, pattern: Pattern, section: int, first: int, stop: int, lanes: LaneCount
+) -> None:
+    """Put a chunk's blocks at the point of its first. Python would take longer, and on one thread."""
+    start = record(Block, tables.blocks, section, first, lanes)
+    for b in range(first + 1, stop):
+        block = record(Block, tables.blocks, section, b, lanes)
+        copy(start.y, block.y, pattern.size)
+        copy(start.s, block.s, pattern.size)
+        copy(start.z, block.z, pattern.m)
+
+
 @inlined
 def recall_factor(
     pattern: Pattern,

@@ -40,14 +40,15 @@ def start_size(u: np.ndarray, attempt: int) -> tuple[float, float]:
     return max(size, abs(u).max(initial=0.0) * (attempt == len(TRIES) - 1)), size
 
 
-def _place(share: Share, point: SecondPoint, blocks: np.ndarray | slice = np.s_[:]) -> None:
+def _place(share: Share, point: SecondPoint) -> None:
+    """In the first block of each chunk, from where the kernels spread it."""
     for array, values in zip((share.blocks.y, share.blocks.s, share.blocks.z), point, strict=True):
-        array[blocks] = values[:, None].repeat(array.shape[2], axis=1)  # whole blocks copy faster than lanes
+        array[share.chunk_start[:-1]] = values[:, None].repeat(share.lanes, axis=1)
 
 
 def restart(share: Share, u: np.ndarray, point: SecondPoint, regularisation: Regularisation) -> Totals:
     """Put every scenario at one point, and sum there."""
-    _place(share, point, share.chunk_start[:-1])
+    _place(share, point)
     return advance(share, regularisation, primal_dual.Step(u, u, spread=True))
 
 
@@ -77,13 +78,14 @@ def centre(
     where they stand if `warm`, and otherwise from `start`, or a point of the given primal and dual `size`.
     """
     fresh = share.layout.start(*size)
-    if last is None and not warm:
+    if spread := last is None and not warm:
         _place(share, start or fresh)
     du, last_regularisation = last or (u, regularisation)
     job = centering.Centering(
         u=u,
         du=du,
         follow=last is not None,
+        spread=spread,
         mu=float(mu),
         least_cost=share.layout.form.least_cost / len(share.layout.sections),
         fresh_y=fresh.y,
