@@ -12,14 +12,26 @@ from wbda_sto import Exact, Problem, solve
 
 NETLIB = Path(__file__).parents[3] / "shared" / "netlib"
 SLOW = {"dfl001", "pilot87", "greenbea:16", "greenbeb:16", "d6cube:16", "degen3:16", "fit2d:16", "woodw:16"}
+MANY_ROWS = {
+    "degen3",
+    "dfl001",
+    "greenbea",
+    "greenbeb",
+    "pilot87",
+    "sctap2",
+    "ship12l",
+    "sierra",
+    "stocfor2",
+    "woodw",
+}  # 1,000 or more
 
 pytestmark = pytest.mark.skipif(not NETLIB.is_dir(), reason="the Netlib problems are not in ../shared/netlib")
 
 
-def cases(kind, counts):
+def cases(kind, counts, left_out=()):
     for path in sorted((NETLIB / kind).glob("*.mps.gz")):
         name = path.name.removesuffix(".mps.gz")
-        for count in counts:
+        for count in () if name in left_out else counts:
             marks = [pytest.mark.slow] * (not SLOW.isdisjoint({name, f"{name}:{count}"}))
             yield pytest.param(path, name, count, id=f"{name}:{count}", marks=marks)
 
@@ -37,6 +49,15 @@ def test_feasible(lifted, path, name, count):
     assert result.status == "optimal"
     if reference := json.loads((NETLIB / "references.json").read_text())[name].get(str(count)):
         assert result.objective == pytest.approx(reference, rel=1e-6)
+
+
+@pytest.mark.parametrize(("path", "name", "count"), list(cases("feasible", (1, 16), MANY_ROWS)))
+def test_by_long_steps(lifted, path, name, count):
+    result = solve(lifted(path, count), Exact(), method="long-step")
+    if (name, count, result.status) != ("capri", 16, "numerical_error"):  # docs/limits.md names it
+        assert result.status == "optimal"
+        if reference := json.loads((NETLIB / "references.json").read_text())[name].get(str(count)):
+            assert result.objective == pytest.approx(reference, rel=1e-6)
 
 
 @pytest.mark.parametrize(("path", "name", "count"), list(cases("infeasible", (1,))))

@@ -84,7 +84,7 @@ def choose_cap(
 
 
 def _terms(mu: float, repair: bool, cap: float) -> Regularisation:
-    usual, least = centering_regularisation(mu, REPAIR * repair), 1 / (cap * mu)
+    usual, least = centering_regularisation(mu, REPAIR * repair * mu), 1 / (cap * mu)
     return usual._replace(
         primal=max(1e-12 * mu, least),
         free=max(usual.free, least),

@@ -51,6 +51,7 @@ from wbda_sto.kernels.system import Elimination, Pattern, Regularisation, Scratc
 
 _FRACTION, _BLOCKED_FRACTION = 0.9995, 0.97
 _SECOND_ORDER_LIMIT, _BLOCKED_CENTERING = 1.5, 0.5
+_NO_RELEASE = (0.0, 0.0)
 _REACH = 100.0
 _HOPELESS = 1e7  # residuals worth this many times the cost mean that the duals run along a Farkas ray
 
@@ -112,7 +113,7 @@ def _arrived(
     for k in range(pattern.free, pattern.size):
         spread = maximum(spread, abs(block.y[k] * block.s[k] - mu))
     centred = full & (spread <= job.tolerance * mu)
-    return centred if regularisation.penalty > 0 else centred & feasible
+    return centred if regularisation.row_penalty > 0 else centred & feasible
 
 
 @routine
@@ -131,7 +132,7 @@ def _centre(
     while True:
         state = residuals(pattern, scratch, block, job.u, regularisation)
         done = done | _arrived(pattern, block, job, regularisation, state, full)
-        if regularisation.penalty == 0:
+        if regularisation.row_penalty == 0:
             scale = 1.0 + abs(state.cost) + mu * float(pattern.size)
             hopeless = ~(state.primal_error + state.dual_error <= _HOPELESS * scale) & (steps > 3.0)
         idle = done | hopeless
@@ -154,17 +155,17 @@ def _centre(
         )
         aimed = job.mu > 0
         if aimed:
-            aim(pattern, scratch, block, mu, 0.0, 0.0, False)
+            aim(pattern, scratch, block, mu, 0.0, _NO_RELEASE, False)
         primal, dual, mean = direction(pattern, plan, scratch, block, scratch.factor, job.zero, aimed)
         target = lane_target(maximum(mu, 1e-3 * mean), mean, primal, dual, _BLOCKED_CENTERING)
-        aim(pattern, scratch, block, target, _SECOND_ORDER_LIMIT, 0.0, aimed)
+        aim(pattern, scratch, block, target, _SECOND_ORDER_LIMIT, _NO_RELEASE, aimed)
         limits = direction(pattern, plan, scratch, block, scratch.factor, job.zero, True)
         full = _step(pattern, scratch, block, limits, idle)
         steps += where(idle, 0.0, 1.0)
 
 
 @routine
-def _barrier(pattern: Pattern, scratch: Scratch, block: Block, mu: Vector, penalty: float) -> Vector:
+def _barrier(pattern: Pattern, scratch: Scratch, block: Block, mu: Vector, terms: Regularisation) -> Vector:
     """ρ less the cost, as a Lagrangian, so that a centering error enters only to second order."""
     logarithm, product, value = splat(0.0, scratch.u), splat(1.0, scratch.u), splat(0.0, scratch.u)
     for k in range(pattern.free, pattern.size):
@@ -172,9 +173,9 @@ def _barrier(pattern: Pattern, scratch: Scratch, block: Block, mu: Vector, penal
         if k % 8 == 7:  # logarithms are slow, and eight factors cannot overflow
             logarithm, product = logarithm + log(product), splat(1.0, scratch.u)
     for i in range(pattern.m):
-        value += block.z[i] * (scratch.residual[i] - 0.5 * penalty * block.z[i])
+        value += block.z[i] * (scratch.residual[i] - 0.5 * terms.row_penalty * block.z[i])
     for j in range(pattern.n):
-        value += 0.5 * penalty * block.y[j] * block.y[j]
+        value += 0.5 * terms.column_penalty * block.y[j] * block.y[j]
     return value - mu * (logarithm + log(product))
 
 
@@ -253,10 +254,8 @@ def centre(
                 block.report[2] = _dual_bound(pattern, scratch, block, state.cost)
             else:
                 mu = job.mu * block.weight[MU_FACTOR]
-                scratch.total[BARRIER] += weight * _barrier(
-                    pattern, scratch, block, mu, regularisation.penalty
-                )
-                aim(pattern, scratch, block, mu, 0.0, 0.0, False)
+                scratch.total[BARRIER] += weight * _barrier(pattern, scratch, block, mu, regularisation)
+                aim(pattern, scratch, block, mu, 0.0, _NO_RELEASE, False)
                 add_measures(pattern, scratch, block, state)
                 factorise(plan, scratch, block.random, block.z, kept, regularisation, sqrt(weight))
                 add_gradient_step(pattern, plan, scratch, block, kept, chunks.stride * stored)

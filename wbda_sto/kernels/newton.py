@@ -56,7 +56,7 @@ def stiffen(pattern: Pattern, scratch: Scratch, block: Block, regularisation: Re
     """Set the stiffness, which is 1 / D less the s / y of the bound at zero."""
     y, s, D, stiffness = block.y, block.s, scratch.D, scratch.stiffness
     for j in range(pattern.stiff + 1):
-        stiffness[j] = regularisation.penalty + (
+        stiffness[j] = regularisation.column_penalty + (
             regularisation.free if j < pattern.free else regularisation.primal
         )
     for k in range(pattern.n, pattern.size):
@@ -121,18 +121,19 @@ def aim(
     block: Block,
     target: Vector,
     second_order_limit: float,
-    release: float,
+    release: tuple[float, float],
     aimed: bool,
 ) -> None:
     """Aim the products y s at `target`, and bring g and q up to date. `aimed` says that c was set before.
 
     With a positive `second_order_limit`, Mehrotra's second-order term is taken from the last direction. It is
     cut for any pair that the direction carries further than that many times the way to its bound, since
-    there the term is far too large, and it would spoil the step of its whole scenario. `release` is the
-    amount by which the step is to lower the penalty.
+    there the term is far too large, and it would spoil the step of its whole scenario. `release` holds the
+    amounts by which the step is to lower the penalties of the columns and the rows.
     """
     y, s, c, g, rate, zero = block.y, block.s, block.c, block.g, scratch.rate, splat(0.0, block.y)
     stiff, stiffness, of_bounds, pushed = pattern.stiff, scratch.stiffness, scratch.of_bounds, scratch.rate
+    column_release, row_release = release
     for j in range(stiff + 1):
         of_bounds[j] = 0.0
     for k in range(pattern.n, pattern.size):
@@ -140,7 +141,7 @@ def aim(
         c[k] = _wanted_product(y[k], s[k], before, rate[k], target, second_order_limit) / y[k]
         of_bounds[pattern.bound_column[k - pattern.n]] += pattern.bound_sign[k - pattern.n] * (c[k] - before)
     for j in range(pattern.free):
-        fall = of_bounds[j] + release * y[j]
+        fall = of_bounds[j] + column_release * y[j]
         c[j], g[j], pushed[j] = zero, g[j] - fall, fall / stiffness[j]
     for j in range(pattern.free, pattern.n):
         value, slack, before, own = y[j], s[j], c[j] if aimed else zero, min(j, stiff)
@@ -149,13 +150,13 @@ def aim(
         both = 1.0 / (value * damped)
         wanted = _wanted_product(value, slack, before, rate[j], target, second_order_limit) * (both * damped)
         fall = wanted - before
-        if j < stiff or release != 0:
-            more = of_bounds[own] + release * value
+        if j < stiff or column_release != 0:
+            more = of_bounds[own] + column_release * value
             g[j], fall = g[j] - more, fall + more
         c[j], pushed[j] = wanted, fall * (both * value * value)
-    if release != 0:
+    if row_release != 0:
         for i in range(pattern.m):
-            block.q[i] += release * block.z[i]
+            block.q[i] += row_release * block.z[i]
     complete_aim(pattern, block, pushed, True)
 
 

@@ -44,7 +44,7 @@ class Correction(NamedTuple):
     target: float
     second_order_limit: float
     blocked_centering: float
-    release: float = 0.0
+    release: tuple[float, float] = (0.0, 0.0)
     aimed: bool = False
     look_only: bool = False  # only find how far the scenarios can step
 

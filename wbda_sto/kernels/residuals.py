@@ -62,7 +62,7 @@ def residuals(
     zero = splat(0.0, y)
     primal_error, primal_peak = zero, zero
     for i in range(pattern.m):
-        block.q[i] = r[i] - regularisation.penalty * z[i]
+        block.q[i] = r[i] - regularisation.row_penalty * z[i]
         primal_error += abs(r[i] * z[i])
         primal_peak = maximum(primal_peak, abs(r[i]) / size[i])
 
@@ -88,7 +88,7 @@ def residuals(
         damped, reference = slack + stiffness[own] * length, 1.0 + abs(price) + abs(reduced)
         both = 1.0 / (damped * reference)
         dual_peak = maximum(dual_peak, miss * damped * both)
-        weight, reduced = length * reference * both, reduced + regularisation.penalty * value
+        weight, reduced = length * reference * both, reduced + regularisation.column_penalty * value
         g[j], D[j], pushed[j] = reduced, weight, -reduced * weight
     complete_aim(pattern, block, pushed, False)
     return Residuals(cost, complementarity, primal_error, dual_error, primal_peak, dual_peak)

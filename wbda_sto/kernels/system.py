@@ -28,8 +28,8 @@ class Regularisation(NamedTuple):
     free: float  # ρ for columns without a bound at zero
     dual: float  # δ
     relative: float  # each pivot also gains this share of its diagonal
-    # Adds penalty ‖y‖²/2 + ‖Wy + Tx - h‖²/(2 penalty) to the objective, in place of the rows.
-    penalty: float = 0.0
+    column_penalty: float = 0.0  # adds this times ‖y‖²/2 to the objective
+    row_penalty: float = 0.0  # adds ‖Wy + Tx - h‖²/2 over this, in place of the rows
     fading: float = 1.0  # a row's δ is divided by 1 + |z|, up to this, so that a large dual can move far
 
 
@@ -147,7 +147,9 @@ def factorise(
     scratch.u[0] = root_weight
     multiply(plan.products, BORDER, random, scratch.u, work)
     for i in range(triangle.order):
-        delta = regularisation.dual / minimum(1.0 + abs(z[i]), regularisation.fading) + regularisation.penalty
+        delta = (
+            regularisation.dual / minimum(1.0 + abs(z[i]), regularisation.fading) + regularisation.row_penalty
+        )
         # The share of the diagonal outweighs the rounding errors of the elimination.
         scratch.floor[i] = delta + relative * work[plan.diagonal[i]]
     for k in range(triangle.negatives):

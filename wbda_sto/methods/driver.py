@@ -205,11 +205,7 @@ def _iterate(scenarios: Scenarios, options: Options, monitor: Monitor, diagnosis
 
 
 def _follow_path(scenarios: Scenarios, options: Options, monitor: Monitor, diagnosis: Diagnosis) -> None:
-    try:
-        (long_step if options.method == "long-step" else short_step)(scenarios, options, monitor)
-    except Finished as end:
-        if end.status != "numerical_error":
-            raise
+    def raise_if_proved() -> None:
         try:
             diagnosis.raise_if_proved()
         except Finished as proof:
@@ -218,6 +214,14 @@ def _follow_path(scenarios: Scenarios, options: Options, monitor: Monitor, diagn
             failed = "A2" if proof.message.startswith("The first") else "A3"
             prefix = f"Assumption {failed} fails beyond repair, as the primal-dual method proves."
             raise Finished(proof.status, f"{prefix} {proof.message}") from None
+
+    if options.method == "long-step":
+        return long_step(scenarios, options, monitor, raise_if_proved)
+    try:
+        short_step(scenarios, options, monitor)
+    except Finished as end:
+        if end.status == "numerical_error":
+            raise_if_proved()
         raise
 
 

@@ -106,30 +106,32 @@ class NewtonSystem:
     def __init__(
         self, stage: FirstStage, point: Point, corner: np.ndarray, regularisation: Regularisation
     ) -> None:
-        self._stage, self._point, self._penalty, self._corner = stage, point, regularisation.penalty, corner
+        self._stage, self._point, self._terms, self._corner = stage, point, regularisation, corner
         self._diagonal = (
-            stage.by_column(point.s / point.distance) + regularisation.primal + regularisation.penalty
+            stage.by_column(point.s / point.distance) + regularisation.primal + regularisation.column_penalty
         )
         self._residual = stage.form.b - stage.A @ point.x
         rows = (
             regularisation.dual / np.minimum(1 + abs(point.multipliers), regularisation.fading)
-            + regularisation.penalty
+            + regularisation.row_penalty
         )
         rows[stage.form.first.slack_row] += 1 / self._diagonal[stage.slacks]
         added = np.concatenate([self._diagonal[stage.kept], -rows])
         self._solve = stage.matrix.factor(corner, added, regularisation.relative)
 
-    def step(self, gradient: np.ndarray, target: np.ndarray | float, release: float = 0.0) -> Point:
+    def step(
+        self, gradient: np.ndarray, target: np.ndarray | float, release: tuple[float, float] = (0.0, 0.0)
+    ) -> Point:
         """The step that aims the products x s at `target`, given the gradient after the scenarios' steps.
 
-        `release` is the amount by which the step is to lower the penalty.
+        `release` holds the amounts by which the step is to lower the penalties of the columns and the rows.
         """
-        penalty = self._penalty - release
+        penalty, row_penalty = self._terms.column_penalty - release[0], self._terms.row_penalty - release[1]
         stage, point, first = self._stage, self._point, self._stage.form.first
         pull = target / point.distance
         g = stage.reduced_costs(point, gradient) + penalty * point.x - stage.by_column(stage.sign * pull)
         slack_weight = 1 / self._diagonal[stage.slacks]
-        rows = self._residual - penalty * point.multipliers
+        rows = self._residual - row_penalty * point.multipliers
         rows[first.slack_row] += first.slack_sign * slack_weight * g[stage.slacks]
         solution = self._solve(np.concatenate([-g[stage.kept], rows]))
         multipliers = -solution[len(stage.kept) :]
@@ -143,4 +145,4 @@ class NewtonSystem:
         """dᵀ∇²η d."""
         own = self._stage.layout.curvature(self._corner, step.x) + self._diagonal @ step.x**2
         own += self._stage.bend(step.x)
-        return float(max(own, 0.0) + self._penalty * step.multipliers @ step.multipliers)
+        return float(max(own, 0.0) + self._terms.row_penalty * step.multipliers @ step.multipliers)

@@ -1,7 +1,7 @@
 """The barrier function η(μ, x) of (2.7), with its Newton step: Steps 1.1 and 1.2 of Section 2.4.
 
-Where assumptions A1 to A3 fail, a quadratic penalty in proportion to μ stands in for the rows, and bounds
-the columns. It keeps η self-concordant and vanishes along the path, so it does not change the optimum.
+Where assumptions A1 to A3 fail, one quadratic penalty stands in for the rows, and another bounds the
+columns. They keep η self-concordant and vanish along the path, so they do not change the optimum.
 """
 
 from dataclasses import dataclass
@@ -19,9 +19,11 @@ from wbda_sto.scenarios.passes import Accuracy
 from wbda_sto.scenarios.seam import Scenarios
 from wbda_sto.scenarios.share import Totals
 
-REPAIR = 1e-5  # the penalty, as a multiple of μ
+REPAIR = np.array([1e-5, 1e-5])  # the first penalties of the columns and the rows, as multiples of μ
 # The sums include each scenario's next Newton step, so their error is of the order of the tolerance squared.
 LOOSE = Accuracy(tolerance=0.7, feasibility=1e-5, patience=25, limit=80)
+# ρ, for each attempt. A larger one keeps more digits of W D Wᵀ, and a smaller one lets a very large y move.
+PROXIMAL = (1e-9, 1e-7, 1e-12)
 _SECOND_ORDER_LIMIT = 2.0
 _ADVICE = 'Use method="primal-dual", which needs none of the assumptions A1 to A3.'
 
@@ -33,11 +35,11 @@ class AssumptionFailed(Finished):
         super().__init__("numerical_error", f"{cause} {_ADVICE}")
 
 
-def centering_regularisation(mu: float, repair: float) -> Regularisation:
+def centering_regularisation(mu: float, penalty: np.ndarray, proximal: float = PROXIMAL[0]) -> Regularisation:
     """A free column is weighed like one far from its bound, whose curvature is in proportion to μ."""
-    return Regularisation(
-        primal=1e-9, free=max(1e-8, 1e-7 * mu), dual=1e-10, relative=1e-14, penalty=repair * mu
-    )
+    free = max(10 * proximal, 1e-7 * mu)
+    column, row = penalty.tolist()
+    return Regularisation(proximal, free, dual=1e-10, relative=1e-14, column_penalty=column, row_penalty=row)
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,10 @@ class Centred:
     step: Point  # (2.33)
     curvature: float  # dᵀ∇²η d
 
+    @property
+    def penalty(self) -> np.ndarray:
+        return np.array([self.regularisation.column_penalty, self.regularisation.row_penalty])
+
     def delta(self, k_tilde: float) -> float:
         """δ of Lemma 8.1."""
         return float(np.sqrt(k_tilde * self.curvature / self.mu))
@@ -63,7 +69,9 @@ class Centred:
 class Barrier:
     """η over one set of scenarios. They stay centred at the last point evaluated, and move on from there."""
 
-    def __init__(self, scenarios: Scenarios, size: tuple[float, float], *, standard: bool) -> None:
+    def __init__(
+        self, scenarios: Scenarios, size: tuple[float, float], *, standard: bool, proximal: float
+    ) -> None:
         self.scenarios, self.layout, self.size = scenarios, scenarios.layout, size
         self.stage = first_stage_of(self.layout)
         self.least_weight = scenarios.run(passes.choose_barrier, standard).value
@@ -73,7 +81,7 @@ class Barrier:
         )
         self.worst_k_tilde = 1.0 if standard else 1 / self.least_weight
         self.typical_mu = size[0] * size[1] * (self.least_weight if standard else 1.0)
-        self.repair = REPAIR
+        self.repair, self.proximal = REPAIR, proximal
         self.accuracy = LOOSE
         self.centering_steps = 0.0
         self._last: tuple[np.ndarray, Regularisation] | None = None
@@ -83,7 +91,11 @@ class Barrier:
 
         `move` is the change in x since the last point, where it is known better than by subtraction.
         """
-        stage, layout, regularisation = self.stage, self.layout, centering_regularisation(mu, self.repair)
+        stage, layout, regularisation = (
+            self.stage,
+            self.layout,
+            centering_regularisation(mu, self.repair * mu, self.proximal),
+        )
         last = None
         if self._last is not None:
             last = layout.B @ (point.x - self._last[0] if move is None else move), self._last[1]
@@ -101,7 +113,7 @@ class Barrier:
         recourse = layout.gradient(totals.dual + totals.dual_step)
         system = NewtonSystem(stage, point, totals.corner, regularisation)
         step = system.step(recourse, mu)
-        own = stage.slope(point.x) + regularisation.penalty * point.x
+        own = stage.slope(point.x) + regularisation.column_penalty * point.x
         value = measures.objective + totals.total[sweep.BARRIER] - mu * np.log(point.distance).sum()
         centred = Centred(
             mu=mu,
@@ -109,7 +121,7 @@ class Barrier:
             regularisation=regularisation,
             totals=totals,
             measures=measures,
-            value=float(value + regularisation.penalty / 2 * point.x @ point.x),
+            value=float(value + regularisation.column_penalty / 2 * point.x @ point.x),
             gradient=own + recourse - stage.by_column(stage.sign * point.s),
             system=system,
             step=step,
@@ -124,12 +136,12 @@ class Barrier:
         move = length * step.x if self._last is not None and self._last[0] is start.point.x else None
         return self.at(point if (point.s > 0).all() else point.centred(mu), mu, move)
 
-    def path_step(self, start: Centred, mu: float) -> Point:
-        """The step along the central path to `mu`: the tangent from (3.11), with a second-order term.
+    def path_step(self, start: Centred, mu: float, penalty: np.ndarray) -> Point:
+        """The step along the path to `mu` and `penalty`: the tangent of (3.11), with a second-order term.
 
         `start` must be the last point evaluated, since its factors are used.
         """
-        release = self.repair * (start.mu - mu)
+        release = tuple((start.penalty - penalty).tolist())
         step, target = start.step, np.full(self.stage.barriers, mu)
         for second_order_limit in (0.0, _SECOND_ORDER_LIMIT):
             aim = Correction(
@@ -137,7 +149,7 @@ class Barrier:
                 mu,
                 second_order_limit,
                 0.0,
-                release=0.0 if second_order_limit else release,
+                release=(0.0, 0.0) if second_order_limit else release,
                 aimed=True,
             )
             sums = self.scenarios.run(passes.correct, start.regularisation, aim)

@@ -39,7 +39,7 @@ def centre_at(
     `totals.total[sweep.FAILED]` counts those without a centre. With `repair`, the penalty of the long-step
     method gives one to every scenario.
     """
-    regularisation = centering_regularisation(mu, REPAIR * repair)._replace(
+    regularisation = centering_regularisation(mu, REPAIR * repair * mu)._replace(
         primal=1e-12 * mu, dual=1e-12 * min(mu, 1 / mu)
     )
     u = scenarios.layout.B @ x

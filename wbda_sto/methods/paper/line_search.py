@@ -27,6 +27,17 @@ class _Probe(NamedTuple):
     slope: float
 
 
+def _probe(barrier: Barrier, start: Centred, trial: Centred, length: float) -> _Probe:
+    # With the rows priced at the new multipliers, the first slope is -dᵀ∇²η d even off Ax = b.
+    priced = (start.point.multipliers + start.step.multipliers) @ (barrier.stage.A @ start.step.x)
+    return _Probe(length, trial.value - start.value - length * priced, trial.gradient @ start.step.x - priced)
+
+
+def surprise(barrier: Barrier, start: Centred, trial: Centred, length: float) -> float:
+    """How far the change in slope is from what the Hessian foretold, as a share of that."""
+    return float(abs((_probe(barrier, start, trial, length).slope / start.curvature + 1) / length - 1))
+
+
 def _between(low: _Probe, high: _Probe) -> float:
     """The next length to try. At small μ, η is nearly piecewise linear, with a kink where tangents meet."""
     width = high.length - low.length
@@ -47,15 +58,15 @@ def line_search(
 
     Flatness matters: a point just before a kink has a small δ, though the centre lies in the kink.
     """
-    # With the rows priced at the new multipliers, the first slope is -dᵀ∇²η d even off Ax = b.
-    priced = (start.point.multipliers + start.step.multipliers) @ (barrier.stage.A @ start.step.x)
     low, high = _Probe(0.0, 0.0, -start.curvature), None
     for count in range(_TRIALS):
-        probe = _Probe(
-            length, trial.value - start.value - length * priced, trial.gradient @ start.step.x - priced
-        )
+        probe = _probe(barrier, start, trial, length)
         # Near the centre, rounding hides the fall in η, and a smaller δ must do.
         near = start.delta(1.0) < 1 and trial.curvature < 0.25 * start.curvature
+        if probe.slope <= 0 and probe.rise > 3 * (start.mu + length * start.curvature) and not near:
+            # η is convex, so this slope is false: the point lies in a wall too steep to be resolved.
+            trial, length = shortened(attempt, low.length + (length - low.length) / 4)
+            continue
         if probe.slope <= 0:
             if high is None or probe.slope >= -_FLAT * start.curvature or count >= 5:
                 break

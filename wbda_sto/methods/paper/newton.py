@@ -3,15 +3,19 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from wbda_sto.methods.first_stage import Point
 from wbda_sto.methods.monitor import Monitor
+from wbda_sto.methods.paper import penalties
 from wbda_sto.methods.paper.barrier import REPAIR, AssumptionFailed, Barrier, Centred
-from wbda_sto.methods.paper.line_search import line_search, shortened
+from wbda_sto.methods.paper.line_search import line_search, shortened, surprise
 from wbda_sto.scenarios.passes import Accuracy
 
 _FRACTION, _PREDICTOR_FRACTION = 0.75, 0.9  # of the way to a first-stage bound
 _PROBE = Accuracy(tolerance=1e-6, feasibility=1e-7, patience=7, limit=6)
 _LEAST_RADIUS = 0.25
+_DEEPEST = 10.0  # times the gap on the path, that a predictor's violation of the rows may be worth
 _MOST_STEPS = 200  # at one μ
 
 
@@ -56,7 +60,11 @@ class Newton:
             first = length
             trial, length = line_search(barrier, at, trial, length, attempt)
             size = length * at.delta(1.0)
-            self.radius = max(self.radius, 1.5 * size) if length == first else max(size, _LEAST_RADIUS)
+            if length == first:  # in a wall of the penalty η is a parabola, and the way out may be very long
+                growth = np.clip(0.5 / (surprise(barrier, at, trial, length) + 1e-3), 1.5, None)
+                self.radius = max(self.radius, float(growth) * size)
+            else:
+                self.radius = max(size, _LEAST_RADIUS)
         self.steps += 1
         return self.record(trial, length)
 
@@ -85,7 +93,7 @@ class Newton:
                 "Assumption A3 fails: some scenario has no centre, even with its rows relaxed."
             )
         searching, self.line_search = self.line_search, True
-        at = self.recentre(self.record(at, 0.0), min(beta, 0.5))
+        at = self.tighten(self.recentre(self.record(at, 0.0), min(beta, 0.5)), min(beta, 0.5))
         while at.mu > mu:
             at = self.recentre(self.reduce(at, max(mu, 0.2 * at.mu), predictor=True), min(beta, 0.5))
         at = self.drop_repair(at, beta)
@@ -95,7 +103,7 @@ class Newton:
     def drop_repair(self, at: Centred, beta: float) -> Centred:
         """Go on without the penalty if the barrier has a centre without it. A few steps tell."""
         barrier, accuracy = self.barrier, self.barrier.accuracy
-        barrier.repair, barrier.accuracy = 0.0, _PROBE
+        repair, barrier.repair, barrier.accuracy = barrier.repair, 0 * REPAIR, _PROBE
         # Each bound that only the penalty keeps off zero leaves residuals worth about μ. Many need no probe.
         probed = at.measures.infeasibility < 10 * at.mu
         exact = barrier.at(at.point, at.mu) if probed else None
@@ -107,7 +115,7 @@ class Newton:
                 barrier.accuracy = accuracy
                 return self.recentre(exact, beta)
             exact = barrier.along(exact, exact.step, 1.0, at.mu)
-        barrier.repair, barrier.accuracy = REPAIR, accuracy
+        barrier.repair, barrier.accuracy = repair, accuracy
         self.monitor.notes.append(
             f"Assumption {assumption} could not be confirmed, "
             "so a penalty that vanishes with μ relaxed the rows."
@@ -123,11 +131,30 @@ class Newton:
 
     def reduce(self, at: Centred, mu: float, *, predictor: bool) -> Centred:
         """Step 2: lower μ, and with a predictor follow the path there."""
+        penalty = penalties.at_lower_mu(at, mu, self.barrier.parameter)
+        if predictor:
+            return self._predict(at, mu, penalty)
+        self.barrier.repair = penalty / mu
+        return self.record(self.lowered(at, mu), 0.0)
+
+    def tighten(self, at: Centred, beta: float) -> Centred:
+        """Lower any penalty that is worth more than the barrier, as it is where y or z is large."""
+        while (penalty := penalties.tightened(at, self.barrier.parameter)) is not None:
+            at = self.recentre(self._predict(at, at.mu, penalty), beta)
+        return at
+
+    def _predict(self, at: Centred, mu: float, penalty: np.ndarray) -> Centred:
         barrier = self.barrier
-        if not predictor:
-            return self.record(self.lowered(at, mu), 0.0)
-        step = barrier.path_step(at, mu)
-        longest = min(1.0, _PREDICTOR_FRACTION * at.point.room(step)[0])
-        trial, length = shortened(lambda t: barrier.along(at, step, t, at.mu + t * (mu - at.mu)), longest)
+        step = barrier.path_step(at, mu, penalty)
+        deepest = _DEEPEST * max(at.measures.primal_error, barrier.parameter * at.mu)
+
+        def attempt(t: float) -> Centred | None:
+            level = at.mu + t * (mu - at.mu)
+            barrier.repair = (at.penalty + t * (penalty - at.penalty)) / level
+            trial = barrier.along(at, step, t, level)
+            # With the rows relaxed every x has a centre, even one that lies far outside their walls.
+            return None if trial and trial.measures.primal_error > deepest and t > 0.01 else trial
+
+        trial, length = shortened(attempt, min(1.0, _PREDICTOR_FRACTION * at.point.room(step)[0]))
         self.steps += 1
         return self.record(trial, length)

@@ -4,14 +4,14 @@ import contextlib
 import logging
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NoReturn
 
 from wbda_sto.methods.first_stage import first_stage_of
 from wbda_sto.methods.monitor import Finished, Monitor
 from wbda_sto.methods.options import Options
-from wbda_sto.methods.paper.barrier import LOOSE, AssumptionFailed, Barrier, Centred
+from wbda_sto.methods.paper.barrier import LOOSE, PROXIMAL, AssumptionFailed, Barrier, Centred
 from wbda_sto.methods.paper.newton import Newton
 from wbda_sto.methods.primal_dual.starts import handover, solution_size, worth_a_pilot
 from wbda_sto.scenarios.layout import Layout
@@ -29,11 +29,11 @@ def short_step_count(parameter: float, k_tilde: float, ratio: float, sigma: floa
     return max(0, math.ceil(math.log(ratio) / -math.log1p(-sigma / math.sqrt(parameter * k_tilde))))
 
 
-def _set_up(scenarios: Scenarios, options: Options) -> tuple[Barrier, float]:
+def _set_up(scenarios: Scenarios, options: Options, proximal: float = PROXIMAL[0]) -> tuple[Barrier, float]:
     """The barrier, and μ₀ in the standard form's units."""
     form = scenarios.layout.form
     size = solution_size(first_stage_of(scenarios.layout), scenarios)
-    barrier = Barrier(scenarios, size, standard=options.barrier == "standard")
+    barrier = Barrier(scenarios, size, standard=options.barrier == "standard", proximal=proximal)
     return barrier, barrier.typical_mu if options.mu0 is None else options.mu0 / abs(form.unit)
 
 
@@ -45,7 +45,9 @@ def _last_mu(barrier: Barrier, tol: float, reference: float) -> float:
 def _finish(newton: Newton, at: Centred) -> NoReturn:
     """At μ = ε only residuals are left. A few more steps remove them, and the monitor ends the run."""
     for _ in range(_FINAL_STEPS):
-        if at.delta(1.0) < 1e-3:  # centred, so what is left is the gap or the penalty, and both fall with μ
+        measures, tol = at.measures, newton.monitor.tol
+        on_path = tol * measures.reference < measures.gap < 10 * measures.complementarity
+        if at.delta(1.0) < 1e-3 or on_path:  # what is left is the gap or the penalty, and both fall with μ
             at = newton.recentre(newton.reduce(at, 0.2 * at.mu, predictor=True), LONG_BETA)
         else:
             at = newton.step(at)
@@ -57,13 +59,17 @@ def _finish(newton: Newton, at: Centred) -> NoReturn:
 
 
 def centres(
-    scenarios: Scenarios, options: Options, monitor: Monitor, start: Centred | None = None
+    scenarios: Scenarios,
+    options: Options,
+    monitor: Monitor,
+    start: Centred | None = None,
+    proximal: float = PROXIMAL[0],
 ) -> Iterator[tuple[Newton, Centred]]:
     """The long-step algorithm, as the points with δ ≤ β that it passes. The monitor ends it.
 
     `start` is a centre of the same problem on other nodes.
     """
-    barrier, mu = _set_up(scenarios, options)
+    barrier, mu = _set_up(scenarios, options, proximal)
     beta, gamma = options.beta or LONG_BETA, options.gamma or LONG_GAMMA
     # Only the step 1 / (1 + δ) relies on K̃. A line search needs no bound, and takes δ as in Step 1.3.
     k_tilde = options.k_tilde or (1.0 if options.line_search else barrier.worst_k_tilde)
@@ -75,7 +81,7 @@ def centres(
         if at.mu <= 1.5 * last:
             _finish(newton, at)
         at = newton.reduce(at, max(gamma * at.mu, last), predictor=options.predictor)  # Step 2
-        at = newton.recentre(at, beta)  # Steps 1.1 to 1.4
+        at = newton.tighten(newton.recentre(at, beta), beta)  # Steps 1.1 to 1.4
 
 
 def _pilot_centre(layout: Layout) -> Centred | None:
@@ -88,15 +94,28 @@ def _pilot_centre(layout: Layout) -> Centred | None:
     return None
 
 
-def long_step(scenarios: Scenarios, options: Options, monitor: Monitor) -> None:
-    """Theorem 8.2: cut μ by a fixed factor, and take as many Newton steps as it needs."""
+def long_step(scenarios: Scenarios, options: Options, monitor: Monitor, on_stall: Callable[[], None]) -> None:
+    """Theorem 8.2: cut μ by a fixed factor, and take as many Newton steps as it needs.
+
+    If the path is lost and `on_stall` finds no cause, it is followed again with other proximal terms.
+    """
     piloted = options.mu0 is None and options.barrier == "weighted" and worth_a_pilot(scenarios)
     if piloted and (start := _pilot_centre(scenarios.layout)) is not None:
         # The pilot may have missed outcomes that put its x far outside the feasible set.
         with contextlib.suppress(AssumptionFailed):
             deque(centres(scenarios, options, monitor, start), maxlen=0)
+    failures = []
+    for proximal in PROXIMAL:
         monitor.notes.clear()
-    deque(centres(scenarios, options, monitor), maxlen=0)
+        try:
+            deque(centres(scenarios, options, monitor, proximal=proximal), maxlen=0)
+        except Finished as end:
+            if end.status != "numerical_error":
+                raise
+            failures.append(end.with_traceback(None))
+        if len(failures) == 1:
+            on_stall()
+    raise failures[0]
 
 
 def short_step(scenarios: Scenarios, options: Options, monitor: Monitor) -> None:
