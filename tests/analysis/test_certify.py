@@ -187,7 +187,7 @@ def test_gap_enumerates_a_small_support():
     ],
 )
 def test_a_gap_that_cannot_be_certified_is_not_optimal(monkeypatch, problem, words):
-    monkeypatch.setattr(sequential, "_MOST_NODES", 256)
+    monkeypatch.setattr(sequential, "MOST_NODES", 256)
     result = solve(problem, gap=1e-4)
     assert result.status == "iteration_limit"
     assert words in result.message

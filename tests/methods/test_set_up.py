@@ -9,6 +9,7 @@ from scipy import sparse
 
 from benchmarks import planning
 from wbda_sto import Empirical, ModelError, Problem, barrier_recourse, estimate_k_tilde, solve
+from wbda_sto.kernels.records import Table
 from wbda_sto.limits import interruptibly, watching
 
 ACTIVITIES = [
@@ -78,17 +79,22 @@ def test_long_work_gives_the_same_bits_on_its_own_thread(request):
 
 
 def test_a_cancelled_factorisation_stops_short(monkeypatch, all_work_is_long):
-    factors = []
+    factors, tables = [], []
+
+    def noted(records):
+        tables.append(Table(records))
+        return tables[-1]
 
     def both_ways(job, cancel):
-        workspace = job.args[2]
+        (workspace,), (solution,) = (table.records for table in tables[-2:])
         matrix = workspace.work.copy()
         for step in (job, lambda: (cancel(), job())):
-            workspace.work[:], workspace.kept[:] = matrix, 0
+            workspace.work[:], solution.kept[:] = matrix, 0
             step()
-            factors.append(np.count_nonzero(workspace.kept))
+            factors.append(np.count_nonzero(solution.kept))
         raise KeyboardInterrupt
 
+    monkeypatch.setattr("wbda_sto.methods.linear_system.Table", noted)
     monkeypatch.setattr("wbda_sto.methods.linear_system.interruptibly", both_ways)
     assert solve(tangle(300, 1)).status == "interrupted"
     assert factors[1] < factors[0] / 2

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from wbda_sto.kernels.compiler import routine
-from wbda_sto.kernels.lanes import Values, Vector, maximum, splat
+from wbda_sto.kernels.lanes import Values, Vector, maximum, splat, where
 from wbda_sto.kernels.newton import COST_FACTOR, Block, complete_aim, fetch_column, stiffen, unit
 from wbda_sto.kernels.products import multiply, set_product
 from wbda_sto.kernels.system import (
@@ -67,7 +67,8 @@ def residuals(
         primal_peak = maximum(primal_peak, abs(r[i]) / size[i])
 
     set_product(pattern.products, MINUS_W_TRANSPOSED, block.random, z, g)
-    cost, complementarity, dual_error, dual_peak = scale * p[pattern.n], zero, zero, zero
+    cost, complementarity, dual_error = scale * p[pattern.n], zero, zero
+    worst_miss, worst_reference = zero, zero + 1.0
     if pattern.curved:
         cost += _add_pull(pattern, scratch, block)
     stiff, stiffness, bound_duals = pattern.stiff, scratch.stiffness, scratch.of_bounds
@@ -85,10 +86,13 @@ def residuals(
         complementarity += value * slack
         miss = abs(reduced - (slack + bound_duals[own]))
         dual_error += miss * abs(value)
-        damped, reference = slack + stiffness[own] * length, 1.0 + abs(price) + abs(reduced)
-        both = 1.0 / (damped * reference)
-        dual_peak = maximum(dual_peak, miss * damped * both)
-        weight, reduced = length * reference * both, reduced + regularisation.column_penalty * value
+        reference = 1.0 + abs(price) + abs(reduced)
+        less = miss * worst_reference <= worst_miss * reference  # a division would take longer
+        worst_miss, worst_reference = where(less, worst_miss, miss), where(less, worst_reference, reference)
+        weight = length / (slack + stiffness[own] * length)  # to the bit as in `weigh`
+        reduced += regularisation.column_penalty * value
         g[j], D[j], pushed[j] = reduced, weight, -reduced * weight
     complete_aim(pattern, block, pushed, False)
-    return Residuals(cost, complementarity, primal_error, dual_error, primal_peak, dual_peak)
+    return Residuals(
+        cost, complementarity, primal_error, dual_error, primal_peak, worst_miss / worst_reference
+    )

@@ -31,9 +31,10 @@ _COMMON = Strategy(
 # For a solution far larger than the data, which y must reach while μ is still large.
 _FAR_PRIMAL = replace(
     _COMMON,
-    regularisation=Regularisation(primal=1e-14, free=1e-13, dual=1e-9, relative=1e-15, fading=1e3),
+    regularisation=Regularisation(primal=1e-14, free=1e-13, dual=1e-9, relative=3e-16, fading=1e3),
     start=(50.0, 0.4),
     balance=0.25,
+    enough=0.1,  # large duals move as long as μ does, and their rounding would keep the residuals up
 )
 _FAR_BOTH = replace(
     _COMMON,

@@ -37,6 +37,7 @@ class Strategy:
     blocked_centering: float = 0.55  # see `lane_target` there
     fraction: float = 0.995  # of the way to a bound
     blocked_fraction: float = 0.94  # the same for a scenario that falls behind
+    enough: float = 0.0  # of the tolerance, at which the complementarity stops falling
     patience: int = 25  # iterations in which the error must halve
 
 
@@ -73,6 +74,7 @@ class Iterate:
             max(strategy.shrink * now, strategy.balance * measures.infeasibility),
             strategy.slowest_shrink * now,
         )
+        gap = max(gap, min(now, strategy.enough * tol * measures.reference))
         system = self.factor()
         residual = max(measures.primal_residual, measures.dual_residual)
         last = gap <= tol * measures.reference and residual <= _LAST_FALL * tol
