@@ -45,6 +45,7 @@ OURS = Solver("wbda-sto", "benchmarks.speed:ours", threaded=True, once=False)
 SOLVERS = (
     OURS,
     Solver("lshaped", "benchmarks.peers.lshaped:lshaped", threaded=True, once=False),
+    Solver("bunching", "benchmarks.peers.bunching:bunching"),
     Solver("piqp", "benchmarks.peers.extensive:piqp", extensive=True, quadratic=True),
     Solver("clarabel", "benchmarks.peers.extensive:clarabel", threaded=True, extensive=True, quadratic=True),
     Solver("highs-simplex", "benchmarks.peers.extensive:highs_simplex", extensive=True, quadratic=True),
@@ -97,6 +98,8 @@ def prepare(function: str, case: Case, smps: Path, threads: int) -> Callable[[],
     state = case.statement(smps)
     one = wbda_sto.Random(wbda_sto.Empirical([1.0, 2.0]))
     tiny = Problem(c=[1], x_bounds=(0, 3), W=[[one]], T=[[one]], h=[one], p=[3 * one], second_rows=">=")
+    if function.endswith("bunching"):
+        tiny = Problem(c=[1], x_bounds=(0, 3), W=[[1]], T=[[1]], h=[one], p=[3], second_rows=">=")
     solve(tiny, wbda_sto.MonteCarlo(4, seed=0))
     if function != OURS.function:
         return partial(solve, state(), case.rule)

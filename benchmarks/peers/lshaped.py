@@ -128,9 +128,9 @@ def lshaped(problem: Problem, rule: Rule, *, tol: float, threads: int) -> Answer
     highspy.Highs.resetGlobalScheduler(True)  # else threads=1 is an error after a run with more
     sample = rule.generate(problem.joint)
     starts = _partition(problem, len(sample.weights))
-    first, batches = _decompose(problem, sample, starts)
+    first, batches = decompose(problem, sample, starts)
     master = Master(first, np.add.reduceat(sample.weights, starts[:-1]))
-    x = _start(problem, sample, master)
+    x = start(problem, sample, master)
     _share_basis(batches, np.diff(starts), x)
 
     # HiGHS releases the GIL while it solves.
@@ -149,11 +149,11 @@ def lshaped(problem: Problem, rule: Rule, *, tol: float, threads: int) -> Answer
             master.add_optimality_cuts(x, values, slopes)
             return first.cost @ x + first.offset + values.sum()
 
-        value, passes = _trust_region(master, evaluate, x, tol)
+        value, passes = trust_region(master, evaluate, x, tol)
     return Answer(sign(problem) * float(value), passes)
 
 
-def _trust_region(
+def trust_region(
     master: Master, evaluate: Callable[[np.ndarray], float], centre: np.ndarray, tol: float
 ) -> tuple[float, int]:
     radius = FIRST_RADIUS * max(1.0, np.abs(centre).max())
@@ -197,7 +197,7 @@ def _partition(problem: Problem, scenarios: int) -> np.ndarray:
     return np.arange(batches + 1) * scenarios // batches
 
 
-def _decompose(problem: Problem, sample: Sample, starts: np.ndarray) -> tuple[ExtensiveForm, list[Batch]]:
+def decompose(problem: Problem, sample: Sample, starts: np.ndarray) -> tuple[ExtensiveForm, list[Batch]]:
     """Cut the extensive form into its first stage and the batches."""
     form = minimisation(problem, sample)
     (m, n), (recourse_m, recourse_n) = problem.A.shape, problem.W.shape
@@ -216,14 +216,14 @@ def _decompose(problem: Problem, sample: Sample, starts: np.ndarray) -> tuple[Ex
 
     T = form.matrix[:, :n].tocsr()
     batches = []
-    for start, stop in pairwise(starts):
-        rows = slice(m + start * recourse_m, m + stop * recourse_m)
-        columns = slice(n + start * recourse_n, n + stop * recourse_n)
-        batches.append(Batch(part(rows, columns, 0.0), T[rows], sample.weights[start:stop].mean()))
+    for begin, stop in pairwise(starts):
+        rows = slice(m + begin * recourse_m, m + stop * recourse_m)
+        columns = slice(n + begin * recourse_n, n + stop * recourse_n)
+        batches.append(Batch(part(rows, columns, 0.0), T[rows], sample.weights[begin:stop].mean()))
     return part(slice(m), slice(n), form.offset), batches
 
 
-def _start(problem: Problem, sample: Sample, master: Master) -> np.ndarray:
+def start(problem: Problem, sample: Sample, master: Master) -> np.ndarray:
     """The mean-value solution or, if there is none, any point of the first stage."""
     mean = Sample(values=(sample.weights @ sample.values)[None], weights=np.ones(1))
     for form in minimisation(problem, mean), replace(master.first, cost=np.zeros(len(problem.c))):

@@ -11,6 +11,7 @@ from benchmarks import speed
 from benchmarks.cases import PUBLIC
 from benchmarks.harness import Measurement, measure
 from benchmarks.peers import Answer
+from benchmarks.peers.bunching import bunching
 from benchmarks.peers.lshaped import lshaped
 from tests.oracle import solve_extensive
 from wbda_sto import Empirical, Exact, MonteCarlo, Problem
@@ -56,6 +57,27 @@ def test_lshaped_agrees_with_the_extensive_form(seed, complete):
     assert expected.status == "optimal"
     answer = lshaped(problem, rule, tol=1e-7, threads=1 + seed % 2)
     assert answer.objective == pytest.approx(expected.objective, rel=2e-7, abs=2e-7)
+
+
+@pytest.mark.parametrize("complete", [True, False])
+@pytest.mark.parametrize("seed", range(4))
+def test_bunching_agrees_with_the_extensive_form(seed, complete):
+    problem, rule = random_problem(seed, complete=complete), MonteCarlo([1, 7, 30, 333][seed], seed=seed)
+    with pytest.raises(RuntimeError, match="fixed W, T and p"):
+        bunching(problem, rule, tol=1e-7, threads=1)
+    mean = problem.realise(problem.joint.mean())
+    problem = problem.replace(W=mean.W, T=mean.T, p=mean.p, placement=problem.placement.of("h"))
+    expected = solve_extensive(problem, rule).objective
+    assert bunching(problem, rule, tol=1e-7, threads=1).objective == pytest.approx(
+        expected, rel=2e-7, abs=2e-7
+    )
+
+
+def test_bunching_cuts_off_a_start_without_recourse():
+    problem = Problem(
+        c=[1], W=[[1]], T=[[1]], h=[Empirical([0, 10, 50])], p=[0.3], second_rows=">=", y_bounds=(0, 2)
+    )
+    assert bunching(problem, Exact(), tol=1e-9, threads=1).objective == pytest.approx(48 + 0.3 * 2 / 3)
 
 
 def test_lshaped_goes_far_from_its_start_with_unequal_weights():

@@ -12,16 +12,14 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from benchmarks import planning
+from tests.agreement import DEFINITE, definite_results
 from tests.integer_problems import integer_problem
 from tests.oracle import solve_extensive, solve_quadratic
-from tests.random_problems import rescaled
 from wbda_sto import Empirical, Exact, ModelError, Problem, Random, evaluate, load_result, save_result, solve
 from wbda_sto.methods.monitor import Monitor
 from wbda_sto.scenarios import cuts
 from wbda_sto.scenarios.seam import layout_of
 from wbda_sto.scenarios.share import Share
-
-DEFINITE = ("optimal", "infeasible", "unbounded")
 
 
 def check(problem, result, optimum, gap=1e-4):
@@ -44,8 +42,7 @@ def definite_answers(seed):
     """How many of the problem's two scalings got a definite answer. None may contradict HiGHS."""
     problem = integer_problem(seed)
     oracle = solve_extensive(problem, Exact(), time_limit=20.0)
-    results = [solve(version, Exact(), time_limit=20) for version in (problem, rescaled(problem, seed))]
-    answers = [result for result in results if result.status in DEFINITE]
+    answers = definite_results(problem, seed, time_limit=20)
     for result in answers if oracle.status in DEFINITE else ():
         assert result.status == oracle.status, seed
         if result.status == "optimal":

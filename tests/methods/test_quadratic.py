@@ -7,13 +7,11 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 
 from benchmarks import planning
+from tests.agreement import count_definite
 from tests.methods.models import close
 from tests.oracle import solve_extensive, solve_quadratic
 from tests.quadratic_problems import quadratic_problem
-from tests.random_problems import rescaled
 from wbda_sto import Empirical, Exact, Gauss, Problem, Random, barrier_recourse, solve
-
-DEFINITE = ("optimal", "infeasible", "unbounded")
 
 
 def reference(problem):
@@ -27,15 +25,8 @@ def reference(problem):
 
 
 def definite_answers(seed, **options):
-    """How many of the problem's two scalings got a definite answer. None may contradict the reference."""
     problem = quadratic_problem(seed)
-    oracle = reference(problem)
-    results = [solve(version, Exact(), **options) for version in (problem, rescaled(problem, seed))]
-    answers = [result for result in results if result.status in DEFINITE]
-    for result in answers if oracle.status in DEFINITE else ():
-        assert result.status == oracle.status, seed
-        assert result.status != "optimal" or close(result.objective, oracle.objective), seed
-    return len(answers)
+    return count_definite(problem, reference(problem), seed, **options)
 
 
 @settings(max_examples=60)

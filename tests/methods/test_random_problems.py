@@ -4,25 +4,19 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.agreement import DEFINITE, count_definite
 from tests.hard_problems import hard_problem
 from tests.methods.models import close
 from tests.oracle import solve_extensive
-from tests.random_problems import random_problem, rescaled
+from tests.random_problems import random_problem
 from wbda_sto import Exact, solve
-
-DEFINITE = ("optimal", "infeasible", "unbounded")
 
 
 def definite_answers(seed, **options):
-    """How many of the problem's two scalings got a definite answer. Any such answer must be HiGHS's."""
     problem = random_problem(seed)
     oracle = solve_extensive(problem, Exact())
-    results = [solve(version, Exact(), **options) for version in (problem, rescaled(problem, seed))]
-    answers = [result for result in results if result.status in DEFINITE]
-    for result in answers:
-        assert result.status == oracle.status, seed
-        assert result.status != "optimal" or close(result.objective, oracle.objective), seed
-    return len(answers)
+    assert oracle.status in DEFINITE
+    return count_definite(problem, oracle, seed, **options)
 
 
 @settings(max_examples=100)

@@ -55,6 +55,18 @@ def test_forced_paths_under_the_long_step_method(monkeypatch):
     assert all(agrees(shaped_problem(seed), method="long-step") for seed in range(12))
 
 
+def test_no_term_reads_outside_its_section(monkeypatch):
+    """Kernels check no index, and a NaN beyond an array would survive a coefficient of zero."""
+    force(monkeypatch)
+    patterns = [section.pattern for seed in range(20) for section in layout_of(shaped_problem(seed)).sections]
+    assert any(pattern.m == 0 < pattern.n for pattern in patterns)
+    for pattern in patterns:
+        products, (m, n, border) = pattern.products, (pattern.m, pattern.n, pattern.border)
+        ends = products.group_start[products.run_start[::2]]
+        for start, stop, length in zip(ends, ends[1:], (n, m, border, m, n), strict=False):
+            assert (products.index[start:stop] < length).all()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("forced", [False, True])
 def test_many_problems(monkeypatch, forced):

@@ -36,7 +36,7 @@ def multiply(products: Products, which: int, random: Pointer, source: Pointer, o
 
 @routine
 def set_product(products: Products, which: int, random: Pointer, source: Pointer, out: Pointer) -> None:
-    """Overwrite `out` with the product, whose fixed terms must reach every target."""
+    """Overwrite `out` with the product, which must have a sum of fixed terms for every target."""
     _gather(products, which, random, source, out, True)
 
 

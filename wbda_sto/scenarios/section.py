@@ -6,7 +6,7 @@ import numpy as np
 
 from wbda_sto.kernels import sweep
 from wbda_sto.kernels.newton import WEIGHTS, Block
-from wbda_sto.kernels.system import Elimination, Pattern, Scratch
+from wbda_sto.kernels.system import MINUS_W_TRANSPOSED, Elimination, Pattern, Scratch
 from wbda_sto.limits import checkpoint
 from wbda_sto.scenarios.augmented import augment, matrix_terms
 from wbda_sto.standard.affine import Affine, AffineEntries
@@ -117,7 +117,7 @@ class Section:
             curved_column=curved.index,
             curvature=curved.coefficient,
             curvature_slot=curved.first,
-            products=group(W, W.transposed().reaching(n), C.negated(), C.transposed(), R),
+            products=group(W, W.transposed(), C.negated(), C.transposed(), R, reach={MINUS_W_TRANSPOSED: n}),
             randoms=randoms,
             data_from=randoms - int(data.varies.sum()),
             data_slot=indices(slot[data.varies]),

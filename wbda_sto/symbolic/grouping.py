@@ -1,5 +1,6 @@
 """Lays out the terms of sparse products for `wbda_sto.kernels.products`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,12 +33,6 @@ class Product:
     def negated(self) -> "Product":
         return replace(self, coefficient=-self.coefficient)
 
-    def reaching(self, count: int) -> "Product":
-        """With a fixed term of zero for any of the first `count` targets that has no fixed term."""
-        (missed,) = np.nonzero(np.bincount(self.target[self.first + self.second == 0], minlength=count) == 0)
-        zeros = Product(missed, *np.zeros((4, len(missed)), dtype=np.int32))
-        return Product(*map(np.append, vars(self).values(), vars(zeros).values())) if len(missed) else self
-
     def transposed(self) -> "Product":
         return replace(self, target=self.index, index=self.target)
 
@@ -54,11 +49,11 @@ def _deal(
 
 
 def _run(
-    target: np.ndarray, chosen: np.ndarray, origin: int, place: np.ndarray
+    target: np.ndarray, chosen: np.ndarray, origin: int, place: np.ndarray, reach: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The lengths and targets of the chosen terms' groups. Sets the terms' places, from `origin` on."""
-    counts = np.bincount(target[chosen])
-    (sums,) = np.nonzero(counts)
+    counts = np.bincount(target[chosen], minlength=reach)
+    sums = np.arange(reach) if reach else np.flatnonzero(counts)
     long, short = sums[counts[sums] >= _LONG], sums[counts[sums] < _LONG]
     # Sums of like length share a group, so little is padded and the processor predicts the loops.
     # Sorting only within windows keeps a long product to one sweep through memory.
@@ -78,14 +73,17 @@ def _run(
     return lengths, np.concatenate([padded, long.repeat(GROUP)])
 
 
-def group(*products: Product) -> Products:
-    """The products as the kernels take them, numbered in the order given."""
+def group(*products: Product, reach: Mapping[int, int] | None = None) -> Products:
+    """The products as the kernels take them, numbered in the order given.
+
+    `reach` has the number of targets of each that `set_product` is to use. All of those get a sum.
+    """
     lengths, targets, places, size = [], [], [], 0
-    for product in products:
+    for number, product in enumerate(products):
         random, target = product.first + product.second > 0, indices(product.target)
         places.append(np.empty(len(target), dtype=np.int64))
-        for chosen in (~random, random):
-            run_lengths, run_targets = _run(target, chosen, size, places[-1])
+        for chosen, count in ((~random, (reach or {}).get(number, 0)), (random, 0)):
+            run_lengths, run_targets = _run(target, chosen, size, places[-1], count)
             lengths.append(run_lengths)
             targets.append(run_targets)
             size += int(run_lengths.sum())
