@@ -19,7 +19,7 @@ _COMMON = Strategy(
     regularisation=Regularisation(primal=1e-7, free=1e-6, dual=1e-7, relative=1e-14),
     common_step=True,
     start=(5.0, 5.0),
-    blocked_centering=0.0,
+    blocked_centering=(0.0, 0.0),
     shrink=0.1,
     balance=0.0,
     first_stage_weight=1.0,

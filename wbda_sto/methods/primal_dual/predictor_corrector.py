@@ -17,6 +17,7 @@ from wbda_sto.scenarios.layout import SecondPoint
 from wbda_sto.scenarios.seam import Scenarios
 
 _LIGHT = Regularisation(primal=1e-9, free=1e-8, dual=1e-9, relative=1e-15, fading=1e3)
+_NEAR = 1e-3  # relative gap
 _LAST_FALL = 60  # by which a step near the optimum can be trusted to divide the residuals
 
 
@@ -34,7 +35,7 @@ class Strategy:
     first_stage_weight: float = 0.1  # of its barrier; a light one keeps x from drifting when μ must wait
     first_stage_share: float = 0.3  # the most that all its barriers weigh, against those of a scenario
     second_order_limit: float = 1.5  # see `aim` in `wbda_sto.kernels.newton`
-    blocked_centering: float = 0.55  # see `lane_target` there
+    blocked_centering: tuple[float, float] = (0.55, 0.9)  # early, and near the end: see `lane_target`
     fraction: float = 0.995  # of the way to a bound
     blocked_fraction: float = 0.94  # the same for a scenario that falls behind
     enough: float = 0.0  # of the tolerance, at which the complementarity stops falling
@@ -78,9 +79,9 @@ class Iterate:
         system = self.factor()
         residual = max(measures.primal_residual, measures.dual_residual)
         last = gap <= tol * measures.reference and residual <= _LAST_FALL * tol
-        return self.advance(
-            self.corrector(system, self.predictor(system), gap / self.barriers), factor=not last
-        )
+        centering = strategy.blocked_centering[bool(measures.gap < _NEAR * measures.reference)]
+        step = self.corrector(system, self.predictor(system), gap / self.barriers, centering)
+        return self.advance(step, factor=not last)
 
     def regularise(self, regularisation: Regularisation) -> None:
         """Factor again, with other proximal terms."""
@@ -99,11 +100,9 @@ class Iterate:
     def predictor(self, system: NewtonSystem) -> Point:
         return system.step(self.layout.gradient(self.totals.dual + self.totals.dual_step), 0.0)
 
-    def corrector(self, system: NewtonSystem, predictor: Point, target: float) -> Point:
+    def corrector(self, system: NewtonSystem, predictor: Point, target: float, centering: float) -> Point:
         strategy = self.strategy
-        correction = Correction(
-            self.layout.B @ predictor.x, target, strategy.second_order_limit, strategy.blocked_centering
-        )
+        correction = Correction(self.layout.B @ predictor.x, target, strategy.second_order_limit, centering)
         sums = self.scenarios.run(passes.correct, strategy.regularisation, correction)
         gradient = self.layout.gradient(self.totals.dual + sums.dual_step)
         own_target = self.first_stage_weight * target
