@@ -23,9 +23,11 @@ from wbda_sto.kernels.newton import (
     MU_FACTOR,
     WEIGHT,
     Block,
+    Lengths,
+    Room,
     aim,
     direction,
-    lane_step,
+    lane_steps,
     lane_target,
     move,
 )
@@ -76,11 +78,16 @@ class Centering(NamedTuple):
 
 
 @routine
-def _step(pattern: Pattern, scratch: Scratch, block: Block, limits: tuple[Vector, ...], idle: Mask) -> Mask:
+def _step(pattern: Pattern, scratch: Scratch, block: Block, room: Room, idle: Mask) -> Mask:
     """Move the lanes that are not idle. Returns those whose step was full, which ends their residuals."""
-    primal = lane_step(limits[0], 1.0, _FRACTION, _BLOCKED_FRACTION)
-    dual = lane_step(limits[1], 1.0, _FRACTION, _BLOCKED_FRACTION)
-    move(pattern, scratch, block, where(idle, 0.0, primal), where(idle, 0.0, dual), 1.0)
+    primal, dual, y_left, s_left = lane_steps(pattern, room, (1.0, 1.0), (_FRACTION, _BLOCKED_FRACTION), 0.0)
+    move(
+        pattern,
+        scratch,
+        block,
+        Lengths(where(idle, 0.0, primal), where(idle, 0.0, dual), y_left, s_left),
+        1.0,
+    )
     return (primal >= 1.0) & (dual >= 1.0)
 
 
@@ -156,11 +163,11 @@ def _centre(
         aimed = job.mu > 0
         if aimed:
             aim(pattern, scratch, block, mu, 0.0, _NO_RELEASE, False)
-        primal, dual, mean = direction(pattern, plan, scratch, block, scratch.factor, job.zero, aimed)
-        target = lane_target(maximum(mu, 1e-3 * mean), mean, primal, dual, _BLOCKED_CENTERING)
+        room = direction(pattern, plan, scratch, block, scratch.factor, job.zero, aimed)
+        target = lane_target(maximum(mu, 1e-3 * room.mean_product), room, _BLOCKED_CENTERING)
         aim(pattern, scratch, block, target, _SECOND_ORDER_LIMIT, _NO_RELEASE, aimed)
-        limits = direction(pattern, plan, scratch, block, scratch.factor, job.zero, True)
-        full = _step(pattern, scratch, block, limits, idle)
+        room = direction(pattern, plan, scratch, block, scratch.factor, job.zero, True)
+        full = _step(pattern, scratch, block, room, idle)
         steps += where(idle, 0.0, 1.0)
 
 

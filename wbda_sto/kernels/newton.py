@@ -31,7 +31,9 @@ from wbda_sto.kernels.system import (
 
 _NEARLY = 0.97
 _RIGID = 1e60  # the stiffness of a kept column, which leaves it no D
-_LEAST_LEFT = 1e-5  # of s after a step, whatever the rounding
+_LEAST_LEFT = 1e-5  # of y or s after a step, whatever the rounding
+_LEFT_BY_OVERSHOOT = 0.1
+_MANY = 200  # columns, among which those that block a step are few
 
 # Entries of Block.weight: the scenario's weight in the sums, and the factors on its μ and on its costs.
 WEIGHT, MU_FACTOR, COST_FACTOR, WEIGHTS = range(4)
@@ -49,6 +51,24 @@ class Block(NamedTuple):
     q: Lanes
     c: Lanes
     report: Lanes  # the last cost; 1 where the last centering failed; with μ = 0, its bound on the cost
+
+
+class Room(NamedTuple):
+    """The steps along a direction at which each lane would reach a bound."""
+
+    primal: Vector
+    dual: Vector
+    firm: Vector  # primal, of the columns that may have further bounds
+    mean_product: Vector  # y s, before the step
+
+
+class Lengths(NamedTuple):
+    """Each lane's steps, and the least share of a y and of an s that they leave."""
+
+    primal: Vector
+    dual: Vector
+    y_left: Vector
+    s_left: Vector
 
 
 @routine
@@ -169,11 +189,8 @@ def direction(
     kept: Pointer,
     du: Values,
     aimed: bool,
-) -> tuple[Vector, Vector, Vector]:
-    """Set dz and the rates dy / y.
-
-    Returns the primal and the dual step at which a lane would reach a bound, and its mean product y s.
-    """
+) -> Room:
+    """Set dz and the rates dy / y."""
     y, s, c, g, rate, dz = block.y, block.s, block.c, block.g, scratch.rate, scratch.dz
     for i in range(pattern.m):
         dz[i] = block.q[i]
@@ -186,7 +203,7 @@ def direction(
     stiff, stiffness = pattern.stiff, scratch.stiffness
     for j in range(pattern.free):
         rate[j] = -(g[j] + rate[j]) / stiffness[j]
-    primal = dual = splat(-1e-30, s)
+    primal = dual = firm = splat(-1e-30, s)
     products = zero = splat(0.0, s)
     for k in range(pattern.free, pattern.size):
         value, slack, wanted = y[k], s[k], c[k] if aimed else zero
@@ -198,35 +215,57 @@ def direction(
         both = 1.0 / (damped * slack)
         rate[k] = own = push * slack * both
         primal = minimum(primal, own)
+        if not stiff <= k < pattern.n:
+            firm = minimum(firm, own)
         dual = minimum(dual, wanted * damped * both - 1.0 - own)
         products += value * slack
-    return -1.0 / primal, -1.0 / dual, products / float(max(1, pattern.size - pattern.free))
+    return Room(
+        -1.0 / primal, -1.0 / dual, -1.0 / firm, products / float(max(1, pattern.size - pattern.free))
+    )
 
 
 @inlined
-def lane_target(
-    target: Vector, mean_product: Vector, primal: Vector, dual: Vector, blocked_centering: float
-) -> Vector:
+def lane_target(target: Vector, room: Room, blocked_centering: float) -> Vector:
     """The target, raised for a lane whose step is short: Newton steps at a fixed small μ would jam there."""
-    left = 1.0 - minimum(1.0, minimum(primal, dual))
-    return maximum(target, blocked_centering * mean_product * left * left * left)
+    left = 1.0 - minimum(1.0, minimum(room.primal, room.dual))
+    return maximum(target, blocked_centering * room.mean_product * left * left * left)
 
 
 @inlined
-def lane_step(limit: Vector, wanted: float, fraction: float, blocked_fraction: float) -> Vector:
-    """The wanted step, or for a lane that cannot take it, most of the way to its bound.
+def lane_steps(
+    pattern: Pattern,
+    room: Room,
+    wanted: tuple[float, float],
+    fractions: tuple[float, float],
+    overshoot: float,
+) -> Lengths:
+    """The wanted steps, or for a lane that is blocked, the second fraction of the way to its bound.
 
     A scenario without an interior meets a bound at every full step, so a near miss does not count as blocked.
+    Among many columns a few block the rest. With `overshoot` the step is that many times the way, and the
+    few are held back: the next step mends the residuals that this leaves.
     """
-    return where(limit >= _NEARLY * wanted, minimum(wanted, fraction * limit), blocked_fraction * limit)
+    (primal, dual), (fraction, blocked) = wanted, fractions
+    beyond = overshoot > 0 and pattern.n - pattern.stiff >= _MANY
+    way, left = (overshoot, _LEFT_BY_OVERSHOOT) if beyond else (blocked, _LEAST_LEFT)
+    y_free, s_free = room.primal >= _NEARLY * primal, room.dual >= _NEARLY * dual
+    y_step = where(y_free, fraction * room.primal, minimum(way * room.primal, blocked * room.firm))
+    s_step = where(s_free, fraction * room.dual, way * room.dual)
+    return Lengths(
+        minimum(primal, y_step),
+        minimum(dual, s_step),
+        where(y_free, _LEAST_LEFT, left),
+        where(s_free, _LEAST_LEFT, left),
+    )
 
 
 @routine
 def move(
-    pattern: Pattern, scratch: Scratch, block: Block, primal: Vector, dual: Vector, fading: float
+    pattern: Pattern, scratch: Scratch, block: Block, lengths: Lengths, fading: float
 ) -> tuple[Vector, Vector]:
     """Step. Returns Σ |dz z|, faded like δ, and Σ |dy y|. Times δ and ρ, they are the errors those leave."""
     y, s, c, rate = block.y, block.s, block.c, scratch.rate
+    primal, dual, y_left, s_left = lengths
     dual_move = primal_move = splat(0.0, y)
     for j in range(pattern.free):
         y[j] += primal * rate[j]
@@ -234,7 +273,9 @@ def move(
     for k in range(pattern.free, pattern.size):
         dy, slack = y[k] * rate[k], s[k]
         value = y[k] + primal * dy
-        y[k], s[k] = value, maximum(_LEAST_LEFT * slack, slack + dual * (c[k] - slack - slack * rate[k]))
+        if pattern.stiff <= k < pattern.n:  # a further bound would not follow
+            value = maximum(y_left * y[k], value)
+        y[k], s[k] = value, maximum(s_left * slack, slack + dual * (c[k] - slack - slack * rate[k]))
         if k < pattern.n:
             primal_move += abs(dy * value)
     unfaded = 1.0 / fading

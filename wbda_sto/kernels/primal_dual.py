@@ -10,7 +10,7 @@ from wbda_sto.kernels.newton import (
     Block,
     aim,
     direction,
-    lane_step,
+    lane_steps,
     lane_target,
     move,
 )
@@ -58,6 +58,7 @@ class Step(NamedTuple):
     dual: float = 0.0
     fraction: float = 1.0
     blocked_fraction: float = 1.0
+    overshoot: float = 0.0  # see `lane_steps`
     factor: bool = True  # or else only measure the new point, which is expected to be the last
     spread: bool = False  # each chunk's first block holds the point at which all are to start
 
@@ -81,14 +82,12 @@ def correct(
         for b in range(first, stop):
             (block, kept), stored = open_block(tables, chunks, section, b, scratch), b < chunks.stored
             recall_factor(pattern, plan, scratch, block, kept, stored, regularisation)
-            primal, dual, mean = direction(pattern, plan, scratch, block, kept, job.du, job.aimed)
-            scratch.peak[PRIMAL_RATE] = maximum(scratch.peak[PRIMAL_RATE], 1.0 / primal)
-            scratch.peak[DUAL_RATE] = maximum(scratch.peak[DUAL_RATE], 1.0 / dual)
+            room = direction(pattern, plan, scratch, block, kept, job.du, job.aimed)
+            scratch.peak[PRIMAL_RATE] = maximum(scratch.peak[PRIMAL_RATE], 1.0 / room.primal)
+            scratch.peak[DUAL_RATE] = maximum(scratch.peak[DUAL_RATE], 1.0 / room.dual)
             if job.look_only:
                 continue
-            target = lane_target(
-                job.target * block.weight[MU_FACTOR], mean, primal, dual, job.blocked_centering
-            )
+            target = lane_target(job.target * block.weight[MU_FACTOR], room, job.blocked_centering)
             aim(pattern, scratch, block, target, job.second_order_limit, job.release, job.aimed)
             add_gradient_step(pattern, plan, scratch, block, kept, chunks.stride * stored)
         end_chunk(pattern, scratch, sums, ticket, chunk, len(lanes))
@@ -123,10 +122,11 @@ def advance(
             (block, kept), stored = open_block(tables, chunks, section, b, scratch), b < chunks.stored
             if job.primal + job.dual > 0:
                 recall_factor(pattern, plan, scratch, block, kept, stored, regularisation)
-                primal, dual, _ = direction(pattern, plan, scratch, block, kept, job.du, True)
-                primal = lane_step(primal, job.primal, job.fraction, job.blocked_fraction)
-                dual = lane_step(dual, job.dual, job.fraction, job.blocked_fraction)
-                dual_move, primal_move = move(pattern, scratch, block, primal, dual, regularisation.fading)
+                room = direction(pattern, plan, scratch, block, kept, job.du, True)
+                fractions = job.fraction, job.blocked_fraction
+                lengths = lane_steps(pattern, room, (job.primal, job.dual), fractions, job.overshoot)
+                dual_move, primal_move = move(pattern, scratch, block, lengths, regularisation.fading)
+                primal, dual = lengths.primal, lengths.dual
                 scratch.total[DUAL_MOVE] += block.weight[WEIGHT] * primal * dual_move
                 scratch.total[PRIMAL_MOVE] += block.weight[WEIGHT] * dual * primal_move
                 scratch.peak[PRIMAL_RATE] = maximum(scratch.peak[PRIMAL_RATE], 1.0 / primal)

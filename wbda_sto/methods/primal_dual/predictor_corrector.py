@@ -39,6 +39,7 @@ class Strategy:
     fraction: float = 0.995  # of the way to a bound
     blocked_fraction: float = 0.94  # the same for a scenario that falls behind
     enough: float = 0.0  # of the tolerance, at which the complementarity stops falling
+    overshoot: float = 0.0  # in its place, until near the end: see `lane_steps`
     patience: int = 25  # iterations in which the error must halve
 
 
@@ -79,9 +80,11 @@ class Iterate:
         system = self.factor()
         residual = max(measures.primal_residual, measures.dual_residual)
         last = gap <= tol * measures.reference and residual <= _LAST_FALL * tol
-        centering = strategy.blocked_centering[bool(measures.gap < _NEAR * measures.reference)]
-        step = self.corrector(system, self.predictor(system), gap / self.barriers, centering)
-        return self.advance(step, factor=not last)
+        near = bool(measures.gap < _NEAR * measures.reference)
+        step = self.corrector(
+            system, self.predictor(system), gap / self.barriers, strategy.blocked_centering[near]
+        )
+        return self.advance(step, overshoot=0.0 if near else strategy.overshoot, factor=not last)
 
     def regularise(self, regularisation: Regularisation) -> None:
         """Factor again, with other proximal terms."""
@@ -117,7 +120,7 @@ class Iterate:
         primal, dual = self.point.room(step)
         return 1 / max(1 / primal, peak[sweep.PRIMAL_RATE]), 1 / max(1 / dual, peak[sweep.DUAL_RATE])
 
-    def advance(self, step: Point, *, factor: bool) -> float:
+    def advance(self, step: Point, *, overshoot: float, factor: bool) -> float:
         strategy, B = self.strategy, self.layout.B
         room = self.common_room(step, aimed=True) if strategy.common_step else self.point.room(step)
         primal, dual = (float(min(1.0, strategy.fraction * length)) for length in room)
@@ -125,7 +128,9 @@ class Iterate:
             primal = dual = min(primal, dual)  # unequal steps leave R dy among the dual residuals
         self.point = self.point.moved(step, primal, dual)
         fraction = 1.0 if strategy.common_step else strategy.fraction
-        move = Step(B @ self.point.x, B @ step.x, primal, dual, fraction, strategy.blocked_fraction, factor)
+        move = Step(
+            B @ self.point.x, B @ step.x, primal, dual, fraction, strategy.blocked_fraction, overshoot, factor
+        )
         self._factored = factor
         self.totals = self.scenarios.run(passes.advance, strategy.regularisation, move)
         return primal
