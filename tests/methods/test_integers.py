@@ -181,7 +181,8 @@ def test_the_gap_is_an_option(gap):
     check(problem, solve(problem, mip_gap=gap), solve_extensive(problem, Exact()).objective, gap)
 
 
-def stop_at_first_plan(stop, **options):
+def stop_at_first_plan(monkeypatch, stop, **options):
+    monkeypatch.setattr("wbda_sto.methods.integer.search._REPORTS", 0.0)  # the search may be over in a moment
     problem = planning.build("facilities:10:8").problem()
     result = solve(
         problem,
@@ -194,14 +195,16 @@ def stop_at_first_plan(stop, **options):
     return result
 
 
-def test_ctrl_c_gives_the_best_plan():
-    assert stop_at_first_plan(lambda: os.kill(os.getpid(), signal.SIGINT)).status == "interrupted"
+def test_ctrl_c_gives_the_best_plan(monkeypatch):
+    assert (
+        stop_at_first_plan(monkeypatch, lambda: os.kill(os.getpid(), signal.SIGINT)).status == "interrupted"
+    )
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
 def test_the_time_limit_gives_the_best_plan(monkeypatch):
     expire = functools.partial(monkeypatch.setattr, Monitor, "time_left", 0.0)
-    assert stop_at_first_plan(expire, time_limit=1e6).status == "time_limit"
+    assert stop_at_first_plan(monkeypatch, expire, time_limit=1e6).status == "time_limit"
 
 
 def test_a_limit_before_any_plan_gives_none():

@@ -8,6 +8,9 @@ from tests.methods.models import close, newsvendor, two_plants
 from tests.oracle import solve_extensive
 from wbda_sto import Empirical, Exact, ModelError, MonteCarlo, Problem, Random, Sobol, solve
 from wbda_sto.builtin import MODELS
+from wbda_sto.scenarios.fixed_x import solve_recourse
+from wbda_sto.scenarios.pilot import recourse_start
+from wbda_sto.scenarios.seam import Resources, layout_of
 
 METHODS = ["primal-dual", "long-step"]
 
@@ -122,6 +125,25 @@ def test_a_large_sparse_first_stage():
     problem = newsvendor(c=rng.uniform(0, 1, n), A=chain, b=rng.uniform(0, 1, n - 1), first_rows=">=", T=T)
     rule = Sobol(16, seed=0)
     assert close(solve(problem, rule).objective, solve_extensive(problem, rule).objective)
+
+
+def test_many_nodes_of_a_large_recourse_start_from_a_pilot():
+    problem, rule = MODELS["capacity"](), MonteCarlo(2000, seed=0)
+    x, layout = solve(problem, Sobol(64, seed=0)).x, layout_of(problem)
+    assert recourse_start(layout, layout.B @ layout.form.scale_x(x), rule.n) is not None
+    found = solve_recourse(problem, x, rule, (0, 40), Resources())
+    fixed = problem.replace(x_lower=x, x_upper=x, b=problem.A @ x)
+    expected = solve_extensive(fixed, MonteCarlo(40, seed=0)).objective
+    assert problem.c @ x + found.cost.mean() == pytest.approx(expected, rel=1e-7)
+
+
+def test_equal_nodes_are_solved_once():
+    problem = Problem(c=[1], W=[[1]], T=[[1]], h=[Empirical([1, 2, 4, 8])], p=[3], second_rows=">=")
+    rule = MonteCarlo(100_000, seed=0)
+    result = solve(problem, rule, memory_limit=1e6)  # too little for them all
+    demand = rule.generate(problem.joint).values[:, 0]
+    assert (result.status, result.scenarios) == ("optimal", 100_000)
+    assert result.objective == pytest.approx(4 + 3 * np.maximum(demand - 4, 0).mean(), rel=1e-6)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -53,7 +54,7 @@ class Costs:
 
     def join(self, other: "Costs") -> "Costs":
         """With further samples of the same size."""
-        by_sample = {
+        by_sample: dict[str, Any] = {
             name: np.append(getattr(self, name), getattr(other, name))
             for name in ("objective", "cost", "infeasible", "unbounded")
         }

@@ -59,10 +59,10 @@ def follow(scenarios: Scenarios, options: Options, *, first_only: bool = False) 
             for newton, at in centres(scenarios, options, monitor):
                 if first_only:
                     at = newton.recentre(at, _CLOSE)
-                    return Path([Site(at.point.x, at.mu, at.penalty.any())], None)
+                    return Path([Site(at.point.x, at.mu, bool(at.penalty.any()))], None)
                 if not sites:
                     before = newton.steps
-                sites.append(Site(at.point.x, at.mu, at.penalty.any(), newton.steps - before))
+                sites.append(Site(at.point.x, at.mu, bool(at.penalty.any()), newton.steps - before))
     except Finished as finished:
         end = finished.with_traceback(None)
     if not sites:

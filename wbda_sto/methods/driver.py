@@ -1,4 +1,4 @@
-"""One solve on one rule: run the method, however it ends, and put the result in the user's terms."""
+"""One solve on one rule: run the method, however it ends, and make its result."""
 
 import contextlib
 import dataclasses
@@ -8,9 +8,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from wbda_sto.dispatch import open_scenarios
-from wbda_sto.display import counted, encodable
+from wbda_sto.display import encodable
 from wbda_sto.extras import require
 from wbda_sto.limits import require_memory, watching
+from wbda_sto.methods import report
 from wbda_sto.methods.diagnosis import Diagnosis
 from wbda_sto.methods.first_stage import first_stage_of
 from wbda_sto.methods.integer.branch_and_cut import branch_and_cut
@@ -20,17 +21,16 @@ from wbda_sto.methods.options import Options
 from wbda_sto.methods.paper.path_following import long_step, short_step
 from wbda_sto.methods.primal_dual.attempts import primal_dual
 from wbda_sto.model import Problem
-from wbda_sto.model.data import first_stage_cost
 from wbda_sto.model.integers import refuse_integers
 from wbda_sto.results.result import Iteration, Result, SlackUse
 from wbda_sto.rules import Rule
+from wbda_sto.rules.given import merged
 from wbda_sto.scenarios import passes
 from wbda_sto.scenarios.seam import Resources, Scenarios, ScenariosLostError, count_nodes, layout_of
 from wbda_sto.scenarios.threads import single_threaded_blas
 from wbda_sto.standard.witnesses import without_costs
 
 _MAX_ITERATIONS = {"primal-dual": 1000, "long-step": 2000, "short-step": np.inf}
-_PROVED = ("infeasible", "unbounded")
 _MIP_GAP = 1e-4
 _RARE = 1e-4  # of the mean weight
 _SMALL, _SMALL_IN_ALL = 5_000, 1_000_000  # entries, rows and columns; the same times the scenarios
@@ -69,13 +69,15 @@ def run(
         with watching(check_time=check_time, memory_limit=resources.memory_limit):
             if estimate_k_tilde is not None:
                 options = dataclasses.replace(options, k_tilde=estimate_k_tilde())
-            with _prepared(problem, rule, options, resources) as scenarios, np.errstate(all="ignore"):
+            # The paper's counts are for the nodes as they were given.
+            nodes = merged(rule, problem.joint) if options.method == "primal-dual" else rule
+            with _prepared(problem, nodes, options, resources) as scenarios, np.errstate(all="ignore"):
                 monitor.form = form = scenarios.layout.form
                 end = _iterate(scenarios, options, monitor, Diagnosis(form, rule, resources, monitor))
                 if search and end.status == "optimal":
-                    end = branch_and_cut(search, scenarios, rule, resources)
+                    end = branch_and_cut(search, scenarios, nodes, resources)
                 if end.status == "optimal" and monitor.last is not None:
-                    recourse_duals, slack_use = _mean_solution(scenarios)
+                    recourse_duals, slack_use = report.mean_solution(scenarios)
     except Finished as late:  # in the set-up, or after the last iterate
         end = late.with_traceback(None)
     except KeyboardInterrupt:
@@ -87,42 +89,17 @@ def run(
         end = _if_feasible(
             end, problem, rule, dataclasses.replace(options, time_limit=monitor.time_left), resources
         )
-    x, reduced_costs = np.full((2, len(problem.c)), np.nan)
-    duals, first, second = np.full(len(problem.b), np.nan), np.nan, np.nan
-    if end.status in _PROVED:
-        objective = np.inf if (end.status == "infeasible") != problem.maximize else -np.inf
-    else:
-        if monitor.last is not None and (not search or search.best):
-            point, measures = monitor.last
-            x = form.user_x(point.x)
-            duals, reduced_costs = form.user_duals(point.multipliers, measures.reduced_costs)
-            first, second = problem.offset + form.unit * measures.first_cost, form.unit * measures.second_cost
-        if search and search.best:
-            x, first = search.best.x, first_stage_cost(problem, search.best.x)
-            second = problem.offset + form.unit * search.best.cost - first
-        objective = first + second
-    is_estimate = not rule.exact and problem.joint.outcomes != 1
-    notes = [end.message, *monitor.notes]
-    if problem.relaxed_recourse and end.status == "optimal":
-        notes.append(
-            f"The integer recourse, such as {problem.relaxed_recourse[0]}, is relaxed, so the objective is "
-            f"only {'an upper' if problem.maximize else 'a lower'} bound for the model as it was written."
-        )
-    if is_estimate and end.status == "optimal":
-        notes.append(
-            f"The objective is an estimate of the true optimum, from the {counted(count, 'node')} of {rule}."
-        )
+    found = (
+        report.best_plan(problem, search, end.status)
+        if search
+        else report.last_iterate(problem, monitor, end.status)
+    )
     return Result(
+        **vars(found),
         status=end.status,
-        message=encodable(" ".join(notes)),
-        objective=float(objective),
-        first_stage_cost=float(first),
-        recourse_cost=float(second),
-        is_estimate=is_estimate,
-        x=x,
+        message=encodable(report.message(problem, rule, count, end, monitor)),
+        is_estimate=report.is_estimate(problem, rule),
         x_names=problem.x_names,
-        reduced_costs=reduced_costs,
-        duals=duals,
         first_row_names=problem.first_row_names,
         recourse_duals=recourse_duals,
         second_row_names=problem.second_row_names,
@@ -137,8 +114,6 @@ def run(
         time=time.perf_counter() - started,
         history=tuple(monitor.history),
         problem=problem,
-        bound=None if search is None else _user_bound(search, problem, objective, end.status),
-        mip_gap=None if search is None else float(search.gap),
     )
 
 
@@ -159,14 +134,6 @@ def _if_feasible(
     """A ray of the relaxation serves the integers too, if they have any feasible point."""
     found = run(without_costs(problem), rule, options, resources)
     return unbounded if found.status == "optimal" else Finished(found.status, found.message)
-
-
-def _user_bound(search: Search, problem: Problem, objective: float, status: str) -> float:
-    if status in _PROVED:
-        return float(objective)
-    if search.bound == -np.inf:
-        return np.inf if problem.maximize else -np.inf
-    return float(problem.offset + search.monitor.form.unit * search.bound)
 
 
 def _as_stated(options: Options) -> bool:
@@ -223,23 +190,3 @@ def _follow_path(scenarios: Scenarios, options: Options, monitor: Monitor, diagn
         if end.status == "numerical_error":
             raise_if_proved()
         raise
-
-
-def _mean_solution(scenarios: Scenarios) -> tuple[np.ndarray, tuple[SlackUse, ...]]:
-    """The mean duals of the second stage, and the use of its penalised slacks."""
-    layout = scenarios.layout
-    slacks = layout.form.problem.slacks
-    place = np.full(len(layout.form.second.lower), -1)  # presolve fixes a slack that is never needed
-    place[layout.columns] = layout.column_place
-    watched = place[[slack.column for slack in slacks]]
-    means = scenarios.run(passes.means, watched[watched >= 0])
-    y, positive = layout.user_y(means.y), np.zeros(len(slacks))
-    positive[watched >= 0] = means.positive
-    use: dict[str, np.ndarray] = {}
-    for slack, column, probability in zip(slacks, watched, positive, strict=True):
-        amount = y[slack.column]
-        use[slack.row] = use.get(slack.row, 0.0) + np.array(
-            [amount, probability if column >= 0 else amount > 0]
-        )
-    rows = (SlackUse(row=row, mean=float(mean), probability=float(p)) for row, (mean, p) in use.items())
-    return means.duals, tuple(rows)

@@ -2,12 +2,11 @@
 
 import contextlib
 import functools
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from distributions import Joint
-from wbda_sto.rules import Rule, Sample
+from wbda_sto.rules.given import Given
 from wbda_sto.scenarios import passes
 from wbda_sto.scenarios.layout import Layout, SecondPoint
 from wbda_sto.scenarios.share import Share
@@ -19,23 +18,10 @@ _NEAREST = 1e-3  # of the cost, since a pilot may have missed the rare outcomes
 _LEAST_NODES, _LEAST_WORK = 4 * PILOT_NODES, 2e7  # that repay it; the work is in multiply-adds a step
 
 
-@dataclass(frozen=True, eq=False)
-class _Drawn(Rule):
-    """Nodes that are at hand, with equal weights."""
-
-    values: np.ndarray
-
-    def _total(self, joint: Joint) -> int:
-        return len(self.values)
-
-    def _slice(self, joint: Joint, start: int, stop: int) -> Sample:
-        return Sample(self.values[start:stop], np.full(stop - start, 1 / len(self.values)))
-
-
 def open_pilot(layout: Layout) -> contextlib.closing[Share]:
     """On the nodes that the scaling drew."""
     return contextlib.closing(
-        Share(layout, _Drawn(layout.form.nodes[:PILOT_NODES]), 0, PILOT_NODES, threads=1)
+        Share(layout, Given(layout.form.nodes[:PILOT_NODES]), 0, PILOT_NODES, threads=1)
     )
 
 

@@ -158,9 +158,8 @@ class Share:
 
     def chunks(self) -> Any:
         """The chunks, with a fresh ticket counter."""
-        return sweep.Chunks(
-            self.chunk_start, np.zeros(1, dtype=np.int64), *self.factors.values.shape[:2], (0,) * self.lanes
-        )
+        stored, stride, _ = self.factors.values.shape
+        return sweep.Chunks(self.chunk_start, np.zeros(1, dtype=np.int64), stored, stride, (0,) * self.lanes)
 
     def reports(self) -> tuple[np.ndarray, np.ndarray]:
         """For each node: the last cost of each section, and whether the last centering failed in any."""
