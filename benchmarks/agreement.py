@@ -43,7 +43,7 @@ def drawn(kind: str, seed: int) -> tuple[Problem, Problem, Rule]:
     elif kind == "planning":
         rng = np.random.default_rng(seed)
         family = rng.choice(list(LARGEST))
-        size, count = rng.integers(max(2, LARGEST[family] // 3), LARGEST[family] + 1), rng.integers(1, 20)
+        size, count = rng.integers(max(2, LARGEST[family] // 3), LARGEST[family] + 1), rng.integers(2, 20)
         problem = planning.FAMILIES[family](int(size), int(count), rng).problem()
     else:
         problem = (shaped_problem if kind.startswith("shaped") else random_problem)(seed)
