@@ -4,10 +4,23 @@ import dataclasses
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from benchmarks.tail_models import lognormal
+from tests.analysis.known import vendor
 from tests.methods.test_integers import machines
-from wbda_sto import Importance, Sobol, certify, solve, value_of_information
+from wbda_sto import (
+    Cells,
+    Empirical,
+    Importance,
+    Sobol,
+    bootstrap,
+    certify,
+    evaluate,
+    simulate,
+    solve,
+    value_of_information,
+)
 from wbda_sto.analysis import optima
 
 OPTIMUM = 90 + 91 / 3
@@ -47,3 +60,14 @@ def test_importance_with_integers():
 
 def test_a_relaxed_recourse_is_told():
     assert "relaxation" in certify(machines().replace(relaxed_recourse=("y[0]",)), [3]).message
+
+
+def test_a_relaxed_recourse_is_told_by_every_analysis():
+    law, data = (
+        vendor(demand).replace(relaxed_recourse=("y[0]",))
+        for demand in (stats.uniform(), Empirical(np.linspace(0, 1, 12)))
+    )
+    certain = [certify(law, [0.7], Cells(8)), evaluate(law, [0.7], Cells(8))]
+    assert [found.confidence for found in certain] == [1, 1]
+    for found in [*certain, simulate(data, [0.7]).summary, bootstrap(data, confidence=0.5, resamples=4)]:
+        assert found.message.count("for the relaxation") == 1

@@ -15,7 +15,7 @@ from wbda_sto.adaptive.cells.refinement import Refinement, own_cost
 from wbda_sto.analysis.costs import sense
 from wbda_sto.analysis.decision import neutral, read_decision, row_violation
 from wbda_sto.analysis.intervals import around, signed
-from wbda_sto.analysis.sampling_plan import Clock, certifying_rule
+from wbda_sto.analysis.sampling_plan import Clock, certifying_rule, relaxation
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.results.certificate import Certificate, Estimate
@@ -70,7 +70,7 @@ def certificate(
         gap_estimate=max(0.0, own_cost(problem, x) + found.low - relaxed.mean),
         exact=False,
         maximize=problem.maximize,
-        message="",
+        message=" ".join(relaxation(problem)),
         rule=refinement.rule.describe(),
         replications=1,
         scenarios=result.scenarios,
@@ -152,7 +152,7 @@ def evaluate(
         x=point,
         confidence=1.0,
         exact=False,
-        message=remark,
+        message=" ".join([remark, *relaxation(problem)]),
         rule=rule.describe(),
         replications=1,
         scenarios=len(refinement.cells),

@@ -9,7 +9,7 @@ import numpy as np
 
 from wbda_sto.analysis.decision import neutral
 from wbda_sto.analysis.distribution import Distribution
-from wbda_sto.analysis.sampling_plan import Clock, SamplingPlan, Stream, has_tails
+from wbda_sto.analysis.sampling_plan import Clock, SamplingPlan, Stream, has_tails, relaxation
 from wbda_sto.dispatch import spread
 from wbda_sto.display import counted
 from wbda_sto.model import Problem
@@ -36,6 +36,12 @@ def solver_error(problem: Problem, size: np.ndarray | float, tol: float) -> np.n
     """What a relative tolerance is worth in a cost of this size. Near zero it is absolute."""
     form = layout_of(problem).form
     return tol * np.maximum(size, form.least_cost * abs(form.unit))
+
+
+def steepest_slope(problem: Problem) -> float:
+    """Of the objective in the cost of an outcome. A CVaR term magnifies the errors of its tail by this."""
+    risk = problem.risk
+    return 1 - risk.weight + risk.weight / (1 - risk.level) if risk else 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,12 +91,10 @@ class Costs:
                 and self.distribution.span <= 2 * self.error
                 and np.isfinite(self.cost).all()
             ),
-            "The recourse was relaxed, and these figures are for the relaxation. For the model as written, "
-            "with its integer recourse, they are only optimistic bounds.": plan.problem.relaxed_recourse,
             plan.caveat: plan.caveat and not self.infeasible.any(),
         }
         tails = [f"{tail}." for tail in plan.problem.joint.heavy_tails[:1]]
-        return [text for text, applies in said.items() if applies] + tails
+        return [text for text, applies in said.items() if applies] + relaxation(plan.problem) + tails
 
 
 def stream_costs(
@@ -114,8 +118,7 @@ def stream_costs(
     completed = functools.partial(
         np.select, [infeasible > 0, failed > 0, unbounded > 0], [np.inf, np.nan, -np.inf]
     )
-    risk = problem.risk
-    slope = 1 - risk.weight + risk.weight / (1 - risk.level) if risk else 1.0
+    slope = steepest_slope(problem)
     cost_span, span = spans if has_tails(samples[0]) else (distribution.span, slope * distribution.span)
     return Costs(
         objective=completed(sums[:, _OBJECTIVE]),

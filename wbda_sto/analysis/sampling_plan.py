@@ -106,6 +106,14 @@ def nothing_random(problem: Problem, more: str = "") -> list[str]:
     return [f"Nothing in this model is random: it has one outcome.{more}"] * (problem.joint.outcomes == 1)
 
 
+def relaxation(problem: Problem) -> list[str]:
+    """A remark if the figures are not for the model as it was written."""
+    return [
+        "The recourse was relaxed, and these figures are for the relaxation. For the model as written, with "
+        "its integer recourse, they are only optimistic bounds."
+    ] * bool(problem.relaxed_recourse)
+
+
 def certifying_rule(problem: Problem, rule: Rule | None) -> Rule:
     """`rule`, unless it is a quadrature, which has no error bound of its own."""
     rule = chosen_rule(problem, rule)
@@ -122,7 +130,8 @@ def growing_rule(problem: Problem, rule: Rule | None, option: str) -> Rule:
     if not chosen.randomised and not chosen.exact:
         raise ModelError(
             f"{option}= chooses the sample size, which {chosen} does not allow. Give Sobol, LatinHypercube, "
-            "MonteCarlo or no rule, or keep this one with certify=True (--certify)"
+            f"MonteCarlo, Importance or no rule, or keep this one and leave out {option}=. A solve then gets "
+            "its bounds from certify=True (--certify)"
         )
     return Sobol(_FIRST_NODES, seed=0) if rule is None and not chosen.exact else chosen
 

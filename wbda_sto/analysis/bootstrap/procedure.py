@@ -17,7 +17,7 @@ from wbda_sto.analysis.bootstrap.trials import Study
 from wbda_sto.analysis.costs import sense
 from wbda_sto.analysis.decision import neutral, read_decision
 from wbda_sto.analysis.intervals import signed
-from wbda_sto.analysis.sampling_plan import Clock
+from wbda_sto.analysis.sampling_plan import Clock, relaxation
 from wbda_sto.dispatch import keeps_cluster_awake
 from wbda_sto.model import Problem
 from wbda_sto.results.certificate import Estimate
@@ -83,7 +83,7 @@ def bootstrap(
     sign = sense(problem)
     optimum = signed(Estimate(mean=solved.optimum, lower=found.lower, upper=found.upper), sign)
     said += found.remarks + [remark for table in tables for remark in table.remarks()][:3]
-    said += [f"{tail}." for tail in joint.heavy_tails[:1]]
+    said += [f"{tail}." for tail in joint.heavy_tails[:1]] + relaxation(problem)
     resampled = {table.source for table in tables}
     return Bootstrap(
         lower=optimum.lower,

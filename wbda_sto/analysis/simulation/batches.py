@@ -11,7 +11,7 @@ from distributions import ModelError
 from distributions.inputs import positive_number
 from wbda_sto.adaptive import placed
 from wbda_sto.analysis.decision import neutral, read_decision
-from wbda_sto.analysis.sampling_plan import nothing_random
+from wbda_sto.analysis.sampling_plan import nothing_random, relaxation
 from wbda_sto.analysis.simulation.listing import OutcomeTable, list_outcomes
 from wbda_sto.analysis.simulation.zeros import Sizes
 from wbda_sto.dispatch import spread
@@ -57,7 +57,7 @@ class Batches:
         self.zero_is_given = zero is not None
         rule, remarks = list_outcomes(self.problem, outcomes, weights)
         self.rule = placed(self.problem, rule, Options(tol=self.tol), resources, self.x)
-        self.remarks = remarks + _remarks(problem, rule, self.rule.exact)
+        self.remarks = remarks + _remarks(problem, rule, self.rule.exact) + relaxation(problem)
         self.count = self.rule.count(self.problem.joint, held_here=False)
         if self.count > _MOST_OUTCOMES:
             raise ModelError(
