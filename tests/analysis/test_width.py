@@ -1,7 +1,10 @@
 """`width=`: the solver chooses the samples that make an interval narrow enough."""
 
+import dataclasses
+
 import numpy as np
 import pytest
+from scipy import stats
 
 from distributions import ModelError
 from tests.analysis import known
@@ -11,13 +14,14 @@ from wbda_sto import (
     Gauss,
     Importance,
     MonteCarlo,
+    Problem,
     Sobol,
     evaluate,
     load_result,
     save_result,
     solve,
 )
-from wbda_sto.analysis import narrowing
+from wbda_sto.analysis import bounds, narrowing
 
 CASES = [
     (known.uniform_vendor, None, 1e-5),
@@ -89,7 +93,44 @@ def test_a_width_out_of_reach_is_not_called_optimal(monkeypatch):
     monkeypatch.setattr(narrowing, "MOST_NODES", 64)
     result = solve(problem, MonteCarlo(64, seed=0), width=1e-2)
     assert result.status == "iteration_limit"
-    assert "Could not reach a width" in result.message
+    assert "Could not reach a width of 0.01:" in result.message
+    assert f"are {result.certificate.upper - result.certificate.lower:.3g} apart" in result.message
+
+
+def test_a_width_below_rounding_is_given_up_at_once():
+    result = solve(known.uniform_vendor().problem, width=1e-15, time_limit=60)
+    assert (result.status, result.options["width"]) == ("iteration_limit", 1e-15)
+    assert "rounding" in result.message
+
+
+def test_a_width_that_was_reached_is_not_said_to_be_missed(monkeypatch):
+    def gives_up_just_in_time(*arguments):
+        return dataclasses.replace(narrowing.narrow(*arguments), obstacle="the nodes ran out")
+
+    monkeypatch.setattr(bounds, "narrow", gives_up_just_in_time)
+    result = solve(known.uniform_vendor().problem, MonteCarlo(64, seed=0), width=1e-2)
+    assert result.status == "optimal"
+    assert "Could not" not in result.message
+
+
+@pytest.mark.parametrize(
+    ("problem", "optimum", "width"),
+    [
+        (known.vendor(stats.randint(0, 4), offset=-1.5), 0.0, 1e-8),
+        (
+            Problem(c=[-1e6], x_bounds=(1, 1), W=[[1]], T=[[0]], h=[stats.randint(1e6, 1e6 + 2)], p=[1]),
+            0.5,
+            1e-2,
+        ),
+        # The best worst case has x = 2.25, where a demand of 0 or 3 costs 2.25.
+        (known.vendor(stats.randint(0, 4)).with_cvar(weight=1, level=0.999), 2.25, 1e-5),
+    ],
+    ids=["offset", "stages", "cvar"],
+)
+def test_the_tolerance_follows_the_costs_that_are_solved_for(problem, optimum, width):
+    result = solve(problem, width=width)
+    assert result.status == "optimal"
+    assert result.certificate.lower <= optimum <= result.certificate.upper <= result.certificate.lower + width
 
 
 def test_an_interrupt_keeps_the_wider_bounds(monkeypatch):

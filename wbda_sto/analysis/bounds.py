@@ -199,14 +199,15 @@ def narrowed(
 
     tried = narrow(plan, solved.x, _WITHIN * (width - taken_by_gap(found)), resources, tol, clock, judge)
     attained = judge(tried.costs, tried.plan)
-    remarks = [found.message, *tried.costs.remarks(tried.plan), tried.remark]
-    message = " ".join(filter(None, dict.fromkeys(remarks)))
     if not np.isfinite(attained.upper):  # the larger sample has met outcomes that x cannot serve
         relaxed, loss = signed((found.lower_estimate, found.upper_estimate)[problem.maximize], sign), np.inf
     else:
         mean, loss = attained.mean - found.gap_estimate, found.gap
         relaxed = around(mean, mean - (attained.lower - loss))
     lower, upper = [signed(estimate, sign) for estimate in (relaxed, attained)][:: int(sign)]
+    remarks = [remark for remark in tried.costs.remarks(tried.plan) if remark not in found.message]
+    if upper.upper - lower.lower > width:  # the gap may have taken less than was left for it
+        remarks += tried.remarks(width)
     return dataclasses.replace(
         found,
         lower=lower.lower,
@@ -215,7 +216,7 @@ def narrowed(
         relative_gap=_relative(loss, lower.lower, upper.upper),
         lower_estimate=lower,
         upper_estimate=upper,
-        message=message,
+        message=" ".join([found.message, *remarks]).strip(),
         evaluations=found.evaluations + tried.evaluations,
         time=found.time + clock.elapsed,
     )

@@ -157,7 +157,7 @@ def evaluate(
     if width is not None and rule.randomised and problem.joint.outcomes != 1:
         first = first_plan(problem, rule, replications, confidence)
         found = narrow(first, given, width, resources, tol, clock, judge)
-        plan, point, costs, remarks = found.plan, found.x, found.costs, [found.remark] * bool(found.remark)
+        plan, point, costs, remarks = found.plan, found.x, found.costs, found.remarks(width)
     else:
         plan = SamplingPlan.draw(problem, rule, Stream.EVALUATION, replications, confidence, least=1)
         plan = weighted(plan, given, resources, clock)

@@ -8,11 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wbda_sto.analysis.costs import Costs, stream_costs, with_value_at_risk
+from wbda_sto.analysis.costs import Costs, solver_error, steepest_slope, stream_costs, with_value_at_risk
+from wbda_sto.analysis.decision import neutral
 from wbda_sto.analysis.sampling_plan import MOST_GROWTH, MOST_NODES, Clock, SamplingPlan, Stream
 from wbda_sto.analysis.weighting import weighted
 from wbda_sto.model import Problem
+from wbda_sto.model.data import first_stage_cost
 from wbda_sto.results.certificate import Estimate
+from wbda_sto.results.result import Result
 from wbda_sto.rules import Rule
 from wbda_sto.scenarios.seam import Resources
 
@@ -26,13 +29,17 @@ _FINEST = 1e-12
 
 @dataclass(frozen=True)
 class Narrowed:
-    """`remark` says why the interval stayed too wide, if it did."""
+    """`obstacle` says in a clause why the interval stayed too wide, if it did."""
 
     plan: SamplingPlan
     x: np.ndarray  # with its value at risk
     costs: Costs
     evaluations: int
-    remark: str = ""
+    obstacle: str = ""
+
+    def remarks(self, width: float) -> list[str]:
+        """`width` is the user's, of which the interval may have had only a part."""
+        return [f"Could not reach a width of {width:g}: {self.obstacle}."] * bool(self.obstacle)
 
 
 def narrow(
@@ -68,7 +75,7 @@ def narrow(
             return found
         tighter = tol_for_width(tol, costs.error / tol, width)
         if why := _hopeless(plan, nodes, costs.error * tighter / tol, width):
-            return dataclasses.replace(found, remark=f"Could not reach a width of {width:g}: {why}.")
+            return dataclasses.replace(found, obstacle=why)
         if costs.error <= width / 10:  # at the rate of Monte Carlo, this leaves half the work to replications
             growth = 1 << int(math.log2(np.clip(excess**2 / 2, 2, MOST_GROWTH)))
             nodes = min(growth * nodes, max(MOST_NODES, nodes))
@@ -79,6 +86,14 @@ def narrow(
 def first_plan(problem: Problem, rule: Rule, replications: int | None, confidence: float) -> SamplingPlan:
     count = _REPLICATIONS if replications is None else replications
     return SamplingPlan.draw(problem, rule, Stream.EVALUATION, count, confidence)
+
+
+def error_scale(problem: Problem, solved: Result) -> float:
+    """What multiplies a tolerance in the bounds. The objective is no guide, since its parts can cancel."""
+    plain = neutral(problem)
+    first = first_stage_cost(plain, solved.x[: len(plain.c)])
+    size = max(abs(solved.objective - plain.offset), abs(solved.objective - first))
+    return steepest_slope(problem) * float(solver_error(plain, size, 1.0))
 
 
 def tol_for_width(tol: float, size: float, width: float) -> float:

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from distributions import ModelError
 from distributions.inputs import positive_number
 from wbda_sto.analysis.bounds import bound, narrowed, taken_by_gap
-from wbda_sto.analysis.narrowing import first_plan, tol_for_width
+from wbda_sto.analysis.costs import solver_error
+from wbda_sto.analysis.narrowing import error_scale, first_plan, tol_for_width
 from wbda_sto.analysis.optima import Optimum, Solver, solve_sample
 from wbda_sto.analysis.sampling_plan import (
     MOST_GROWTH,
@@ -81,10 +82,15 @@ class Certifier:
         width, clock = positive_number(width, "width"), Clock(self.options.time_limit)
         goal, first = f"a width of {width:g}", growing_rule(self.problem, rule, "width")
         result = self.solve(first, self.options)
+        result = dataclasses.replace(result, options=result.options | {"width": width})
         if result.status != "optimal":
             return self._short(result, result.status, goal, result.message, clock)
-        size, options = abs(result.objective), dataclasses.replace(self.options, time_limit=clock.left)
-        options = dataclasses.replace(options, tol=tol_for_width(options.tol, size, width))
+        tol = tol_for_width(self.options.tol, error_scale(self.problem, result), width)
+        size = abs(result.objective - self.problem.offset)
+        if 2 * solver_error(self.problem, min(size, abs(result.objective)), tol) > width:
+            why = f"It is finer than the solver's rounding allows. x is optimal for the nodes of {first}."
+            return self._short(result, "iteration_limit", goal, why, clock)
+        options = dataclasses.replace(self.options, tol=tol, time_limit=clock.left)
         if self.problem.integers:
             options = dataclasses.replace(
                 options, mip_gap=tol_for_width(options.mip_gap or _MIP_GAP, size, 5 * width)
@@ -98,15 +104,16 @@ class Certifier:
         if result.status != "optimal" or found is None or _widest(found) <= width:
             return self._ended(result, result.status, result.message, clock)
         plan = first_plan(self.problem, first, self.replications, self.confidence)
+        said = found.message
         try:
-            found = narrowed(found, plan, result, width, self.resources, options.tol, Clock(clock.left))
+            found = narrowed(found, plan, result, width, self.resources, tol, Clock(clock.left))
         except STOPS as error:
             status, why = stopped(error)
             return self._short(result, status, goal, f"{why}.", clock)
         narrow = dataclasses.replace(result, certificate=found)
         if not found.upper - found.lower <= width:
             return self._short(narrow, "iteration_limit", goal, found.message, clock)
-        news = found.message * (found.message not in result.message)
+        news = found.message.removeprefix(said).strip()
         return self._ended(narrow, "optimal", f"{result.message} {news}", clock)
 
     def until(self, rule: Rule | None, shortfall: Callable[[Certificate], float], goal: str) -> Result:
@@ -197,8 +204,11 @@ class Certifier:
         return ""
 
     def _short(self, result: Result, status: str, goal: str, why: str, clock: Clock) -> Result:
-        gap = result.certificate.relative_gap if result.certificate else math.inf
-        reached = f" The relative gap of this x is at most {gap:.3g}." if math.isfinite(gap) else ""
+        found, reached = result.certificate, ""
+        if found and "width" in goal and math.isfinite(apart := found.upper - found.lower):
+            reached = f" The bounds are {apart:.3g} apart."
+        elif found and math.isfinite(found.relative_gap):
+            reached = f" The relative gap of this x is at most {found.relative_gap:.3g}."
         return self._ended(result, status, f"Could not certify {goal}.{reached} {why}", clock)
 
     def _ended(self, result: Result, status: str, message: str, clock: Clock) -> Result:
