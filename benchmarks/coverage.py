@@ -19,21 +19,22 @@ from wbda_sto import MonteCarlo, Sobol, evaluate, solve, value_of_information
 
 REQUIRED = 0.92
 NODES = 64
-CALLS = ("certify", "evaluate", "gap", "width", "evpi")
-GAP, WIDTH = 1e-3, 5e-3  # relative
+CALLS = ("certify", "evaluate", "gap", "evpi")
+GAP = 1e-3
 
 
 @dataclass(frozen=True)
 class Study:
-    """`gaps` are for Monte Carlo and Sobol: so tight that the first round often fails."""
+    """`gaps` are for Monte Carlo and Sobol: so tight that the first round often fails. So are `widths`."""
 
     model: Callable[[], known.Known]
     gaps: tuple[float, float] | None = None
+    widths: tuple[float, float] | None = None
 
 
 STUDIES = {
-    "newsvendor": Study(known.uniform_vendor, (5e-2, 1.8e-4)),
-    "farmer, maximised": Study(known.farmer_profit, (1.5e-3, 8e-5)),
+    "newsvendor": Study(known.uniform_vendor, (5e-2, 1.8e-4), (2e-2, 2e-4)),
+    "farmer, maximised": Study(known.farmer_profit, (1.5e-3, 8e-5), (1000.0, 30.0)),
     "correlated normal": Study(known.correlated_depots, (4.5e-2, 3.5e-3)),
     "lognormal": Study(known.skewed_vendor),
     "three outcomes": Study(known.discrete_vendor),
@@ -48,16 +49,16 @@ class Coverage:
     width: float  # the median distance of the bounds, relative
 
 
-def coverage(model: known.Known, family: type, gap: float | None, seeds: int) -> Coverage:
-    """Of `solve(certify=True)`, or of `solve(gap=)`. A run that is not optimal counts as a miss."""
+def coverage(model: known.Known, family: type, goal: dict[str, float], seeds: int) -> Coverage:
+    """Of `solve(certify=True)`, with a gap or a width as the `goal`. A run that is not optimal counts as a miss."""
     held, bounded, grown, widths = 0, 0, 0, []
     for seed in range(seeds):
-        result = solve(model.problem, family(NODES, seed=seed), certify=True, gap=gap, threads=1)
+        result = solve(model.problem, family(NODES, seed=seed), certify=True, threads=1, **goal)
         if result.status != "optimal":
             continue
         found, size = result.certificate, abs(model.optimum)
         held += found.lower <= model.optimum <= found.upper
-        bounded += model.loss(result.x) <= (found.gap if gap is None else min(found.gap, gap * size))
+        bounded += model.loss(result.x) <= min(found.gap, goal.get("gap", math.inf) * size)
         grown += found.scenarios > NODES
         widths.append((found.upper - found.lower) / size)
     return Coverage(held / seeds, bounded / seeds, grown / seeds, statistics.median(widths or [float("nan")]))
@@ -80,8 +81,7 @@ def tail_coverage(
         elif call == "evpi":
             found = value_of_information(problem, x, rule, threads=1).evpi
         else:
-            goal = {"gap": {"gap": GAP}, "width": {"width": WIDTH * truth}}.get(call, {})
-            result = solve(problem, rule, certify=True, threads=1, **goal)
+            result = solve(problem, rule, certify=True, gap=GAP if call == "gap" else None, threads=1)
             if result.status != "optimal" or not math.isfinite(result.certificate.gap):
                 return math.inf, math.inf
             found = result.certificate
@@ -132,10 +132,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         study = STUDIES[name]
         model = study.model()
         for number, family in enumerate((MonteCarlo, Sobol)):
-            for gap in [None, study.gaps[number]] if study.gaps else [None]:
-                found = coverage(model, family, gap, options.seeds)
-                call = "`certify=True`" if gap is None else f"`gap={gap:g}`"
-                shares = [f"{found.optimum:.1%}", f"{found.gap:.1%}", f"{found.grown:.0%}" if gap else ""]
+            goals = {"gap": study.gaps, "width": study.widths}
+            for goal in [{}, *({key: values[number]} for key, values in goals.items() if values)]:
+                found = coverage(model, family, goal, options.seeds)
+                call = next((f"`{key}={value:g}`" for key, value in goal.items()), "`certify=True`")
+                shares = [f"{found.optimum:.1%}", f"{found.gap:.1%}", f"{found.grown:.0%}" if goal else ""]
                 print_row([name, family.__name__, call, *shares, f"{found.width:.1e}"])
                 worst = min(worst, found.optimum, found.gap)
     return int(worst < REQUIRED)

@@ -85,6 +85,15 @@ def test_every_outcome_leaves_only_the_tolerance():
     result = solve(model.problem, Exact(), width=1e-8, tol=1e-4)
     assert result.status == "optimal"
     assert result.certificate.lower <= model.optimum <= result.certificate.lower + 1e-8
+    found = evaluate(model.problem, result, Exact(), width=1e-8, tol=1e-4).objective
+    assert found.lower <= model.objective(result.x) <= found.lower + 1e-8
+
+
+def test_integer_decisions():
+    # Whole units for a demand of 10 U: 7 and 8 both cost 3.8, and the relaxation 3.75.
+    problem = known.vendor(stats.uniform(0, 10), x_integer=True, x_bounds=(0, 10))
+    found = solve(problem, Sobol(32, seed=0), width=1e-2).certificate
+    assert found.lower <= 3.8 <= found.upper <= found.lower + 1e-2
 
 
 def test_a_width_out_of_reach_is_not_called_optimal(monkeypatch):

@@ -119,6 +119,7 @@ def test_certificates_and_the_value_of_information(cli, as_json):
     assert bounds["lower"] <= 0.375 <= bounds["upper"] <= bounds["lower"] + 1e-4
     cost = as_json("evaluate newsvendor 0.75 --width 1e-5")["objective"]
     assert cost["lower"] <= 0.375 <= cost["upper"] <= cost["lower"] + 1e-5
+    assert "rounding" in as_json("evaluate newsvendor 0.75 --width 1e-15", code=1)["message"]
     assert "EVPI" in cli("solve newsvendor -n 16 --evpi --replications 2").stdout
 
 

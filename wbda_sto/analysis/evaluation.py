@@ -16,7 +16,7 @@ from wbda_sto.analysis.costs import Costs, sense, stream_costs, with_value_at_ri
 from wbda_sto.analysis.decision import read_decision
 from wbda_sto.analysis.distribution import Distribution
 from wbda_sto.analysis.intervals import around, proportion, signed
-from wbda_sto.analysis.narrowing import first_plan, narrow
+from wbda_sto.analysis.narrowing import ROUNDING, Narrowed, first_plan, narrow, tol_for_width
 from wbda_sto.analysis.sampling_plan import Clock, SamplingPlan, Stream, growing_rule, nothing_random
 from wbda_sto.analysis.weighting import weighted
 from wbda_sto.dispatch import keeps_cluster_awake
@@ -163,8 +163,10 @@ def evaluate(
         plan = weighted(plan, given, resources, clock)
         point = with_value_at_risk(problem, given, plan.rule, resources, tol)
         costs = stream_costs(problem, point, plan.samples, resources, tol, clock)
-        if width is not None and 2 * costs.error > width:
-            remarks = [f"Could not reach a width of {width:g}: tighten tol."]
+        if width is not None and 2 * costs.error > width:  # every outcome is listed, so only tol counts
+            tol = tol_for_width(tol, costs.error / tol, width)
+            costs = stream_costs(problem, point, plan.samples, resources, tol, clock)
+            remarks = Narrowed(plan, point, costs, 0, ROUNDING * (2 * costs.error > width)).remarks(width)
     sign, objective = sense(problem), judge(costs, plan)
     cost = plan.estimate(costs.cost, costs.error, costs.cost_span)
     value_at_risk, cvar = _tail(problem, costs, cost)

@@ -25,6 +25,7 @@ _MOST_REPLICATIONS = 256
 _NEAR = 1.7  # times the width, from which more replications are cheaper than larger ones
 _SOLVERS_SHARE = 0.02  # of the width
 _FINEST = 1e-12
+ROUNDING = "it is finer than the solver's rounding allows"
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,7 @@ def tol_for_width(tol: float, size: float, width: float) -> float:
 
 def _hopeless(plan: SamplingPlan, nodes: int, error: float, width: float) -> str:
     if error > width / 10:
-        return "it is finer than the solver's rounding allows"
+        return ROUNDING
     if 2 * plan.beyond >= width:
         return "outcomes beyond any node may be worth more than that"
     return f"the replications have reached {nodes:,} nodes" if nodes >= MOST_NODES else ""

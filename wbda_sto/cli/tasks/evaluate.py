@@ -1,6 +1,7 @@
 """`wbda-sto evaluate`."""
 
 import functools
+import math
 import warnings
 from typing import Any
 
@@ -44,7 +45,8 @@ def run(
     report = Report(
         thing=evaluation,
         parts=[facts, message],
-        succeeded=not evaluation.failed,
+        succeeded=not evaluation.failed
+        and not 2 * evaluation.objective.half_width > options.get("width", math.inf),
         to_csv=functools.partial(write_csv, header=header, rows=evaluation.quantiles.items()),
     )
     for key in wanted:
