@@ -50,7 +50,7 @@ class Coverage:
 
 
 def coverage(model: known.Known, family: type, goal: dict[str, float], seeds: int) -> Coverage:
-    """Of `solve(certify=True)`, with a gap or a width as the `goal`. A run that is not optimal counts as a miss."""
+    """Of `solve(certify=True)`, with a gap or a width as the `goal`. Any other status is a miss."""
     held, bounded, grown, widths = 0, 0, 0, []
     for seed in range(seeds):
         result = solve(model.problem, family(NODES, seed=seed), certify=True, threads=1, **goal)

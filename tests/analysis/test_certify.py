@@ -37,7 +37,7 @@ def on_call(monkeypatch, module, name, number, change):
 def test_coverage():
     # At a true 95%, more than 6 misses in 48 has probability 0.01.
     found = [
-        coverage.coverage(study.model(), family, gap, seeds=8)
+        coverage.coverage(study.model(), family, {"gap": gap} if gap else {}, seeds=8)
         for study in list(coverage.STUDIES.values())[:3]
         for family, gap in ((MonteCarlo, None), (Sobol, study.gaps[1]))
     ]
