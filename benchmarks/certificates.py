@@ -12,26 +12,21 @@ from pathlib import Path
 
 from benchmarks.cases import DEFAULT_SMPS
 from benchmarks.harness import print_row, print_table
-from wbda_sto import Certificate, Problem, Sobol, evaluate, read_smps, solve
-from wbda_sto.analysis.evaluation import Evaluation
+from wbda_sto import Certificate, Problem, Sobol, read_smps, solve
 
 # Each is worth less than a tenth of the published half-widths.
 TOLERANCES = {"ssn": 1e-5, "20term": 1e-6, "storm": 1e-7}
 
 
-def intervals(
-    problem: Problem, published: dict, tol: float, options: argparse.Namespace
-) -> tuple[Certificate, Evaluation | None]:
+def certificate(problem: Problem, published: dict, tol: float, options: argparse.Namespace) -> Certificate:
     """Ask for the published widths, and leave the sample sizes to the solver."""
     span = ends(published["upper"])[1] - ends(published["lower"])[0]
-    lower, upper = (2 * options.widen * published[side]["half_width"] for side in ("lower", "upper"))
-    rule, common = Sobol(128, seed=options.seed), {"tol": tol, "threads": options.threads}
-    result = solve(problem, rule, width=min(options.widen * span, lower), **common)
+    lower, upper = (2 * published[side]["half_width"] for side in ("lower", "upper"))
+    widths = options.widen * min(span, lower), options.widen * upper
+    result = solve(problem, Sobol(128, seed=options.seed), width=widths, tol=tol, threads=options.threads)
     if result.status != "optimal":
         raise SystemExit(result.message)
-    if 2 * result.certificate.upper_estimate.half_width <= upper:
-        return result.certificate, None
-    return result.certificate, evaluate(problem, result, rule, width=upper, **common)
+    return result.certificate
 
 
 def ends(published: dict[str, float]) -> tuple[float, float]:
@@ -55,12 +50,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for name in options.cases:
         reference, problem = references[name], read_smps(options.smps / name)
         started = time.perf_counter()
-        found, cost = intervals(problem, reference, TOLERANCES[name], options)
+        found = certificate(problem, reference, TOLERANCES[name], options)
         seconds = time.perf_counter() - started
-        upper = cost.objective if cost else found.upper_estimate
         solved = f"{found.replications} × {found.scenarios:,} solved"
-        tried = f"{cost.replications * cost.scenarios if cost else found.evaluations:,} tried"
-        for side, ours, samples in (("lower", found.lower_estimate, solved), ("upper", upper, tried)):
+        tried = f"{found.evaluations:,} tried"
+        for side, ours, samples in (
+            ("lower", found.lower_estimate, solved),
+            ("upper", found.upper_estimate, tried),
+        ):
             theirs = reference[side]
             low, high = ends(theirs)
             ratio = ours.half_width / theirs["half_width"]

@@ -29,7 +29,7 @@ def solve(
     method: str = "auto",
     tol: float = 1e-7,
     gap: float | None = None,
-    width: float | None = None,
+    width: float | tuple[float, float] | None = None,
     mip_gap: float | None = None,
     certify: bool = False,
     replications: int | None = None,
@@ -64,7 +64,8 @@ def solve(
     of `rule`, until that relative gap is certified, and the status is "optimal" only then. `time_limit`
     covers all of it. With `Cells` the bounds are certain where the model allows it, and `gap` cuts cells
     until they meet. With no rule and no `replications`, `gap` tries that first in up to three dimensions.
-    `width` grows the samples until the bounds are at most that far apart, in the objective's units.
+    `width` grows the samples until the bounds are at most that far apart, in the objective's units. A pair
+    gives that, and a narrower width for the interval of the cost of x.
 
     The rest are for the long-step and short-step methods, and are named as in Section 2.4 of the paper.
     `k_tilde="estimate"` takes an upper bound on K̃ along the path. That is the default for `Importance`

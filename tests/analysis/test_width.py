@@ -51,6 +51,18 @@ def test_the_interval_of_a_cost_is_that_narrow_and_holds_it(build, rule, width):
     assert found.lower <= model.objective(x) <= found.upper <= found.lower + width
 
 
+@pytest.mark.parametrize(
+    ("build", "widths"), [(known.uniform_vendor, (1e-2, 1e-5)), (known.farmer_profit, (100, 1))]
+)
+def test_the_cost_of_x_can_have_a_width_of_its_own(build, widths):
+    model = build()
+    result = solve(model.problem, width=widths, confidence=0.999)
+    found = result.certificate
+    cost = found.lower_estimate if found.maximize else found.upper_estimate
+    assert found.lower <= model.optimum <= found.upper <= found.lower + widths[0]
+    assert cost.lower <= model.objective(result.x) <= cost.upper <= cost.lower + widths[1]
+
+
 def test_the_sample_is_about_as_large_as_the_variance_demands():
     model, x = known.uniform_vendor(), np.array([0.6])
     found = evaluate(model.problem, x, MonteCarlo(16, seed=0), width=4e-3)

@@ -28,6 +28,8 @@ from wbda_sto.rules import Rule
 from wbda_sto.rules.cells import Cells
 from wbda_sto.scenarios.seam import Resources
 
+# A good x is optimal in many replications, whatever their nodes. Two that differ show the spread of its gap.
+_ALIKE = 0.85
 _WITHIN = 0.999  # leaves room for the rounding of the bounds
 
 
@@ -139,7 +141,7 @@ def bound(
     relaxed, attained = plan.estimate(optima.values, optima.error, costs.span), costs.estimate(plan)
     # A cost that grows without limit does so for x and for the optimum alike.
     common = dataclasses.replace(plan, beyond=0.0)
-    gap = common.estimate(costs.objective - optima.values, optima.error + costs.error, costs.span)
+    gap = common.estimate(costs.objective - optima.values, optima.error + costs.error, costs.span, _ALIKE)
     remarks = nothing_random(problem) + optima.remarks + costs.remarks(plan)
     if separate is not None and attained.mean != np.inf:
         more = _costs(separate, x, optima, resources, tol, clock)
@@ -182,14 +184,15 @@ def narrowed(
     found: Certificate,
     plan: SamplingPlan,
     solved: Result,
-    width: float,
+    widths: tuple[float, float],
     resources: Resources,
     tol: float,
     clock: Clock,
 ) -> Certificate:
-    """The certificate of `solved`, with bounds `width` apart, which must exceed `taken_by_gap`.
+    """The certificate of `solved`, within these `widths`: of its bounds, and of the cost of x.
 
-    The optimum lies within the gap below the cost of x. So samples that only try x narrow both bounds.
+    The optimum lies within the gap below the cost of x. So samples that only try x narrow both bounds, as far
+    as `taken_by_gap` leaves room.
     """
     problem, sign = plan.problem, sense(plan.problem)
     bought = float(abs(np.nan_to_num(solved.duals)) @ row_violation(problem, solved.x))
@@ -197,7 +200,10 @@ def narrowed(
     def judge(costs: Costs, sampled: SamplingPlan) -> Estimate:
         return dataclasses.replace(costs, error=costs.error + bought).estimate(sampled)
 
-    tried = narrow(plan, solved.x, _WITHIN * (width - taken_by_gap(found)), resources, tol, clock, judge)
+    width, own = widths
+    tried = narrow(
+        plan, solved.x, _WITHIN * min(own, width - taken_by_gap(found)), resources, tol, clock, judge
+    )
     attained = judge(tried.costs, tried.plan)
     if not np.isfinite(attained.upper):  # the larger sample has met outcomes that x cannot serve
         relaxed, loss = signed((found.lower_estimate, found.upper_estimate)[problem.maximize], sign), np.inf
@@ -208,6 +214,8 @@ def narrowed(
     remarks = [remark for remark in tried.costs.remarks(tried.plan) if remark not in found.message]
     if upper.upper - lower.lower > width:  # the gap may have taken less than was left for it
         remarks += tried.remarks(width)
+    elif 2 * attained.half_width > own:
+        remarks += tried.remarks(own)
     return dataclasses.replace(
         found,
         lower=lower.lower,

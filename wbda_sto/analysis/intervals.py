@@ -29,14 +29,17 @@ def missable(replications: int, confidence: float) -> float:
     return 1 - ((1 - confidence) / 2) ** (1 / replications)
 
 
-def unseen_share(values: np.ndarray, error: float, joint: Joint, nodes: int, confidence: float) -> float:
+def unseen_share(
+    values: np.ndarray, error: float, joint: Joint, nodes: int, confidence: float, alike: float
+) -> float:
     """The probability that discrete data may have misplaced in every replication alike.
 
     An outcome of probability 0.3 gets 307 of 1,024 stratified nodes four times in five, and else 308. Ten
-    replications can all get 307, and then their spread shows none of their error.
+    replications can all get 307, and then their spread shows none of their error. That is taken to
+    have happened if over the share `alike` of the values agree.
     """
     missed = missable(len(values), confidence)
-    if np.mean(abs(values - np.median(values)) <= error) > 0.5 and _has_atoms(joint):
+    if np.mean(abs(values - np.median(values)) <= error) > alike and _has_atoms(joint):
         return missed / nodes
     return max((share for share in _roundings(joint, nodes) if share < missed), default=0.0) / nodes
 

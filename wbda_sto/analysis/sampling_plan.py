@@ -79,7 +79,7 @@ class SamplingPlan:
         numbers = range(len(self.samples), len(self.samples) + more)
         return replace(self, samples=(*self.samples, *map(self.rule.replicate(stream).replicate, numbers)))
 
-    def estimate(self, values: np.ndarray, error: float, span: float) -> Estimate:
+    def estimate(self, values: np.ndarray, error: float, span: float, alike: float = 0.5) -> Estimate:
         """The mean of a value from each sample, solved to within `error`, of a cost of range `span`."""
         if np.isnan(values).any():
             return unknown()
@@ -88,7 +88,9 @@ class SamplingPlan:
             return around(np.inf if values.max() == np.inf else -np.inf, 0.0)
         if not self.rule.randomised:
             return around(values[0], error) if self.rule.exact else unknown(values[0])
-        unseen = span * unseen_share(values, error, self.problem.joint, self.plain_nodes, self.confidence)
+        unseen = span * unseen_share(
+            values, error, self.problem.joint, self.plain_nodes, self.confidence, alike
+        )
         # A ratio's bias is at most its deviation times that of its denominator (Hartley and Ross).
         bias = self.mass_error * values.std()
         return around(

@@ -74,20 +74,23 @@ class Certifier:
         result = tight.until(rule, lambda found: found.relative_gap / gap, f"a relative gap of {gap:g}")
         return dataclasses.replace(result, options=result.options | {"gap": gap})
 
-    def to_width(self, rule: Rule | None, width: float) -> Result:
-        """Solve on growing samples until the bounds on the optimum are at most `width` apart.
+    def to_width(self, rule: Rule | None, asked: float | tuple[float, float]) -> Result:
+        """Solve on growing samples until the bounds on the optimum are at most a width apart.
 
         Samples are solved only until the gap of x fits within that. The rest only try x, which is cheaper.
+        A second width is for the interval of its cost.
         """
-        width, clock = positive_number(width, "width"), Clock(self.options.time_limit)
+        (width, own), clock = _widths(asked), Clock(self.options.time_limit)
         goal, first = f"a width of {width:g}", growing_rule(self.problem, rule, "width")
         result = self.solve(first, self.options)
-        result = dataclasses.replace(result, options=result.options | {"width": width})
+        result = dataclasses.replace(
+            result, options=result.options | {"width": width if own == width else [width, own]}
+        )
         if result.status != "optimal":
             return self._short(result, result.status, goal, result.message, clock)
-        tol = tol_for_width(self.options.tol, error_scale(self.problem, result), width)
+        tol = tol_for_width(self.options.tol, error_scale(self.problem, result), own)
         size = abs(result.objective - self.problem.offset)
-        if 2 * solver_error(self.problem, min(size, abs(result.objective)), tol) > width:
+        if 2 * solver_error(self.problem, min(size, abs(result.objective)), tol) > own:
             why = f"It is finer than the solver's rounding allows. x is optimal for the nodes of {first}."
             return self._short(result, "iteration_limit", goal, why, clock)
         options = dataclasses.replace(self.options, tol=tol, time_limit=clock.left)
@@ -97,21 +100,23 @@ class Certifier:
             )
 
         result = dataclasses.replace(self, options=options).until(
-            rule, lambda found: _short_of(width, found), goal
+            rule, lambda found: _short_of(width, own, found), goal
         )
-        result = dataclasses.replace(result, options=result.options | {"width": width})
+        result = dataclasses.replace(
+            result, options=result.options | {"width": width if own == width else [width, own]}
+        )
         found = result.certificate
-        if result.status != "optimal" or found is None or _widest(found) <= width:
+        if result.status != "optimal" or found is None or _excess(width, own, found) <= 1:
             return self._ended(result, result.status, result.message, clock)
         plan = first_plan(self.problem, first, self.replications, self.confidence)
         said = found.message
         try:
-            found = narrowed(found, plan, result, width, self.resources, tol, Clock(clock.left))
+            found = narrowed(found, plan, result, (width, own), self.resources, tol, Clock(clock.left))
         except STOPS as error:
             status, why = stopped(error)
             return self._short(result, status, goal, f"{why}.", clock)
         narrow = dataclasses.replace(result, certificate=found)
-        if not found.upper - found.lower <= width:
+        if not _excess(width, own, found) <= 1:
             return self._short(narrow, "iteration_limit", goal, found.message, clock)
         news = found.message.removeprefix(said).strip()
         return self._ended(narrow, "optimal", f"{result.message} {news}", clock)
@@ -222,19 +227,27 @@ class Certifier:
         )
 
 
-def _widest(found: Certificate) -> float:
-    return max(
-        found.upper - found.lower, 2 * found.lower_estimate.half_width, 2 * found.upper_estimate.half_width
-    )
+def _widths(asked: float | tuple[float, float]) -> tuple[float, float]:
+    """Of the bounds, and of the cost of x, which is at most that."""
+    width, own = asked if isinstance(asked, tuple | list) and len(asked) == 2 else (asked, asked)
+    width = positive_number(width, "width")
+    return width, min(width, positive_number(own, "width"))
 
 
-def _short_of(width: float, found: Certificate) -> float:
+def _excess(width: float, own: float, found: Certificate) -> float:
+    """The factor by which the widest interval is too wide."""
+    optimum, cost = (found.lower_estimate, found.upper_estimate)[:: -1 if found.maximize else 1]
+    return max((found.upper - found.lower) / width, 2 * optimum.half_width / width, 2 * cost.half_width / own)
+
+
+def _short_of(width: float, own: float, found: Certificate) -> float:
     """At most 1 if the bounds are near enough, or if it is cheapest to narrow them by trying x."""
-    apart, share = _widest(found) / width, taken_by_gap(found) / width
+    apart, share = _excess(width, own, found), taken_by_gap(found) / width
     if found.exact:
         return apart
     cheap = share < _GAPS_MOST and (apart / (1 - share)) ** 2 <= _TRIES
-    return share if cheap else min(apart**2, share / _GAPS_SHARE, max(1.1, share / _GAPS_MOST))
+    free = max(_GAPS_SHARE, 1 - own / width)  # the cost of x needs no more than the rest
+    return share if cheap else min(apart**2, share / free, max(1.1, share / _GAPS_MOST))
 
 
 def _growth(rule: Rule, shortfalls: dict[int, float]) -> int:
