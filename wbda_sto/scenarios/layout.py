@@ -59,6 +59,7 @@ class Layout:
         self.sparse_B = B[np.concatenate([each.border for each in members])]
         self.B, self._Bt = for_products(self.sparse_B), for_products(self.sparse_B.T)
         self.border = self.B.shape[0]
+        self.largest_part = int(np.bincount(part[len(form.second.rows) :]).max(initial=0))  # in columns
 
         self.block_entries, self.block_offsets = _end_to_end([each.block for each in sections], {"weight"})
         self.factor_entries, self.factor_offsets = _end_to_end(

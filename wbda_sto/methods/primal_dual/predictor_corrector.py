@@ -18,6 +18,7 @@ from wbda_sto.scenarios.seam import Scenarios
 
 _LIGHT = Regularisation(primal=1e-9, free=1e-8, dual=1e-9, relative=1e-15, fading=1e3)
 _NEAR = 1e-3  # relative gap
+_LARGE_PART = 200  # columns in one connected part of the second stage
 _LAST_FALL = 60  # by which a step near the optimum can be trusted to divide the residuals
 
 
@@ -81,10 +82,12 @@ class Iterate:
         residual = max(measures.primal_residual, measures.dual_residual)
         last = gap <= tol * measures.reference and residual <= _LAST_FALL * tol
         near = bool(measures.gap < _NEAR * measures.reference)
+        # A column that blocks a small part lies at a kink in x, and holding it back misleads the first stage.
+        bold = not near and self.layout.largest_part >= _LARGE_PART
         step = self.corrector(
             system, self.predictor(system), gap / self.barriers, strategy.blocked_centering[near]
         )
-        return self.advance(step, overshoot=0.0 if near else strategy.overshoot, factor=not last)
+        return self.advance(step, overshoot=strategy.overshoot * bold, factor=not last)
 
     def regularise(self, regularisation: Regularisation) -> None:
         """Factor again, with other proximal terms."""
