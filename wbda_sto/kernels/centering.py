@@ -54,7 +54,7 @@ from wbda_sto.kernels.system import Elimination, Pattern, Regularisation, Scratc
 _FRACTION, _BLOCKED_FRACTION = 0.9995, 0.97
 _SECOND_ORDER_LIMIT, _BLOCKED_CENTERING = 1.5, 0.5
 _NO_RELEASE = (0.0, 0.0)
-_REACH = 100.0
+REACH = 100.0  # see `_dual_bound`
 _HOPELESS = 1e7  # residuals worth this many times the cost mean that the duals run along a Farkas ray
 
 
@@ -194,7 +194,7 @@ def _dual_bound(pattern: Pattern, scratch: Scratch, block: Block, cost: Vector) 
     """
     fall, rise, y = scratch.rate, scratch.D, block.y
     for j in range(pattern.n):
-        rise[j] = _REACH * (1.0 + abs(y[j]))
+        rise[j] = REACH * (1.0 + abs(y[j]))
         fall[j] = rise[j] if j < pattern.free else y[j]
     for k in range(pattern.n, pattern.size):
         j, room = pattern.bound_column[k - pattern.n], fall if pattern.bound_sign[k - pattern.n] > 0 else rise

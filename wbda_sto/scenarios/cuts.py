@@ -7,6 +7,7 @@ from scipy import sparse
 
 from wbda_sto.kernels.newton import WEIGHT
 from wbda_sto.scenarios import passes
+from wbda_sto.scenarios.lifting import lifts
 from wbda_sto.scenarios.seam import stateless
 from wbda_sto.scenarios.share import Share
 
@@ -18,6 +19,7 @@ class GroupSums:
     cost: np.ndarray
     bound: np.ndarray
     dual: np.ndarray  # E[Cᵀz], a row a group
+    lift: np.ndarray  # see `lifts`
     failed: int  # nodes that were not solved. Their bounds still hold, but not their costs
 
     def merge(self, other: "GroupSums") -> "GroupSums":
@@ -30,7 +32,11 @@ def _sums(share: Share, weights: np.ndarray, groups: np.ndarray, count: int) -> 
     row, slot, gather = share.layout.coupling
     terms = by_group @ share.by_node(blocks.z[:, row] * blocks.random[:, slot])
     return GroupSums(
-        by_group @ costs.sum(axis=1), by_group @ share.bounds(), terms @ gather, int(failed.sum())
+        cost=by_group @ costs.sum(axis=1),
+        bound=by_group @ share.bounds(),
+        dual=terms @ gather,
+        lift=lifts(share, by_group),
+        failed=int(failed.sum()),
     )
 
 
@@ -68,6 +74,7 @@ class WorstSums(GroupSums):
             np.maximum(self.cost, other.cost),
             np.where(theirs, other.bound, self.bound),
             np.where(theirs[:, None], other.dual, self.dual),
+            np.where(theirs[:, None], other.lift, self.lift),
             self.failed + other.failed,
         )
 

@@ -123,6 +123,13 @@ class Layout:
         values = np.concatenate([C.coefficient for C in parts])
         return row, slot, sparse.csr_array((values, (term.ravel(), columns)), (len(row), self.border))
 
+    @cached_property
+    def reduced_cost_place(self) -> np.ndarray:
+        """Where each of the standard form's columns stands in `Block.g`, unless it is pinned."""
+        place = np.full(len(self.form.second.lower), -1)
+        place[self.columns] = np.arange(len(self.columns))
+        return place
+
     def scratch(self, lanes: int) -> Scratch:
         scratch = Scratch(*(allocate(1, entries, lanes) for entries in self.scratch_entries))
         scratch.data[0] = np.concatenate([section.fixed for section in self.sections])[:, None]

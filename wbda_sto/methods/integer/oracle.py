@@ -1,4 +1,4 @@
-"""What the scenarios say of a first-stage point: its cost, and cuts that hold everywhere.
+"""What the scenarios say of a first-stage point: its cost, and cuts that hold wherever x is whole.
 
 Points are the user's x, and costs those of the standard form.
 """
@@ -22,6 +22,7 @@ from wbda_sto.scenarios import passes
 from wbda_sto.scenarios.layout import Layout
 from wbda_sto.scenarios.seam import Resources, Scenarios
 from wbda_sto.standard.form import StandardForm
+from wbda_sto.standard.switches import x_bounds
 from wbda_sto.standard.witnesses import recourse_violation
 
 _GROUPS = 32
@@ -29,7 +30,6 @@ _MOST_SLOPES = 4_000_000  # numbers that may come back to choose the groups; bey
 _NUDGE, _FAR = 1e-3, 10.0  # the share of the way to the interior, and the most of that way that counts
 _ROUGH = 1e-6  # the tolerance of a pass that gives only cuts
 _ITERATIONS = 150
-_ROUNDING = 1e-9  # by which a bound may miss a whole number
 _LEEWAY = 1e-8  # in a feasibility cut: two from opposite sides of an equation must not cross by rounding
 
 
@@ -74,11 +74,7 @@ class Oracle(contextlib.ExitStack):
         self.integer, n = problem.x_integer, len(problem.c)
         self.scale = self.form.first.column_scale[:n]
         self.c = problem.c / self.form.unit
-        lower, upper = (side[:n] * self.scale for side in (self.form.first.lower, self.form.first.upper))
-        self.bounds = (
-            np.where(self.integer, np.ceil(lower - _ROUNDING), lower),
-            np.where(self.integer, np.floor(upper + _ROUNDING), upper),
-        )
+        self.bounds = x_bounds(self.form)
         self._count = min(_GROUPS, scenarios.count)
         self._groups = np.arange(self._count)
         self._parts = np.zeros((0, n))
@@ -93,7 +89,7 @@ class Oracle(contextlib.ExitStack):
     def begin(self, point: Point, measures: Measures) -> Cuts:
         """Learn the groups and the first cuts from the relaxation, which has just ended at `point`."""
         scenarios, x = self.scenarios, self.form.user_x(point.x)
-        if self._count < scenarios.count <= _MOST_SLOPES // (scenarios.layout.border + 1):
+        if self._count < scenarios.count <= _MOST_SLOPES // (scenarios.layout.border + len(x)):
             self._groups = alike(self._here(x, np.arange(scenarios.count)).dual, self._count)
         cuts = self._optimality(self._here(x, self._groups), x)
         # The master would slide down the dual residual for ever.
@@ -206,7 +202,7 @@ class Oracle(contextlib.ExitStack):
 
 def _cuts(layout: Layout, sums: tasks.GroupSums, x: np.ndarray) -> Cuts:
     slope = layout.gradient(sums.dual.T).T[:, : len(x)] / layout.form.first.column_scale[: len(x)]
-    return Cuts(np.arange(len(slope)), sums.bound - slope @ x, slope)
+    return Cuts(np.arange(len(slope)), sums.bound - slope @ x + sums.lift[:, -1], slope + sums.lift[:, :-1])
 
 
 def _dual_residual(form: StandardForm, measures: Measures) -> np.ndarray:
