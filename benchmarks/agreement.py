@@ -1,7 +1,7 @@
 """Seeded random problems against HiGHS on the extensive form. The exit code is 1 if an answer contradicts it.
 
 The seeds take the kinds in turn. "forced" lowers the thresholds of the sparse first stage, the kept columns,
-the sections and the batched corner, so that small problems take the paths of large ones.
+the sections, the batched corner and inner iterations, so that small problems take the paths of large ones.
 """
 
 import argparse
@@ -28,9 +28,10 @@ KINDS = (
     *["badly scaled"] * 4,
     *["shaped"] * 4,
     *["random, forced"] * 2,
-    *["shaped, forced"] * 3,
+    *["shaped, forced"] * 2,
     *["planning"] * 2,
     "many nodes",
+    "many nodes, forced",
 )
 LARGEST = {"products": 300, "schedule": 5, "expansion": 100, "peak": 60, "network": 12, "portfolio": 50}
 
@@ -38,7 +39,7 @@ LARGEST = {"products": 300, "schedule": 5, "expansion": 100, "peak": 60, "networ
 def drawn(kind: str, seed: int) -> tuple[Problem, Problem, Rule]:
     """The problem for HiGHS, the same for us, and their nodes."""
     rule: Rule = Exact()
-    if kind == "many nodes":
+    if kind.startswith("many nodes"):
         problem, rule = hard_problem(seed)
     elif kind == "planning":
         rng = np.random.default_rng(seed)

@@ -16,8 +16,10 @@ import pytest
 from pytest import approx
 from scipy import stats
 
+from benchmarks import planning
 from benchmarks.cluster import Processes
 from tests.cluster import tasks
+from tests.methods.test_inner_iterations import at_any_size
 from tests.oracle import solve_extensive
 from wbda_sto import Exact, Gauss, ModelError, Nodes, Problem, Random, Sobol, solve
 from wbda_sto.builtin import capacity, farmer
@@ -54,6 +56,14 @@ def test_a_worker_is_killed_in_mid_solve(client, processes):
     assert result.status == "optimal"
     assert result.objective == approx(solve_extensive(problem, RULE).objective, rel=1e-6)
     undisturbed = [entry.objective for entry in solve(problem, RULE).history]
+    assert [entry.objective for entry in result.history] == approx(undisturbed, rel=1e-7)
+
+
+def test_inner_iterations_are_replayed(client, processes, monkeypatch):
+    at_any_size(monkeypatch)
+    problem = planning.build("peak:24:301").problem()
+    result = solve(problem, client=client, callback=at_iteration(9, processes.workers[0].kill))
+    undisturbed = [entry.objective for entry in solve(problem).history]
     assert [entry.objective for entry in result.history] == approx(undisturbed, rel=1e-7)
 
 

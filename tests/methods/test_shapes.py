@@ -21,6 +21,8 @@ from wbda_sto.scenarios.seam import layout_of
 FORCED = {
     "wbda_sto.methods.linear_system._ALWAYS_DENSE": 0,
     "wbda_sto.methods.linear_system._EVER_DENSE": 0,
+    "wbda_sto.methods.primal_dual.inner._DEAR": np.inf,
+    "wbda_sto.methods.primal_dual.inner.MOST_LAGGARDS": 0.5,
     "wbda_sto.scenarios.augmented._LONGEST": (2,),
     "wbda_sto.scenarios.partition._SIZE": 6,
     "wbda_sto.symbolic.cliques._LONG": 2,

@@ -25,6 +25,8 @@ from wbda_sto.scenarios.seam import Resources, ScenariosLostError
 from wbda_sto.scenarios.share import Share
 from wbda_sto.scenarios.threads import single_threaded_blas
 
+_ROUND_TRIP, _SENDING = 2e7, 300  # multiply-adds that take as long: 2 ms, and one entry of the Hessian
+
 
 @dataclass(frozen=True)
 class _Piece:
@@ -64,6 +66,12 @@ class ClusterScenarios:
         self._log: list[bytes] = []
         self._failed: set[int] = set()  # places in the log of tasks that raised, and may do so again
         self._session = Session(resources)
+
+    @property
+    def overhead(self) -> float:
+        """All workers stand idle meanwhile."""
+        pieces = max(1, len(self._pieces))
+        return pieces * (_ROUND_TRIP + pieces * _SENDING * len(self.layout.hessian_row))
 
     def run(self, task: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
         message = cloudpickle.dumps((task, args, kwargs))

@@ -14,10 +14,11 @@ from wbda_sto.kernels.system import Regularisation
 from wbda_sto.methods.paper.barrier import REPAIR, centering_regularisation
 from wbda_sto.methods.paper.barrier_recourse import centre_at
 from wbda_sto.rules import Rule
+from wbda_sto.scenarios.blocks import Totals
 from wbda_sto.scenarios.layout import Layout
 from wbda_sto.scenarios.passes import Accuracy, centre
 from wbda_sto.scenarios.seam import Scenarios
-from wbda_sto.scenarios.share import Share, Totals
+from wbda_sto.scenarios.share import Share
 
 _NULL = 1e-12  # eigenvalues below this share of the greatest are rounding, once the diagonal is 1
 _PILOT_NODES = 16

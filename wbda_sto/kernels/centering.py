@@ -23,7 +23,6 @@ from wbda_sto.kernels.newton import (
     MU_FACTOR,
     WEIGHT,
     Block,
-    Lengths,
     Room,
     aim,
     direction,
@@ -80,15 +79,9 @@ class Centering(NamedTuple):
 @routine
 def _step(pattern: Pattern, scratch: Scratch, block: Block, room: Room, idle: Mask) -> Mask:
     """Move the lanes that are not idle. Returns those whose step was full, which ends their residuals."""
-    primal, dual, y_left, s_left = lane_steps(pattern, room, (1.0, 1.0), (_FRACTION, _BLOCKED_FRACTION), 0.0)
-    move(
-        pattern,
-        scratch,
-        block,
-        Lengths(where(idle, 0.0, primal), where(idle, 0.0, dual), y_left, s_left),
-        1.0,
-    )
-    return (primal >= 1.0) & (dual >= 1.0)
+    lengths = lane_steps(pattern, room, (1.0, 1.0), (_FRACTION, _BLOCKED_FRACTION), 0.0)
+    move(pattern, scratch, block, lengths, idle, 1.0)
+    return (lengths.primal >= 1.0) & (lengths.dual >= 1.0)
 
 
 @routine

@@ -16,7 +16,18 @@ from typing import NamedTuple
 
 from wbda_sto.kernels.cholesky import solve
 from wbda_sto.kernels.compiler import inlined, routine
-from wbda_sto.kernels.lanes import Lanes, Pointer, Values, Vector, maximum, minimum, prefetch, splat, where
+from wbda_sto.kernels.lanes import (
+    Lanes,
+    Mask,
+    Pointer,
+    Values,
+    Vector,
+    maximum,
+    minimum,
+    prefetch,
+    splat,
+    where,
+)
 from wbda_sto.kernels.products import multiply, set_product
 from wbda_sto.kernels.records import following
 from wbda_sto.kernels.system import (
@@ -33,7 +44,7 @@ _NEARLY = 0.97
 _RIGID = 1e60  # the stiffness of a kept column, which leaves it no D
 _LEAST_LEFT = 1e-5  # of y or s after a step, whatever the rounding
 _LEFT_BY_OVERSHOOT = 0.1
-_MANY = 200  # columns, among which those that block a step are few
+MANY_COLUMNS = 200  # among which those that block a step are few
 
 # Entries of Block.weight: the scenario's weight in the sums, and the factors on its μ and on its costs.
 WEIGHT, MU_FACTOR, COST_FACTOR, WEIGHTS = range(4)
@@ -50,6 +61,7 @@ class Block(NamedTuple):
     g: Lanes  # Pattern.n entries, without the c of their bounds at zero
     q: Lanes
     c: Lanes
+    room: Lanes  # the longest step along the last direction of `correct`. Where it is 0, `advance` takes none
     report: Lanes  # the last cost; 1 where the last centering failed; with μ = 0, its bound on the cost
 
 
@@ -246,7 +258,7 @@ def lane_steps(
     few are held back: the next step mends the residuals that this leaves.
     """
     (primal, dual), (fraction, blocked) = wanted, fractions
-    beyond = overshoot > 0 and pattern.n - pattern.stiff >= _MANY
+    beyond = overshoot > 0 and pattern.n - pattern.stiff >= MANY_COLUMNS
     way, left = (overshoot, _LEFT_BY_OVERSHOOT) if beyond else (blocked, _LEAST_LEFT)
     y_free, s_free = room.primal >= _NEARLY * primal, room.dual >= _NEARLY * dual
     y_step = where(y_free, fraction * room.primal, minimum(way * room.primal, blocked * room.firm))
@@ -261,11 +273,15 @@ def lane_steps(
 
 @routine
 def move(
-    pattern: Pattern, scratch: Scratch, block: Block, lengths: Lengths, fading: float
+    pattern: Pattern, scratch: Scratch, block: Block, lengths: Lengths, idle: Mask, fading: float
 ) -> tuple[Vector, Vector]:
-    """Step. Returns Σ |dz z|, faded like δ, and Σ |dy y|. Times δ and ρ, they are the errors those leave."""
+    """Step, but not the idle lanes.
+
+    Returns Σ |dz z|, faded like δ, and Σ |dy y|. Times δ and ρ, they are the errors that those leave.
+    """
     y, s, c, rate = block.y, block.s, block.c, scratch.rate
-    primal, dual, y_left, s_left = lengths
+    primal, dual = where(idle, 0.0, lengths.primal), where(idle, 0.0, lengths.dual)
+    y_left, s_left = lengths.y_left, lengths.s_left
     dual_move = primal_move = splat(0.0, y)
     for j in range(pattern.free):
         y[j] += primal * rate[j]
@@ -284,4 +300,4 @@ def move(
         # Within a factor of two of |z| / min(1 + |z|, fading), without a division.
         dual_move += abs(scratch.dz[i]) * maximum(minimum(abs(z), 1.0), abs(z) * unfaded)
         block.z[i] = z
-    return dual_move, primal_move
+    return where(idle, 0.0, dual_move), where(idle, 0.0, primal_move)

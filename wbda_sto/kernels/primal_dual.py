@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from wbda_sto.kernels.compiler import kernel
-from wbda_sto.kernels.lanes import Values, maximum, splat, sqrt, take_ticket
+from wbda_sto.kernels.lanes import Values, maximum, minimum, splat, sqrt, take_ticket, where
 from wbda_sto.kernels.newton import (
     MU_FACTOR,
     WEIGHT,
@@ -85,6 +85,7 @@ def correct(
             room = direction(pattern, plan, scratch, block, kept, job.du, job.aimed)
             scratch.peak[PRIMAL_RATE] = maximum(scratch.peak[PRIMAL_RATE], 1.0 / room.primal)
             scratch.peak[DUAL_RATE] = maximum(scratch.peak[DUAL_RATE], 1.0 / room.dual)
+            block.room[0] = minimum(room.primal, room.dual)
             if job.look_only:
                 continue
             target = lane_target(job.target * block.weight[MU_FACTOR], room, job.blocked_centering)
@@ -125,8 +126,9 @@ def advance(
                 room = direction(pattern, plan, scratch, block, kept, job.du, True)
                 fractions = job.fraction, job.blocked_fraction
                 lengths = lane_steps(pattern, room, (job.primal, job.dual), fractions, job.overshoot)
-                dual_move, primal_move = move(pattern, scratch, block, lengths, regularisation.fading)
-                primal, dual = lengths.primal, lengths.dual
+                stays = block.room[0] <= 0.0
+                primal, dual = where(stays, 1.0, lengths.primal), where(stays, 1.0, lengths.dual)
+                dual_move, primal_move = move(pattern, scratch, block, lengths, stays, regularisation.fading)
                 scratch.total[DUAL_MOVE] += block.weight[WEIGHT] * primal * dual_move
                 scratch.total[PRIMAL_MOVE] += block.weight[WEIGHT] * dual * primal_move
                 scratch.peak[PRIMAL_RATE] = maximum(scratch.peak[PRIMAL_RATE], 1.0 / primal)

@@ -8,7 +8,7 @@ import numpy as np
 
 from wbda_sto.kernels import sweep
 from wbda_sto.methods.first_stage import FirstStage, Point
-from wbda_sto.scenarios.share import Totals
+from wbda_sto.scenarios.blocks import Totals
 
 _ROUNDING = 1e-13
 

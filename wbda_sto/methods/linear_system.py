@@ -42,6 +42,7 @@ class DenseMatrix:
         )
         self._frame = np.block([[Q, rows.T], [rows, np.zeros((len(rows),) * 2)]])
         self.bytes = 5 * self._frame.nbytes
+        self.effort = len(self._frame) ** 3 / 4 + 100 * self._frame.size  # comparable with `Layout.effort`
 
     def factor(self, corner: np.ndarray, added: np.ndarray, relative: float) -> Solver:
         """`added` is the diagonal, which also gains the `relative` share of the Hessian's."""
@@ -110,6 +111,7 @@ class SparseMatrix:
         self._places_in_matrix = pattern.row.astype(np.int32), pattern.column.astype(np.int32)
         (self._on_diagonal,) = np.nonzero(pattern.row == pattern.column)
         self._long = tree.multiply_adds > LONG_WORK
+        self.effort = 10 * tree.multiply_adds + 300 * (tree.entries + len(pattern.row))
         self.bytes = size_of(self._plan.records[0]) + 16 * sum(self._sizes) + 60 * len(pattern.row)
 
     def factor(self, corner: np.ndarray, added: np.ndarray, relative: float) -> Solver:

@@ -10,6 +10,7 @@ from wbda_sto.machine import available_threads
 from wbda_sto.scenarios.layout import Layout
 
 THREAD_WORK = 400_000  # multiply-adds in a pass that repay waking another thread
+MOST_LAGGARDS = 1 / 16  # of the scenarios
 _CHUNK_SUMS = 1 << 23  # numbers in all chunks' Hessians together
 _LARGE = 1_000_000  # multiply-adds in a scenario that repay compiling kernels with few lanes
 _FULL_BLOCK = 0.75 * LANES / FEW_LANES  # its time, against that of a block with few lanes
@@ -49,7 +50,7 @@ def chunk_starts(blocks: int, chunks: int) -> np.ndarray:
     """Where there are enough chunks, they shrink towards the end, so that the threads finish together."""
     done = np.arange(chunks + 1)
     if chunks < 4 * available_threads():
-        return done * blocks // chunks
+        return done * blocks // max(1, chunks)
     return done + (blocks - chunks) * done * (2 * chunks - done) // chunks**2
 
 
@@ -60,8 +61,11 @@ def size_of(arrays: Any) -> int:
     return arrays.nbytes if isinstance(arrays, np.ndarray) else 0
 
 
-def factors_that_fit(layout: Layout, nodes: int, lanes: int, threads: int, limit: float | None) -> int:
-    """How many blocks can keep their factor. Refuses a job that does not fit even if none does."""
+def what_fits(layout: Layout, nodes: int, lanes: int, threads: int, limit: float | None) -> tuple[int, bool]:
+    """How many blocks can keep their factor, and whether laggards can be copied, which is worth more.
+
+    Refuses a job that does not fit even without both.
+    """
     blocks = -(-nodes // lanes)
     least = 8 * lanes * (blocks * sum(layout.block_entries) + threads * sum(layout.scratch_entries))
     least += 8 * chunk_count(layout, blocks, lanes) * layout.corner_size + size_of(
@@ -74,6 +78,8 @@ def factors_that_fit(layout: Layout, nodes: int, lanes: int, threads: int, limit
             "Use a rule with fewer nodes, such as Sobol(4096), or a cluster",
             trifle=0,
         )
-        return int(
-            np.clip((memory_room() - least) // (8 * lanes * max(1, layout.factor_entries.values)), 0, blocks)
-        )
+        room = memory_room() - least
+    factor = 8 * lanes * max(1, layout.factor_entries.values)
+    copies = np.ceil(MOST_LAGGARDS * blocks) * (8 * lanes * sum(layout.block_entries) + factor)
+    fit = bool(copies <= room)
+    return int(np.clip((room - copies * fit) // factor, 0, blocks)), fit

@@ -7,8 +7,9 @@ import numpy as np
 from wbda_sto.kernels import centering, primal_dual
 from wbda_sto.kernels.newton import COST_FACTOR, MU_FACTOR, WEIGHT
 from wbda_sto.kernels.system import Regularisation
+from wbda_sto.scenarios.blocks import Blocks, Totals
 from wbda_sto.scenarios.layout import SecondPoint
-from wbda_sto.scenarios.share import Share, Totals
+from wbda_sto.scenarios.share import Share
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,11 +53,11 @@ def restart(share: Share, u: np.ndarray, point: SecondPoint, regularisation: Reg
     return advance(share, regularisation, primal_dual.Step(u, u, spread=True))
 
 
-def advance(share: Share, regularisation: Regularisation, step: primal_dual.Step) -> Totals:
+def advance(share: Blocks, regularisation: Regularisation, step: primal_dual.Step) -> Totals:
     return share.sweep(primal_dual.advance, regularisation, step, hessian=step.factor)
 
 
-def correct(share: Share, regularisation: Regularisation, correction: primal_dual.Correction) -> Totals:
+def correct(share: Blocks, regularisation: Regularisation, correction: primal_dual.Correction) -> Totals:
     return share.sweep(primal_dual.correct, regularisation, correction)
 
 

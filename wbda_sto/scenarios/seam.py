@@ -34,6 +34,10 @@ class Scenarios(Protocol):
     layout: Layout
     count: int
 
+    @property
+    def overhead(self) -> float:
+        """The time of sending out a pass and adding up its sums, as so much of `Layout.effort`."""
+
     def run(
         self,
         task: Callable[Concatenate[Share, Arguments], Summary],

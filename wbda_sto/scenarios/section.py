@@ -124,7 +124,7 @@ class Section:
         )
         # The length of each array.
         self.block = Block(
-            weight=WEIGHTS, random=randoms, y=size, s=size, z=order, g=n, q=order, c=size, report=3
+            weight=WEIGHTS, random=randoms, y=size, s=size, z=order, g=n, q=order, c=size, room=1, report=3
         )
         self.scratch = Scratch(
             data=len(self.fixed),

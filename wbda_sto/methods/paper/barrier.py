@@ -15,9 +15,9 @@ from wbda_sto.methods.convergence import Measures, measure
 from wbda_sto.methods.first_stage import NewtonSystem, Point, first_stage_of
 from wbda_sto.methods.monitor import Finished
 from wbda_sto.scenarios import passes
+from wbda_sto.scenarios.blocks import Totals
 from wbda_sto.scenarios.passes import Accuracy
 from wbda_sto.scenarios.seam import Scenarios
-from wbda_sto.scenarios.share import Totals
 
 REPAIR = np.array([1e-5, 1e-5])  # the first penalties of the columns and the rows, as multiples of μ
 # The sums include each scenario's next Newton step, so their error is of the order of the tolerance squared.

@@ -16,8 +16,8 @@ from wbda_sto.model import Problem
 from wbda_sto.model.point import read_x
 from wbda_sto.rules import Rule
 from wbda_sto.scenarios import passes
+from wbda_sto.scenarios.blocks import Totals
 from wbda_sto.scenarios.seam import Resources, Scenarios, chosen_rule
-from wbda_sto.scenarios.share import Totals
 
 _PRECISE = passes.Accuracy(tolerance=1e-8, feasibility=1e-9, patience=50, limit=100)
 

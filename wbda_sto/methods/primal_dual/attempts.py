@@ -50,7 +50,7 @@ _DAMPED = Strategy(
     fraction=0.9,
     patience=80,
 )
-STRATEGIES = (Strategy(overshoot=1.7), _COMMON, _FAR_PRIMAL, _FAR_BOTH, _DAMPED)
+STRATEGIES = (Strategy(overshoot=1.7, inner_iterations=True), _COMMON, _FAR_PRIMAL, _FAR_BOTH, _DAMPED)
 _STUCK = 6  # iterations
 
 

@@ -6,19 +6,24 @@ catches up over the next iterations, so a scenario at a kink does not hold up al
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from wbda_sto.kernels import sweep
+from wbda_sto.kernels.newton import MANY_COLUMNS
 from wbda_sto.kernels.primal_dual import Correction, Step
 from wbda_sto.kernels.system import Regularisation
 from wbda_sto.methods.convergence import Measures, measure
 from wbda_sto.methods.first_stage import FirstStage, NewtonSystem, Point
+from wbda_sto.methods.primal_dual.inner import Laggards, inner_steps, laggard_grade
 from wbda_sto.model.data import is_quadratic
-from wbda_sto.scenarios import passes
+from wbda_sto.scenarios import laggards, passes
 from wbda_sto.scenarios.layout import SecondPoint
 from wbda_sto.scenarios.seam import Scenarios
 
 _LIGHT = Regularisation(primal=1e-9, free=1e-8, dual=1e-9, relative=1e-15, fading=1e3)
 _NEAR = 1e-3  # relative gap
-_LARGE_PART = 200  # columns in one connected part of the second stage
+_CAUGHT_UP = 0.9  # the step that ends the inner iterations
+_RATES = [sweep.PRIMAL_RATE, sweep.DUAL_RATE]
 _LAST_FALL = 60  # by which a step near the optimum can be trusted to divide the residuals
 
 
@@ -39,8 +44,9 @@ class Strategy:
     blocked_centering: tuple[float, float] = (0.55, 0.9)  # early, and near the end: see `lane_target`
     fraction: float = 0.995  # of the way to a bound
     blocked_fraction: float = 0.94  # the same for a scenario that falls behind
-    enough: float = 0.0  # of the tolerance, at which the complementarity stops falling
     overshoot: float = 0.0  # in its place, until near the end: see `lane_steps`
+    inner_iterations: bool = False  # where they repay their cost: see `wbda_sto.methods.primal_dual.inner`
+    enough: float = 0.0  # of the tolerance, at which the complementarity stops falling
     patience: int = 25  # iterations in which the error must halve
 
 
@@ -50,6 +56,16 @@ class Start:
 
     point: Point
     recourse: SecondPoint
+
+
+@dataclass(frozen=True)
+class Aim:
+    """What one iteration is after."""
+
+    mu: float
+    centering: float  # see `lane_target`
+    overshoot: float
+    last: bool  # it is likely to come within the tolerance, and so leaves the scenarios unfactored
 
 
 class Iterate:
@@ -65,12 +81,17 @@ class Iterate:
         self.totals = scenarios.run(
             passes.restart, self.layout.B @ self.point.x, start.recourse, strategy.regularisation
         )
+        self._inner_steps = inner_steps(stage, scenarios) if strategy.inner_iterations else 0
 
     def iterate(self, measures: Measures, tol: float = 0.0) -> float:
-        """One predictor-corrector step. Returns the first stage's primal step length.
+        """One predictor-corrector step. Returns the first stage's primal step length."""
+        aim = self.aim(measures, tol)
+        step, correction = self.direction(self.scenarios, aim)
+        if self._inner_steps and (grade := laggard_grade(self.scenarios, measures, tol)):
+            return self.advance_laggards_first(grade, step, correction, aim)
+        return self.advance(self.scenarios, step, overshoot=aim.overshoot, factor=not aim.last)
 
-        A step that is likely to come within `tol` leaves the scenarios unfactored.
-        """
+    def aim(self, measures: Measures, tol: float) -> Aim:
         # μ may not run far ahead of feasibility, or the iterate would be caught against its bounds.
         strategy, now = self.strategy, measures.complementarity
         gap = min(
@@ -78,16 +99,16 @@ class Iterate:
             strategy.slowest_shrink * now,
         )
         gap = max(gap, min(now, strategy.enough * tol * measures.reference))
-        system = self.factor()
         residual = max(measures.primal_residual, measures.dual_residual)
-        last = gap <= tol * measures.reference and residual <= _LAST_FALL * tol
         near = bool(measures.gap < _NEAR * measures.reference)
         # A column that blocks a small part lies at a kink in x, and holding it back misleads the first stage.
-        bold = not near and self.layout.largest_part >= _LARGE_PART
-        step = self.corrector(
-            system, self.predictor(system), gap / self.barriers, strategy.blocked_centering[near]
+        bold = not near and self.layout.largest_part >= MANY_COLUMNS
+        return Aim(
+            mu=gap / self.barriers,
+            centering=strategy.blocked_centering[near],
+            overshoot=strategy.overshoot * bold,
+            last=gap <= tol * measures.reference and residual <= _LAST_FALL * tol,
         )
-        return self.advance(step, overshoot=strategy.overshoot * bold, factor=not last)
 
     def regularise(self, regularisation: Regularisation) -> None:
         """Factor again, with other proximal terms."""
@@ -106,15 +127,15 @@ class Iterate:
     def predictor(self, system: NewtonSystem) -> Point:
         return system.step(self.layout.gradient(self.totals.dual + self.totals.dual_step), 0.0)
 
-    def corrector(self, system: NewtonSystem, predictor: Point, target: float, centering: float) -> Point:
-        strategy = self.strategy
-        correction = Correction(self.layout.B @ predictor.x, target, strategy.second_order_limit, centering)
-        sums = self.scenarios.run(passes.correct, strategy.regularisation, correction)
-        gradient = self.layout.gradient(self.totals.dual + sums.dual_step)
-        own_target = self.first_stage_weight * target
-        return system.step(
-            gradient, own_target - self.point.second_order(predictor, strategy.second_order_limit)
-        )
+    def direction(self, moving: Scenarios | Laggards, aim: Aim) -> tuple[Point, Correction]:
+        """The first stage's corrected step, and the correction at which the scenarios now aim."""
+        system, limit = self.factor(), self.strategy.second_order_limit
+        predictor = self.predictor(system)
+        correction = Correction(self.layout.B @ predictor.x, aim.mu, limit, aim.centering)
+        sums = moving.run(passes.correct, self.strategy.regularisation, correction)
+        self.totals = replace(self.totals, dual_step=sums.dual_step)
+        target = self.first_stage_weight * aim.mu - self.point.second_order(predictor, limit)
+        return system.step(self.layout.gradient(self.totals.dual + sums.dual_step), target), correction
 
     def common_room(self, step: Point, aimed: bool) -> tuple[float, float]:
         """The primal and the dual step at which the first bound of either stage is reached."""
@@ -123,7 +144,7 @@ class Iterate:
         primal, dual = self.point.room(step)
         return 1 / max(1 / primal, peak[sweep.PRIMAL_RATE]), 1 / max(1 / dual, peak[sweep.DUAL_RATE])
 
-    def advance(self, step: Point, *, overshoot: float, factor: bool) -> float:
+    def advance(self, moving: Scenarios | Laggards, step: Point, *, overshoot: float, factor: bool) -> float:
         strategy, B = self.strategy, self.layout.B
         room = self.common_room(step, aimed=True) if strategy.common_step else self.point.room(step)
         primal, dual = (float(min(1.0, strategy.fraction * length)) for length in room)
@@ -134,6 +155,25 @@ class Iterate:
         move = Step(
             B @ self.point.x, B @ step.x, primal, dual, fraction, strategy.blocked_fraction, overshoot, factor
         )
-        self._factored = factor
-        self.totals = self.scenarios.run(passes.advance, strategy.regularisation, move)
+        self.totals, self._factored = moving.run(passes.advance, strategy.regularisation, move), factor
         return primal
+
+    def advance_laggards_first(self, grade: int, step: Point, correction: Correction, aim: Aim) -> float:
+        """x and the laggards take a few steps. Then the others take one, to where x has got."""
+        strategy, B, short = self.strategy, self.layout.B, 1.0
+        few = Laggards(
+            self.scenarios, grade, B @ self.point.x, self.totals, strategy.regularisation, correction
+        )
+        for left in reversed(range(self._inner_steps)):
+            short *= 1 - self.advance(few, step, overshoot=0.0, factor=left > 0)
+            rates = self.totals.peak[_RATES]
+            if not left or _CAUGHT_UP * rates.max() < 1:
+                break
+            step, _ = self.direction(few, aim)
+        u, fractions = B @ self.point.x, (strategy.fraction, strategy.blocked_fraction)
+        move = Step(u, u - few.u, 1.0, 1.0, *fractions, aim.overshoot, not aim.last)
+        self.totals = self.scenarios.run(laggards.rejoin, strategy.regularisation, move)
+        self._factored = not aim.last
+        # Residuals that short steps have left must not be taken for rounding.
+        self.totals.peak[_RATES] = np.maximum(rates, self.totals.peak[_RATES])
+        return 1 - short

@@ -1,0 +1,77 @@
+"""Inner iterations: x and the few scenarios that block its step go on alone.
+
+Newton's model fails for the scenarios that x carries across a kink, and they would hold up all others for
+several iterations. The others need no pass meanwhile: their sums say how they respond to x.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from wbda_sto.kernels.primal_dual import Correction, Step
+from wbda_sto.kernels.system import Regularisation
+from wbda_sto.methods.convergence import Measures
+from wbda_sto.methods.first_stage import FirstStage
+from wbda_sto.scenarios import laggards
+from wbda_sto.scenarios.blocks import Totals
+from wbda_sto.scenarios.memory import MOST_LAGGARDS
+from wbda_sto.scenarios.seam import Scenarios
+
+_PYTHON = 5e6  # multiply-adds in the time of an iteration's own code
+_DEAR, _CHEAP = 0.1, 0.025  # the fixed cost of an iteration, over that of its passes
+_BLOCKED = 0.7  # of the predictor
+_CROWD = 0.6  # of the scenarios: with so many below half the predictor, a few make no difference
+_LAG = 0.3  # the infeasibility, over the complementarity, that shows that some scenarios are behind
+
+
+def inner_steps(stage: FirstStage, scenarios: Scenarios) -> int:
+    """How many steps the laggards take for one of the rest, or 0 if the first stage costs too much."""
+    layout = scenarios.layout
+    fixed = _PYTHON + stage.matrix.effort + 30 * layout.corner_size + 2 * scenarios.overhead
+    share = fixed / (scenarios.count * layout.effort)
+    return 0 if share > _DEAR else 3 if share > _CHEAP else 4
+
+
+def laggard_grade(scenarios: Scenarios, measures: Measures, tol: float) -> int:
+    """The grade below which scenarios are to be singled out after `correct`, or 0 if none are."""
+    closing = measures.complementarity <= tol * measures.reference  # only residuals can be left
+    if measures.infeasibility < _LAG * measures.complementarity and not closing:
+        return 0
+    census = scenarios.run(laggards.census)
+    below = np.cumsum([0, *census.counts])[: int(_BLOCKED * laggards.GRADES)]
+    if not census.fits or below[laggards.GRADES // 2] > _CROWD * scenarios.count:
+        return 0
+    grade = int(np.searchsorted(below, MOST_LAGGARDS * scenarios.count, side="right")) - 1
+    return grade if below[grade] else 0
+
+
+class Laggards:
+    """Runs passes on the laggards alone, and adds the Newton model of the others.
+
+    `whole` has the sums of all at `u`, with the `dual_step` of the `correction`.
+    """
+
+    def __init__(
+        self,
+        scenarios: Scenarios,
+        grade: int,
+        u: np.ndarray,
+        whole: Totals,
+        regularisation: Regularisation,
+        correction: Correction,
+    ) -> None:
+        self._scenarios, self.u = scenarios, u
+        own = scenarios.run(laggards.single_out, grade, u, regularisation, correction)
+        self._dual = whole.dual + whole.dual_step - own.dual - own.dual_step
+        self._corner = whole.corner - own.corner
+        self._hessian = scenarios.layout.border_hessian(self._corner)
+
+    def run(
+        self, task: Callable[..., Totals], regularisation: Regularisation, job: Step | Correction
+    ) -> Totals:
+        own = self._scenarios.run(laggards.run, task, regularisation, job)
+        if not (isinstance(job, Step) and job.factor):
+            return own
+        dual = own.dual + self._dual - self._hessian @ (job.u - self.u)
+        return replace(own, dual=dual, corner=own.corner + self._corner)
