@@ -16,7 +16,7 @@ from wbda_sto.analysis import certain
 from wbda_sto.analysis.costs import Costs, sense, stream_costs, with_value_at_risk
 from wbda_sto.analysis.decision import read_decision, row_violation
 from wbda_sto.analysis.intervals import around, missable, signed
-from wbda_sto.analysis.narrowing import narrow
+from wbda_sto.analysis.narrowing import narrow, too_wide
 from wbda_sto.analysis.optima import Optima, Solver, solve_sample, solve_samples
 from wbda_sto.analysis.sampling_plan import Clock, SamplingPlan, Stream, certifying_rule, nothing_random
 from wbda_sto.analysis.weighting import weighted
@@ -213,7 +213,7 @@ def narrowed(
     lower, upper = [signed(estimate, sign) for estimate in (relaxed, attained)][:: int(sign)]
     remarks = [remark for remark in tried.costs.remarks(tried.plan) if remark not in found.message]
     if upper.upper - lower.lower > width:  # the gap may have taken less than was left for it
-        remarks += tried.remarks(width)
+        remarks += too_wide(width, tried.obstacle)
     elif 2 * attained.half_width > own:
         remarks += tried.remarks(own)
     return dataclasses.replace(

@@ -12,13 +12,12 @@ from distributions import ModelError
 from distributions.inputs import finite_array, positive_number
 from wbda_sto.adaptive import placed
 from wbda_sto.analysis import certain
-from wbda_sto.analysis.costs import Costs, sense, stream_costs, with_value_at_risk
+from wbda_sto.analysis.costs import Costs, sense, stream_costs
 from wbda_sto.analysis.decision import read_decision
 from wbda_sto.analysis.distribution import Distribution
 from wbda_sto.analysis.intervals import around, proportion, signed
-from wbda_sto.analysis.narrowing import ROUNDING, Narrowed, first_plan, narrow, tol_for_width
+from wbda_sto.analysis.narrowing import ROUNDING, first_plan, narrow, tol_for_width, too_wide, tried_on
 from wbda_sto.analysis.sampling_plan import Clock, SamplingPlan, Stream, growing_rule, nothing_random
-from wbda_sto.analysis.weighting import weighted
 from wbda_sto.dispatch import keeps_cluster_awake
 from wbda_sto.display import Displayed, frame, named_values, percent
 from wbda_sto.methods.options import Options
@@ -151,22 +150,20 @@ def evaluate(
     rule = chosen_rule(problem, rule)
     levels, tol = _read_levels(quantiles), positive_number(tol, "tol", 1.0)
     given = read_decision(problem, x)
-    if not rule.randomised:  # replications share a pilot, which `weighted` runs
+    if not rule.randomised:  # replications share a pilot, which `tried_on` runs
         rule = placed(problem, rule, Options(tol=tol), resources, given)
     judge, remarks = functools.partial(_objective, problem, len(given) < len(problem.c)), []
     if width is not None and rule.randomised and problem.joint.outcomes != 1:
         first = first_plan(problem, rule, replications, confidence)
         found = narrow(first, given, width, resources, tol, clock, judge)
-        plan, point, costs, remarks = found.plan, found.x, found.costs, found.remarks(width)
+        plan, point, costs, remarks = found.plan, found.x, found.costs, too_wide(width, found.obstacle)
     else:
         plan = SamplingPlan.draw(problem, rule, Stream.EVALUATION, replications, confidence, least=1)
-        plan = weighted(plan, given, resources, clock)
-        point = with_value_at_risk(problem, given, plan.rule, resources, tol)
-        costs = stream_costs(problem, point, plan.samples, resources, tol, clock)
+        plan, point, costs = tried_on(plan, given, resources, tol, clock)
         if width is not None and 2 * costs.error > width:  # every outcome is listed, so only tol counts
             tol = tol_for_width(tol, costs.error / tol, width)
             costs = stream_costs(problem, point, plan.samples, resources, tol, clock)
-            remarks = Narrowed(plan, point, costs, 0, ROUNDING * (2 * costs.error > width)).remarks(width)
+            remarks = too_wide(width, ROUNDING * (2 * costs.error > width))
     sign, objective = sense(problem), judge(costs, plan)
     cost = plan.estimate(costs.cost, costs.error, costs.cost_span)
     value_at_risk, cvar = _tail(problem, costs, cost)

@@ -38,9 +38,19 @@ class Narrowed:
     evaluations: int
     obstacle: str = ""
 
-    def remarks(self, width: float) -> list[str]:
-        """`width` is the user's, of which the interval may have had only a part."""
-        return [f"Could not reach a width of {width:g}: {self.obstacle}."] * bool(self.obstacle)
+
+def too_wide(width: float, obstacle: str) -> list[str]:
+    """The remark, if there was an obstacle. The interval may have had only a part of the user's `width`."""
+    return [f"Could not reach a width of {width:g}: {obstacle}."] * bool(obstacle)
+
+
+def tried_on(
+    plan: SamplingPlan, x: np.ndarray, resources: Resources, tol: float, clock: Clock
+) -> tuple[SamplingPlan, np.ndarray, Costs]:
+    """The plan with any nodes for the tails, x with any value at risk, and its costs there."""
+    plan = weighted(plan, x, resources, clock)
+    point = with_value_at_risk(plan.problem, x, plan.rule, resources, tol)
+    return plan, point, stream_costs(plan.problem, point, plan.samples, resources, tol, clock)
 
 
 def narrow(
@@ -61,9 +71,7 @@ def narrow(
     for number in itertools.count():
         rule = first.rule.replicate(Stream.NARROWING).replicate(number, nodes)
         plan = SamplingPlan.draw(problem, rule, Stream.EVALUATION, len(first.samples), first.confidence)
-        plan = weighted(plan, x, resources, clock)
-        point = with_value_at_risk(problem, x, plan.rule, resources, tol)
-        costs = stream_costs(problem, point, plan.samples, resources, tol, clock)
+        plan, point, costs = tried_on(plan, x, resources, tol, clock)
         while 1 < (excess := 2 * judge(costs, plan).half_width / width) <= _NEAR:
             count = len(plan.samples)
             if count >= _MOST_REPLICATIONS or costs.error > width / 10:

@@ -41,6 +41,23 @@ _TRIES = 300
 _MIP_GAP = 1e-4  # the search's own default
 
 
+@dataclass(frozen=True)
+class _Goal:
+    """`shortfall` is the factor by which Monte Carlo nodes must grow to meet it."""
+
+    text: str
+    shortfall: Callable[[Certificate], float]
+    relative: bool
+
+    def reached(self, found: Certificate | None) -> str:
+        """How near a certificate has come."""
+        if found and not self.relative and math.isfinite(apart := found.upper - found.lower):
+            return f" The bounds are {apart:.3g} apart."
+        if found and math.isfinite(found.relative_gap):
+            return f" The relative gap of this x is at most {found.relative_gap:.3g}."
+        return ""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Certifier:
     """`solve` finds each x, and `solver` the optimum of each replication."""
@@ -70,8 +87,8 @@ class Certifier:
         options = dataclasses.replace(self.options, tol=min(self.options.tol, gap / 20))
         if self.problem.integers:  # so is what each search leaves unproved
             options = dataclasses.replace(options, mip_gap=min(options.mip_gap or _MIP_GAP, gap / 4))
-        tight = dataclasses.replace(self, options=options)
-        result = tight.until(rule, lambda found: found.relative_gap / gap, f"a relative gap of {gap:g}")
+        goal = _Goal(f"a relative gap of {gap:g}", lambda found: found.relative_gap / gap, relative=True)
+        result = dataclasses.replace(self, options=options)._until(rule, goal)
         return dataclasses.replace(result, options=result.options | {"gap": gap})
 
     def to_width(self, rule: Rule | None, asked: float | tuple[float, float]) -> Result:
@@ -80,12 +97,17 @@ class Certifier:
         Samples are solved only until the gap of x fits within that. The rest only try x, which is cheaper.
         A second width is for the interval of its cost.
         """
-        (width, own), clock = _widths(asked), Clock(self.options.time_limit)
-        goal, first = f"a width of {width:g}", growing_rule(self.problem, rule, "width")
-        result = self.solve(first, self.options)
-        result = dataclasses.replace(
-            result, options=result.options | {"width": width if own == width else [width, own]}
-        )
+        width, own = _widths(asked)
+        result = self._to_widths(rule, width, own)
+        stated = width if own == width else [width, own]
+        return dataclasses.replace(result, options=result.options | {"width": stated})
+
+    def _to_widths(self, rule: Rule | None, width: float, own: float) -> Result:
+        clock, first = Clock(self.options.time_limit), growing_rule(self.problem, rule, "width")
+        goal = _Goal(f"a width of {width:g}", lambda found: _short_of(width, own, found), relative=False)
+        result = self.solve(
+            first, self.options
+        )  # only for the size of the cost, which sets the tolerance
         if result.status != "optimal":
             return self._short(result, result.status, goal, result.message, clock)
         tol = tol_for_width(self.options.tol, error_scale(self.problem, result), own)
@@ -99,12 +121,7 @@ class Certifier:
                 options, mip_gap=tol_for_width(options.mip_gap or _MIP_GAP, size, 5 * width)
             )
 
-        result = dataclasses.replace(self, options=options).until(
-            rule, lambda found: _short_of(width, own, found), goal
-        )
-        result = dataclasses.replace(
-            result, options=result.options | {"width": width if own == width else [width, own]}
-        )
+        result = dataclasses.replace(self, options=options)._until(rule, goal)
         found = result.certificate
         if result.status != "optimal" or found is None or _excess(width, own, found) <= 1:
             return self._ended(result, result.status, result.message, clock)
@@ -121,8 +138,8 @@ class Certifier:
         news = found.message.removeprefix(said).strip()
         return self._ended(narrow, "optimal", f"{result.message} {news}", clock)
 
-    def until(self, rule: Rule | None, shortfall: Callable[[Certificate], float], goal: str) -> Result:
-        """Go round until `shortfall`, the factor by which Monte Carlo nodes must grow, is at most 1.
+    def _until(self, rule: Rule | None, goal: _Goal) -> Result:
+        """Go round until the goal's shortfall is at most 1.
 
         Round k has fresh samples and may err with probability (1 − confidence) / (k (k + 1)). These add up to
         1 − confidence, so the bounds hold at whichever round is the last.
@@ -157,9 +174,9 @@ class Certifier:
                     why = "Time ran out." if result.status == "time_limit" else "The run was interrupted."
                     return self._short(last, result.status, goal, why, clock)
                 return self._short(result, result.status, goal, result.message, clock)
-            last, factor = result, shortfall(found)
+            last, factor = result, goal.shortfall(found)
             if factor <= 1:
-                message = f"Certified {goal} in round {number}. {result.message} {found.message}"
+                message = f"Certified {goal.text} in round {number}. {result.message} {found.message}"
                 return self._ended(result, "optimal", message, clock)
             if why := self._hopeless(found, nodes, goal):
                 return self._short(result, "iteration_limit", goal, why, clock)
@@ -193,14 +210,14 @@ class Certifier:
         message = f"{why} before the certificate was complete. x is optimal for the nodes of {chooser}."
         return dataclasses.replace(result, status=status, message=message)
 
-    def _hopeless(self, found: Certificate, nodes: int, goal: str) -> str:
+    def _hopeless(self, found: Certificate, nodes: int, goal: _Goal) -> str:
         """Why more nodes would not help, if so."""
         # More nodes can take in every outcome of a finite law, but never the very edge of a continuous one.
         curable = self.problem.joint.outcomes is not None and found.gap_estimate == math.inf
         if (math.isinf(found.gap) and not curable) or -found.lower == found.upper == math.inf:
             return found.message
         zero = "The optimum may be zero, and then no relative gap exists: ask for a width. " * (
-            "relative" in goal and found.lower <= 0 <= found.upper
+            goal.relative and found.lower <= 0 <= found.upper
         )
         if found.exact:
             return zero or "Tighten tol."
@@ -208,13 +225,9 @@ class Certifier:
             return f"{zero}The replications have reached {nodes:,} nodes. {found.message}"
         return ""
 
-    def _short(self, result: Result, status: str, goal: str, why: str, clock: Clock) -> Result:
-        found, reached = result.certificate, ""
-        if found and "width" in goal and math.isfinite(apart := found.upper - found.lower):
-            reached = f" The bounds are {apart:.3g} apart."
-        elif found and math.isfinite(found.relative_gap):
-            reached = f" The relative gap of this x is at most {found.relative_gap:.3g}."
-        return self._ended(result, status, f"Could not certify {goal}.{reached} {why}", clock)
+    def _short(self, result: Result, status: str, goal: _Goal, why: str, clock: Clock) -> Result:
+        message = f"Could not certify {goal.text}.{goal.reached(result.certificate)} {why}"
+        return self._ended(result, status, message, clock)
 
     def _ended(self, result: Result, status: str, message: str, clock: Clock) -> Result:
         options = result.options | {
