@@ -15,8 +15,8 @@ from wbda_sto.scenarios import memory
 
 
 def at_any_size(patch):
-    for limit in ("_DEAR", "_CHEAP"):
-        patch.setattr(inner, limit, np.inf)
+    for name, value in {"_DEAR": np.inf, "_CHEAP": np.inf, "_SLOW": 0.0}.items():
+        patch.setattr(inner, name, value)
 
 
 @pytest.fixture
@@ -46,7 +46,7 @@ def test_quadratic_costs(singled_out):
 
 
 def test_many_scenarios_need_far_fewer_iterations(monkeypatch):
-    problem = planning.build("peak:100:1200").problem()
+    problem = planning.build("peak:100:2400").problem()
     quick = solve(problem)
     monkeypatch.setattr(inner, "_DEAR", 0.0)
     plain = solve(problem)

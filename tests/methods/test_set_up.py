@@ -68,7 +68,7 @@ def test_the_time_limit_ends_the_set_up_at_its_first_step(options):
 
 @pytest.fixture
 def all_work_is_long(monkeypatch):
-    for name in ("scenarios.share.LONG_WORK", "methods.linear_system.LONG_WORK", "symbolic.ordering._QUICK"):
+    for name in ("scenarios.blocks.LONG_WORK", "methods.linear_system.LONG_WORK", "symbolic.ordering._QUICK"):
         monkeypatch.setattr(f"wbda_sto.{name}", 0)
 
 

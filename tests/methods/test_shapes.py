@@ -23,6 +23,7 @@ FORCED = {
     "wbda_sto.methods.linear_system._EVER_DENSE": 0,
     "wbda_sto.methods.primal_dual.inner._DEAR": np.inf,
     "wbda_sto.methods.primal_dual.inner.MOST_LAGGARDS": 0.5,
+    "wbda_sto.methods.primal_dual.inner._SLOW": 0.0,
     "wbda_sto.scenarios.augmented._LONGEST": (2,),
     "wbda_sto.scenarios.partition._SIZE": 6,
     "wbda_sto.symbolic.cliques._LONG": 2,

@@ -105,9 +105,7 @@ class Certifier:
     def _to_widths(self, rule: Rule | None, width: float, own: float) -> Result:
         clock, first = Clock(self.options.time_limit), growing_rule(self.problem, rule, "width")
         goal = _Goal(f"a width of {width:g}", lambda found: _short_of(width, own, found), relative=False)
-        result = self.solve(
-            first, self.options
-        )  # only for the size of the cost, which sets the tolerance
+        result = self.solve(first, self.options)  # only for the size of the cost, which sets the tolerance
         if result.status != "optimal":
             return self._short(result, result.status, goal, result.message, clock)
         tol = tol_for_width(self.options.tol, error_scale(self.problem, result), own)

@@ -22,28 +22,34 @@ _PYTHON = 5e6  # multiply-adds in the time of an iteration's own code
 _DEAR, _CHEAP = 0.1, 0.025  # the fixed cost of an iteration, over that of its passes
 _BLOCKED = 0.7  # of the predictor
 _CROWD = 0.6  # of the scenarios: with so many below half the predictor, a few make no difference
+_SLOW = 0.45  # of the gap: until an iteration leaves this much, there is little to gain
 _LAG = 0.3  # the infeasibility, over the complementarity, that shows that some scenarios are behind
 
 
-def inner_steps(stage: FirstStage, scenarios: Scenarios) -> int:
-    """How many steps the laggards take for one of the rest, or 0 if the first stage costs too much."""
-    layout = scenarios.layout
-    fixed = _PYTHON + stage.matrix.effort + 30 * layout.corner_size + 2 * scenarios.overhead
-    share = fixed / (scenarios.count * layout.effort)
-    return 0 if share > _DEAR else 3 if share > _CHEAP else 4
+class InnerIterations:
+    """Decides when they repay their cost. The laggards take `steps` for one of the rest."""
 
+    def __init__(self, stage: FirstStage, scenarios: Scenarios) -> None:
+        layout = scenarios.layout
+        fixed = _PYTHON + stage.matrix.effort + 30 * layout.corner_size + 2 * scenarios.overhead
+        share = fixed / (scenarios.count * layout.effort)
+        self.steps = 0 if share > _DEAR else 3 if share > _CHEAP else 4
+        self._scenarios, self._gap, self._slowed = scenarios, np.inf, False
 
-def laggard_grade(scenarios: Scenarios, measures: Measures, tol: float) -> int:
-    """The grade below which scenarios are to be singled out after `correct`, or 0 if none are."""
-    closing = measures.complementarity <= tol * measures.reference  # only residuals can be left
-    if measures.infeasibility < _LAG * measures.complementarity and not closing:
-        return 0
-    census = scenarios.run(laggards.census)
-    below = np.cumsum([0, *census.counts])[: int(_BLOCKED * laggards.GRADES)]
-    if not census.fits or below[laggards.GRADES // 2] > _CROWD * scenarios.count:
-        return 0
-    grade = int(np.searchsorted(below, MOST_LAGGARDS * scenarios.count, side="right")) - 1
-    return grade if below[grade] else 0
+    def grade(self, measures: Measures, tol: float) -> int:
+        """The grade below which scenarios are to be singled out after `correct`, or 0 if none are."""
+        self._slowed |= measures.gap > _SLOW * self._gap
+        self._gap = measures.gap
+        closing = measures.complementarity <= tol * measures.reference  # only residuals can be left
+        lagging = closing or measures.infeasibility > _LAG * measures.complementarity
+        if not (self.steps and self._slowed and lagging):
+            return 0
+        census, count = self._scenarios.run(laggards.census), self._scenarios.count
+        below = np.cumsum([0, *census.counts])[: int(_BLOCKED * laggards.GRADES)]
+        if not census.fits or below[laggards.GRADES // 2] > _CROWD * count:
+            return 0
+        grade = int(np.searchsorted(below, MOST_LAGGARDS * count, side="right")) - 1
+        return grade if below[grade] else 0
 
 
 class Laggards:

@@ -14,7 +14,7 @@ from wbda_sto.kernels.primal_dual import Correction, Step
 from wbda_sto.kernels.system import Regularisation
 from wbda_sto.methods.convergence import Measures, measure
 from wbda_sto.methods.first_stage import FirstStage, NewtonSystem, Point
-from wbda_sto.methods.primal_dual.inner import Laggards, inner_steps, laggard_grade
+from wbda_sto.methods.primal_dual.inner import InnerIterations, Laggards
 from wbda_sto.model.data import is_quadratic
 from wbda_sto.scenarios import laggards, passes
 from wbda_sto.scenarios.layout import SecondPoint
@@ -81,13 +81,13 @@ class Iterate:
         self.totals = scenarios.run(
             passes.restart, self.layout.B @ self.point.x, start.recourse, strategy.regularisation
         )
-        self._inner_steps = inner_steps(stage, scenarios) if strategy.inner_iterations else 0
+        self._inner = InnerIterations(stage, scenarios)
 
     def iterate(self, measures: Measures, tol: float = 0.0) -> float:
         """One predictor-corrector step. Returns the first stage's primal step length."""
         aim = self.aim(measures, tol)
         step, correction = self.direction(self.scenarios, aim)
-        if self._inner_steps and (grade := laggard_grade(self.scenarios, measures, tol)):
+        if self.strategy.inner_iterations and (grade := self._inner.grade(measures, tol)):
             return self.advance_laggards_first(grade, step, correction, aim)
         return self.advance(self.scenarios, step, overshoot=aim.overshoot, factor=not aim.last)
 
@@ -164,7 +164,7 @@ class Iterate:
         few = Laggards(
             self.scenarios, grade, B @ self.point.x, self.totals, strategy.regularisation, correction
         )
-        for left in reversed(range(self._inner_steps)):
+        for left in reversed(range(self._inner.steps)):
             short *= 1 - self.advance(few, step, overshoot=0.0, factor=left > 0)
             rates = self.totals.peak[_RATES]
             if not left or _CAUGHT_UP * rates.max() < 1:
