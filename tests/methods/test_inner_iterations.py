@@ -10,8 +10,12 @@ from tests.agreement import contradicts
 from tests.hard_problems import hard_problem
 from tests.oracle import solve_extensive, solve_quadratic
 from wbda_sto import Exact, solve
+from wbda_sto.kernels.primal_dual import Correction, Step
 from wbda_sto.methods.primal_dual import inner
-from wbda_sto.scenarios import memory
+from wbda_sto.methods.primal_dual.predictor_corrector import Strategy
+from wbda_sto.scenarios import laggards, memory, passes
+from wbda_sto.scenarios.seam import layout_of
+from wbda_sto.scenarios.share import Share
 
 
 def at_any_size(patch):
@@ -67,6 +71,19 @@ def test_no_copy_is_made_beyond_the_memory_limit(singled_out, monkeypatch):
     monkeypatch.setattr(memory, "MOST_LAGGARDS", 1e4)
     assert solve(problem, memory_limit=1e8).objective == pytest.approx(roomy.objective, rel=2e-7)
     assert not singled_out
+
+
+def test_a_share_may_have_no_laggards():
+    """As on a cluster, where the others have them all."""
+    layout = layout_of(planning.build("peak:12:20").problem())
+    share, u, terms = Share(layout, Exact(), 0, 20), np.zeros(layout.border), Strategy().regularisation
+    passes.restart(share, u, layout.start(1.0, 1.0), terms)
+    passes.correct(share, terms, correction := Correction(u, 0.1, 1.5, 0.0))
+    own = laggards.single_out(share, 0, u, terms, correction)
+    assert not (own.total.any() or own.dual.any() or own.corner.any())
+    before = share.blocks.y.copy()
+    laggards.rejoin(share, terms, Step(u, u, 1.0, 1.0, 0.9, 0.9))
+    assert (share.blocks.y != before).any(axis=1).all()
 
 
 @settings(max_examples=10)

@@ -79,8 +79,7 @@ def rejoin(share: Share, regularisation: Regularisation, step: Step) -> Totals:
     block, lane = np.divmod(share.laggard_places, share.lanes)
     own_block, own_lane = np.divmod(np.arange(len(block)), share.lanes)
     for name in ("y", "s", "z"):
-        getattr(share.blocks, name)[block, :, lane] = getattr(share.laggards.blocks, name)[
-            own_block, :, own_lane
-        ]
+        moved = getattr(share.laggards.blocks, name)[own_block, :, own_lane]
+        getattr(share.blocks, name)[block, :, lane] = moved
     share.blocks.room[block, :, lane] = 0.0
     return passes.advance(share, regularisation, step)

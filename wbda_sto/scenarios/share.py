@@ -26,7 +26,7 @@ class Share(Blocks):
     `memory_limit` is in bytes. With `keep_factors` off, no factor outlives its pass.
     """
 
-    overhead = 0.0
+    overhead = 0.0  # see `Scenarios`
 
     def __init__(
         self,
