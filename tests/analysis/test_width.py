@@ -185,3 +185,10 @@ def test_refusals(rule, options, words):
 def test_one_goal_at_a_time():
     with pytest.raises(ModelError, match="gap and width"):
         solve(known.uniform_vendor().problem, gap=0.1, width=0.1)
+
+
+def test_a_width_for_the_cost_of_x_alone_may_be_out_of_reach(monkeypatch):
+    monkeypatch.setattr(narrowing, "MOST_NODES", 64)
+    result = solve(known.uniform_vendor().problem, MonteCarlo(64, seed=0), width=(0.5, 1e-4))
+    assert result.status == "iteration_limit" and result.certificate.upper - result.certificate.lower < 0.5
+    assert "Could not reach a width of 0.0001: the replications have reached 64 nodes." in result.message

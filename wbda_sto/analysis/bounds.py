@@ -215,7 +215,7 @@ def narrowed(
     if upper.upper - lower.lower > width:  # the gap may have taken less than was left for it
         remarks += too_wide(width, tried.obstacle)
     elif 2 * attained.half_width > own:
-        remarks += tried.remarks(own)
+        remarks += too_wide(own, tried.obstacle)
     return dataclasses.replace(
         found,
         lower=lower.lower,
