@@ -43,6 +43,13 @@ def _shifted(parts: list[np.ndarray], offsets: np.ndarray) -> np.ndarray:
     return np.concatenate([part + int(offset) for part, offset in zip(parts, offsets, strict=False)])
 
 
+def at_nodes(data: Affine, values: np.ndarray, lanes: int) -> np.ndarray:
+    """`data` at these nodes, as [entry][block][lane]. The last node fills any spare lanes."""
+    if spare := -len(values) % lanes:
+        values = np.pad(values, ((0, spare), (0, 0)), mode="edge")
+    return data.at(values).reshape(len(data.fixed), -1, lanes)
+
+
 class Layout:
     """Everything about the second stage that does not depend on the nodes. With `whole` it has one section.
 
@@ -145,15 +152,13 @@ class Layout:
         return SecondPoint(np.concatenate(ys), np.concatenate(ss), np.zeros(self.block_entries.z))
 
     def random_data(self, values: np.ndarray, lanes: int) -> np.ndarray:
-        """The random entries at these nodes, by blocks. The last node fills any spare lanes."""
+        """The random entries at these nodes, by blocks."""
         self.form.require_convex(values)
-        if spare := -len(values) % lanes:
-            values = np.pad(values, ((0, spare), (0, 0)), mode="edge")
-        data, sign = self._random.at(values), self._stretched_sign[:, None]
+        data, sign = at_nodes(self._random, values, lanes), self._stretched_sign[:, None, None]
         if len(sign):
             np.clip(data, -_VAST, _VAST, out=data)
             data[self._stretched] = sign * np.maximum(1.0, sign * data[self._stretched])
-        return data.reshape(len(data), -1, lanes).transpose(1, 0, 2)
+        return data.swapaxes(0, 1)
 
     def user_y(self, y: np.ndarray) -> np.ndarray:
         """The user's y from the kernels', along the last axis."""

@@ -13,6 +13,7 @@ from wbda_sto.kernels.knapsack import Items, Kinks, Knapsacks, gains
 from wbda_sto.kernels.lanes import allocate
 from wbda_sto.kernels.records import Table
 from wbda_sto.limits import checkpoint
+from wbda_sto.scenarios.layout import at_nodes
 from wbda_sto.scenarios.share import Share
 from wbda_sto.standard.switches import Switches, find_switches, x_bounds
 from wbda_sto.symbolic.grouping import indices
@@ -37,10 +38,8 @@ class _Lifting:
         for place, generate in share.batches(len(switches.ceilings.fixed)):
             checkpoint()
             values = generate().values
-            values = np.pad(values, ((0, -len(values) % lanes), (0, 0)), mode="edge")
-            found = switches.ceilings_at(values), switches.limits.at(values)
-            for array, data in zip((items.ceiling, items.limit), found, strict=True):
-                array[place] = data.reshape(len(data), -1, lanes).transpose(1, 0, 2)
+            items.ceiling[place] = switches.least(at_nodes(switches.ceilings, values, lanes)).swapaxes(0, 1)
+            items.limit[place] = at_nodes(switches.limits, values, lanes).swapaxes(0, 1)
         kinks = Kinks(*(allocate(1, int(np.diff(entries.indptr).max()), lanes) for _ in Kinks._fields))
         self._tables = [Table([each]) for each in (knapsacks, items, kinks)]
 

@@ -42,9 +42,9 @@ class Switches:
     ceilings: Affine  # by column, and at least one for each
     ceiling_start: np.ndarray
 
-    def ceilings_at(self, values: np.ndarray) -> np.ndarray:
-        """The least ceiling of each of the `columns`, with a column for each row of `values`."""
-        return np.minimum.reduceat(self.ceilings.at(values), self.ceiling_start).clip(min=0.0)
+    def least(self, ceilings: np.ndarray) -> np.ndarray:
+        """From values of the `ceilings`, along the first axis, the least for each of the `columns`."""
+        return np.minimum.reduceat(ceilings, self.ceiling_start).clip(min=0.0)
 
 
 def find_switches(form: StandardForm) -> Switches | None:
