@@ -51,10 +51,11 @@ from wbda_sto.kernels.sweep import (
     add_hessian,
     add_measures,
     end_chunk,
+    has_fixed_matrix,
     open_block,
     open_section,
+    put_at_start,
     recall_factor,
-    spread_start,
 )
 from wbda_sto.kernels.system import Elimination, Pattern, Regularisation, Scratch, clear_corner, factorise
 
@@ -73,7 +74,7 @@ class Centering(NamedTuple):
     du: Values  # the move since the last pass
     follow: bool  # first follow that move to first order, with the last pass's factor and aim
     lag: bool  # a lane that then needs centering keeps the duals of that move for its factor and Hessian
-    spread: bool  # without `follow`, start all at the point of each chunk's first block
+    afresh: bool  # without `follow`, first put all at `Tables.start`
     overshoot: bool  # in the first steps
     mu: float
     tolerance: float  # on y s / μ - 1, or with μ = 0 on the relative gap
@@ -136,8 +137,12 @@ def _centre(
     job: Centering,
     regularisation: Regularisation,
     full: Mask,
+    factored: bool,
 ) -> tuple[Residuals, Vector]:
-    """Newton steps until every lane has arrived or failed. Returns the residuals and each lane's steps."""
+    """Newton steps until every lane has arrived or failed. Returns the residuals and each lane's steps.
+
+    `factored` says that `scratch.first_factor` serves the first.
+    """
     mu, steps, count = job.mu * block.weight[MU_FACTOR], splat(0.0, scratch.u), 0
     done = hopeless = steps > 0.0
     while True:
@@ -155,25 +160,21 @@ def _centre(
             _restart(pattern, block, job, ~idle)
             full = done
             continue
-        factorise(
-            plan,
-            scratch,
-            block.random,
-            block.z,
-            scratch.factor,
-            regularisation,
-            splat(0.0, scratch.u),
-        )
+        if factored and count == 1:
+            kept = scratch.first_factor
+        else:
+            kept = scratch.factor
+            factorise(plan, scratch, block.random, block.z, kept, regularisation, splat(0.0, kept))
         aimed = job.mu > 0
         if aimed:
             aim_afresh(pattern, scratch, block, mu)
         else:
             aim_at_zero(pattern, scratch, block)
-        room = direction(pattern, plan, scratch, block, scratch.factor, job.zero, aimed)
+        room = direction(pattern, plan, scratch, block, kept, job.zero, aimed)
         target = lane_target(maximum(mu, 1e-3 * room.mean_product), room, _BLOCKED_CENTERING)
         limit = LAGGED_SECOND_ORDER_LIMIT if job.lag else _SECOND_ORDER_LIMIT
         aim(pattern, scratch, block, target, limit, _NO_RELEASE, aimed)
-        room = direction(pattern, plan, scratch, block, scratch.factor, job.zero, True)
+        room = direction(pattern, plan, scratch, block, kept, job.zero, True)
         overshoot = _FIRST_OVERSHOOT if job.overshoot and count <= _FIRST_STEPS else 0.0
         full = _step(pattern, scratch, block, room, idle, overshoot)
         steps += where(idle, 0.0, 1.0)
@@ -253,19 +254,22 @@ def centre(
         plain = record(Elimination, plain_plans, section, 0, lanes)
         clear_corner(plan, scratch)
         first, stop = chunks.start[chunk], chunks.start[chunk + 1]
-        if job.spread:
-            spread_start(tables, pattern, section, first, stop, lanes)
+        alike = job.afresh and has_fixed_matrix(pattern)
         for b in range(first, stop):
             (block, kept), stored = open_block(tables, chunks, section, b, scratch), b < chunks.stored
             weight = block.weight[WEIGHT]
             full = may_lag = weight < 0.0
-            if job.follow:
+            if job.afresh:
+                put_at_start(pattern, block, tables.start)
+                if alike and b == first:
+                    recall_factor(pattern, plain, scratch, block, scratch.first_factor, False, regularisation)
+            elif job.follow:
                 recall_factor(pattern, plan, scratch, block, kept, stored, last_regularisation)
                 failed = block.report[1] > 0.0
                 full = _follow(pattern, plan, scratch, block, kept, job, failed)
                 if job.lag:
                     may_lag = ~failed
-            state, steps = _centre(pattern, plain, scratch, block, job, regularisation, full)
+            state, steps = _centre(pattern, plain, scratch, block, job, regularisation, full, alike)
             block.report[0] = state.cost
             scratch.total[STEPS] += weight * steps
             scratch.total[FAILED] += where(weight > 0.0, block.report[1], 0.0)

@@ -30,10 +30,11 @@ from wbda_sto.kernels.sweep import (
     add_measures,
     copy,
     end_chunk,
+    has_fixed_matrix,
     open_block,
     open_section,
+    put_at_start,
     recall_factor,
-    spread_start,
 )
 from wbda_sto.kernels.system import Regularisation, clear_corner, factorise
 
@@ -61,7 +62,7 @@ class Step(NamedTuple):
     blocked_fraction: float = 1.0
     overshoot: float = 0.0  # see `lane_steps`
     factor: bool = True  # or else only measure the new point, which is expected to be the last
-    spread: bool = False  # each chunk's first block holds the point at which all are to start
+    afresh: bool = False  # first put all at `Tables.start`
 
 
 @kernel
@@ -113,16 +114,15 @@ def advance(
         pattern, plan, scratch = open_section(tables, section, lanes)
         clear_corner(plan, scratch)
         first, stop = chunks.start[chunk], chunks.start[chunk + 1]
-        if job.spread:
-            spread_start(tables, pattern, section, first, stop, lanes)
-        # At one point, and with only h and p random, the blocks have one matrix. The first weighs for all.
-        alike = job.spread and pattern.data_from == 1 and not pattern.curved
+        alike = job.afresh and has_fixed_matrix(pattern)  # the first block then weighs for all
         first_factor, others = open_block(tables, chunks, section, first, scratch)[1], splat(0.0, scratch.u)
         for b in range(first + 1, stop if alike else 0):
             others += record(Block, tables.blocks, section, b, lanes).weight[WEIGHT]
         for b in range(first, stop):
             (block, kept), stored = open_block(tables, chunks, section, b, scratch), b < chunks.stored
-            if job.primal + job.dual > 0:
+            if job.afresh:
+                put_at_start(pattern, block, tables.start)
+            elif job.primal + job.dual > 0:
                 recall_factor(pattern, plan, scratch, block, kept, stored, regularisation)
                 room = direction(pattern, plan, scratch, block, kept, job.du, True)
                 fractions = job.fraction, job.blocked_fraction

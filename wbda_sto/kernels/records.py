@@ -39,7 +39,10 @@ def lane_rows(arrays: Any, offsets: np.ndarray) -> np.ndarray:
 
 
 def _words(record: Any) -> Iterator[int]:
-    """An integer is itself, and an array its address. `Lanes` are followed by the entries in a block."""
+    """An integer is itself, and an array its address.
+
+    `Lanes` are followed by the entries from one block to the next: 0 if there is one, which then serves all.
+    """
     for (name, kind), field in zip(type(record).__annotations__.items(), record, strict=True):
         if kind is int:
             yield field
@@ -50,7 +53,7 @@ def _words(record: Any) -> Iterator[int]:
         else:
             yield field.__array_interface__["data"][0]
             if kind is Lanes:
-                yield field.shape[1]
+                yield field.shape[1] * (len(field) > 1)
 
 
 @functools.cache

@@ -61,6 +61,7 @@ class Tables(NamedTuple):
     scratch: np.ndarray
     blocks: np.ndarray
     factors: np.ndarray
+    start: np.ndarray  # no record, but the y, s and z at which a pass may first put every scenario
 
 
 class Sums(NamedTuple):
@@ -101,16 +102,17 @@ def copy(source: Pointer, target: Pointer, entries: int) -> None:
 
 
 @routine
-def spread_start(
-    tables: Tables, pattern: Pattern, section: int, first: int, stop: int, lanes: LaneCount
-) -> None:
-    """Put a chunk's blocks at the point of its first. Python would take longer, and on one thread."""
-    start = record(Block, tables.blocks, section, first, lanes)
-    for b in range(first + 1, stop):
-        block = record(Block, tables.blocks, section, b, lanes)
-        copy(start.y, block.y, pattern.size)
-        copy(start.s, block.s, pattern.size)
-        copy(start.z, block.z, pattern.m)
+def put_at_start(pattern: Pattern, block: Block, start: np.ndarray) -> None:
+    for k in range(pattern.size):
+        block.y[k], block.s[k] = start[0, pattern.y_start + k], start[1, pattern.y_start + k]
+    for i in range(pattern.m):
+        block.z[i] = start[2, pattern.z_start + i]
+
+
+@inlined
+def has_fixed_matrix(pattern: Pattern) -> bool:
+    """Whether all scenarios have one matrix when they stand at one point: only h and p are random."""
+    return pattern.data_from == 1 and not pattern.curved
 
 
 @inlined

@@ -46,7 +46,8 @@ class Pattern(NamedTuple):
     size: int
     stiff: int  # from this column on, each has only y ≥ 0, is eliminated, and has a linear cost
     border: int
-    y_start: int  # where the section begins in a whole scenario's y, in u and in the sum of corners
+    y_start: int  # where the section begins in a whole scenario's y and z, in u and in the sum of corners
+    z_start: int
     border_start: int
     corner_start: int
     bound_column: Indices  # size - n of each
@@ -82,6 +83,7 @@ class Scratch(NamedTuple):
     batch: Lanes  # see `wbda_sto.kernels.corner`
     floor: Lanes  # added to each pivot
     factor: Lanes  # for blocks that keep no factor of their own
+    first_factor: Lanes  # at `Tables.start`
     D: Lanes  # for each column; 1; the factor on costs; D⁻¹ for each kept column
     stiffness: Lanes  # for each column up to `Pattern.stiff`, which stands for the rest
     of_bounds: Lanes  # the same: a sum over the column's further bounds

@@ -12,7 +12,7 @@ from wbda_sto.kernels.records import lane_rows
 from wbda_sto.kernels.system import Scratch
 from wbda_sto.limits import LONG_WORK, checkpoint, interruptibly
 from wbda_sto.scenarios.layout import Layout
-from wbda_sto.scenarios.memory import chunk_count, chunk_starts
+from wbda_sto.scenarios.memory import ITERATE, chunk_count, chunk_starts, held_blocks
 from wbda_sto.scenarios.threads import Team
 
 
@@ -39,13 +39,25 @@ class Totals:
 class Blocks:
     """Room for `count` scenarios, of which the first `stored` blocks keep their factors.
 
-    Each thread of the team has its own `scratch`.
+    Each thread of the team has its own `scratch`. If they are `transient`, it also has one iterate, which
+    its blocks use in turn. A pass must then start afresh, and leaves only its reports.
     """
 
-    def __init__(self, layout: Layout, count: int, stored: int, scratch: list[Scratch], team: Team) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        count: int,
+        stored: int,
+        scratch: list[Scratch],
+        team: Team,
+        *,
+        transient: bool = False,
+    ) -> None:
         self.layout, self.team, self.lanes = layout, team, scratch[0].work.shape[2]
-        blocks = -(-count // self.lanes)
-        self.blocks = Block(*(allocate(blocks, entries, self.lanes) for entries in layout.block_entries))
+        entries, self._own = layout.block_entries, ITERATE if transient else ()
+        held = held_blocks(-(-count // self.lanes), len(scratch), transient)
+        self.blocks = Block(*(allocate(*shape, self.lanes) for shape in zip(held, entries, strict=True)))
+        self.start_point = np.empty((3, max(entries.y, entries.z)))
         self.factors = sweep.Factors(allocate(stored, layout.factor_entries.values, self.lanes))
         self._use(scratch)
         self.occupy(count)
@@ -59,13 +71,12 @@ class Blocks:
     def _use(self, scratch: list[Scratch]) -> None:
         """Give each thread its working memory, and its `tables` for the kernels."""
         layout, self.scratch = self.layout, scratch
-        state = lane_rows(self.blocks, layout.block_offsets), lane_rows(self.factors, layout.factor_offsets)
-        self.tables = [
-            sweep.Tables(
-                layout.patterns.rows, layout.plans.rows, lane_rows(own, layout.scratch_offsets), *state
-            )
-            for own in scratch
-        ]
+        factors, self.tables = lane_rows(self.factors, layout.factor_offsets), []
+        for thread, own in enumerate(scratch):
+            iterate = {name: getattr(self.blocks, name)[thread, None] for name in self._own}
+            blocks = lane_rows(self.blocks._replace(**iterate), layout.block_offsets)
+            rows = layout.patterns.rows, layout.plans.rows, lane_rows(own, layout.scratch_offsets)
+            self.tables.append(sweep.Tables(*rows, blocks, factors, self.start_point))
 
     def sweep(self, kernel: Any, *arguments: Any, hessian: bool = False, steps: int = 1) -> Totals:
         """Run a pass of about this many Newton `steps`. `hessian` says that the kernel sums (6.6)."""

@@ -14,12 +14,14 @@ from wbda_sto.model.leaves import value_of
 from wbda_sto.model.outcomes import as_one_node, fix_parameters
 from wbda_sto.model.point import read_x
 from wbda_sto.rules import Exact, Nodes, Rule
+from wbda_sto.rules.given import Given
 from wbda_sto.scenarios import passes
 from wbda_sto.scenarios.layout import Layout
 from wbda_sto.scenarios.pilot import RecourseStart, recourse_start
 from wbda_sto.scenarios.seam import Resources, layout_of
 from wbda_sto.scenarios.share import Share
 from wbda_sto.standard import witnesses
+from wbda_sto.standard.form import StandardForm
 
 _FINEST = 1e-12
 # The steps in each round of polishing. With a linear cost, each brings y a thousand times nearer its bound.
@@ -67,6 +69,7 @@ def _solve_nodes(
     attempt: int,
     polish: bool = False,
     start: RecourseStart | None = None,
+    transient: bool = False,
 ) -> Share:
     share = Share(
         layout,
@@ -75,6 +78,7 @@ def _solve_nodes(
         threads=resources.threads,
         memory_limit=resources.memory_limit,
         keep_factors=False,
+        transient=transient,
     )
     with contextlib.closing(share):
         u, accuracy = layout.B @ layout.form.scale_x(x), passes.to_optimality(tol)
@@ -128,6 +132,17 @@ def _costs(share: Share) -> np.ndarray:
     return np.where(failed, np.nan, costs.sum(axis=1) * share.layout.form.unit)
 
 
+def _one_pass(layout: Layout) -> bool:
+    """Whether a pass is sure to settle the costs. Those of several sections may cancel, and need another."""
+    return len(layout.sections) == 1
+
+
+def numbers_a_node(problem: Problem) -> int:
+    """Roughly what `solve_recourse` holds for each node, when only costs are asked for."""
+    iterate = (1 if _one_pass(layout_of(problem)) else 4) * sum(problem.W.shape)
+    return iterate + problem.joint.size
+
+
 def solve_recourse(
     problem: Problem,
     x: np.ndarray,
@@ -149,29 +164,49 @@ def solve_recourse(
     y, duals = (np.full((count, len(part)), np.nan) if solutions else None for part in (problem.p, problem.h))
     piloted = recourse_start(layout, layout.B @ form.scale_x(x), rule._total(problem.joint))
     tries = [(0, piloted)] * (piloted is not None) + [(attempt, None) for attempt in range(len(passes.TRIES))]
+    transient = _one_pass(layout) and not (solutions or polish)
+    left, weights = np.arange(count), np.empty(count)
     for number, (attempt, start) in enumerate(tries):
-        share = _solve_nodes(layout, x, rule, span, resources, tol, attempt, polish, start)
+        share = _solve_nodes(layout, x, rule, span, resources, tol, attempt, polish, start, transient)
+        if number == 0:
+            weights[:] = share.by_node(share.blocks.weight)[:, 0]
         found = _costs(share)
-        new = (status == "numerical_error") & ~np.isnan(found)
-        status[new], cost[new] = "optimal", found[new]
+        solved = ~np.isnan(found)
+        new = left[solved]
+        status[new], cost[new] = "optimal", found[solved]
         if y is not None and duals is not None:
-            y[new] = layout.user_y(share.by_node(share.blocks.y)[new])
-            duals[new] = np.vstack([share.user_duals(*batch) for batch in share.batches(len(problem.h))])[new]
-        if number == 0 and (status == "numerical_error").any():
-            violation = _costs(
-                _solve_nodes(layout_of(witnesses.recourse_violation(form)), x, rule, span, resources, 1e-8, 0)
-            )
-            infeasible = (status == "numerical_error") & (violation > passes.FEASIBILITY)
-            status[infeasible], cost[infeasible] = "infeasible", np.inf * np.sign(form.unit)
-            feasible = (status == "numerical_error") & (violation <= passes.FEASIBILITY)
-            if feasible.any():
-                rays = layout_of(witnesses.steepest_ray(form, x_moves=False))
-                slope = _costs(_solve_nodes(rays, 0 * x, rule, span, resources, 1e-8, 0)) / form.unit
-                unbounded = feasible & (slope < -passes.FEASIBILITY)
-                status[unbounded], cost[unbounded] = "unbounded", -np.inf * np.sign(form.unit)
-        if (status != "numerical_error").all():
+            y[new] = layout.user_y(share.by_node(share.blocks.y)[solved])
+            batches = share.batches(len(problem.h))
+            duals[new] = np.vstack([share.user_duals(*batch) for batch in batches])[solved]
+        if solved.all():
             break
-    return Recourse(share.by_node(share.blocks.weight)[:, 0], status, cost, y, duals)
+        # Further work is for the rest alone, or one hard node would multiply the cost of its whole batch.
+        left, values = left[~solved], rule.generate(problem.joint, *span).values[~solved]
+        if number == 0:
+            infeasible, unbounded = _without_optimum(form, x, values, resources)
+            status[left[infeasible]], cost[left[infeasible]] = "infeasible", np.inf * np.sign(form.unit)
+            status[left[unbounded]], cost[left[unbounded]] = "unbounded", -np.inf * np.sign(form.unit)
+            left, values = left[~(infeasible | unbounded)], values[~(infeasible | unbounded)]
+            if not len(left):
+                break
+        rule, span = Given(values), (0, len(left))
+    return Recourse(weights, status, cost, y, duals)
+
+
+def _without_optimum(
+    form: StandardForm, x: np.ndarray, values: np.ndarray, resources: Resources
+) -> tuple[np.ndarray, np.ndarray]:
+    """Which of these nodes are proved infeasible, and which unbounded."""
+
+    def costs(witness: Problem, at: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        return _costs(_solve_nodes(layout_of(witness), at, Given(nodes), (0, len(nodes)), resources, 1e-8, 0))
+
+    violation = costs(witnesses.recourse_violation(form), x, values)
+    feasible, unbounded = violation <= passes.FEASIBILITY, np.zeros(len(values), dtype=bool)
+    if feasible.any():
+        slope = costs(witnesses.steepest_ray(form, x_moves=False), 0 * x, values[feasible]) / form.unit
+        unbounded[feasible] = slope < -passes.FEASIBILITY
+    return violation > passes.FEASIBILITY, unbounded
 
 
 def decide(problem: Problem, x: ArrayLike, outcome: Any) -> Decision:

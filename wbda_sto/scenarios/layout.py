@@ -80,9 +80,9 @@ class Layout:
         corner_start = starts(np.array([len(each.corner_row) for each in sections]))
         self.patterns = Table(
             [
-                each.pattern._replace(y_start=y, border_start=border, corner_start=corner)
-                for each, y, border, corner in zip(
-                    sections, begins.y, border_start, corner_start, strict=False
+                each.pattern._replace(y_start=y, z_start=z, border_start=border, corner_start=corner)
+                for each, y, z, border, corner in zip(
+                    sections, begins.y, begins.z, border_start, corner_start, strict=False
                 )
             ]
         )

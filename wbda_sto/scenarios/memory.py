@@ -1,16 +1,19 @@
 """How a set of scenarios is cut into blocks and chunks, and what memory it needs, before any is allocated."""
 
+import operator
 from typing import Any
 
 import numpy as np
 
 from wbda_sto.kernels.lanes import FEW_LANES, LANES
+from wbda_sto.kernels.newton import Block
 from wbda_sto.limits import memory_room, require_memory, watching
 from wbda_sto.machine import available_threads
 from wbda_sto.scenarios.layout import Layout
 
 THREAD_WORK = 400_000  # multiply-adds in a pass that repay waking another thread
 MOST_LAGGARDS = 1 / 16  # of the scenarios
+ITERATE = ("y", "s", "z", "g", "q", "c")  # the arrays of a block that one Newton step hands to the next
 _CHUNK_SUMS = 1 << 23  # numbers in all chunks' Hessians together
 _LARGE = 1_000_000  # multiply-adds in a scenario that repay compiling kernels with few lanes
 _FULL_BLOCK = 0.75 * LANES / FEW_LANES  # its time, against that of a block with few lanes
@@ -61,13 +64,21 @@ def size_of(arrays: Any) -> int:
     return arrays.nbytes if isinstance(arrays, np.ndarray) else 0
 
 
-def what_fits(layout: Layout, nodes: int, lanes: int, threads: int, limit: float | None) -> tuple[int, bool]:
+def held_blocks(blocks: int, threads: int, transient: bool) -> list[int]:
+    """The length of each array of `Blocks`."""
+    return [threads if transient and name in ITERATE else blocks for name in Block._fields]
+
+
+def what_fits(
+    layout: Layout, nodes: int, lanes: int, threads: int, limit: float | None, transient: bool = False
+) -> tuple[int, bool]:
     """How many blocks can keep their factor, and whether laggards can be copied, which is worth more.
 
     Refuses a job that does not fit even without both.
     """
     blocks = -(-nodes // lanes)
-    least = 8 * lanes * (blocks * sum(layout.block_entries) + threads * sum(layout.scratch_entries))
+    state = sum(map(operator.mul, held_blocks(blocks, threads, transient), layout.block_entries))
+    least = 8 * lanes * (state + threads * sum(layout.scratch_entries))
     least += 8 * chunk_count(layout, blocks, lanes) * layout.corner_size + size_of(
         (*layout.patterns.records, *layout.plans.records)
     )

@@ -42,15 +42,15 @@ def start_size(u: np.ndarray, attempt: int) -> tuple[float, float]:
 
 
 def _place(share: Share, point: SecondPoint) -> None:
-    """In the first block of each chunk, from where the kernels spread it."""
-    for array, values in zip((share.blocks.y, share.blocks.s, share.blocks.z), point, strict=True):
-        array[share.chunk_start[:-1]] = values[:, None].repeat(share.lanes, axis=1)
+    """Where the next pass finds it."""
+    for row, values in zip(share.start_point, point, strict=True):
+        row[: len(values)] = values
 
 
 def restart(share: Share, u: np.ndarray, point: SecondPoint, regularisation: Regularisation) -> Totals:
     """Put every scenario at one point, and sum there."""
     _place(share, point)
-    return advance(share, regularisation, primal_dual.Step(u, u, spread=True))
+    return advance(share, regularisation, primal_dual.Step(u, u, afresh=True))
 
 
 def advance(share: Blocks, regularisation: Regularisation, step: primal_dual.Step) -> Totals:
@@ -83,7 +83,7 @@ def centre(
     `overshoot` lengthens the first steps, which pays from a `start` that is far from the solutions.
     """
     fresh = share.layout.start(*size)
-    if spread := last is None and not warm:
+    if afresh := last is None and not warm:
         _place(share, start or fresh)
     du, last_regularisation = last or (u, regularisation)
     job = centering.Centering(
@@ -91,7 +91,7 @@ def centre(
         du=du,
         follow=last is not None,
         lag=lag,
-        spread=spread,
+        afresh=afresh,
         overshoot=overshoot,
         mu=float(mu),
         least_cost=share.layout.form.least_cost / len(share.layout.sections),

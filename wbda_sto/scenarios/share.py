@@ -23,7 +23,8 @@ _BATCH_NODES = 1 << 14  # enough to repay a call to each law, and few enough to 
 class Share(Blocks):
     """The nodes [start, stop) of a rule, with the iterate of each.
 
-    `memory_limit` is in bytes. With `keep_factors` off, no factor outlives its pass.
+    `memory_limit` is in bytes. With `keep_factors` off, no factor outlives its pass. `Blocks` explains
+    `transient`.
     """
 
     overhead = 0.0  # see `Scenarios`
@@ -38,6 +39,7 @@ class Share(Blocks):
         threads: int | None = None,
         memory_limit: float | None = None,
         keep_factors: bool = True,
+        transient: bool = False,
     ) -> None:
         self.rule, self.start, count = rule, start, stop - start
         lanes = lane_count(layout, count)
@@ -45,9 +47,9 @@ class Share(Blocks):
         tickets = chunk_count(layout, blocks, lanes) * len(layout.sections)
         useful = 1 + blocks * lanes * layout.effort // THREAD_WORK
         threads = min(threads or available_threads(), tickets, useful)
-        stored, self.has_room_for_laggards = what_fits(layout, count, lanes, threads, memory_limit)
+        stored, self.has_room_for_laggards = what_fits(layout, count, lanes, threads, memory_limit, transient)
         scratch = [layout.scratch(lanes) for _ in range(threads)]
-        super().__init__(layout, count, stored * keep_factors, scratch, Team(threads))
+        super().__init__(layout, count, stored * keep_factors, scratch, Team(threads), transient=transient)
         self.laggards: Blocks | None = None
         self.laggard_places = np.zeros(0, dtype=np.intp)
         self.team.begin(self._touch)
@@ -65,7 +67,7 @@ class Share(Blocks):
         """Short runs of blocks, at this many numbers a node, each with what generates its nodes."""
         joint, lanes = self.layout.form.problem.joint, self.lanes
         step = max(1, min(_BATCH_NODES, _BATCH // max(1, joint.size, numbers)) // lanes)
-        for first in range(0, len(self.blocks.y), step):
+        for first in range(0, len(self.blocks.weight), step):
             span = self.start + first * lanes, self.start + min((first + step) * lanes, self.count)
             yield slice(first, first + step), functools.partial(self.rule.generate, joint, *span)
 
