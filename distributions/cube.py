@@ -11,6 +11,7 @@ from distributions.inputs import Array
 # No coordinate is nearer than this to 0 or 1, where an inverse CDF may be infinite.
 EDGE = 2.0**-53
 SOBOL_BITS = 30
+SOBOL_AXES = 21201  # beyond these, SciPy has no sequence
 _FEISTEL_ROUNDS = 8
 
 
@@ -47,11 +48,9 @@ def latin_points(dimension: int, n: int, seed: int, start: int, stop: int) -> Ar
 
 def sobol_points(dimension: int, n: int, seed: int, start: int, stop: int) -> Array:
     """Rows of n scrambled Sobol points. A Latin hypercube fills the dimensions that Sobol lacks."""
-    from scipy.stats import qmc
-
     if not dimension or start == stop:
         return np.empty((stop - start, dimension))
-    covered = min(dimension, qmc.Sobol.MAXDIM)
+    covered = min(dimension, SOBOL_AXES)
     first, directions = _sobol_generators(covered, seed, max(n - 1, 1).bit_length())
     # In Gray-code order, point i differs from the one before by the direction of i's lowest set bit.
     index = np.arange(start + 1, stop)

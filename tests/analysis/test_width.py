@@ -13,6 +13,7 @@ from wbda_sto import (
     Exact,
     Gauss,
     Importance,
+    LatinHypercube,
     MonteCarlo,
     Problem,
     Sobol,
@@ -22,6 +23,9 @@ from wbda_sto import (
     solve,
 )
 from wbda_sto.analysis import bounds, narrowing
+from wbda_sto.analysis.costs import stream_costs
+from wbda_sto.analysis.sampling_plan import Clock
+from wbda_sto.scenarios.seam import Resources
 
 CASES = [
     (known.uniform_vendor, None, 1e-5),
@@ -69,6 +73,31 @@ def test_the_sample_is_about_as_large_as_the_variance_demands():
     needed = (2 * 1.96 * found.std / 4e-3) ** 2
     assert 0.5 * needed < found.replications * found.scenarios < 3 * needed
     assert found.bin_probabilities.sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("rule", "width"), [(Sobol(16, seed=0), 1e-4), (MonteCarlo(16, seed=0), 4e-3)])
+@pytest.mark.parametrize("risky", [False, True])
+def test_samples_that_grow_keep_their_nodes_and_equal_fresh_ones(rule, width, risky):
+    problem, x = known.uniform_vendor().problem, np.array([0.6])
+    if risky:
+        problem, x = problem.with_cvar(weight=0.2, level=0.5), np.array([0.6, 0.3])
+    rest = Resources(), 1e-8, Clock()
+    found = narrowing.narrow(narrowing.first_plan(problem, rule, None, 0.95), x, width, *rest)
+    assert found.evaluations == found.plan.nodes * len(found.plan.samples) > 16 * 16
+    grown, fresh = found.costs, stream_costs(problem, x, found.plan.samples, *rest)
+    for name in ("objective", "cost", "infeasible"):
+        assert getattr(grown, name) == pytest.approx(getattr(fresh, name), rel=1e-9), name
+    # Added replications bring their own range, which is not pooled.
+    assert (grown.span, grown.cost_span) == pytest.approx((fresh.span, fresh.cost_span), rel=1e-3)
+    assert 0.999 <= grown.error / fresh.error < 1.1  # each part brings that of its own worst sample
+    assert grown.distribution.weights.sum() == pytest.approx(len(found.plan.samples))
+    assert grown.distribution.cvar(0.9) == pytest.approx(fresh.distribution.cvar(0.9), rel=1e-5)
+
+
+def test_latin_hypercubes_are_drawn_afresh():
+    first = narrowing.first_plan(known.uniform_vendor().problem, LatinHypercube(16, seed=0), None, 0.95)
+    found = narrowing.narrow(first, np.array([0.6]), 1e-4, Resources(), 1e-8, Clock())
+    assert found.evaluations > found.plan.nodes * len(found.plan.samples)
 
 
 def test_most_nodes_only_try_x(tmp_path):

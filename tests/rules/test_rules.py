@@ -86,8 +86,15 @@ def test_sobol_points_are_scipys_moved_off_the_boundary():
     assert_array_equal(Sobol(200, seed=5).generate(cube(7)).values, expected[:200])
 
 
+@pytest.mark.parametrize("kind", RANDOMISED)
+def test_a_rule_is_called_nested_only_if_it_begins_a_larger_one(kind):
+    small, large = (kind(n, seed=3).generate(cube(5)).values for n in (12, 96))
+    assert kind(12, seed=3)._nested(cube(5)) == np.array_equal(small, large[:12])
+
+
 def test_sobol_is_padded_beyond_its_dimensions(monkeypatch):
-    monkeypatch.setattr(qmc.Sobol, "MAXDIM", 3)
+    monkeypatch.setattr("distributions.cube.SOBOL_AXES", 3)
+    assert [Sobol(8, seed=0)._nested(cube(axes)) for axes in (3, 4)] == [True, False]
     points = Sobol(8, seed=0).generate(cube(6)).values
     assert_array_equal(np.sort(np.floor(8 * points), axis=0).T, [np.arange(8)] * 6)
 

@@ -16,7 +16,7 @@ from wbda_sto.model import Problem
 from wbda_sto.model.data import first_stage_cost
 from wbda_sto.results.certificate import Estimate
 from wbda_sto.rules import Rule
-from wbda_sto.scenarios.fixed_x import solve_recourse
+from wbda_sto.scenarios.fixed_x import numbers_a_node, solve_recourse
 from wbda_sto.scenarios.seam import Resources, layout_of
 from wbda_sto.scenarios.threads import single_threaded_blas
 
@@ -25,6 +25,7 @@ _BATCH_NODES = 1 << 15
 _PILOT_NODES = 1024
 # The entries of a batch's sums. All but the last are weighted.
 _COST, _OBJECTIVE, _ERROR, _INFEASIBLE, _UNBOUNDED, _FAILED = range(6)
+_BY_SAMPLE = "objective", "cost", "infeasible", "unbounded"  # the fields of `Costs`
 
 
 def sense(problem: Problem) -> float:
@@ -61,14 +62,26 @@ class Costs:
     def join(self, other: "Costs") -> "Costs":
         """With further samples of the same size."""
         by_sample: dict[str, Any] = {
-            name: np.append(getattr(self, name), getattr(other, name))
-            for name in ("objective", "cost", "infeasible", "unbounded")
+            name: np.append(getattr(self, name), getattr(other, name)) for name in _BY_SAMPLE
         }
         greatest = {
             name: max(getattr(self, name), getattr(other, name)) for name in ("error", "span", "cost_span")
         }
         pooled = self.distribution.merge(other.distribution)
         return Costs(**by_sample, **greatest, failed=self.failed + other.failed, distribution=pooled)
+
+    def deepen(self, rest: "Costs", share: float, slope: float) -> "Costs":
+        """With the `rest` of the nodes of equally weighted samples, of which these are the first `share`.
+
+        All costs here must be finite. `slope` is the `steepest_slope`.
+        """
+        by_sample: dict[str, Any] = {
+            name: share * getattr(self, name) + getattr(rest, name) for name in (*_BY_SAMPLE, "error")
+        }
+        own = self.distribution
+        pooled = Distribution(own.values, share * own.weights).merge(rest.distribution)
+        span = pooled.span
+        return Costs(**by_sample, failed=rest.failed, span=slope * span, cost_span=span, distribution=pooled)
 
     def estimate(self, plan: SamplingPlan) -> Estimate:
         return plan.estimate(self.objective, self.error, self.span)
@@ -98,13 +111,20 @@ class Costs:
 
 
 def stream_costs(
-    problem: Problem, x: np.ndarray, samples: Sequence[Rule], resources: Resources, tol: float, clock: Clock
+    problem: Problem,
+    x: np.ndarray,
+    samples: Sequence[Rule],
+    resources: Resources,
+    tol: float,
+    clock: Clock,
+    first: int = 0,
 ) -> Costs:
-    """Solve the recourse to `x` at every node, a batch at a time. The samples are all of one size."""
+    """Solve the recourse to `x` at every node from `first` on, in batches. The samples are of one size."""
     nodes = samples[0].count(problem.joint)
-    size = int(np.clip(_BATCH_NUMBERS // (4 * sum(problem.W.shape) + problem.joint.size), 64, _BATCH_NODES))
-    size = 8 * -(-nodes // (8 * -(-nodes // size)))  # equal batches, of whole blocks
-    starts = range(0, nodes, size)
+    size = int(np.clip(_BATCH_NUMBERS // numbers_a_node(neutral(problem)), 64, _BATCH_NODES))
+    batches = -(-(nodes - first) // size)
+    size = 8 * -(-(nodes - first) // (8 * batches))  # equal batches, of whole blocks
+    starts = range(first, nodes, size)
     jobs = ((problem, x, rule, (at, min(at + size, nodes)), tol) for rule in samples for at in starts)
     sums, distribution = np.zeros((len(samples), _FAILED + 1)), Distribution(np.zeros(0), np.zeros(0))
     spans = np.zeros(2)

@@ -1,7 +1,6 @@
 """`width=`: samples of the cost of one x, grown until its interval is narrow enough."""
 
 import dataclasses
-import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,7 +21,8 @@ from wbda_sto.scenarios.seam import Resources
 # Stopping as soon as an interval is narrow favours those that are too narrow, unless it starts from enough.
 _REPLICATIONS = 16
 _MOST_REPLICATIONS = 256
-_NEAR = 1.7  # times the width, from which more replications are cheaper than larger ones
+# Times the width, from which more replications are cheaper than larger ones: drawn afresh, or continued.
+_NEAR = 1.7, 1.45
 _SOLVERS_SHARE = 0.02  # of the width
 _FINEST = 1e-12
 ROUNDING = "it is finer than the solver's rounding allows"
@@ -64,32 +64,49 @@ def narrow(
 ) -> Narrowed:
     """From the size of the `first` plan, until the interval of `judge` is at most `width` wide.
 
-    Larger samples are drawn afresh while it is far too wide, since Sobol points gain from their size. Then
-    replications are added.
+    The samples grow while it is far too wide, since Sobol points gain from their size. Then replications are
+    added.
     """
     problem, nodes, spent = first.problem, first.rule.describe()["n"], 0
-    for number in itertools.count():
-        rule = first.rule.replicate(Stream.NARROWING).replicate(number, nodes)
-        plan = SamplingPlan.draw(problem, rule, Stream.EVALUATION, len(first.samples), first.confidence)
-        plan, point, costs = tried_on(plan, x, resources, tol, clock)
-        while 1 < (excess := 2 * judge(costs, plan).half_width / width) <= _NEAR:
-            count = len(plan.samples)
+    count, begun = len(first.samples), None
+    while True:
+        rule = first.rule.replicate(Stream.NARROWING).replicate(0, nodes)
+        plan = SamplingPlan.draw(problem, rule, Stream.EVALUATION, count, first.confidence)
+        plan, point, costs, known = _resumed(begun, plan, x, resources, tol, clock)
+        nested = plan.rule._nested(problem.joint)
+        while 1 < (excess := 2 * judge(costs, plan).half_width / width) <= _NEAR[nested]:
             if count >= _MOST_REPLICATIONS or costs.error > width / 10:
                 break
             plan = plan.extended(Stream.EVALUATION, max(2, int(count * (excess**2 - 1) / 2)))
             costs = costs.join(stream_costs(problem, point, plan.samples[count:], resources, tol, clock))
-        spent += plan.nodes * len(plan.samples)
+            count = len(plan.samples)
+        spent += plan.nodes * count - known
         found = Narrowed(plan, point, costs, spent)
         if not 1 < excess < math.inf:  # an infinite cost has its own remark
             return found
         tighter = tol_for_width(tol, costs.error / tol, width)
         if why := _hopeless(plan, nodes, costs.error * tighter / tol, width):
             return dataclasses.replace(found, obstacle=why)
-        if costs.error <= width / 10:  # at the rate of Monte Carlo, this leaves half the work to replications
-            growth = 1 << int(math.log2(np.clip(excess**2 / 2, 2, MOST_GROWTH)))
+        if costs.error <= width / 10:
+            # Too small a growth costs little if the nodes are kept, so it counts on Sobol's best rate. If
+            # not, it leaves half the work to replications at the rate of Monte Carlo.
+            growth = 1 << int(math.log2(np.clip(excess if nested else excess**2 / 2, 2, MOST_GROWTH)))
             nodes = min(growth * nodes, max(MOST_NODES, nodes))
-        tol = tighter
-    raise AssertionError("the rounds end only by returning")
+        begun, tol = found if nested and costs.error <= width / 10 else None, tighter
+
+
+def _resumed(
+    begun: Narrowed | None, plan: SamplingPlan, x: np.ndarray, resources: Resources, tol: float, clock: Clock
+) -> tuple[SamplingPlan, np.ndarray, Costs, int]:
+    """As `tried_on`, and how many nodes were known, if the samples of `begun` are the start of these."""
+    problem, plan = plan.problem, weighted(plan, x, resources, clock)
+    point = with_value_at_risk(problem, x, plan.rule, resources, tol)
+    if begun is None or not plan.rule._nested(problem.joint) or not np.array_equal(point, begun.x):
+        return plan, point, stream_costs(problem, point, plan.samples, resources, tol, clock), 0
+    known = begun.plan.nodes
+    rest = stream_costs(problem, point, plan.samples, resources, tol, clock, known)
+    costs = begun.costs.deepen(rest, known / plan.nodes, steepest_slope(problem))
+    return plan, point, costs, known * len(plan.samples)
 
 
 def first_plan(problem: Problem, rule: Rule, replications: int | None, confidence: float) -> SamplingPlan:

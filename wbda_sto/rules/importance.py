@@ -10,13 +10,13 @@ import numpy as np
 from scipy import special
 
 from distributions import Joint, ModelError
+from distributions.cube import SOBOL_AXES
 from distributions.inputs import Array
 from wbda_sto.rules.importance_density import Tails, unit_points
 from wbda_sto.rules.rule import Rule, Sample
 from wbda_sto.rules.sampling import LatinHypercube, RandomisedRule, Sobol
 
 _BATCH_NUMBERS = 1 << 20
-_SOBOL_AXES = 21201  # beyond these, SciPy has no sequence
 _TAIL_STREAM = 1 << 41
 
 
@@ -124,7 +124,7 @@ class Weighted(Rule):
     def _slice(self, joint: Joint, start: int, stop: int) -> Sample:
         if self.plain == self.n:
             points = _points(self.given, self.n, joint.dimension, start, stop)
-            if self.pilot and self.given.n.bit_count() == 1 and joint.dimension <= _SOBOL_AXES:
+            if self.pilot and self.given.n.bit_count() == 1 and joint.dimension <= SOBOL_AXES:
                 points = self._closed_up(points)
             return Sample(joint.from_unit(points), np.full(stop - start, 1 / self.n))
         z, weights = self.scores(start, stop)

@@ -60,6 +60,10 @@ class Rule(ABC):
         """The name and the parameters, as plain JSON."""
         return {"name": self.name} | dataclasses.asdict(self)
 
+    def _nested(self, joint: Joint) -> bool:
+        """Whether the weights are equal, and the same rule with more nodes begins with these."""
+        return False
+
     @abstractmethod
     def _total(self, joint: Joint) -> int: ...
 

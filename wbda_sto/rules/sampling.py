@@ -53,6 +53,9 @@ class MonteCarlo(RandomisedRule):
 
     name = "mc"
 
+    def _nested(self, joint: Joint) -> bool:
+        return True
+
     def _points(self, dimension: int, seed: int, start: int, stop: int) -> Array:
         return cube.uniform_points(dimension, seed, start, stop)
 
@@ -77,6 +80,9 @@ class Sobol(RandomisedRule):
             raise ModelError(
                 f"Sobol has at most {2**cube.SOBOL_BITS:,} nodes, not {self.n:,}. Use fewer, and replicate"
             )
+
+    def _nested(self, joint: Joint) -> bool:
+        return joint.dimension <= cube.SOBOL_AXES
 
     def _points(self, dimension: int, seed: int, start: int, stop: int) -> Array:
         return cube.sobol_points(dimension, self.n, seed, start, stop)
