@@ -218,7 +218,7 @@ def aim_afresh(pattern: Pattern, scratch: Scratch, block: Block, target: Vector)
     _complete_aim(pattern, block, pushed, True)
 
 
-@routine
+@inlined
 def direction(
     pattern: Pattern,
     plan: Elimination,
@@ -229,10 +229,18 @@ def direction(
     aimed: bool,
 ) -> Room:
     """Set dz and the rates dy / y."""
-    y, s, c, g, rate, dz = block.y, block.s, block.c, block.g, scratch.rate, scratch.dz
     for i in range(pattern.m):
-        dz[i] = block.q[i]
-    subtract_coupling(pattern, scratch, block.random, du, dz)
+        scratch.dz[i] = block.q[i]
+    subtract_coupling(pattern, scratch, block.random, du, scratch.dz)
+    return solve_direction(pattern, plan, scratch, block, kept, aimed)
+
+
+@routine
+def solve_direction(
+    pattern: Pattern, plan: Elimination, scratch: Scratch, block: Block, kept: Pointer, aimed: bool
+) -> Room:
+    """The same, for the right-hand side that dz holds."""
+    y, s, c, g, rate, dz = block.y, block.s, block.c, block.g, scratch.rate, scratch.dz
     solve(plan.triangle, kept, dz, dz, pattern.m)
     set_product(pattern.products, MINUS_W_TRANSPOSED, block.random, dz, rate)
     for k in range(pattern.kept):  # so that the loops below give these the dy of the solve

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from wbda_sto.kernels.compiler import kernel
 from wbda_sto.kernels.lanes import Values, maximum, minimum, splat, sqrt, take_ticket, where
+from wbda_sto.kernels.mending import mended_residuals
 from wbda_sto.kernels.newton import (
     MU_FACTOR,
     WEIGHT,
@@ -16,7 +17,6 @@ from wbda_sto.kernels.newton import (
     move,
 )
 from wbda_sto.kernels.records import pointers, record
-from wbda_sto.kernels.residuals import residuals
 from wbda_sto.kernels.sweep import (
     DUAL_MOVE,
     DUAL_RATE,
@@ -62,6 +62,7 @@ class Step(NamedTuple):
     blocked_fraction: float = 1.0
     overshoot: float = 0.0  # see `lane_steps`
     factor: bool = True  # or else only measure the new point, which is expected to be the last
+    mend_to: float = 0.0  # the tolerance of `mended_residuals`
     afresh: bool = False  # first put all at `Tables.start`
 
 
@@ -134,7 +135,7 @@ def advance(
                 scratch.total[PRIMAL_MOVE] += block.weight[WEIGHT] * dual * primal_move
                 scratch.peak[PRIMAL_RATE] = maximum(scratch.peak[PRIMAL_RATE], 1.0 / primal)
                 scratch.peak[DUAL_RATE] = maximum(scratch.peak[DUAL_RATE], 1.0 / dual)
-            state = residuals(pattern, scratch, block, job.u, regularisation)
+            state = mended_residuals(pattern, plan, scratch, block, kept, job.u, regularisation, job.mend_to)
             add_measures(pattern, scratch, block, state)
             if not job.factor:
                 continue

@@ -46,6 +46,7 @@ class Strategy:
     blocked_fraction: float = 0.94  # the same for a scenario that falls behind
     overshoot: float = 0.0  # in its place, until near the end: see `lane_steps`
     inner_iterations: bool = False  # where they repay their cost: see `wbda_sto.methods.primal_dual.inner`
+    mend: bool = False  # see `wbda_sto.kernels.mending`
     enough: float = 0.0  # of the tolerance, at which the complementarity stops falling
     patience: int = 25  # iterations in which the error must halve
 
@@ -66,6 +67,7 @@ class Aim:
     centering: float  # see `lane_target`
     overshoot: float
     last: bool  # it is likely to come within the tolerance, and so leaves the scenarios unfactored
+    mend_to: float
 
 
 class Iterate:
@@ -91,7 +93,7 @@ class Iterate:
         step, correction = self.direction(self.scenarios, aim)
         if self.strategy.inner_iterations and (grade := self._inner.grade(measures, tol)):
             return self.advance_laggards_first(grade, step, correction, aim)
-        return self.advance(self.scenarios, step, overshoot=aim.overshoot, factor=not aim.last)
+        return self.advance(self.scenarios, step, aim.overshoot, factor=not aim.last, mend_to=aim.mend_to)
 
     def aim(self, measures: Measures, tol: float) -> Aim:
         # μ may not run far ahead of feasibility, or the iterate would be caught against its bounds.
@@ -101,7 +103,8 @@ class Iterate:
             strategy.slowest_shrink * now,
         )
         gap = max(gap, min(now, strategy.enough * tol * measures.reference))
-        residual = max(measures.primal_residual, measures.dual_residual)
+        residual = max(0.0 if strategy.mend else measures.primal_residual, measures.dual_residual)
+        last = gap <= tol * measures.reference and residual <= _LAST_FALL * tol
         near = bool(measures.gap < _NEAR * measures.reference)
         # A column that blocks a small part lies at a kink in x, and holding it back misleads the first stage.
         bold = not near and self.layout.largest_part >= MANY_COLUMNS
@@ -109,7 +112,8 @@ class Iterate:
             mu=gap / self.barriers,
             centering=strategy.blocked_centering[near],
             overshoot=strategy.overshoot * bold,
-            last=gap <= tol * measures.reference and residual <= _LAST_FALL * tol,
+            last=last,
+            mend_to=tol if last and strategy.mend else 0.0,
         )
 
     def regularise(self, regularisation: Regularisation) -> None:
@@ -146,7 +150,15 @@ class Iterate:
         primal, dual = self.point.room(step)
         return 1 / max(1 / primal, peak[sweep.PRIMAL_RATE]), 1 / max(1 / dual, peak[sweep.DUAL_RATE])
 
-    def advance(self, moving: Scenarios | Laggards, step: Point, *, overshoot: float, factor: bool) -> float:
+    def advance(
+        self,
+        moving: Scenarios | Laggards,
+        step: Point,
+        overshoot: float,
+        *,
+        factor: bool,
+        mend_to: float = 0.0,
+    ) -> float:
         strategy, B = self.strategy, self.layout.B
         room = self.common_room(step, aimed=True) if strategy.common_step else self.point.room(step)
         primal, dual = (float(min(1.0, strategy.fraction * length)) for length in room)
@@ -154,9 +166,8 @@ class Iterate:
             primal = dual = min(primal, dual)  # unequal steps leave R dy among the dual residuals
         self.point = self.point.moved(step, primal, dual)
         fraction = 1.0 if strategy.common_step else strategy.fraction
-        move = Step(
-            B @ self.point.x, B @ step.x, primal, dual, fraction, strategy.blocked_fraction, overshoot, factor
-        )
+        fractions = fraction, strategy.blocked_fraction
+        move = Step(B @ self.point.x, B @ step.x, primal, dual, *fractions, overshoot, factor, mend_to)
         self.totals, self._factored = moving.run(passes.advance, strategy.regularisation, move), factor
         return primal
 
@@ -167,13 +178,13 @@ class Iterate:
             self.scenarios, grade, B @ self.point.x, self.totals, strategy.regularisation, correction
         )
         for left in reversed(range(self._inner.steps)):
-            short *= 1 - self.advance(few, step, overshoot=aim.overshoot, factor=left > 0)
+            short *= 1 - self.advance(few, step, aim.overshoot, factor=left > 0)
             rates = self.totals.peak[_RATES]
             if not left or _CAUGHT_UP * rates.max() < 1:
                 break
             step, _ = self.direction(few, aim)
         u, fractions = B @ self.point.x, (strategy.fraction, strategy.blocked_fraction)
-        move = Step(u, u - few.u, 1.0, 1.0, *fractions, aim.overshoot, not aim.last)
+        move = Step(u, u - few.u, 1.0, 1.0, *fractions, aim.overshoot, not aim.last, aim.mend_to)
         self.totals = self.scenarios.run(laggards.rejoin, strategy.regularisation, move)
         self._factored = not aim.last
         # Residuals that short steps have left must not be taken for rounding.

@@ -1,0 +1,44 @@
+"""The few scenarios that a last step leaves behind mend their own rows."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from distributions import Empirical
+from tests.oracle import solve_extensive
+from wbda_sto import Exact, MonteCarlo, Problem, read_smps, solve
+from wbda_sto.kernels import sweep
+from wbda_sto.kernels.primal_dual import Correction, Step
+from wbda_sto.kernels.system import Regularisation
+from wbda_sto.methods.primal_dual import attempts
+from wbda_sto.scenarios import passes
+from wbda_sto.scenarios.seam import layout_of
+from wbda_sto.scenarios.share import Share
+
+
+def test_only_y_moves_and_only_where_it_can_and_must():
+    """The row is y₁ + y₂ = h, from y = s = 1. No y keeps it at h = -9, and at 2.001 it is near enough."""
+    h, terms = [-9.0, 0.01, 2.001, 3.0], Regularisation(primal=0.0, free=1.0, dual=0.0, relative=0.0)
+    problem = Problem(c=[1], T=[[1]], W=[[1, 1]], h=[Empirical(h)], p=[1, 1])
+    layout = layout_of(problem, presolve=False)
+    scale = layout.form.second.column_scale[0]
+    share, u = Share(layout, Exact(), 0, 4), np.zeros(layout.border)
+    passes.restart(share, u, layout.start(1 / scale, 1.0), terms)
+    passes.correct(share, terms, Correction(u, 1.0, 0.0, 0.0))
+    totals = passes.advance(share, terms, Step(u, u, factor=False, mend_to=1e-3))
+    y, s, z = (share.by_node(array) for array in (share.blocks.y, share.blocks.s, share.blocks.z))
+    assert scale * y == pytest.approx(np.repeat([[1.0], [0.005], [1.0], [1.5]], 2, axis=1))
+    assert (s == 1).all() and not z.any()
+    assert totals.peak[sweep.PRIMAL_RESIDUAL] == pytest.approx(11 / (scale + 9))
+
+
+def test_it_saves_iterations_and_keeps_the_optimum(monkeypatch, smps):
+    problem, rules = read_smps(smps / "lands"), [MonteCarlo(600, seed=seed) for seed in range(8)]
+    mended = [solve(problem, rule, tol=1e-6) for rule in rules]
+    first, *others = attempts.STRATEGIES
+    monkeypatch.setattr(attempts, "STRATEGIES", (replace(first, mend=False), *others))
+    plain = [solve(problem, rule, tol=1e-6) for rule in rules]
+    assert sum(result.iterations for result in mended) < sum(result.iterations for result in plain)
+    for result, rule in zip(mended, rules, strict=True):
+        assert result.objective == pytest.approx(solve_extensive(problem, rule).objective, rel=1e-6)
