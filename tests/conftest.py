@@ -2,9 +2,11 @@ import os
 import signal
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
+from wbda_sto.kernels.lanes import allocate
 from wbda_sto.machine import available_threads
 
 SMPS = Path(__file__).parents[2] / "shared" / "smps"
@@ -24,6 +26,21 @@ def pytest_xdist_auto_num_workers():
 def ctrl_c():
     """A shell starts a background job with Ctrl-C ignored, and several tests send one."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def spoilt_memory():
+    """Fresh memory often holds zeros, which would hide a kernel that reads before it has written."""
+
+    def spoilt(*shape, zeroed=True):
+        array = allocate(*shape)
+        if not zeroed:
+            array.fill(np.nan)
+        return array
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("wbda_sto.scenarios.blocks.allocate", spoilt)
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -38,10 +38,10 @@ def nodes(share):
 
 def grow(share, digit, fail=False):
     """Leaves a state that depends on every call so far, and on their order."""
-    share.blocks.y[:] = 10 * share.blocks.y + digit
+    share.blocks.report[:] = 10 * share.blocks.report + digit
     if fail:
         raise ValueError("after the change")
-    return Listed(share.by_node(share.blocks.y)[:, 0].tolist())
+    return Listed(share.by_node(share.blocks.report)[:, 0].tolist())
 
 
 def pause(share, seconds):

@@ -47,10 +47,10 @@ LaneCount: TypeAlias = tuple[int, ...]
 _INT32 = ir.IntType(32)
 
 
-def allocate(blocks: int, entries: int, lanes: int) -> np.ndarray:
-    """Zeros of shape (blocks, entries, lanes), aligned so that no vector straddles a cache line."""
+def allocate(blocks: int, entries: int, lanes: int, *, zeroed: bool = True) -> np.ndarray:
+    """An array of this shape, aligned so that no vector straddles a cache line."""
     size = blocks * entries * lanes
-    raw = np.zeros(size + 8)
+    raw = np.zeros(size + 8) if zeroed else np.empty(size + 8)
     start = -raw.ctypes.data % 64 // 8
     return raw[start : start + size].reshape(blocks, entries, lanes)
 

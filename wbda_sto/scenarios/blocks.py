@@ -56,9 +56,13 @@ class Blocks:
         self.layout, self.team, self.lanes = layout, team, scratch[0].work.shape[2]
         entries, self._own = layout.block_entries, ITERATE if transient else ()
         held = held_blocks(-(-count // self.lanes), len(scratch), transient)
-        self.blocks = Block(*(allocate(*shape, self.lanes) for shape in zip(held, entries, strict=True)))
+        # Passes write iterates and factors before they read them, and clearing those would take one thread.
+        self.blocks = Block._make(
+            allocate(blocks, length, self.lanes, zeroed=name not in ITERATE)
+            for name, blocks, length in zip(Block._fields, held, entries, strict=True)
+        )
         self.start_point = np.empty((3, max(entries.y, entries.z)))
-        self.factors = sweep.Factors(allocate(stored, layout.factor_entries.values, self.lanes))
+        self.factors = sweep.Factors(allocate(stored, layout.factor_entries.values, self.lanes, zeroed=False))
         self._use(scratch)
         self.occupy(count)
 
