@@ -20,9 +20,9 @@ from tornado.iostream import IOStream
 from benchmarks.cases import CASES, DEFAULT_SMPS
 from benchmarks.harness import print_row, print_table
 from wbda_sto import Problem, Sobol, solve
-from wbda_sto.dispatch import open_scenarios
-from wbda_sto.scenarios.seam import Resources
-from wbda_sto.scenarios.share import Share
+from wbda_sto.engine.dispatch import open_scenarios
+from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.engine.scenarios.partition import Partition
 
 _LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
@@ -108,7 +108,7 @@ class _Nothing:
         return self
 
 
-def _nothing(share: Share) -> _Nothing:
+def _nothing(partition: Partition) -> _Nothing:
     return _Nothing()
 
 

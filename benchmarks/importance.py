@@ -16,10 +16,10 @@ from benchmarks.tail_models import gamma, lognormal, normal, pooled, vendors
 from tests.analysis.known import Known
 from wbda_sto import Importance, Sobol, read_smps, solve
 from wbda_sto.adaptive import placed
+from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.engine.scenarios.fixed_x import solve_recourse
 from wbda_sto.methods.options import Options
 from wbda_sto.model.data import first_stage_cost
-from wbda_sto.scenarios.fixed_x import solve_recourse
-from wbda_sto.scenarios.seam import Resources
 
 _NORMAL_SUM = normal(), normal(1000, 20 * 10**0.5), 10
 VENDORS: dict[str, Callable[[], Known]] = {

@@ -11,11 +11,11 @@ from benchmarks import planning
 from benchmarks.cases import CASES, DEFAULT_SMPS
 from benchmarks.harness import print_table
 from wbda_sto import MonteCarlo, Problem
-from wbda_sto.dispatch import open_scenarios
-from wbda_sto.kernels.primal_dual import Step
+from wbda_sto.engine.dispatch import open_scenarios
+from wbda_sto.engine.kernels.primal_dual import Step
+from wbda_sto.engine.scenarios import passes
+from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.methods.primal_dual.attempts import STRATEGIES
-from wbda_sto.scenarios import passes
-from wbda_sto.scenarios.seam import Resources
 
 NODES = 1_000
 
@@ -57,7 +57,7 @@ def main() -> None:
     print(f"dgemm: {peak / 1e9:.1f} GFLOP/s")
     found = ((name, *factor_pass(case.load(smps))) for name, case in CASES.items())
     print_table(
-        ["Problem", "Operations a scenario", "µs", "GFLOP/s", "Share of dgemm"],
+        ["Problem", "Operations a scenario", "µs", "GFLOP/s", "Partition of dgemm"],
         (
             [name, f"{n:,}", f"{t * 1e6:.2f}", f"{n / t / 1e9:.1f}", f"{n / t / peak:.0%}"]
             for name, n, t in found

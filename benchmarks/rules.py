@@ -12,9 +12,9 @@ from scipy import stats
 from benchmarks.cases import DEFAULT_SMPS
 from benchmarks.harness import print_table
 from wbda_sto import Importance, Problem, Random, Sobol, compare, plot, read_smps
-from wbda_sto.analysis.comparison import Comparison
-from wbda_sto.analysis.comparison.report import fitted, measured
 from wbda_sto.builtin import farmer
+from wbda_sto.studies.comparison import Comparison
+from wbda_sto.studies.comparison.report import fitted, measured
 
 MODELS = ("newsvendor", "depots-2", "farmer", "depots-3", "depots-10", "shortage", "ssn")
 RULES = ("mc", "lhs", "sobol", "importance", "gauss", "composite", "sparse", "cells, small", "cells")

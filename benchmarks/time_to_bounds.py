@@ -20,12 +20,12 @@ from benchmarks.cases import DEFAULT_SMPS, Case
 from benchmarks.harness import Measurement, figure, measure, print_row, print_table, typical
 from benchmarks.speed import SOLVERS, TOL, Solver
 from wbda_sto import Certificate, MonteCarlo, Problem, Sobol
-from wbda_sto.analysis.optima import Optimum, solve_sample
-from wbda_sto.analysis.sequential import Certifier, Goal
+from wbda_sto.certification.optima import Optimum, solve_sample
+from wbda_sto.certification.sequential import Certifier, Goal
+from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.methods.driver import run
 from wbda_sto.methods.options import Options
 from wbda_sto.rules import Rule
-from wbda_sto.scenarios.seam import Resources
 
 REQUIRED = 100
 FIRST_NODES = 128

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from wbda_sto.kernels.lanes import allocate
-from wbda_sto.machine import available_threads
+from wbda_sto.engine.kernels.lanes import allocate
+from wbda_sto.runtime.machine import available_threads
 
 SMPS = Path(__file__).parents[2] / "shared" / "smps"
 
@@ -39,7 +39,7 @@ def spoilt_memory():
         return array
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("wbda_sto.scenarios.blocks.allocate", spoilt)
+        patch.setattr("wbda_sto.engine.scenarios.blocks.allocate", spoilt)
         yield
 
 

@@ -6,9 +6,10 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from wbda_sto import ModelError, Sobol, machine, solve
+from wbda_sto import ModelError, Sobol, solve
 from wbda_sto.builtin import farmer
-from wbda_sto.machine import available_memory, available_threads
+from wbda_sto.runtime import machine
+from wbda_sto.runtime.machine import available_memory, available_threads
 
 GIB = 2**30
 V1_NO_LIMIT = 9223372036854771712

@@ -14,8 +14,8 @@ from threadpoolctl import ThreadpoolController, threadpool_info
 
 from distributions.silence import ignoring_warnings
 from wbda_sto import Gauss, GaussianCopula, ModelWarning, Problem, Random, solve
-from wbda_sto.collector import no_collection
-from wbda_sto.scenarios.threads import single_threaded_blas
+from wbda_sto.engine.scenarios.threads import single_threaded_blas
+from wbda_sto.runtime.collector import no_collection
 
 
 def vendor(demand):

@@ -1,14 +1,9 @@
 # The public names. Type checkers and editors read this file, and so does __init__.py as it runs.
 
 from . import builtin as builtin
-from .analysis import certify as certify
-from .analysis import evaluate as evaluate
-from .analysis import value_of_information as value_of_information
-from .analysis.bootstrap import bootstrap as bootstrap
-from .analysis.comparison import compare as compare
-from .analysis.plots import plot as plot
-from .analysis.simulation import simulate as simulate
 from .api import solve as solve
+from .certification.bounds import certify as certify
+from .certification.evaluation import evaluate as evaluate
 from .estimator import estimate_k_tilde as estimate_k_tilde
 from .estimator import matrix_concordance as matrix_concordance
 from .estimator import scalar_concordance as scalar_concordance
@@ -28,6 +23,7 @@ from .laws import MultivariateNormal as MultivariateNormal
 from .laws import Random as Random
 from .methods.paper.barrier_recourse import barrier_recourse as barrier_recourse
 from .model import Problem as Problem
+from .plots import plot as plot
 from .results.certificate import Certificate as Certificate
 from .results.result import Result as Result
 from .rules import Exact as Exact
@@ -39,5 +35,9 @@ from .rules import Sobol as Sobol
 from .rules import SparseGrid as SparseGrid
 from .rules.cells import Cells as Cells
 from .rules.importance import Importance as Importance
+from .studies.bootstrap import bootstrap as bootstrap
+from .studies.comparison import compare as compare
+from .studies.information import value_of_information as value_of_information
+from .studies.simulation import simulate as simulate
 
 __version__: str

@@ -11,15 +11,15 @@ from distributions.deadline import OutOfTimeError, deadline
 from wbda_sto.adaptive import placed
 from wbda_sto.adaptive.unsolved import unsolved
 from wbda_sto.adaptive.weights import takes_worst_k_tilde
-from wbda_sto.dispatch import keeps_cluster_awake
+from wbda_sto.engine.dispatch import keeps_cluster_awake
+from wbda_sto.engine.scenarios.backend import Resources, ScenariosLostError, chosen_rule
 from wbda_sto.methods.driver import run
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
-from wbda_sto.model.integers import refuse_integers
+from wbda_sto.model.parsing.integers import refuse_integers
 from wbda_sto.results.result import Iteration, Result
 from wbda_sto.rules import Rule
 from wbda_sto.rules.cells import Cells
-from wbda_sto.scenarios.seam import Resources, ScenariosLostError, chosen_rule
 
 
 @keeps_cluster_awake
@@ -123,8 +123,8 @@ def solve(
             with deadline(options.time_limit):
                 return solve_on(chosen, options)
 
-    from wbda_sto.analysis.certain_solve import CellSolver
-    from wbda_sto.analysis.sequential import Certifier
+    from wbda_sto.certification.certain_solve import CellSolver
+    from wbda_sto.certification.sequential import Certifier
 
     certifier = Certifier(
         problem=problem,

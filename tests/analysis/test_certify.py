@@ -12,9 +12,10 @@ from tests.analysis.known import maximised, vendor
 from tests.oracle import solve_extensive
 from tests.random_problems import random_problem
 from wbda_sto import Empirical, Exact, Gauss, ModelError, MonteCarlo, Problem, Sobol, certify, solve
-from wbda_sto.analysis import costs, optima, sampling_plan, sequential
-from wbda_sto.analysis.intervals import half_width
 from wbda_sto.builtin import farmer, newsvendor
+from wbda_sto.certification import optima, sequential
+from wbda_sto.evaluation import costs, sampling_plan
+from wbda_sto.evaluation.intervals import half_width
 
 SMALL = Sobol(32, seed=0)
 

@@ -10,9 +10,9 @@ import wbda_sto
 from tests.analysis import known
 from tests.analysis.known import maximised, vendor
 from wbda_sto import Empirical, Exact, Gauss, ModelError, MonteCarlo, Problem, Random, Sobol, evaluate, solve
-from wbda_sto.analysis import costs
-from wbda_sto.analysis.distribution import Distribution
 from wbda_sto.builtin import farmer, newsvendor
+from wbda_sto.evaluation import costs
+from wbda_sto.evaluation.distribution import Distribution
 
 SIGNS = pytest.mark.parametrize("sign", [1, -1])
 

@@ -21,7 +21,7 @@ from wbda_sto import (
     solve,
     value_of_information,
 )
-from wbda_sto.analysis import optima
+from wbda_sto.certification import optima
 
 OPTIMUM = 90 + 91 / 3
 

@@ -122,7 +122,7 @@ def test_other_things_are_refused():
 
 def test_matplotlib_loads_late_and_pyplot_never():
     script = (
-        "import sys; from wbda_sto import plot; from wbda_sto.analysis.plots import canvas;"
+        "import sys; from wbda_sto import plot; from wbda_sto.plots import canvas;"
         "assert 'matplotlib' not in sys.modules; canvas.panels(1, '');"
         "assert 'matplotlib.figure' in sys.modules and 'matplotlib.pyplot' not in sys.modules"
     )

@@ -27,7 +27,7 @@ from wbda_sto import (
     simulate,
     solve,
 )
-from wbda_sto.analysis.simulation.quantiles import Sketch, weighted_quantiles
+from wbda_sto.studies.simulation.quantiles import Sketch, weighted_quantiles
 
 WEEKS = pd.date_range("2024-01-07", periods=6, freq="W", name="week")
 DEMAND = pd.Series([120.0, 80, 100, 120, 160, 90], WEEKS, name="demand")

@@ -7,7 +7,7 @@ from tests.oracle import solve_extensive, solve_quadratic
 from tests.quadratic_problems import quadratic_problem
 from tests.random_problems import KINDS, random_problem, rescaled
 from wbda_sto import Exact, Sobol, builtin, read_smps, solve
-from wbda_sto.analysis.simulation import OutcomeTable, simulate
+from wbda_sto.studies.simulation import OutcomeTable, simulate
 
 
 def highs_in(problem, x, values):

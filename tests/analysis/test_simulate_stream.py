@@ -10,9 +10,9 @@ from scipy import stats
 
 from tests.analysis.test_simulate import DEMAND, shop
 from wbda_sto import ModelError, MonteCarlo, Sobol, builtin, simulate
-from wbda_sto.analysis.simulation import OutcomeTable, batches, quantiles, summarise
 from wbda_sto.formats.json_values import as_json, json_text
-from wbda_sto.limits import watching
+from wbda_sto.runtime.limits import watching
+from wbda_sto.studies.simulation import OutcomeTable, batches, quantiles, summarise
 
 PLAN = [135, 85, 280]
 

@@ -15,10 +15,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import wbda_sto as w
-from wbda_sto import display
-from wbda_sto.analysis.decision import row_violation
-from wbda_sto.files import write_csv
+from wbda_sto.evaluation.decision import row_violation
+from wbda_sto.report import display
 from wbda_sto.results.certificate import Estimate
+from wbda_sto.runtime.files import write_csv
 
 RULE = w.Sobol(16, seed=0)
 DATA = w.Empirical([10, 100], [0.9, 0.1])

@@ -22,10 +22,10 @@ from wbda_sto import (
     save_result,
     solve,
 )
-from wbda_sto.analysis import bounds, narrowing
-from wbda_sto.analysis.costs import stream_costs
-from wbda_sto.analysis.sampling_plan import Clock
-from wbda_sto.scenarios.seam import Resources
+from wbda_sto.certification import bounds, narrowing
+from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.evaluation.costs import stream_costs
+from wbda_sto.evaluation.sampling_plan import Clock
 
 CASES = [
     (known.uniform_vendor, None, 1e-5),

@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 from wbda_sto.cli import runner
-from wbda_sto.files import csv_line
+from wbda_sto.runtime.files import csv_line
 
 SMPS = Path(__file__).parents[2] / "examples" / "smps"
 COMMANDS = ["solve {}", "evaluate {} 0.5", "simulate {} 0.5", "compare {}", "ktilde {}"]

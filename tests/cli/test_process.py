@@ -10,7 +10,7 @@ import sys
 import pytest
 
 from wbda_sto.cli import progress, runner
-from wbda_sto.kernels.compiler import kernel
+from wbda_sto.engine.kernels.compiler import kernel
 
 COMMAND = [sys.executable, "-m", "wbda_sto"]
 posix = pytest.mark.skipif(os.name != "posix", reason="signals, pipes and terminals")
@@ -80,7 +80,7 @@ def test_a_word_when_kernels_compile_but_not_when_they_load(tmp_path, monkeypatc
     def double(x):
         return 2 * x
 
-    double.__module__ = "wbda_sto.kernels"
+    double.__module__ = "wbda_sto.engine.kernels"
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     for expected in (1, 0):
         monkeypatch.setattr(progress._NOTICE, "said", False)

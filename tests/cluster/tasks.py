@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from distributed import Worker
 
 from wbda_sto import ModelError
-from wbda_sto.scenarios.seam import layout_of
-from wbda_sto.scenarios.share import Share
+from wbda_sto.engine.scenarios.backend import layout_of
+from wbda_sto.engine.scenarios.partition import Partition
 
 
 def eventually(condition, seconds=20):
@@ -51,7 +51,7 @@ def pause(share, seconds):
 
 def held():
     """The shares and the threads of ours in this process."""
-    shares = sum(type(thing) is Share for thing in gc.get_objects())
+    shares = sum(type(thing) is Partition for thing in gc.get_objects())
     return shares + sum(thread.name.startswith("wbda-sto") for thread in threading.enumerate())
 
 

@@ -18,9 +18,9 @@ from tests.cluster import tasks
 from tests.oracle import solve_extensive
 from wbda_sto import Gauss, LatinHypercube, MonteCarlo, Nodes, Problem, Random, Sobol, SparseGrid, solve
 from wbda_sto.builtin import farmer, newsvendor
-from wbda_sto.cluster.shares import divide
-from wbda_sto.dispatch import open_scenarios
-from wbda_sto.scenarios.seam import Resources
+from wbda_sto.engine.cluster.partitions import divide
+from wbda_sto.engine.dispatch import open_scenarios
+from wbda_sto.engine.scenarios.backend import Resources
 
 RULE = Sobol(256, seed=0)
 

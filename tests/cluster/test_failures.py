@@ -23,9 +23,9 @@ from tests.methods.test_inner_iterations import at_any_size
 from tests.oracle import solve_extensive
 from wbda_sto import Exact, Gauss, ModelError, Nodes, Problem, Random, Sobol, solve
 from wbda_sto.builtin import capacity, farmer
-from wbda_sto.cluster import connect
-from wbda_sto.dispatch import open_scenarios, spread
-from wbda_sto.scenarios.seam import Resources, ScenariosLostError, count_nodes
+from wbda_sto.engine.cluster import connect
+from wbda_sto.engine.dispatch import open_scenarios, parallel_map
+from wbda_sto.engine.scenarios.backend import Resources, ScenariosLostError, count_nodes
 
 RULE = Sobol(256, seed=0)
 
@@ -69,7 +69,7 @@ def test_inner_iterations_are_replayed(client, processes, monkeypatch):
 
 def test_a_job_whose_worker_dies_runs_again(client, tmp_path):
     jobs = [(i, tmp_path / "died") for i in range(8)]
-    assert list(spread(tasks.die_once, jobs, Resources(client=client))) == list(range(8))
+    assert list(parallel_map(tasks.die_once, jobs, Resources(client=client))) == list(range(8))
     assert (tmp_path / "died").exists()
 
 
@@ -143,10 +143,10 @@ def test_the_only_worker_is_cut_off_and_reached_again(threaded):
 
 
 def test_work_that_loses_every_worker_is_given_up(threaded, monkeypatch):
-    monkeypatch.setattr("wbda_sto.cluster.session._POLL", 0.02)
+    monkeypatch.setattr("wbda_sto.engine.cluster.session._POLL", 0.02)
     resources = Resources(client=threaded(1))
     with pytest.raises(ScenariosLostError, match="4 times on one job"):
-        list(spread(tasks.hang_up, [()], resources))
+        list(parallel_map(tasks.hang_up, [()], resources))
     with (
         open_scenarios(farmer(), RULE, resources) as scenarios,
         pytest.raises(ScenariosLostError, match="4 times in one pass"),
@@ -273,7 +273,7 @@ def test_workers_are_freed_after_a_solve_and_when_the_client_dies(client):
 def test_a_worker_without_the_package_is_named(threaded, monkeypatch):
     client = threaded(1)
     solve(farmer(), RULE, client=client, max_iterations=0)
-    monkeypatch.setitem(sys.modules, "wbda_sto.cluster.worker", None)
+    monkeypatch.setitem(sys.modules, "wbda_sto.engine.cluster.worker", None)
     with pytest.raises(ModelError, match=r"the worker tcp://127\.0\.0\.1:\d+ cannot run wbda-sto"):
         solve(farmer(), RULE, client=client)
 

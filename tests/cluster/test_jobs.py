@@ -9,16 +9,16 @@ from benchmarks.cluster import counted_traffic
 from tests.cluster import tasks
 from wbda_sto import ModelError
 from wbda_sto.builtin import capacity, farmer
-from wbda_sto.dispatch import spread
-from wbda_sto.scenarios.seam import Resources
+from wbda_sto.engine.dispatch import parallel_map
+from wbda_sto.engine.scenarios.backend import Resources
 
 
 def test_jobs_run_on_all_workers_and_return_in_order(client):
     problem = farmer()
     jobs = [(problem, i, 0.3 if i == 0 else 0.03) for i in range(12)]
-    assert list(spread(tasks.square, [(2,)], Resources(client=client))) == [4]
+    assert list(parallel_map(tasks.square, [(2,)], Resources(client=client))) == [4]
     numbers, pids, layouts, problems, resources = zip(
-        *spread(tasks.describe, jobs, Resources(client=client, memory_limit=1e8)), strict=True
+        *parallel_map(tasks.describe, jobs, Resources(client=client, memory_limit=1e8)), strict=True
     )
     assert numbers == tuple(range(12))
     assert len(set(pids) - {os.getpid()}) == len(set(zip(pids, layouts, strict=True))) == 2
@@ -30,14 +30,18 @@ def test_a_problem_is_shipped_once_to_each_worker(client):
     problem, sent = capacity(), []
     for count in (1, 20):
         with counted_traffic(client) as traffic:
-            list(spread(tasks.describe, [(problem, i, 0) for i in range(count)], Resources(client=client)))
+            list(
+                parallel_map(
+                    tasks.describe, [(problem, i, 0) for i in range(count)], Resources(client=client)
+                )
+            )
         sent.append(traffic[0])
     assert sent[1] < 3 * sent[0]
 
 
 def test_few_jobs_are_drawn_ahead_and_stopping_frees_the_workers(client):
     numbers = itertools.count()
-    squares = spread(tasks.square, ((i,) for i in numbers), Resources(client=client))
+    squares = parallel_map(tasks.square, ((i,) for i in numbers), Resources(client=client))
     assert list(itertools.islice(squares, 30)) == [i**2 for i in range(30)]
     assert next(numbers) < 40
     squares.close()
@@ -45,11 +49,11 @@ def test_few_jobs_are_drawn_ahead_and_stopping_frees_the_workers(client):
 
 
 def test_no_jobs(client):
-    assert list(spread(tasks.square, [], Resources(client=client))) == []
+    assert list(parallel_map(tasks.square, [], Resources(client=client))) == []
 
 
 def test_an_error_arrives_as_itself_and_in_its_turn(client):
-    squares = spread(tasks.square, [(1,), (2,), (-3,), (4,)], Resources(client=client))
+    squares = parallel_map(tasks.square, [(1,), (2,), (-3,), (4,)], Resources(client=client))
     assert [next(squares), next(squares)] == [1, 4]
     with pytest.raises(ModelError) as caught:
         next(squares)
@@ -58,4 +62,4 @@ def test_an_error_arrives_as_itself_and_in_its_turn(client):
 
 def test_an_error_that_cannot_be_pickled_keeps_its_text(client):
     with pytest.raises(RuntimeError, match=r"ValueError.*with a lock"):
-        list(spread(tasks.raise_unpicklable, [()], Resources(client=client)))
+        list(parallel_map(tasks.raise_unpicklable, [()], Resources(client=client)))

@@ -8,10 +8,10 @@ import pytest
 from tests.cluster import tasks
 from wbda_sto import ModelError, Sobol, solve
 from wbda_sto.builtin import farmer
-from wbda_sto.cluster import connect, worker
-from wbda_sto.cluster.identity import source_digest
-from wbda_sto.dispatch import spread
-from wbda_sto.scenarios.seam import Resources
+from wbda_sto.engine.cluster import connect, worker
+from wbda_sto.engine.cluster.identity import source_digest
+from wbda_sto.engine.dispatch import parallel_map
+from wbda_sto.engine.scenarios.backend import Resources
 
 RULE = Sobol(64, seed=0)
 
@@ -45,7 +45,7 @@ def test_a_scheduler_is_idle_only_after_the_solve(threaded):
 
 def test_jobs_keep_a_scheduler_awake(threaded):
     client = threaded(1)
-    squares = spread(tasks.square, [(2,), (3,)], Resources(client=client))
+    squares = parallel_map(tasks.square, [(2,), (3,)], Resources(client=client))
     assert next(squares) == 4
     outlast_an_idle_timeout(client.cluster.scheduler)
     assert list(squares) == [9]

@@ -18,9 +18,9 @@ from wbda_sto import (
     solve,
 )
 from wbda_sto.builtin import farmer, newsvendor
+from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.estimator import path_k_tilde
 from wbda_sto.methods.options import Options
-from wbda_sto.scenarios.seam import Resources
 
 
 @pytest.fixture(scope="module")

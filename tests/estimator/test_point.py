@@ -203,7 +203,7 @@ def test_threads_do_not_change_the_answer():
 def test_without_stored_factors(random_coupling, monkeypatch):
     problem, x, *_ = random_coupling
     stored = estimate_k_tilde(problem, Exact(), x=x, mu=0.3)
-    monkeypatch.setattr("wbda_sto.scenarios.share.what_fits", lambda *_: (3, False))
+    monkeypatch.setattr("wbda_sto.engine.scenarios.partition.what_fits", lambda *_: (3, False))
     assert estimate_k_tilde(problem, Exact(), x=x, mu=0.3).k_tilde == pytest.approx(stored.k_tilde, rel=1e-12)
 
 

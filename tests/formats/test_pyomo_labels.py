@@ -15,8 +15,8 @@ from scipy import stats
 from distributions import Empirical, ModelError, Random
 from tests.model.small import at_mean, make
 from wbda_sto import solve
+from wbda_sto.engine.scenarios.fixed_x import decide
 from wbda_sto.formats.pyomo import from_pyomo
-from wbda_sto.scenarios.fixed_x import decide
 
 pytestmark = pytest.mark.filterwarnings("error::distributions.ModelWarning")
 REGIONS = ["North", "South", "East"]

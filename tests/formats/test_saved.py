@@ -11,10 +11,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from wbda_sto import ModelError, ModelWarning, Problem, Sobol, files, load_result, save_result, solve
+from wbda_sto import ModelError, ModelWarning, Problem, Sobol, load_result, save_result, solve
 from wbda_sto.builtin import farmer, newsvendor
 from wbda_sto.formats import saved
 from wbda_sto.formats.json_values import as_json
+from wbda_sto.runtime import files
 
 # Never regenerate this file: it stands for those that users already have.
 VERSION_1 = Path(__file__).parent / "samples" / "result-version-1.json"

@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from distributions import ModelError, ModelWarning
 from tests.oracle import solve_extensive
 from wbda_sto import Exact, from_scenarios, solve
-from wbda_sto.extras import MissingExtraError
 from wbda_sto.formats.scenarios.plain_mps import read_plain
 from wbda_sto.formats.scenarios.sources import from_folder, scenario_files
 from wbda_sto.formats.smps.core import read_core
+from wbda_sto.runtime.extras import MissingExtraError
 
 # Buy at 2, sell at 5, and demand is 60, 100 or 140: buy 100.
 DEMAND, PROFIT = {"s1": 60, "s2": 100, "s10": 140}, 5 * 260 / 3 - 200

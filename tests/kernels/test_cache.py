@@ -16,10 +16,10 @@ import numba
 import numpy as np
 import pytest
 
-from wbda_sto.kernels import cache, compiler, store
+from wbda_sto.engine.kernels import cache, compiler, store
 
 SOURCE = """
-from wbda_sto.kernels.compiler import compiled, kernel, routine
+from wbda_sto.engine.kernels.compiler import compiled, kernel, routine
 
 @routine
 def factor():

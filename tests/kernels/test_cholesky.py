@@ -11,14 +11,14 @@ from scipy import sparse, stats
 from scipy.sparse.linalg import spsolve
 
 from wbda_sto import Exact, MonteCarlo, Problem, Random
-from wbda_sto.dispatch import open_scenarios
-from wbda_sto.kernels import cholesky
-from wbda_sto.kernels.compiler import kernel
-from wbda_sto.kernels.lanes import LANES
-from wbda_sto.kernels.records import record
-from wbda_sto.kernels.system import Elimination, Regularisation, Scratch
-from wbda_sto.scenarios import passes
-from wbda_sto.scenarios.seam import Resources
+from wbda_sto.engine.dispatch import open_scenarios
+from wbda_sto.engine.kernels import cholesky
+from wbda_sto.engine.kernels.compiler import kernel
+from wbda_sto.engine.kernels.lanes import LANES
+from wbda_sto.engine.kernels.records import record
+from wbda_sto.engine.kernels.system import Elimination, Regularisation, Scratch
+from wbda_sto.engine.scenarios import passes
+from wbda_sto.engine.scenarios.backend import Resources
 
 
 def sparse_problem(seed, m, n, density):

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from wbda_sto.kernels.compiler import kernel
-from wbda_sto.kernels.lanes import FEW_LANES, Indices, Lanes, Offsets, Values, allocate, lane_sum
-from wbda_sto.kernels.records import Table, record
+from wbda_sto.engine.kernels.compiler import kernel
+from wbda_sto.engine.kernels.lanes import FEW_LANES, Indices, Lanes, Offsets, Values, allocate, lane_sum
+from wbda_sto.engine.kernels.records import Table, record
 
 
 class Inner(NamedTuple):

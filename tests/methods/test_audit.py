@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from tests.oracle import extensive_form, solve_quadratic
 from tests.quadratic_problems import quadratic_problem
 from wbda_sto import Empirical, Exact, Problem, solve
+from wbda_sto.engine.standard import form, noise
 from wbda_sto.model.violation import RecourseRows, first_stage_violation
-from wbda_sto.standard import form, noise
 
 
 def vendor(**more):

@@ -6,7 +6,7 @@ import pytest
 from benchmarks import planning
 from tests.oracle import solve_extensive, solve_quadratic
 from wbda_sto import Exact, solve
-from wbda_sto.scenarios.seam import layout_of
+from wbda_sto.engine.scenarios.backend import layout_of
 
 
 def test_a_dense_column_in_the_middle_leaves_the_others_simple():

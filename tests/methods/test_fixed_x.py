@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from wbda_sto import Problem, Sobol
+from wbda_sto.engine.scenarios import fixed_x
+from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.rules.given import Given
-from wbda_sto.scenarios import fixed_x
-from wbda_sto.scenarios.seam import Resources
 
 
 def shortage():

@@ -10,12 +10,12 @@ from tests.agreement import contradicts
 from tests.hard_problems import hard_problem
 from tests.oracle import solve_extensive, solve_quadratic
 from wbda_sto import Exact, solve
-from wbda_sto.kernels.primal_dual import Correction, Step
+from wbda_sto.engine.kernels.primal_dual import Correction, Step
+from wbda_sto.engine.scenarios import laggards, memory, passes
+from wbda_sto.engine.scenarios.backend import layout_of
+from wbda_sto.engine.scenarios.partition import Partition
 from wbda_sto.methods.primal_dual import inner
 from wbda_sto.methods.primal_dual.predictor_corrector import Strategy
-from wbda_sto.scenarios import laggards, memory, passes
-from wbda_sto.scenarios.seam import layout_of
-from wbda_sto.scenarios.share import Share
 
 
 def at_any_size(patch):
@@ -35,7 +35,7 @@ def singled_out(monkeypatch):
 @pytest.mark.parametrize("case", ["peak:12:203", "portfolio:20:503", "products:12:150"])
 def test_the_optimum_is_that_of_highs(case, singled_out, monkeypatch):
     """The last block is not full, and products has several sections."""
-    monkeypatch.setattr("wbda_sto.scenarios.partition._SIZE", 10)
+    monkeypatch.setattr("wbda_sto.engine.scenarios.components._SIZE", 10)
     problem = planning.build(case).problem()
     result = solve(problem)
     assert singled_out and result.status == "optimal"
@@ -76,7 +76,7 @@ def test_no_copy_is_made_beyond_the_memory_limit(singled_out, monkeypatch):
 def test_a_share_may_have_no_laggards():
     """As on a cluster, where the others have them all."""
     layout = layout_of(planning.build("peak:12:20").problem())
-    share, u, terms = Share(layout, Exact(), 0, 20), np.zeros(layout.border), Strategy().regularisation
+    share, u, terms = Partition(layout, Exact(), 0, 20), np.zeros(layout.border), Strategy().regularisation
     passes.restart(share, u, layout.start(1.0, 1.0), terms)
     passes.correct(share, terms, correction := Correction(u, 0.1, 1.5, 0.0))
     own = laggards.single_out(share, 0, u, terms, correction)

@@ -16,10 +16,10 @@ from tests.agreement import DEFINITE, definite_results
 from tests.integer_problems import integer_problem
 from tests.oracle import solve_extensive, solve_quadratic
 from wbda_sto import Empirical, Exact, ModelError, Problem, Random, evaluate, load_result, save_result, solve
+from wbda_sto.engine.scenarios import cuts
+from wbda_sto.engine.scenarios.backend import layout_of
+from wbda_sto.engine.scenarios.partition import Partition
 from wbda_sto.methods.monitor import Monitor
-from wbda_sto.scenarios import cuts
-from wbda_sto.scenarios.seam import layout_of
-from wbda_sto.scenarios.share import Share
 
 
 def check(problem, result, optimum, gap=1e-4):
@@ -184,7 +184,7 @@ def test_quadratic_costs():
 def test_cuts_hold_at_any_tolerance(tol):
     problem, rng = planning.build("facilities:5:6").problem().relaxed(), np.random.default_rng(0)
     layout, points = layout_of(problem), rng.choice([0, 0.3, 1.0], (6, 5))
-    share, form = Share(layout, Exact(), 0, 6), layout.form
+    share, form = Partition(layout, Exact(), 0, 6), layout.form
     free = problem.replace(c=0 * problem.c)
     costs = [solve_extensive(free.replace(x_lower=x, x_upper=x), Exact()).objective for x in points]
     places = np.array([layout.B @ form.scale_x(x) for x in points])

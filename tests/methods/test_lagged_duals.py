@@ -13,11 +13,11 @@ from tests.agreement import contradicts
 from tests.hard_problems import hard_problem
 from tests.oracle import solve_extensive
 from wbda_sto import Empirical, Exact, Problem, Random, solve
-from wbda_sto.dispatch import open_scenarios
+from wbda_sto.engine.dispatch import open_scenarios
+from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.methods.monitor import Monitor
 from wbda_sto.methods.paper import newton
 from wbda_sto.methods.paper.barrier import PROXIMAL, REPAIR, AssumptionFailed, Barrier
-from wbda_sto.scenarios.seam import Resources
 
 
 @pytest.fixture(scope="module")
@@ -112,7 +112,7 @@ def test_if_they_fail_the_path_is_followed_again(kinked, monkeypatch):
 
 def test_threads_and_memory_do_not_change_the_answer(kinked, monkeypatch):
     one, two = (solve(kinked, method="long-step", threads=threads) for threads in (1, 2))
-    monkeypatch.setattr("wbda_sto.scenarios.share.what_fits", lambda *_: (0, False))
+    monkeypatch.setattr("wbda_sto.engine.scenarios.partition.what_fits", lambda *_: (0, False))
     unstored = solve(kinked, method="long-step")
     assert one.x.tolist() == two.x.tolist() == unstored.x.tolist()
 

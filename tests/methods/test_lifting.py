@@ -11,16 +11,16 @@ from benchmarks import planning
 from tests.integer_problems import switched_problem
 from tests.oracle import solve_extensive
 from wbda_sto import Empirical, Exact, Problem, solve
-from wbda_sto.scenarios import cuts
-from wbda_sto.scenarios.seam import layout_of
-from wbda_sto.scenarios.share import Share
-from wbda_sto.standard.switches import x_bounds
+from wbda_sto.engine.scenarios import cuts
+from wbda_sto.engine.scenarios.backend import layout_of
+from wbda_sto.engine.scenarios.partition import Partition
+from wbda_sto.engine.standard.switches import x_bounds
 
 
 def cut_values(problem, x, points, tol=1e-9):
     """The plain cut from x and the lifted one, at each of the points, as costs to be minimised."""
     layout = layout_of(problem)
-    form, share = layout.form, Share(layout, Exact(), 0, problem.joint.outcomes)
+    form, share = layout.form, Partition(layout, Exact(), 0, problem.joint.outcomes)
     u, *places = (layout.B @ form.scale_x(np.array(point, dtype=float)) for point in (x, *points))
     with np.errstate(all="ignore"):
         sums = cuts.cuts_at(share, u, tol, 0, np.arange(2))
@@ -90,7 +90,7 @@ def test_switched_problems(seed):
 def test_lifting_shrinks_the_tree(monkeypatch):
     problem = planning.build("facilities:12:16").problem()
     lifted = solve(problem)
-    monkeypatch.setattr("wbda_sto.scenarios.lifting.find_switches", lambda form: None)
+    monkeypatch.setattr("wbda_sto.engine.scenarios.lifting.find_switches", lambda form: None)
     plain = solve(problem)
     assert lifted.objective == pytest.approx(plain.objective, rel=1e-4)
     assert 2 * lifted.history[-1].tree_nodes < plain.history[-1].tree_nodes

@@ -8,13 +8,13 @@ import pytest
 from distributions import Empirical
 from tests.oracle import solve_extensive
 from wbda_sto import Exact, MonteCarlo, Problem, read_smps, solve
-from wbda_sto.kernels import sweep
-from wbda_sto.kernels.primal_dual import Correction, Step
-from wbda_sto.kernels.system import Regularisation
+from wbda_sto.engine.kernels import sweep
+from wbda_sto.engine.kernels.primal_dual import Correction, Step
+from wbda_sto.engine.kernels.system import Regularisation
+from wbda_sto.engine.scenarios import passes
+from wbda_sto.engine.scenarios.backend import layout_of
+from wbda_sto.engine.scenarios.partition import Partition
 from wbda_sto.methods.primal_dual import attempts
-from wbda_sto.scenarios import passes
-from wbda_sto.scenarios.seam import layout_of
-from wbda_sto.scenarios.share import Share
 
 
 def test_only_y_moves_and_only_where_it_can_and_must():
@@ -23,7 +23,7 @@ def test_only_y_moves_and_only_where_it_can_and_must():
     problem = Problem(c=[1], T=[[1]], W=[[1, 1]], h=[Empirical(h)], p=[1, 1])
     layout = layout_of(problem, presolve=False)
     scale = layout.form.second.column_scale[0]
-    share, u = Share(layout, Exact(), 0, 4), np.zeros(layout.border)
+    share, u = Partition(layout, Exact(), 0, 4), np.zeros(layout.border)
     passes.restart(share, u, layout.start(1 / scale, 1.0), terms)
     passes.correct(share, terms, Correction(u, 1.0, 0.0, 0.0))
     totals = passes.advance(share, terms, Step(u, u, factor=False, mend_to=1e-3))

@@ -6,12 +6,12 @@ import pytest
 from benchmarks import planning
 from tests.oracle import solve_extensive
 from wbda_sto import Exact, Problem, solve
-from wbda_sto.kernels.primal_dual import Correction, Step
-from wbda_sto.kernels.system import Regularisation
+from wbda_sto.engine.kernels.primal_dual import Correction, Step
+from wbda_sto.engine.kernels.system import Regularisation
+from wbda_sto.engine.scenarios import passes
+from wbda_sto.engine.scenarios.backend import layout_of
+from wbda_sto.engine.scenarios.partition import Partition
 from wbda_sto.methods.primal_dual import attempts
-from wbda_sto.scenarios import passes
-from wbda_sto.scenarios.seam import layout_of
-from wbda_sto.scenarios.share import Share
 
 
 def test_the_partner_of_a_held_column_rebounds():
@@ -21,7 +21,7 @@ def test_the_partner_of_a_held_column_rebounds():
     problem = Problem(c=[1], T=np.ones((n, 1)), W=np.eye(n), h=h, p=np.ones(n))
     layout = layout_of(problem, presolve=False)
     assert layout.form.h.fixed.tolist() == h.tolist()
-    share, u = Share(layout, Exact(), 0, 1), np.zeros(layout.border)
+    share, u = Partition(layout, Exact(), 0, 1), np.zeros(layout.border)
     passes.restart(share, u, layout.start(1.0, 1.0), terms)
     passes.correct(share, terms, Correction(u, 1.0, 0.0, 0.0))
     passes.advance(share, terms, Step(u, u, 1.0, 1.0, 0.99, 0.9, overshoot=1.5))

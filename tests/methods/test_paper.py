@@ -11,11 +11,11 @@ from scipy import linalg
 from tests.methods.models import close, two_plants
 from tests.oracle import solve_extensive
 from wbda_sto import Empirical, Exact, Problem, Random, solve
-from wbda_sto.dispatch import open_scenarios
+from wbda_sto.engine.dispatch import open_scenarios
+from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.methods.monitor import Monitor
 from wbda_sto.methods.options import Options
 from wbda_sto.methods.paper.path_following import centres
-from wbda_sto.scenarios.seam import Resources
 
 OPTIMUM = solve_extensive(two_plants(), Exact()).objective
 PARAMETER, WORST_K = 3 + 6, 10

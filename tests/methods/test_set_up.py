@@ -9,8 +9,8 @@ from scipy import sparse
 
 from benchmarks import planning
 from wbda_sto import Empirical, ModelError, Problem, barrier_recourse, estimate_k_tilde, solve
-from wbda_sto.kernels.records import Table
-from wbda_sto.limits import interruptibly, watching
+from wbda_sto.engine.kernels.records import Table
+from wbda_sto.runtime.limits import interruptibly, watching
 
 ACTIVITIES = [
     "presolving",
@@ -68,7 +68,11 @@ def test_the_time_limit_ends_the_set_up_at_its_first_step(options):
 
 @pytest.fixture
 def all_work_is_long(monkeypatch):
-    for name in ("scenarios.blocks.LONG_WORK", "methods.linear_system.LONG_WORK", "symbolic.ordering._QUICK"):
+    for name in (
+        "engine.scenarios.blocks.LONG_WORK",
+        "methods.linear_system.LONG_WORK",
+        "engine.symbolic.ordering._QUICK",
+    ):
         monkeypatch.setattr(f"wbda_sto.{name}", 0)
 
 
@@ -125,7 +129,7 @@ def test_a_dense_hessian_that_cannot_fit_is_refused():
 
 
 def test_the_papers_dense_matrices_are_refused_when_they_cannot_fit(monkeypatch):
-    monkeypatch.setattr("wbda_sto.limits.available_memory", lambda: 4e7)
+    monkeypatch.setattr("wbda_sto.runtime.limits.available_memory", lambda: 4e7)
     n = 2000
     problem = Problem(
         c=np.ones(n),

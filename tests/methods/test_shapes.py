@@ -13,9 +13,9 @@ from tests.oracle import solve_extensive
 from tests.random_problems import random_problem
 from tests.shaped_problems import shaped_problem
 from wbda_sto import Empirical, Exact, Problem, barrier_recourse, estimate_k_tilde, evaluate, solve
+from wbda_sto.engine.scenarios.backend import layout_of
 from wbda_sto.methods.first_stage import first_stage_of
 from wbda_sto.methods.linear_system import SparseMatrix
-from wbda_sto.scenarios.seam import layout_of
 
 # Thresholds so low that a small problem takes the paths of a large one.
 FORCED = {
@@ -24,10 +24,10 @@ FORCED = {
     "wbda_sto.methods.primal_dual.inner._DEAR": np.inf,
     "wbda_sto.methods.primal_dual.inner.MOST_LAGGARDS": 0.5,
     "wbda_sto.methods.primal_dual.inner._SLOW": 0.0,
-    "wbda_sto.scenarios.augmented._LONGEST": (2,),
-    "wbda_sto.scenarios.partition._SIZE": 6,
-    "wbda_sto.symbolic.cliques._LONG": 2,
-    "wbda_sto.symbolic.cliques._DEPTH": 3,
+    "wbda_sto.engine.scenarios.augmented._LONGEST": (2,),
+    "wbda_sto.engine.scenarios.components._SIZE": 6,
+    "wbda_sto.engine.symbolic.cliques._LONG": 2,
+    "wbda_sto.engine.symbolic.cliques._DEPTH": 3,
 }
 
 
@@ -87,8 +87,8 @@ def test_the_papers_quantities_do_not_depend_on_the_path(monkeypatch, case):
         found = barrier_recourse(problem, x, 0.5)
         return found.value, found.gradient, found.hessian, estimate_k_tilde(problem, x=x, mu=0.5).upper
 
-    monkeypatch.setattr("wbda_sto.scenarios.augmented._LONGEST", (np.inf,))
-    monkeypatch.setattr("wbda_sto.symbolic.cliques._LONG", 10**6)
+    monkeypatch.setattr("wbda_sto.engine.scenarios.augmented._LONGEST", (np.inf,))
+    monkeypatch.setattr("wbda_sto.engine.symbolic.cliques._LONG", 10**6)
     eliminated = quantities()
     force(monkeypatch)
     for kept, expected in zip(quantities(), eliminated, strict=True):
@@ -136,7 +136,7 @@ def test_a_row_of_t_that_sums_many_columns_makes_nothing_dense():
 
 
 def test_few_large_scenarios_take_few_lanes(monkeypatch):
-    from wbda_sto.scenarios import memory
+    from wbda_sto.engine.scenarios import memory
 
     monkeypatch.setattr(memory, "available_threads", lambda: 2)
     problem = planning.build("expansion:2200:3").problem()

@@ -11,9 +11,9 @@ from tests.methods.models import close, newsvendor, two_plants
 from tests.oracle import solve_extensive
 from wbda_sto import Empirical, Exact, ModelError, MonteCarlo, Problem, Random, Sobol, solve
 from wbda_sto.builtin import MODELS
-from wbda_sto.scenarios.fixed_x import solve_recourse
-from wbda_sto.scenarios.pilot import recourse_start
-from wbda_sto.scenarios.seam import Resources, layout_of
+from wbda_sto.engine.scenarios.backend import Resources, layout_of
+from wbda_sto.engine.scenarios.fixed_x import solve_recourse
+from wbda_sto.engine.scenarios.pilot import recourse_start
 
 METHODS = ["primal-dual", "long-step"]
 

@@ -9,8 +9,8 @@ from scipy import sparse, stats
 
 from tests.oracle import solve_quadratic
 from wbda_sto import Empirical, Exact, ModelError, Nodes, Problem, Random, solve
+from wbda_sto.model.parsing.quadratic import with_quadratic
 from wbda_sto.model.placement import Placement
-from wbda_sto.model.quadratic import with_quadratic
 
 
 def model(**more):

@@ -26,10 +26,10 @@ from wbda_sto import (
 from wbda_sto.adaptive import placed
 from wbda_sto.adaptive.importance import pilot
 from wbda_sto.builtin import farmer
+from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.methods.options import Options
 from wbda_sto.rules.importance import Weighted
 from wbda_sto.rules.importance_density import Tails
-from wbda_sto.scenarios.seam import Resources
 
 HERE = Resources(threads=1)
 

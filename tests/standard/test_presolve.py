@@ -11,8 +11,8 @@ from scipy.optimize import linprog
 from tests.oracle import solve_extensive
 from tests.shaped_problems import shaped_problem
 from wbda_sto import Empirical, Exact, Gauss, Nodes, Problem, barrier_recourse, estimate_k_tilde, solve
-from wbda_sto.scenarios.fixed_x import solve_recourse
-from wbda_sto.scenarios.seam import Resources, layout_of
+from wbda_sto.engine.scenarios.backend import Resources, layout_of
+from wbda_sto.engine.scenarios.fixed_x import solve_recourse
 
 
 def dual_value(sign, duals, senses, limits, reduced, lower, upper):

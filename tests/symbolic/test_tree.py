@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from wbda_sto.symbolic.tree import Tree
+from wbda_sto.engine.symbolic.tree import Tree
 
 
 def tree_of(pattern, border=0, most=1e9):

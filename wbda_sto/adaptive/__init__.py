@@ -4,10 +4,10 @@ import importlib
 
 import numpy as np
 
+from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.rules import Rule
-from wbda_sto.scenarios.seam import Resources
 
 
 def placed(

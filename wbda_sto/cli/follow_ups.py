@@ -6,19 +6,20 @@ from typing import Any
 
 from distributions import ModelError
 from distributions.inputs import positive_number, whole_number
-from wbda_sto import analysis
-from wbda_sto.analysis.bootstrap import bootstrap, check_data
-from wbda_sto.analysis.bootstrap.procedure import count_resamples
+from wbda_sto.certification.bounds import certify
 from wbda_sto.cli.progress import progress
 from wbda_sto.cli.report import Report
 from wbda_sto.cli.terminal import say
+from wbda_sto.engine.scenarios.backend import ScenariosLostError
 from wbda_sto.model import Problem
 from wbda_sto.rules import Rule
-from wbda_sto.scenarios.seam import ScenariosLostError
+from wbda_sto.studies.bootstrap import bootstrap, check_data
+from wbda_sto.studies.bootstrap.procedure import count_resamples
+from wbda_sto.studies.information import value_of_information
 
 _FOLLOW_UPS: dict[str, tuple[Any, str]] = {
-    "certificate": (analysis.certify, "the certificate"),
-    "value_of_information": (analysis.value_of_information, "EVPI and VSS"),
+    "certificate": (certify, "the certificate"),
+    "value_of_information": (value_of_information, "EVPI and VSS"),
     "bootstrap": (bootstrap, "the bootstrap's bounds"),
 }
 _SHARED = ("confidence", "tol", "threads", "client")

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from distributions import ModelError
-from wbda_sto.files import check_writable
+from wbda_sto.runtime.files import check_writable
 
 _MODEL_FILE = re.compile(r".*\.(core?|time?|sto(ch)?|s?mps|lp)(\.gz)?", re.IGNORECASE)
 _watching: list["Outputs"] = []
@@ -30,7 +30,7 @@ class Outputs:
             if os.path.isfile(path):
                 self._existing[_identity(path)] = option
         if "plot" in paths:
-            from wbda_sto.analysis.plots import check_picture
+            from wbda_sto.plots import check_picture
 
             check_picture(paths["plot"])
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from numba.core import event
 
 from wbda_sto.cli.terminal import console_for, is_terminal, say, shown
-from wbda_sto.limits import watching
+from wbda_sto.runtime.limits import watching
 
 
 class _CompileNotice(event.Listener):

@@ -14,12 +14,12 @@ from wbda_sto.cli.rules import build_rule
 from wbda_sto.cli.scenario_models import ScenarioOptions
 from wbda_sto.cli.tables import load_table, with_table
 from wbda_sto.cli.terminal import answer, output_reserved, past_reservation, plain_messages, rendered, say
-from wbda_sto.extras import MissingExtraError
-from wbda_sto.files import descriptor_of
+from wbda_sto.engine.kernels.compiler import CompilerDisabledError
+from wbda_sto.engine.scenarios.backend import ScenariosLostError
 from wbda_sto.formats.json_values import as_json, json_text
-from wbda_sto.kernels.compiler import CompilerDisabledError
 from wbda_sto.rules import Exact
-from wbda_sto.scenarios.seam import ScenariosLostError
+from wbda_sto.runtime.extras import MissingExtraError
+from wbda_sto.runtime.files import descriptor_of
 
 SUCCESS, OTHER_STATUS, BAD_INPUT = 0, 1, 2
 
@@ -86,7 +86,7 @@ def _compute(task: str, model: str, options: dict[str, Any], outputs: Outputs) -
         options |= {"seed": choice["seed"]} if resampled else {}
     with contextlib.ExitStack() as stack:
         if (address := options.pop("scheduler", None)) is not None:
-            from wbda_sto.cluster import connect
+            from wbda_sto.engine.cluster import connect
 
             options["client"] = stack.enter_context(connect(address))
         report = importlib.import_module(f"wbda_sto.cli.tasks.{task}").run(problem, **_given(options))
@@ -132,7 +132,7 @@ def _tabulate(report: Report, path: str) -> None:
 
 
 def _plot(report: Report, path: str) -> None:
-    from wbda_sto.analysis.plots import plot
+    from wbda_sto.plots import plot
 
     plot(report.thing, path)
 

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from distributions import ModelError
 from wbda_sto.cli.progress import progress
 from wbda_sto.cli.report import Report
-from wbda_sto.display import counted
 from wbda_sto.formats.table import CsvTable, read_table
 from wbda_sto.model import Problem
+from wbda_sto.report.display import counted
 
 
 def load_table(problem: Problem, *, outcomes: str | None = None, **reading: str) -> CsvTable | None:

@@ -12,8 +12,8 @@ from typing import Any, TextIO
 
 from rich.console import Console, RenderableType
 
-from wbda_sto.display import encodable, printable
-from wbda_sto.files import descriptor_of
+from wbda_sto.runtime.files import descriptor_of
+from wbda_sto.runtime.text import encodable, printable
 
 _UNWRAPPED = 10_000  # columns, where the output is a file or a pipe
 

@@ -9,16 +9,16 @@ import contextlib
 
 import numpy as np
 
-from wbda_sto.kernels import sweep
-from wbda_sto.kernels.system import Regularisation
+from wbda_sto.engine.kernels import sweep
+from wbda_sto.engine.kernels.system import Regularisation
+from wbda_sto.engine.scenarios.backend import Scenarios
+from wbda_sto.engine.scenarios.blocks import Totals
+from wbda_sto.engine.scenarios.layout import Layout
+from wbda_sto.engine.scenarios.partition import Partition
+from wbda_sto.engine.scenarios.passes import Accuracy, centre
 from wbda_sto.methods.paper.barrier import REPAIR, centering_regularisation
 from wbda_sto.methods.paper.barrier_recourse import centre_at
 from wbda_sto.rules import Rule
-from wbda_sto.scenarios.blocks import Totals
-from wbda_sto.scenarios.layout import Layout
-from wbda_sto.scenarios.passes import Accuracy, centre
-from wbda_sto.scenarios.seam import Scenarios
-from wbda_sto.scenarios.share import Share
 
 _NULL = 1e-12  # eigenvalues below this share of the greatest are rounding, once the diagonal is 1
 _PILOT_NODES = 16
@@ -33,7 +33,7 @@ _HARMLESS = 0.01  # a change in the mean Hessian, along any direction
 def first_nodes_fail(layout: Layout, rule: Rule, x: np.ndarray, mu: float) -> bool:
     """Whether one of the rule's first nodes has no centre. Giving up on all nodes takes many times longer."""
     count = min(_PILOT_NODES, rule.count(layout.form.problem.joint))
-    with contextlib.closing(Share(layout, rule, 0, count, threads=1)) as pilot:
+    with contextlib.closing(Partition(layout, rule, 0, count, threads=1)) as pilot:
         return bool(centre_at(pilot, x, max(mu, _SMALL_MU))[0].total[sweep.FAILED])
 
 

@@ -12,7 +12,7 @@ from wbda_sto.estimator.estimate import estimate_k_tilde
 from wbda_sto.estimator.results import KTilde, ScalarConcordance
 from wbda_sto.estimator.sampling import ENOUGH, TAIL
 from wbda_sto.model import Problem
-from wbda_sto.model.entries import as_variable, has_overrides, is_sequence, read_entries
+from wbda_sto.model.parsing.entries import as_variable, has_overrides, is_sequence, read_entries
 from wbda_sto.rules import Exact, Rule, Sobol, default_rule
 from wbda_sto.rules.measure import atoms
 

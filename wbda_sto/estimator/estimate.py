@@ -10,7 +10,9 @@ from distributions import ModelError
 from distributions.deadline import OutOfTimeError, check_deadline
 from distributions.inputs import positive_number
 from wbda_sto.adaptive import placed
-from wbda_sto.dispatch import keeps_cluster_awake, open_scenarios, spread
+from wbda_sto.engine.dispatch import keeps_cluster_awake, open_scenarios, parallel_map
+from wbda_sto.engine.scenarios import passes
+from wbda_sto.engine.scenarios.backend import Resources, Scenarios, chosen_rule
 from wbda_sto.estimator import sampling
 from wbda_sto.estimator.centres import first_nodes_fail
 from wbda_sto.estimator.layers import in_layers
@@ -20,15 +22,13 @@ from wbda_sto.estimator.point import point_of
 from wbda_sto.estimator.results import KTilde
 from wbda_sto.estimator.sampling import Evidence
 from wbda_sto.estimator.search import Curvatures, Fit, NoCentreError
-from wbda_sto.limits import watching
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
-from wbda_sto.model.integers import refuse_integers
+from wbda_sto.model.parsing.integers import refuse_integers
 from wbda_sto.model.point import read_x
 from wbda_sto.results.result import Result
 from wbda_sto.rules import Exact, Rule
-from wbda_sto.scenarios import passes
-from wbda_sto.scenarios.seam import Resources, Scenarios, chosen_rule
+from wbda_sto.runtime.limits import watching
 
 _FINE_GAMMA = 0.5  # K̃ can peak between the points of a coarser path
 _MOST_LISTED, _MOST_ENTRIES = 1 << 16, 1 << 25  # outcomes, and those times the size of the second stage
@@ -89,7 +89,7 @@ def estimate_k_tilde(
     notes: dict[int, tuple[str, ...]] = {}
     if layered:
         for i, outcome in enumerate(
-            spread(_try_layers, ((problem, site, mu is not None) for site in sites), resources)
+            parallel_map(_try_layers, ((problem, site, mu is not None) for site in sites), resources)
         ):
             if isinstance(outcome, Evidence):
                 found[i] = outcome

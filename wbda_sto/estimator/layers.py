@@ -7,7 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from wbda_sto.dispatch import open_scenarios
+from wbda_sto.engine.dispatch import open_scenarios
+from wbda_sto.engine.scenarios.backend import Resources, layout_of
+from wbda_sto.engine.scenarios.threads import single_threaded_blas
 from wbda_sto.estimator import sampling
 from wbda_sto.estimator.kinks import Effort, Segments, find_kinks
 from wbda_sto.estimator.lines import BUNDLE, LineNodes, Lines, aim_of, draw_lines
@@ -15,10 +17,8 @@ from wbda_sto.estimator.path import Site
 from wbda_sto.estimator.probe import Pilot, Probe
 from wbda_sto.estimator.sampling import Evidence
 from wbda_sto.estimator.search import Curvatures
-from wbda_sto.limits import watching
 from wbda_sto.model import Problem
-from wbda_sto.scenarios.seam import Resources, layout_of
-from wbda_sto.scenarios.threads import single_threaded_blas
+from wbda_sto.runtime.limits import watching
 
 _SPACING = 1.5  # of the even nodes along a line, in standard deviations
 _FINALISTS, _CONTENDERS = 4, 2  # the directions that are scored, and scored again

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.estimator.results import IterationBound, KTilde, greatest_resolved
 from wbda_sto.methods.monitor import Finished, Monitor
 from wbda_sto.methods.options import Options
 from wbda_sto.methods.paper.path_following import centres, short_step_count
-from wbda_sto.scenarios.seam import Scenarios
 
 _MOST_ITERATIONS = 2000
 _GROWTH_POINTS = 3

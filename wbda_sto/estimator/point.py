@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from wbda_sto.engine.scenarios.backend import layout_of
 from wbda_sto.estimator import sampling
 from wbda_sto.estimator.path import REPAIRED, Site
 from wbda_sto.estimator.results import KTilde
 from wbda_sto.estimator.sampling import Evidence, Reading
 from wbda_sto.model import Problem
-from wbda_sto.scenarios.seam import layout_of
 
 _EVEN = 3.0  # below this K̃, no outcomes deserve to be called rare
 _PART, _NAMED = 0.4, 4  # of a direction's greatest entry, for a decision to be named; and the most names

@@ -7,15 +7,15 @@ import numpy as np
 from scipy.special import ndtri
 
 from distributions.cube import sobol_points
+from wbda_sto.engine.kernels import sweep
+from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.engine.scenarios.layout import Layout
+from wbda_sto.engine.scenarios.partition import Partition
 from wbda_sto.estimator.centres import centre_capped
 from wbda_sto.estimator.lines import moving_axes, unit_rows
 from wbda_sto.estimator.normal_scores import at_scores
 from wbda_sto.estimator.path import Site
-from wbda_sto.kernels import sweep
 from wbda_sto.rules.given import Given
-from wbda_sto.scenarios.layout import Layout
-from wbda_sto.scenarios.seam import Resources
-from wbda_sto.scenarios.share import Share
 
 _BATCH, _PILOT = 4096, 1024
 _TOLERANCE = 0.3  # of centering: y is needed only to within a factor
@@ -51,7 +51,7 @@ class Probe:
     def centres(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Those entries of y, and z in the kernels' order."""
         x, mu, (section,) = self.site.x, self.site.mu, self.layout.sections
-        share = Share(
+        share = Partition(
             self.layout, Given(values), 0, len(values), threads=self.resources.threads, keep_factors=False
         )
         with contextlib.closing(share):

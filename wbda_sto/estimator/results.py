@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from distributions.inputs import positive_number
-from wbda_sto.display import Displayed, counted, encodable, frame, named_values, table_html, table_text
+from wbda_sto.report.display import Displayed, counted, frame, named_values, table_html, table_text
+from wbda_sto.runtime.text import encodable
 
 _ROUNDING = 1e-9  # so that a law on the very edge of its condition meets it
 

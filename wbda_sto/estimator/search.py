@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from distributions import ModelError
+from wbda_sto.engine.kernels import sweep
+from wbda_sto.engine.kernels.curvature import ASCENT, PRODUCTS, SECOND, THIRD
+from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.estimator import passes
 from wbda_sto.estimator.centres import centre_capped, centre_precisely, choose_cap, whiten
 from wbda_sto.estimator.lines import LineNodes, unit_rows
-from wbda_sto.kernels import sweep
-from wbda_sto.kernels.curvature import ASCENT, PRODUCTS, SECOND, THIRD
-from wbda_sto.limits import require_memory
-from wbda_sto.scenarios.seam import Scenarios
+from wbda_sto.runtime.limits import require_memory
 
 _RANDOM_STARTS, _MAJORANT_STARTS = 8, 4
 _TRIAL_ROUNDS, _ROUNDS, _FINALISTS = 8, 80, 8
@@ -35,7 +35,7 @@ class Scores:
 
     @classmethod
     def of(cls, sums: np.ndarray, sixth: np.ndarray | float = 0.0) -> "Scores":
-        """From the sums that `wbda_sto.kernels.curvature` names, and E q³ where it is known."""
+        """From the sums that `wbda_sto.engine.kernels.curvature` names, and E q³ where it is known."""
         seen = sums[:, THIRD] > 0
         second, third = (np.where(seen, sums[:, moment], 1.0) for moment in (SECOND, THIRD))
         products = sums[:, PRODUCTS:ASCENT].reshape(-1, 3, 3)

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from distributions import ModelError, ModelWarning
-from wbda_sto.display import printable
-from wbda_sto.files import AnyPath, check_path, write_file
 from wbda_sto.formats.json_values import NAMED_BY, as_json, json_text
 from wbda_sto.model import Problem
 from wbda_sto.results.result import Result
+from wbda_sto.runtime.files import AnyPath, check_path, write_file
+from wbda_sto.runtime.text import printable
 
 FORMAT, VERSION = "wbda-sto result", 1
 MAX_BYTES = 256 * 2**20

@@ -11,7 +11,7 @@ from scipy import sparse
 from distributions import ModelError
 from wbda_sto.model import Placement, Problem
 from wbda_sto.model.extend import extend_names
-from wbda_sto.model.quadratic import with_quadratic
+from wbda_sto.model.parsing.quadratic import with_quadratic
 
 ONE = -1  # in the place of a column or a random scalar: the constant 1
 OBJECTIVE = -1  # in the place of a row

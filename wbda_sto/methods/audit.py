@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wbda_sto.engine.scenarios.audit import audit_recourse
+from wbda_sto.engine.scenarios.backend import Scenarios
+from wbda_sto.engine.scenarios.constants import varying_columns
 from wbda_sto.model import Problem
 from wbda_sto.model.data import first_stage_cost, neutral
 from wbda_sto.model.violation import first_stage_violation
-from wbda_sto.scenarios.audit import audit_recourse
-from wbda_sto.scenarios.constants import varying_columns
-from wbda_sto.scenarios.seam import Scenarios
 
 _AGREEMENT = 10.0  # of the two objectives, in units of the tolerance
 _ROUNDING = 1e-13

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from wbda_sto.kernels import sweep
+from wbda_sto.engine.kernels import sweep
+from wbda_sto.engine.scenarios.blocks import Totals
 from wbda_sto.methods.first_stage import FirstStage, Point
-from wbda_sto.scenarios.blocks import Totals
 
 _ROUNDING = 1e-13
 

@@ -10,16 +10,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from distributions import Joint
-from wbda_sto.dispatch import open_scenarios
+from wbda_sto.engine.dispatch import open_scenarios
+from wbda_sto.engine.scenarios import passes
+from wbda_sto.engine.scenarios.backend import Resources, count_nodes
+from wbda_sto.engine.standard import phase_one
+from wbda_sto.engine.standard.form import StandardForm
 from wbda_sto.methods.convergence import Measures
 from wbda_sto.methods.monitor import Finished, Monitor
 from wbda_sto.methods.primal_dual.attempts import primal_dual
 from wbda_sto.model import Problem
 from wbda_sto.rules import Exact, Rule, Sample
-from wbda_sto.scenarios import passes
-from wbda_sto.scenarios.seam import Resources, count_nodes
-from wbda_sto.standard import witnesses
-from wbda_sto.standard.form import StandardForm
 
 _NEGLIGIBLE = 1e-6  # a violation, or the slope of a ray, in units of typical data
 _FINE = 1e-10  # the same, once every attempt to solve the problem within its tolerance has failed
@@ -94,12 +94,12 @@ class Diagnosis:
         self._negligible = _FINE if finely else _NEGLIGIBLE
         form, even = self.form, _EvenWeights(self.rule)
         if len(self.problem.b):
-            first = self._solve(witnesses.first_stage_violation(form), Exact(), 1.0)
+            first = self._solve(phase_one.first_stage_violation(form), Exact(), 1.0)
             if first and first.found:
                 rows = _listed(self.problem.first_row_names, first.z * form.first.row_unit)
                 message = f"The first stage is infeasible: no x within its bounds satisfies the rows {rows}."
                 raise Finished("infeasible", message)
-        second = self._solve(witnesses.recourse_violation(form, self.count), even, 1.0)
+        second = self._solve(phase_one.recourse_violation(form, self.count), even, 1.0)
         if second is None:
             return
         if second.found:
@@ -118,7 +118,7 @@ class Diagnosis:
         """Raise `Finished` if there is one. Returns whether the question was settled."""
         rule = self.rule if x_moves else _EvenWeights(self.rule)
         unit = abs(self.form.unit) / (1 if x_moves else min(self.count, 100))
-        ray = self._solve(witnesses.steepest_ray(self.form, x_moves=x_moves), rule, unit, sign=-1.0)
+        ray = self._solve(phase_one.steepest_ray(self.form, x_moves=x_moves), rule, unit, sign=-1.0)
         if ray and ray.found:
             raise Finished("unbounded", self._unbounded(ray, x_moves))
         return ray is not None

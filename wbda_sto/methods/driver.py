@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from wbda_sto.dispatch import open_scenarios
-from wbda_sto.display import encodable
-from wbda_sto.extras import require
-from wbda_sto.limits import OutOfTimeError, require_memory, watching
+from wbda_sto.engine.dispatch import open_scenarios
+from wbda_sto.engine.scenarios import passes
+from wbda_sto.engine.scenarios.backend import Resources, Scenarios, ScenariosLostError, count_nodes, layout_of
+from wbda_sto.engine.scenarios.threads import single_threaded_blas
+from wbda_sto.engine.standard.phase_one import without_costs
 from wbda_sto.methods import report
 from wbda_sto.methods.audit import Audit
 from wbda_sto.methods.diagnosis import Diagnosis
@@ -23,14 +24,13 @@ from wbda_sto.methods.options import Options
 from wbda_sto.methods.paper.path_following import long_step, short_step
 from wbda_sto.methods.primal_dual.attempts import primal_dual
 from wbda_sto.model import Problem
-from wbda_sto.model.integers import refuse_integers
+from wbda_sto.model.parsing.integers import refuse_integers
 from wbda_sto.results.result import Iteration, Result, SlackUse
 from wbda_sto.rules import Rule
 from wbda_sto.rules.given import merged
-from wbda_sto.scenarios import passes
-from wbda_sto.scenarios.seam import Resources, Scenarios, ScenariosLostError, count_nodes, layout_of
-from wbda_sto.scenarios.threads import single_threaded_blas
-from wbda_sto.standard.witnesses import without_costs
+from wbda_sto.runtime.extras import require
+from wbda_sto.runtime.limits import OutOfTimeError, require_memory, watching
+from wbda_sto.runtime.text import encodable
 
 _MAX_ITERATIONS = {"primal-dual": 1000, "long-step": 2000, "short-step": np.inf}
 _MIP_GAP = 1e-4

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wbda_sto.kernels.system import Regularisation
+from wbda_sto.engine.kernels.system import Regularisation
+from wbda_sto.engine.scenarios.layout import Layout
+from wbda_sto.engine.standard.form import for_products
+from wbda_sto.engine.standard.stage import Stage
 from wbda_sto.methods.linear_system import DenseMatrix, SparseMatrix, first_stage_matrix
-from wbda_sto.scenarios.layout import Layout
-from wbda_sto.standard.form import for_products
-from wbda_sto.standard.stage import Stage
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Point:
         return replace(self, s=mu / self.distance)
 
     def second_order(self, step: "Point", second_order_limit: float) -> np.ndarray:
-        """Mehrotra's term dx ds, cut as in `wbda_sto.kernels.newton.aim`."""
+        """Mehrotra's term dx ds, cut as in `wbda_sto.engine.kernels.newton.aim`."""
         overshoot = np.maximum(-step.distance / self.distance, -step.s / self.s)
         return step.distance * step.s * second_order_limit / np.maximum(second_order_limit, overshoot)
 

@@ -10,14 +10,14 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from wbda_sto.kernels import single
-from wbda_sto.kernels.lanes import allocate
-from wbda_sto.kernels.records import Table
-from wbda_sto.limits import LONG_WORK, checkpoint, interruptibly
-from wbda_sto.scenarios.layout import Layout
-from wbda_sto.scenarios.memory import size_of
-from wbda_sto.symbolic.analysis import Analysis, most_entries, require_factor
-from wbda_sto.symbolic.tree import Tree
+from wbda_sto.engine.kernels import single
+from wbda_sto.engine.kernels.lanes import allocate
+from wbda_sto.engine.kernels.records import Table
+from wbda_sto.engine.scenarios.layout import Layout
+from wbda_sto.engine.scenarios.memory import size_of
+from wbda_sto.engine.symbolic.analysis import Analysis, most_entries, require_factor
+from wbda_sto.engine.symbolic.tree import Tree
+from wbda_sto.runtime.limits import LONG_WORK, checkpoint, interruptibly
 
 Solver = Callable[[np.ndarray], np.ndarray]
 

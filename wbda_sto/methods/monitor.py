@@ -6,12 +6,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from wbda_sto.display import counted
+from wbda_sto.engine.standard.form import StandardForm
 from wbda_sto.methods.audit import Audit
 from wbda_sto.methods.convergence import Measures
 from wbda_sto.methods.first_stage import Point
+from wbda_sto.report.display import counted
 from wbda_sto.results.result import Iteration
-from wbda_sto.standard.form import StandardForm
 
 _DWARFS = 10.0  # a smaller constant costs under a digit, and is not worth another iteration
 _PRECISION = 1e-13  # of a constant: no gap beside it need be smaller

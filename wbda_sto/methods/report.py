@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wbda_sto.display import counted
+from wbda_sto.engine.scenarios import passes
+from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.methods.integer.search import Search
 from wbda_sto.methods.monitor import Finished, Monitor
 from wbda_sto.model import Problem
 from wbda_sto.model.data import first_stage_cost
+from wbda_sto.report.display import counted
 from wbda_sto.results.result import SlackUse
 from wbda_sto.rules import Rule
-from wbda_sto.scenarios import passes
-from wbda_sto.scenarios.seam import Scenarios
 
 _PROVED = ("infeasible", "unbounded")
 

@@ -8,10 +8,10 @@ import numpy as np
 from distributions import Joint, ModelError, Random
 from distributions.labels import locate
 from wbda_sto.model.data import AnyProblem
-from wbda_sto.model.headings import is_default
-from wbda_sto.model.items import is_frame, is_series
 from wbda_sto.model.named_scenarios import ScenarioJoint
 from wbda_sto.model.parameters import ParameterJoint, Parameters, is_component, key_name
+from wbda_sto.model.parsing.headings import is_default
+from wbda_sto.model.parsing.items import is_frame, is_series
 from wbda_sto.model.placement import Placement
 
 

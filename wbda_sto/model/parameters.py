@@ -12,9 +12,9 @@ from distributions import Joint, ModelError, Random
 from distributions.columns import titles_of
 from distributions.inputs import finite_array
 from distributions.labels import locate, positions
-from wbda_sto.model.headings import Headings, is_default
-from wbda_sto.model.items import is_frame, is_series
 from wbda_sto.model.leaves import is_leaf, unique_name
+from wbda_sto.model.parsing.headings import Headings, is_default
+from wbda_sto.model.parsing.items import is_frame, is_series
 
 
 @dataclass(frozen=True)

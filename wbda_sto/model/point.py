@@ -8,9 +8,9 @@ from distributions import ModelError
 from distributions.inputs import finite_array
 from distributions.labels import positions
 from wbda_sto.model.data import ProblemData
-from wbda_sto.model.headings import Headings
-from wbda_sto.model.items import is_series
 from wbda_sto.model.leaves import by_name
+from wbda_sto.model.parsing.headings import Headings
+from wbda_sto.model.parsing.items import is_series
 
 
 def read_x(problem: ProblemData, x: Any) -> np.ndarray:

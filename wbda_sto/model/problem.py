@@ -6,11 +6,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from wbda_sto.display import encodable, facts_html, readable
 from wbda_sto.model.data import ProblemData, is_quadratic
+from wbda_sto.model.parsing.statement import read_statement
 from wbda_sto.model.risk import add_cvar
 from wbda_sto.model.slacks import add_slacks
-from wbda_sto.model.statement import read_statement
+from wbda_sto.report.display import facts_html, readable
+from wbda_sto.runtime.text import encodable
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)

@@ -8,7 +8,7 @@ from scipy import sparse
 from distributions import ModelError
 from wbda_sto.model.data import AnyProblem, Risk, is_quadratic
 from wbda_sto.model.extend import append_recourse_columns, append_recourse_rows, extend_names
-from wbda_sto.model.items import read_number
+from wbda_sto.model.parsing.items import read_number
 from wbda_sto.model.placement import Placement
 
 

@@ -8,8 +8,8 @@ from scipy import sparse
 from distributions import ModelError
 from wbda_sto.model.data import AnyProblem, ProblemData, Slack
 from wbda_sto.model.extend import append_recourse_columns
-from wbda_sto.model.headings import NOWHERE, Headings
-from wbda_sto.model.items import is_sequence, is_series, plain_numbers, read_number
+from wbda_sto.model.parsing.headings import NOWHERE, Headings
+from wbda_sto.model.parsing.items import is_sequence, is_series, plain_numbers, read_number
 
 _KINDS = ("shortfall", "excess")
 

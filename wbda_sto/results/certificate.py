@@ -5,7 +5,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from wbda_sto.display import Displayed, counted, encodable, frame, percent
+from wbda_sto.report.display import Displayed, counted, frame, percent
+from wbda_sto.runtime.text import encodable
 
 # A table of observations, or a law fitted to one, is itself a sample, whose error no interval here covers.
 SCOPE = {"holds for": "the stated law, not the world that any data behind it came from"}

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from distributions import ModelError
-from wbda_sto.display import Displayed, counted, frame, named_values
 from wbda_sto.model import Problem
 from wbda_sto.model.leaves import value_of
+from wbda_sto.report.display import Displayed, counted, frame, named_values
 from wbda_sto.results.certificate import SCOPE, Certificate, samples_text
 
 if TYPE_CHECKING:
-    from wbda_sto.scenarios.fixed_x import Decision
+    from wbda_sto.engine.scenarios.fixed_x import Decision
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,7 +99,7 @@ class Result(Displayed):
         values in the order of their creation. With `from_pyomo` or `from_cvxpy`, the keys may be the
         model's parameters or their names.
         """
-        from wbda_sto.scenarios.fixed_x import decide
+        from wbda_sto.engine.scenarios.fixed_x import decide
 
         if self.problem is None:
             raise ModelError("this result has no problem attached: load it with load_result(path, problem)")

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 from distributions import Joint, ModelError
 from distributions.inputs import Array, whole_number
-from wbda_sto.display import readable
-from wbda_sto.machine import available_memory
+from wbda_sto.report.display import readable
+from wbda_sto.runtime.machine import available_memory
 
 _TRIFLE = 1e6  # bytes that are not worth asking for
 

@@ -10,7 +10,7 @@ from distributions import Joint, ModelError
 from distributions.axes import Table
 from distributions.deadline import paced
 from distributions.inputs import Array
-from wbda_sto.display import counted, readable
+from wbda_sto.report.display import counted, readable
 from wbda_sto.rules.caratheodory import reduce_weights
 from wbda_sto.rules.gauss_axis import MOST_POINTS, gauss_size, gauss_tables, lanczos
 from wbda_sto.rules.rule import Rule, Sample

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from distributions import Joint, ModelError
 from distributions.axes import Table
 from distributions.product import product_nodes
-from wbda_sto.limits import require_memory
 from wbda_sto.rules.gauss_axis import gauss_size, gauss_tables
 from wbda_sto.rules.rule import Rule, Sample
+from wbda_sto.runtime.limits import require_memory
 
 _LISTING = 80  # bytes an outcome, while its table is made
 

@@ -5,12 +5,12 @@ import contextlib
 import numpy as np
 
 from wbda_sto.adaptive.cells.refinement import Refinement
-from wbda_sto.limits import OutOfTimeError
+from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.rules import Exact
 from wbda_sto.rules.cells import Cells, ListedCells, PlacedCells
-from wbda_sto.scenarios.seam import Resources
+from wbda_sto.runtime.limits import OutOfTimeError
 
 
 def lists_outcomes(problem: Problem, rule: Cells) -> bool:

@@ -10,7 +10,7 @@ from distributions.cube import sobol_points
 from distributions.inputs import Array
 from distributions.multiaffine import at_rows, nonlinearity, tables_of_rows
 from wbda_sto.adaptive.cells.sides import INNER, Intervals, Quantiles, Rows, Sides
-from wbda_sto.limits import checkpoint
+from wbda_sto.runtime.limits import checkpoint
 
 _STRIDE = 2.0**20  # a direction is a difference over this long a step, which leaves no rounding to speak of
 _BATCH_NUMBERS = 1 << 21

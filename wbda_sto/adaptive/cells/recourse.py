@@ -7,16 +7,16 @@ import numpy as np
 from scipy import sparse
 
 from distributions.inputs import Array
-from wbda_sto.dispatch import spread
-from wbda_sto.limits import OutOfTimeError, checkpoint, watching
+from wbda_sto.engine.dispatch import parallel_map
+from wbda_sto.engine.scenarios.backend import Resources, layout_of
+from wbda_sto.engine.scenarios.fixed_x import solve_recourse
+from wbda_sto.engine.scenarios.threads import single_threaded_blas
+from wbda_sto.engine.standard.presolve import NO_BOUND
 from wbda_sto.model import Problem
 from wbda_sto.model.extend import append_recourse_rows
 from wbda_sto.rules import Sobol
 from wbda_sto.rules.cells import Cells, PlacedCells
-from wbda_sto.scenarios.fixed_x import solve_recourse
-from wbda_sto.scenarios.seam import Resources, layout_of
-from wbda_sto.scenarios.threads import single_threaded_blas
-from wbda_sto.standard.presolve import NO_BOUND
+from wbda_sto.runtime.limits import OutOfTimeError, checkpoint, watching
 
 _BATCH_NUMBERS, _BATCH_NODES = 1 << 21, 1 << 14
 _WORTH_SENDING = 1e6  # nodes times entries; a cluster would only slow down less
@@ -110,7 +110,7 @@ class Recourse:
         jobs = ((problem, x, values[at : at + size], tol) for at in range(0, len(values), size))
         costs = []
         with watching(check_time=self.check_time):
-            for batch in spread(_batch, jobs, self.resources(len(values))):
+            for batch in parallel_map(_batch, jobs, self.resources(len(values))):
                 costs.append(batch)
                 self.solved += len(batch)
                 checkpoint()

@@ -13,14 +13,14 @@ from wbda_sto.adaptive.cells.certainty import Bracket, UncertainError
 from wbda_sto.adaptive.cells.recourse import Recourse, least_cost
 from wbda_sto.adaptive.cells.survey import Survey
 from wbda_sto.adaptive.weights import takes_worst_k_tilde
-from wbda_sto.limits import OutOfTimeError, checkpoint, watching
+from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.methods.driver import run
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.model.data import first_stage_cost
 from wbda_sto.results.result import Result
 from wbda_sto.rules.cells import Cells, PlacedCells
-from wbda_sto.scenarios.seam import Resources
+from wbda_sto.runtime.limits import OutOfTimeError, checkpoint, watching
 
 _CORNERED_AXES, _CORNERED_ROWS = 4, 4096  # beyond these, true corners cost too much to steer by
 _SHARE = 0.7  # of the gap, held by the cells that one pass cuts

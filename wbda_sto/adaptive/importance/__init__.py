@@ -9,15 +9,15 @@ import numpy as np
 from wbda_sto.adaptive.importance.directions import find_tails
 from wbda_sto.adaptive.importance.pilot import Pilot
 from wbda_sto.adaptive.importance.shares import fit_shares
-from wbda_sto.limits import checkpoint, watching
+from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.engine.scenarios.threads import single_threaded_blas
 from wbda_sto.methods.driver import run
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.rules import RandomisedRule, Rule, Sobol
 from wbda_sto.rules.importance import Weighted
 from wbda_sto.rules.importance_density import Tails
-from wbda_sto.scenarios.seam import Resources
-from wbda_sto.scenarios.threads import single_threaded_blas
+from wbda_sto.runtime.limits import checkpoint, watching
 
 LEAST_PILOT, MOST_PILOT = 32, 2048
 _PILOT_STREAM = 1 << 42

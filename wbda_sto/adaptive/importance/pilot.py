@@ -6,15 +6,15 @@ import numpy as np
 
 from distributions.axes import Continuous
 from distributions.inputs import Array
-from wbda_sto.dispatch import spread
-from wbda_sto.limits import checkpoint
+from wbda_sto.engine.dispatch import parallel_map
+from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.engine.scenarios.fixed_x import Recourse, solve_recourse
+from wbda_sto.engine.scenarios.threads import single_threaded_blas
 from wbda_sto.model import Problem
 from wbda_sto.model.data import neutral
 from wbda_sto.rules.given import Given
 from wbda_sto.rules.importance_density import unit_points
-from wbda_sto.scenarios.fixed_x import Recourse, solve_recourse
-from wbda_sto.scenarios.seam import Resources
-from wbda_sto.scenarios.threads import single_threaded_blas
+from wbda_sto.runtime.limits import checkpoint
 
 _TOL = 1e-7
 _BATCH_NUMBERS = 1 << 20
@@ -57,7 +57,7 @@ class Pilot:
         batches = [valid[start : start + size] for start in range(0, len(valid), size)]
         jobs = ((self.problem, self.x, Given(values[batch]), slopes) for batch in batches)
         costs, found = np.full(len(z), np.nan), np.zeros((len(z), self.joint.size * slopes))
-        for batch, answer in zip(batches, spread(_solve, jobs, self.resources), strict=True):
+        for batch, answer in zip(batches, parallel_map(_solve, jobs, self.resources), strict=True):
             costs[batch], found[batch], infeasible = answer
             self.infeasible |= infeasible
             checkpoint()

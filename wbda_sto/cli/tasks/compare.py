@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from wbda_sto.analysis.comparison import compare
 from wbda_sto.cli.progress import progress
 from wbda_sto.cli.report import Report
 from wbda_sto.model import Problem
+from wbda_sto.studies.comparison import compare
 
 
 def run(

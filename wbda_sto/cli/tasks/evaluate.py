@@ -6,14 +6,14 @@ import warnings
 from typing import Any
 
 from distributions import ModelError, ModelWarning
-from wbda_sto import analysis
+from wbda_sto.certification.evaluation import evaluate
 from wbda_sto.cli import follow_ups
 from wbda_sto.cli.decisions import parse_decision
 from wbda_sto.cli.progress import progress
 from wbda_sto.cli.report import Report
-from wbda_sto.files import write_csv
 from wbda_sto.model import Problem
 from wbda_sto.rules import Rule
+from wbda_sto.runtime.files import write_csv
 
 
 def run(
@@ -36,7 +36,7 @@ def run(
             raise ModelError(f"--{name.replace('_', '-')} has no effect without --bootstrap")
     decision = parse_decision(x, problem)
     with progress("evaluating"):
-        evaluation = analysis.evaluate(problem, decision, rule, **settings)
+        evaluation = evaluate(problem, decision, rule, **settings)
     if options.get("replications", 1) > evaluation.replications and not (certify or evpi):
         warnings.warn("--replications has no effect: this rule is not randomised", ModelWarning, stacklevel=1)
     facts = {"model": problem.name or "unnamed", **evaluation._facts()}

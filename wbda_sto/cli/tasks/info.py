@@ -3,10 +3,10 @@
 from collections import Counter
 
 from wbda_sto.cli.report import Report
-from wbda_sto.display import counted, readable
 from wbda_sto.formats.json_values import as_json
 from wbda_sto.formats.table import CsvTable, needed_columns
 from wbda_sto.model import Problem
+from wbda_sto.report.display import counted, readable
 from wbda_sto.rules import Rule, default_rule
 
 _LAWS_SHOWN = 12

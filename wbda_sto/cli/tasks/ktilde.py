@@ -8,9 +8,9 @@ from wbda_sto.cli.decisions import parse_decision
 from wbda_sto.cli.progress import progress
 from wbda_sto.cli.report import Report
 from wbda_sto.estimator import KTilde, estimate_k_tilde
-from wbda_sto.files import write_csv
 from wbda_sto.model import Problem
 from wbda_sto.rules import Rule
+from wbda_sto.runtime.files import write_csv
 
 
 def run(

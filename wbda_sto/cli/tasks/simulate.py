@@ -3,13 +3,13 @@
 from typing import Any
 
 from distributions import ModelError
-from wbda_sto.analysis.simulation import OutcomeTable, summarise
 from wbda_sto.cli.decisions import parse_decision
 from wbda_sto.cli.progress import progress
 from wbda_sto.cli.report import Report
 from wbda_sto.formats.table import CsvTable
 from wbda_sto.model import Problem
 from wbda_sto.rules import Rule
+from wbda_sto.studies.simulation import OutcomeTable, summarise
 
 
 def run(

@@ -10,11 +10,11 @@ from distributions import ModelError, ModelWarning
 from wbda_sto.api import solve
 from wbda_sto.cli.progress import progress
 from wbda_sto.cli.report import Part, Report
-from wbda_sto.files import write_csv
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.results.result import Iteration, Result
 from wbda_sto.rules import Rule
+from wbda_sto.runtime.files import write_csv
 
 _SHOWN = 50
 _UNUSED = 1e-6  # a slack with a lower probability of use is left out of the summary

@@ -14,10 +14,10 @@ from distributions import Empirical, Joint, ModelError, Random, is_random
 from distributions.labels import match
 from distributions.variable import bare, bare_draws
 from wbda_sto.formats.cvxpy.inventory import Inventory, dense, fixed_value
-from wbda_sto.model.headings import Headings
-from wbda_sto.model.items import is_sequence, is_series
 from wbda_sto.model.leaves import entry_names, leaders
 from wbda_sto.model.parameters import Indexed, ParameterJoint, Parameters
+from wbda_sto.model.parsing.headings import Headings
+from wbda_sto.model.parsing.items import is_sequence, is_series
 
 
 @dataclass(frozen=True, eq=False)

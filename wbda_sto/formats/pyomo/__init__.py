@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from wbda_sto.extras import require
 from wbda_sto.model import Problem
 from wbda_sto.model.relax import Relax, read_relax
+from wbda_sto.runtime.extras import require
 
 
 def from_pyomo(model: Any, first_stage: Any, random: Any = (), *, relax: Relax = False) -> Problem:

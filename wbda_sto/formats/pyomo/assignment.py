@@ -12,9 +12,9 @@ from distributions import ModelError, Random, is_random
 from distributions.labels import Labels, locate, only_count
 from distributions.variable import bare, bare_draws
 from wbda_sto.formats.pyomo.components import Entry, Slot, entries_of, find_components, is_ordered
-from wbda_sto.model.headings import Headings, is_default
-from wbda_sto.model.items import is_sequence, is_series, labels_of
 from wbda_sto.model.parameters import Indexed
+from wbda_sto.model.parsing.headings import Headings, is_default
+from wbda_sto.model.parsing.items import is_sequence, is_series, labels_of
 
 
 @dataclass

@@ -6,7 +6,6 @@ from typing import Any
 from pyomo import core
 
 from distributions import ModelWarning
-from wbda_sto.collector import no_collection
 from wbda_sto.formats.pyomo.assignment import RandomParams, read_random
 from wbda_sto.formats.pyomo.checks import check_model
 from wbda_sto.formats.pyomo.components import first_stage_variables
@@ -17,6 +16,7 @@ from wbda_sto.formats.pyomo.reader import FormReader
 from wbda_sto.formats.stages import two_stages, with_products
 from wbda_sto.model import Problem
 from wbda_sto.model.relax import Relax, check_domains, with_integers
+from wbda_sto.runtime.collector import no_collection
 
 
 def translate(model: Any, first_stage: Any, random: Any, relax: Relax) -> Problem:

@@ -11,7 +11,6 @@ import numpy as np
 from pyomo import core
 
 from distributions import ModelError, ModelWarning
-from wbda_sto.collector import no_collection
 from wbda_sto.formats.pyomo.checks import check_model
 from wbda_sto.formats.pyomo.forms import scaled, total
 from wbda_sto.formats.pyomo.names import Names
@@ -21,6 +20,7 @@ from wbda_sto.formats.scenarios.models import Draft, marked_probability
 from wbda_sto.formats.scenarios.patterns import Patterns
 from wbda_sto.formats.scenarios.scenario import Scenario, choose_names, read_probabilities, require_distinct
 from wbda_sto.formats.smps.lines import listed
+from wbda_sto.runtime.collector import no_collection
 
 
 def read_blocks(

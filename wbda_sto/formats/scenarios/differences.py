@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbda_sto.limits import require_memory
+from wbda_sto.runtime.limits import require_memory
 
 _ROUNDING = 4 * np.finfo(float).eps
 

@@ -7,12 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from distributions import ModelError
-from wbda_sto.display import printable
 from wbda_sto.formats.scenarios.lp import read_lp
 from wbda_sto.formats.scenarios.mps import read_mps
 from wbda_sto.formats.scenarios.scenario import Marks, Scenario, require_two_stages
 from wbda_sto.formats.smps.files import read_lines, split_ending
 from wbda_sto.formats.smps.lines import listed
+from wbda_sto.runtime.text import printable
 
 _FILE = re.compile(r"(.+)\.(mps|lp)(\.gz)?", re.IGNORECASE)
 # linopy ends each name with its position, which shifts when a scenario has more or fewer entries.

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from distributions import ModelError
-from wbda_sto.display import printable
 from wbda_sto.formats.scenarios.files import read_file, scenario_files
 from wbda_sto.formats.scenarios.patterns import Patterns
 from wbda_sto.formats.scenarios.scenario import Scenario, require_distinct
-from wbda_sto.limits import checkpoint
+from wbda_sto.runtime.limits import checkpoint
+from wbda_sto.runtime.text import printable
 
 
 def read_scenarios(scenarios: Any, patterns: Patterns | None, probabilities: Any) -> Iterator[Scenario]:

@@ -10,13 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from distributions import ModelError, ModelWarning
-from wbda_sto.display import printable
-from wbda_sto.extras import require
 from wbda_sto.formats.scenarios.lp_text import ADDED, prepare, shown
 from wbda_sto.formats.scenarios.ranges import one_sided, products_of
 from wbda_sto.formats.scenarios.scenario import Scenario
 from wbda_sto.formats.smps.files import read_lines
 from wbda_sto.formats.stages import Program
+from wbda_sto.runtime.extras import require
+from wbda_sto.runtime.text import printable
 
 _UNSUPPORTED = {
     "indicator constraints": re.compile(r"->"),

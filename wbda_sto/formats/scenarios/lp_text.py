@@ -3,9 +3,9 @@
 import re
 
 from distributions import ModelError
-from wbda_sto.display import printable
 from wbda_sto.formats.scenarios.lp_sections import occurrences, split_sections
 from wbda_sto.formats.smps.lines import listed
+from wbda_sto.runtime.text import printable
 
 ADDED = " \\ added"  # a comment that ends each line which the file does not have
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from distributions import ModelError, ModelWarning
-from wbda_sto.display import printable
 from wbda_sto.formats.scenarios.assembly import Collected, assemble, key_of
 from wbda_sto.formats.scenarios.integers import Integers
 from wbda_sto.formats.scenarios.patterns import Patterns
@@ -18,6 +17,7 @@ from wbda_sto.formats.stages import OBJECTIVE, ONE, Program
 from wbda_sto.model import Problem
 from wbda_sto.model.extend import extend_names
 from wbda_sto.model.relax import Relax, with_integers
+from wbda_sto.runtime.text import printable
 
 _NUMBERED = re.compile(r"[xbiC]\d+|ONE_VAR_CONSTANT")  # by linopy, GAMS, AMPL and Pyomo
 _LAST = 1 << 40  # beyond the rank of any pattern

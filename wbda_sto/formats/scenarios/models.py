@@ -7,7 +7,6 @@ from typing import Any
 from pyomo import core
 
 from distributions import ModelError
-from wbda_sto.collector import no_collection
 from wbda_sto.formats.pyomo.checks import check_model
 from wbda_sto.formats.pyomo.domains import discrete
 from wbda_sto.formats.pyomo.forms import Form
@@ -15,6 +14,7 @@ from wbda_sto.formats.pyomo.names import Names
 from wbda_sto.formats.pyomo.program import ProgramBuilder, only_objective
 from wbda_sto.formats.pyomo.reader import FormReader
 from wbda_sto.formats.scenarios.scenario import Marks, Scenario, require_two_stages
+from wbda_sto.runtime.collector import no_collection
 
 
 def read_model(model: Any) -> Scenario:

@@ -8,8 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from distributions import ModelError
-from wbda_sto.collector import no_collection
-from wbda_sto.display import printable
 from wbda_sto.formats.scenarios.plain_mps import read_plain
 from wbda_sto.formats.scenarios.ranges import one_sided, products_of
 from wbda_sto.formats.scenarios.scenario import Scenario
@@ -17,6 +15,8 @@ from wbda_sto.formats.smps.core import Core, read_core
 from wbda_sto.formats.smps.files import read_lines
 from wbda_sto.formats.smps.sense import Sense, read_sense
 from wbda_sto.formats.stages import Program
+from wbda_sto.runtime.collector import no_collection
+from wbda_sto.runtime.text import printable
 
 
 @no_collection()

@@ -14,8 +14,8 @@ from distributions.labels import positions
 from wbda_sto.formats.smps.lines import listed
 from wbda_sto.formats.smps.random_entries import LARGEST_MISS, SILENT_MISS, miss_of
 from wbda_sto.formats.stages import Program
-from wbda_sto.model.headings import is_default
-from wbda_sto.model.items import is_series
+from wbda_sto.model.parsing.headings import is_default
+from wbda_sto.model.parsing.items import is_series
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,12 +8,12 @@ from typing import Any
 
 from distributions import ModelError
 from distributions.inputs import whole_number
-from wbda_sto.files import AnyPath
 from wbda_sto.formats.scenarios import from_scenarios
 from wbda_sto.formats.scenarios.config import assign, new_config
 from wbda_sto.formats.scenarios.files import scenario_files
 from wbda_sto.model import Problem
 from wbda_sto.model.relax import Relax
+from wbda_sto.runtime.files import AnyPath
 
 __all__ = ["from_creator", "from_folder", "scenario_files"]
 

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from distributions import ModelError
-from wbda_sto.display import printable
-from wbda_sto.files import wide_encoding
+from wbda_sto.runtime.files import wide_encoding
+from wbda_sto.runtime.text import printable
 
 MAX_BYTES = 256 * 2**20  # of one file, also after gzip expansion
 MAX_LINES = 10_000_000

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import TypeVar
 
 from distributions import ModelError, ModelWarning
-from wbda_sto.display import printable
 from wbda_sto.formats.smps.cards import DollarComments, fixed_fields, without_sequence_number
 from wbda_sto.formats.smps.files import read_lines
+from wbda_sto.runtime.text import printable
 
 MAX_LINE_LENGTH = 4096
 INFINITY = 1e20

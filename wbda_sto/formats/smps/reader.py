@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from distributions import ModelError, Random
-from wbda_sto.display import printable
 from wbda_sto.formats.smps.core import Core, read_core
 from wbda_sto.formats.smps.files import find_files, read_lines, split_ending
 from wbda_sto.formats.smps.lines import listed
@@ -17,8 +16,9 @@ from wbda_sto.formats.smps.random_entries import Entry
 from wbda_sto.formats.smps.sense import Sense, read_sense
 from wbda_sto.formats.smps.stoch import Change, read_stoch
 from wbda_sto.model import Problem
-from wbda_sto.model.quadratic import with_quadratic
+from wbda_sto.model.parsing.quadratic import with_quadratic
 from wbda_sto.model.relax import Relax, read_relax, with_integers
+from wbda_sto.runtime.text import printable
 
 _SENSES = {"L": "<=", "G": ">=", "E": "=="}
 

@@ -5,8 +5,8 @@ from enum import Enum, auto
 from pathlib import Path
 
 from distributions import ModelError
-from wbda_sto.display import printable
 from wbda_sto.formats.smps.core import Core
+from wbda_sto.runtime.text import printable
 
 _ROWS = re.compile(r"^\s*ROWS\b", re.IGNORECASE | re.MULTILINE)
 _PULP_MAXIMISES = re.compile(r"^\s*\*\s*SENSE:\s*Max", re.IGNORECASE | re.MULTILINE)

@@ -12,13 +12,13 @@ import numpy as np
 from scipy import sparse
 
 from distributions import ModelError, ModelWarning
-from wbda_sto.display import printable
-from wbda_sto.files import write_together
 from wbda_sto.formats.smps.files import split_ending
 from wbda_sto.formats.smps.lines import INFINITY, Names, listed
 from wbda_sto.model import Problem
 from wbda_sto.model.data import is_quadratic
 from wbda_sto.rules import Rule, default_rule
+from wbda_sto.runtime.files import write_together
+from wbda_sto.runtime.text import printable
 
 _TYPES = {"<=": "L", ">=": "G", "==": "E"}
 _NO_LIMIT = 1e30  # infinite to every reader, where some do not take "inf"

@@ -7,7 +7,6 @@ import numpy as np
 
 from distributions import Empirical, Joint, ModelError, Random
 from distributions.inputs import Array
-from wbda_sto.files import AnyPath
 from wbda_sto.formats.table.body import Body, Column, read_body
 from wbda_sto.formats.table.header import find_header, listed, variable_columns
 from wbda_sto.formats.table.marks import check_marks
@@ -17,8 +16,9 @@ from wbda_sto.formats.table.text import readings
 from wbda_sto.formats.table.totals import check_labels, check_sums
 from wbda_sto.formats.table.variables import Variables, variables_of
 from wbda_sto.formats.table.weights import check_unweighted, checked_weights, weight_column
-from wbda_sto.limits import require_memory
 from wbda_sto.model import Problem
+from wbda_sto.runtime.files import AnyPath
+from wbda_sto.runtime.limits import require_memory
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from distributions import ModelError, ModelWarning
-from wbda_sto.display import printable
-from wbda_sto.files import AnyPath, check_path, wide_encoding
+from wbda_sto.runtime.files import AnyPath, check_path, wide_encoding
+from wbda_sto.runtime.text import printable
 
 MAX_BYTES = 256 * 2**20
 # What spreadsheets save where they do not save Unicode, the commonest first.

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wbda_sto.limits import checkpoint
+from wbda_sto.engine.standard.tightening import BigMRows
 from wbda_sto.model import Problem
 from wbda_sto.results.result import Result
 from wbda_sto.rules import Rule
-from wbda_sto.standard.tightening import BigMRows
+from wbda_sto.runtime.limits import checkpoint
 
 _MARGIN = 100.0  # over the sum of the limits, for the yields and ratios that scaling cannot see
 _TRIED = 0.1  # the share of that room with which the relaxation must do as well as with no limit

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from wbda_sto.display import counted
+from wbda_sto.engine.scenarios.backend import Resources, Scenarios
 from wbda_sto.methods.integer.oracle import Oracle
 from wbda_sto.methods.integer.search import Plan, Search
 from wbda_sto.methods.monitor import Finished
+from wbda_sto.report.display import counted
 from wbda_sto.rules import Rule
-from wbda_sto.scenarios.seam import Resources, Scenarios
 
 _HAIR = 1e-6
 

@@ -9,7 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from wbda_sto.dispatch import open_scenarios
+from wbda_sto.engine.dispatch import open_scenarios
+from wbda_sto.engine.scenarios import cuts as tasks
+from wbda_sto.engine.scenarios import passes
+from wbda_sto.engine.scenarios.backend import Resources, Scenarios
+from wbda_sto.engine.scenarios.layout import Layout
+from wbda_sto.engine.standard.form import StandardForm
+from wbda_sto.engine.standard.phase_one import recourse_violation
+from wbda_sto.engine.standard.switches import x_bounds
 from wbda_sto.methods.convergence import Measures
 from wbda_sto.methods.first_stage import Point, first_stage_of
 from wbda_sto.methods.integer.groups import alike
@@ -17,13 +24,6 @@ from wbda_sto.methods.monitor import Finished, Monitor
 from wbda_sto.methods.primal_dual.attempts import primal_dual_within
 from wbda_sto.methods.primal_dual.starts import interior_point
 from wbda_sto.rules import Rule
-from wbda_sto.scenarios import cuts as tasks
-from wbda_sto.scenarios import passes
-from wbda_sto.scenarios.layout import Layout
-from wbda_sto.scenarios.seam import Resources, Scenarios
-from wbda_sto.standard.form import StandardForm
-from wbda_sto.standard.switches import x_bounds
-from wbda_sto.standard.witnesses import recourse_violation
 
 _GROUPS = 32
 _MOST_SLOPES = 4_000_000  # numbers that may come back to choose the groups; beyond that, nodes take turns

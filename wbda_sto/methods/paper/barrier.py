@@ -8,18 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wbda_sto.kernels import sweep
-from wbda_sto.kernels.lagged_duals import LAGGED_SECOND_ORDER_LIMIT
-from wbda_sto.kernels.primal_dual import Correction
-from wbda_sto.kernels.system import Regularisation
+from wbda_sto.engine.kernels import sweep
+from wbda_sto.engine.kernels.lagged_duals import LAGGED_SECOND_ORDER_LIMIT
+from wbda_sto.engine.kernels.primal_dual import Correction
+from wbda_sto.engine.kernels.system import Regularisation
+from wbda_sto.engine.scenarios import passes
+from wbda_sto.engine.scenarios.backend import Scenarios
+from wbda_sto.engine.scenarios.blocks import Totals
+from wbda_sto.engine.scenarios.layout import SecondPoint
+from wbda_sto.engine.scenarios.passes import Accuracy
 from wbda_sto.methods.convergence import Measures, measure
 from wbda_sto.methods.first_stage import NewtonSystem, Point, first_stage_of
 from wbda_sto.methods.monitor import Finished
-from wbda_sto.scenarios import passes
-from wbda_sto.scenarios.blocks import Totals
-from wbda_sto.scenarios.layout import SecondPoint
-from wbda_sto.scenarios.passes import Accuracy
-from wbda_sto.scenarios.seam import Scenarios
 
 REPAIR = np.array([1e-5, 1e-5])  # the first penalties of the columns and the rows, as multiples of μ
 # The sums include each scenario's next Newton step, so their error is of the order of the tolerance squared.

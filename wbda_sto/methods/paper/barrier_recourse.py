@@ -7,17 +7,17 @@ import numpy as np
 
 from distributions import ModelError
 from distributions.inputs import positive_number
-from wbda_sto.dispatch import keeps_cluster_awake, open_scenarios
-from wbda_sto.kernels import sweep
-from wbda_sto.kernels.system import Regularisation
-from wbda_sto.limits import require_memory
+from wbda_sto.engine.dispatch import keeps_cluster_awake, open_scenarios
+from wbda_sto.engine.kernels import sweep
+from wbda_sto.engine.kernels.system import Regularisation
+from wbda_sto.engine.scenarios import passes
+from wbda_sto.engine.scenarios.backend import Resources, Scenarios, chosen_rule
+from wbda_sto.engine.scenarios.blocks import Totals
 from wbda_sto.methods.paper.barrier import REPAIR, centering_regularisation
 from wbda_sto.model import Problem
 from wbda_sto.model.point import read_x
 from wbda_sto.rules import Rule
-from wbda_sto.scenarios import passes
-from wbda_sto.scenarios.blocks import Totals
-from wbda_sto.scenarios.seam import Resources, Scenarios, chosen_rule
+from wbda_sto.runtime.limits import require_memory
 
 _PRECISE = passes.Accuracy(tolerance=1e-8, feasibility=1e-9, patience=50, limit=100)
 

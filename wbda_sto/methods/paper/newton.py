@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wbda_sto.engine.scenarios.passes import Accuracy
 from wbda_sto.methods.first_stage import Point
 from wbda_sto.methods.monitor import Monitor
 from wbda_sto.methods.paper import penalties
 from wbda_sto.methods.paper.barrier import REPAIR, AssumptionFailed, Barrier, Centred
 from wbda_sto.methods.paper.line_search import line_search, shortened, surprise
-from wbda_sto.scenarios.passes import Accuracy
 
 _FRACTION, _PREDICTOR_FRACTION = 0.75, 0.9  # of the way to a first-stage bound
 _PROBE = Accuracy(tolerance=1e-6, feasibility=1e-7, patience=7, limit=6)

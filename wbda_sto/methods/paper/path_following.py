@@ -7,15 +7,15 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NoReturn
 
+from wbda_sto.engine.scenarios.backend import Scenarios
+from wbda_sto.engine.scenarios.layout import Layout, SecondPoint
+from wbda_sto.engine.scenarios.pilot import open_pilot
 from wbda_sto.methods.first_stage import Point, first_stage_of
 from wbda_sto.methods.monitor import Finished, Monitor
 from wbda_sto.methods.options import Options
 from wbda_sto.methods.paper.barrier import LOOSE, PROXIMAL, Barrier, Centred
 from wbda_sto.methods.paper.newton import Newton
 from wbda_sto.methods.primal_dual.starts import handover, solution_size, worth_a_pilot
-from wbda_sto.scenarios.layout import Layout, SecondPoint
-from wbda_sto.scenarios.pilot import open_pilot
-from wbda_sto.scenarios.seam import Scenarios
 
 LONG_BETA, LONG_GAMMA = 1 / 6, 0.3
 SHORT_BETA, SHORT_SIGMA = (2 - math.sqrt(3)) / 2, 0.1

@@ -7,7 +7,7 @@ it falls no sooner than it must.
 
 import numpy as np
 
-from wbda_sto.kernels import sweep
+from wbda_sto.engine.kernels import sweep
 from wbda_sto.methods.paper.barrier import Centred
 
 # Against the gap on the path. A bound that only a penalty keeps off zero is worth μ, however small that is.

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from wbda_sto.kernels.system import Regularisation
+from wbda_sto.engine.kernels.system import Regularisation
+from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.methods.convergence import Measures
 from wbda_sto.methods.first_stage import FirstStage, first_stage_of
 from wbda_sto.methods.monitor import Finished, Monitor
 from wbda_sto.methods.primal_dual.predictor_corrector import Iterate, Strategy
 from wbda_sto.methods.primal_dual.starts import cold_start, pilot_start, solution_size, worth_a_pilot
 from wbda_sto.methods.primal_dual.tuning import retuned
-from wbda_sto.scenarios.seam import Scenarios
 
 # The textbook method, with one step length for all, is slower but steadier.
 _COMMON = Strategy(

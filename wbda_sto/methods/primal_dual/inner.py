@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from wbda_sto.kernels.primal_dual import Correction, Step
-from wbda_sto.kernels.system import Regularisation
+from wbda_sto.engine.kernels.primal_dual import Correction, Step
+from wbda_sto.engine.kernels.system import Regularisation
+from wbda_sto.engine.scenarios import laggards
+from wbda_sto.engine.scenarios.backend import Scenarios
+from wbda_sto.engine.scenarios.blocks import Totals
+from wbda_sto.engine.scenarios.memory import MOST_LAGGARDS
 from wbda_sto.methods.convergence import Measures
 from wbda_sto.methods.first_stage import FirstStage
-from wbda_sto.scenarios import laggards
-from wbda_sto.scenarios.blocks import Totals
-from wbda_sto.scenarios.memory import MOST_LAGGARDS
-from wbda_sto.scenarios.seam import Scenarios
 
 _PYTHON = 5e6  # multiply-adds in the time of an iteration's own code
 _IDLE_LANES = 16  # scenarios that a pass over any fewer could have taken in the same time

@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wbda_sto.kernels import sweep
-from wbda_sto.kernels.newton import MANY_COLUMNS
-from wbda_sto.kernels.primal_dual import Correction, Step
-from wbda_sto.kernels.system import Regularisation
+from wbda_sto.engine.kernels import sweep
+from wbda_sto.engine.kernels.newton import MANY_COLUMNS
+from wbda_sto.engine.kernels.primal_dual import Correction, Step
+from wbda_sto.engine.kernels.system import Regularisation
+from wbda_sto.engine.scenarios import laggards, passes
+from wbda_sto.engine.scenarios.backend import Scenarios
+from wbda_sto.engine.scenarios.layout import SecondPoint
 from wbda_sto.methods.convergence import Measures, measure
 from wbda_sto.methods.first_stage import FirstStage, NewtonSystem, Point
 from wbda_sto.methods.primal_dual.inner import InnerIterations, Laggards
 from wbda_sto.model.data import is_quadratic
-from wbda_sto.scenarios import laggards, passes
-from wbda_sto.scenarios.layout import SecondPoint
-from wbda_sto.scenarios.seam import Scenarios
 
 _LIGHT = Regularisation(primal=1e-9, free=1e-8, dual=1e-9, relative=1e-15, fading=1e3)
 _NEAR = 2e-3  # relative gap
@@ -40,13 +40,13 @@ class Strategy:
     balance: float = 0.25  # the least share of the infeasibility that the complementarity is to keep
     first_stage_weight: float = 0.1  # of its barrier; a light one keeps x from drifting when μ must wait
     first_stage_share: float = 0.3  # the most that all its barriers weigh, against those of a scenario
-    second_order_limit: float = 1.5  # see `aim` in `wbda_sto.kernels.newton`
+    second_order_limit: float = 1.5  # see `aim` in `wbda_sto.engine.kernels.newton`
     blocked_centering: tuple[float, float] = (0.55, 0.9)  # early, and near the end: see `lane_target`
     fraction: float = 0.995  # of the way to a bound
     blocked_fraction: float = 0.94  # the same for a scenario that falls behind
     overshoot: float = 0.0  # in its place, until near the end: see `lane_steps`
     inner_iterations: bool = False  # where they repay their cost: see `wbda_sto.methods.primal_dual.inner`
-    mend: bool = False  # see `wbda_sto.kernels.mending`
+    mend: bool = False  # see `wbda_sto.engine.kernels.mending`
     enough: float = 0.0  # of the tolerance, at which the complementarity stops falling
     patience: int = 25  # iterations in which the error must halve
 

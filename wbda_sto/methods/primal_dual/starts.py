@@ -4,13 +4,13 @@ import functools
 
 import numpy as np
 
+from wbda_sto.engine.scenarios.backend import Scenarios
+from wbda_sto.engine.scenarios.layout import Layout, SecondPoint
+from wbda_sto.engine.scenarios.partition import Partition
+from wbda_sto.engine.scenarios.pilot import PILOT_NODES, mean_point, open_pilot
 from wbda_sto.methods.convergence import Measures
 from wbda_sto.methods.first_stage import FirstStage, Point, first_stage_of
 from wbda_sto.methods.primal_dual.predictor_corrector import Iterate, Start, Strategy
-from wbda_sto.scenarios.layout import Layout, SecondPoint
-from wbda_sto.scenarios.pilot import PILOT_NODES, mean_point, open_pilot
-from wbda_sto.scenarios.seam import Scenarios
-from wbda_sto.scenarios.share import Share
 
 _AMPLE = 1e3
 _PILOT_ITERATIONS = 60
@@ -69,7 +69,7 @@ def worth_a_pilot(scenarios: Scenarios) -> bool:
     return scenarios.count >= max(4 * PILOT_NODES, 2 * layout.border) and bool(rank >= layout.border)
 
 
-def handover(pilot: Share, measures: Measures, spread: float) -> SecondPoint | None:
+def handover(pilot: Partition, measures: Measures, spread: float) -> SecondPoint | None:
     """The pilot's mean point, once it has come near enough or its scenarios no longer move alike.
 
     They have parted when the complementarity of their mean is `spread` times their own.

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wbda_sto.kernels import sweep
-from wbda_sto.kernels.system import Regularisation
+from wbda_sto.engine.kernels import sweep
+from wbda_sto.engine.kernels.system import Regularisation
 from wbda_sto.methods.convergence import Measures
 from wbda_sto.methods.first_stage import Point
 from wbda_sto.methods.primal_dual.predictor_corrector import Iterate

@@ -1,6 +1,0 @@
-"""Rules × node budgets × replications, scored against a much finer reference."""
-
-from wbda_sto.analysis.comparison.experiment import compare
-from wbda_sto.analysis.comparison.report import Comparison
-
-__all__ = ["Comparison", "compare"]

@@ -1,0 +1,1 @@
+"""Bounds on the true optimum and on the cost of x, and their growth to a goal."""

@@ -1,0 +1,70 @@
+"""Moves the replications of an analysis into the tails of the cost, where a pilot finds that they matter.
+
+On equally weighted nodes, the one furthest out can carry most of the error, at any sample size. The
+replications are then skewed, and Student's interval fails.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from wbda_sto.adaptive.importance import MOST_PILOT, learn, pilot_size
+from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.evaluation.sampling_plan import Clock, SamplingPlan
+from wbda_sto.model import Problem
+from wbda_sto.rules import RandomisedRule
+from wbda_sto.rules.importance import Weighted
+from wbda_sto.rules.importance_density import Tails
+from wbda_sto.runtime.limits import watching
+
+_LEAST_PILOT = 512
+_LEAST_NODES = 16  # fewer cannot be shared between the law and its tails
+_FAR_INFEASIBLE = (
+    "The recourse is infeasible at x in some outcomes that are too rare for these nodes, and the figures "
+    "leave them out. Truncate the law, or use Problem.with_slacks(penalty)."
+)
+_NO_MEAN = "The cost grows so fast in rare outcomes that its mean seems to be infinite."
+
+
+def weighted(
+    plan: SamplingPlan,
+    x: np.ndarray,
+    resources: Resources,
+    clock: Clock,
+    others: Sequence[tuple[Problem, np.ndarray]] = (),
+) -> SamplingPlan:
+    """The plan for the cost of `x`, and of any `others` on the same nodes. One pilot serves all samples."""
+    rule, count = plan.rule, len(plan.samples)
+    if not isinstance(rule, RandomisedRule):
+        return plan
+    targets = [(plan.problem, x), *others]
+    if rule.adaptive:  # its n counts the pilot, which the replications share
+        budget = pilot_size(count * rule.n // len(targets))
+        share = -(-budget * len(targets) // count)
+    else:
+        budget, share = min(max(2 * rule.n, _LEAST_PILOT), MOST_PILOT) * (rule.n >= _LEAST_NODES), 0
+    with watching(check_time=clock.check):
+        found = [
+            learn(*target, rule, budget, resources, targets[:i] + targets[i + 1 :])
+            for i, target in enumerate(targets)
+            if budget
+        ]
+    parts = [each.tails for each in found if each.tails is not None]
+    beyond = sum(each.beyond for each in found)
+    caveats = [_FAR_INFEASIBLE] * any(each.infeasible for each in found[:1]) + [_NO_MEAN] * (beyond == np.inf)
+    plan = dataclasses.replace(plan, caveat=" ".join(caveats), beyond=beyond)
+    if not parts and not rule.adaptive:
+        return plan
+    tails = Tails.join(parts, [1] * len(parts)) if parts else None
+    samples = [
+        Weighted(sample, tails, share) for sample in plan.samples if isinstance(sample, RandomisedRule)
+    ]
+    return dataclasses.replace(
+        plan,
+        rule=Weighted(rule, tails, share),
+        samples=tuple(samples),
+        nodes=samples[0].n,
+        # Computed here, each mass also travels to the workers with its sample.
+        mass_error=float(np.sqrt(np.mean([(sample.mass - 1) ** 2 for sample in samples]))),
+    )

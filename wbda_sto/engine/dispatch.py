@@ -1,0 +1,68 @@
+"""Sends work to where it is done: this machine's threads, or a cluster."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
+
+from wbda_sto.engine.scenarios.backend import Arguments, Resources, Scenarios, count_nodes, layout_of
+from wbda_sto.engine.scenarios.partition import Partition
+from wbda_sto.engine.scenarios.threads import single_threaded_blas
+from wbda_sto.model import Problem
+from wbda_sto.rules import Rule
+from wbda_sto.runtime.limits import checkpoint, watching
+
+Value = TypeVar("Value")
+
+
+def keeps_cluster_awake(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
+    """For an entry point with a `client`: its work on this machine must not look like idleness there."""
+
+    @functools.wraps(function)
+    def awake(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
+        if (client := Resources(client=kwargs.get("client")).client) is None:
+            return function(*args, **kwargs)
+        from wbda_sto.engine.cluster.activity import kept_awake
+
+        with kept_awake(client):
+            return function(*args, **kwargs)
+
+    return awake
+
+
+@contextlib.contextmanager
+def open_scenarios(
+    problem: Problem, rule: Rule, resources: Resources, *, presolve: bool = True
+) -> Iterator[Scenarios]:
+    """Generate the nodes where they will be worked on, and release them afterwards."""
+    count = count_nodes(problem, rule, resources)  # first, for a grid is then shipped with the problem
+    with single_threaded_blas(), watching(memory_limit=resources.memory_limit):
+        layout = layout_of(problem, presolve=presolve)
+        checkpoint("drawing the nodes")
+        scenarios: Scenarios
+        if resources.client is None:
+            scenarios = Partition(
+                layout, rule, 0, count, threads=resources.threads, memory_limit=resources.memory_limit
+            )
+        else:
+            from wbda_sto.engine.cluster.partitions import ClusterScenarios
+
+            scenarios = ClusterScenarios(layout, rule, count, resources)
+        with contextlib.closing(scenarios):
+            yield scenarios
+
+
+def parallel_map(
+    function: Callable[..., Value], jobs: Iterable[tuple[Any, ...]], resources: Resources
+) -> Iterator[Value]:
+    """function(*job, resources) for each job, in order. The jobs are independent, and keep no state.
+
+    On a cluster each gets its worker's own resources, a few jobs are drawn ahead, and one may run twice.
+    """
+    if resources.client is None:
+        yield from (function(*job, resources) for job in jobs)
+    else:
+        from wbda_sto.engine.cluster.jobs import Jobs
+
+        with contextlib.closing(Jobs(resources)) as workers:
+            yield from workers.map(function, jobs)

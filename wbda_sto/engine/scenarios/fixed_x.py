@@ -1,0 +1,223 @@
+"""The second stage (2.3) at a given x, solved to optimality at each node."""
+
+import contextlib
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from distributions import ModelError
+from wbda_sto.engine.kernels.system import Regularisation
+from wbda_sto.engine.scenarios import passes
+from wbda_sto.engine.scenarios.backend import Resources, layout_at, layout_of
+from wbda_sto.engine.scenarios.layout import Layout
+from wbda_sto.engine.scenarios.partition import Partition
+from wbda_sto.engine.scenarios.pilot import RecourseStart, recourse_start
+from wbda_sto.engine.standard import phase_one
+from wbda_sto.engine.standard.form import StandardForm
+from wbda_sto.model import Problem
+from wbda_sto.model.leaves import value_of
+from wbda_sto.model.outcomes import as_one_node, fix_parameters
+from wbda_sto.model.point import read_x
+from wbda_sto.rules import Exact, Nodes, Rule
+from wbda_sto.rules.given import Given
+
+_FINEST = 1e-12
+# The steps in each round of polishing. With a linear cost, each brings y a thousand times nearer its bound.
+# A square that is least on the bound has no slope there, and a step does little more than halve the distance.
+_POLISHING, _QUADRATIC_POLISHING = (3,), (3, 7, 7, 7)
+
+
+@dataclass(frozen=True, eq=False)
+class Recourse:
+    """For each node: its weight, status and optimal value, in the user's units and sign.
+
+    A status is "optimal", "infeasible", "unbounded" or "numerical_error". The value is infinite for the
+    middle two, and NaN for the last. `y` and `duals` have a row for each node, and are None unless asked for.
+    """
+
+    weights: np.ndarray
+    status: np.ndarray
+    cost: np.ndarray
+    y: np.ndarray | None
+    duals: np.ndarray | None
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """The best second-stage decision in one outcome. `cost` is pᵀy, and `duals` its slopes in h."""
+
+    status: str
+    cost: float
+    y: np.ndarray
+    y_names: tuple[str, ...]
+    duals: np.ndarray
+
+    def value(self, variable: Any) -> Any:
+        """The value of a recourse Variable of a CVXPY model, in its shape."""
+        return value_of(variable, self.y_names, self.y, "recourse")
+
+
+def _solve_nodes(
+    layout: Layout,
+    x: np.ndarray,
+    rule: Rule,
+    span: tuple[int, int],
+    resources: Resources,
+    tol: float,
+    attempt: int,
+    polish: bool = False,
+    start: RecourseStart | None = None,
+    transient: bool = False,
+) -> Partition:
+    partition = Partition(
+        layout,
+        rule,
+        *span,
+        threads=resources.threads,
+        memory_limit=resources.memory_limit,
+        keep_factors=False,
+        transient=transient,
+    )
+    with contextlib.closing(partition):
+        u, accuracy = layout.B @ layout.form.scale_x(x), passes.to_optimality(tol)
+        regularisation, size = passes.TRIES[attempt][0], passes.start_size(u, attempt)
+        point, far = (start.point, start.far) if start else (None, False)
+        passes.centre(partition, u, 0.0, regularisation, accuracy, size=size, start=point, overshoot=far)
+        # Each section meets the tolerance on its own cost. Where those cancel, that is not enough.
+        costs, failed = partition.reports()
+        ratios = abs(costs).sum(axis=1) / np.maximum(abs(costs.sum(axis=1)), layout.form.least_cost)
+        if (cancellation := ratios.max(initial=1.0, where=~failed)) > 1.5:
+            accuracy = replace(accuracy, tolerance=max(tol / cancellation, min(tol, _FINEST)))
+            passes.centre(partition, u, 0.0, regularisation, accuracy, size=size, warm=True)
+        if polish:
+            for steps in _POLISHING if layout.form.problem.R is None else _QUADRATIC_POLISHING:
+                _polish(partition, u, regularisation, replace(accuracy, limit=steps), size)
+    return partition
+
+
+def _polish(
+    partition: Partition,
+    u: np.ndarray,
+    regularisation: Regularisation,
+    accuracy: passes.Accuracy,
+    size: tuple[float, float],
+) -> None:
+    """Take `accuracy.limit` more steps, so that what belongs on a bound comes within rounding of it.
+
+    A small gap in the cost does not ensure that for a cheap variable. A node keeps the new point only if that
+    meets the tolerance too, and no status changes.
+    """
+    blocks, (costs, failed) = partition.blocks, partition.reports()
+    cost, arrays = costs.sum(axis=1), (blocks.y, blocks.s, blocks.z, blocks.report)
+    before = [array.copy() for array in arrays]
+    for limits in (replace(accuracy, tolerance=0.0), replace(accuracy, limit=0)):
+        passes.centre(partition, u, 0.0, regularisation, limits, size=size, warm=True)
+    costs, spoilt = partition.reports()
+    allowed = 10 * accuracy.tolerance * np.maximum(abs(costs).sum(axis=1), partition.layout.form.least_cost)
+    with np.errstate(invalid="ignore"):
+        worse = failed | spoilt | ~(abs(costs.sum(axis=1) - cost) <= allowed)
+    worse = np.pad(worse, (0, -len(worse) % partition.lanes)).reshape(-1, 1, partition.lanes)
+    for array, old in zip(arrays, before, strict=True):
+        np.copyto(array, old, where=worse)
+    # Where x is feasible only to a tolerance, further steps drive the duals along a ray.
+    grown = abs(blocks.z).max(axis=1, initial=0.0) > 2 * (1 + abs(before[2]).max(axis=1, initial=0.0))
+    np.copyto(blocks.z, before[2], where=grown[:, None])
+
+
+def _costs(partition: Partition) -> np.ndarray:
+    """In the user's units, and NaN where the kernel did not converge."""
+    costs, failed = partition.reports()
+    return np.where(failed, np.nan, costs.sum(axis=1) * partition.layout.form.unit)
+
+
+def _one_pass(layout: Layout) -> bool:
+    """Whether a pass is sure to settle the costs. Those of several sections may cancel, and need another."""
+    return len(layout.sections) == 1
+
+
+def numbers_a_node(problem: Problem) -> int:
+    """Roughly what `solve_recourse` holds for each node, when only costs are asked for."""
+    iterate = (1 if _one_pass(layout_of(problem)) else 4) * sum(problem.W.shape)
+    return iterate + problem.joint.size
+
+
+def solve_recourse(
+    problem: Problem,
+    x: np.ndarray,
+    rule: Rule,
+    span: tuple[int, int],
+    resources: Resources,
+    *,
+    tol: float = 1e-8,
+    solutions: bool = False,
+    polish: bool = False,
+) -> Recourse:
+    """Solve the nodes [span[0], span[1]) on this machine, each to a relative gap of `tol`.
+
+    `polish` goes on to tell the variables that are on a bound from those that are near one.
+    """
+    layout = layout_at(problem, x)
+    form, count = layout.form, span[1] - span[0]
+    status, cost = np.full(count, "numerical_error"), np.full(count, np.nan)
+    y, duals = (np.full((count, len(part)), np.nan) if solutions else None for part in (problem.p, problem.h))
+    piloted = recourse_start(layout, layout.B @ form.scale_x(x), rule._total(problem.joint))
+    tries = [(0, piloted)] * (piloted is not None) + [(attempt, None) for attempt in range(len(passes.TRIES))]
+    transient = _one_pass(layout) and not (solutions or polish)
+    left, weights = np.arange(count), np.empty(count)
+    for number, (attempt, start) in enumerate(tries):
+        partition = _solve_nodes(layout, x, rule, span, resources, tol, attempt, polish, start, transient)
+        if number == 0:
+            weights[:] = partition.by_node(partition.blocks.weight)[:, 0]
+        found = _costs(partition)
+        solved = ~np.isnan(found)
+        new = left[solved]
+        status[new], cost[new] = "optimal", found[solved]
+        if y is not None and duals is not None:
+            y[new] = layout.user_y(partition.by_node(partition.blocks.y)[solved])
+            batches = partition.batches(len(problem.h))
+            duals[new] = np.vstack([partition.user_duals(*batch) for batch in batches])[solved]
+        if solved.all():
+            break
+        # Further work is for the rest alone, or one hard node would multiply the cost of its whole batch.
+        left, values = left[~solved], rule.generate(problem.joint, *span).values[~solved]
+        if number == 0:
+            infeasible, unbounded = _without_optimum(form, x, values, resources)
+            status[left[infeasible]], cost[left[infeasible]] = "infeasible", np.inf * np.sign(form.unit)
+            status[left[unbounded]], cost[left[unbounded]] = "unbounded", -np.inf * np.sign(form.unit)
+            left, values = left[~(infeasible | unbounded)], values[~(infeasible | unbounded)]
+            if not len(left):
+                break
+        rule, span = Given(values), (0, len(left))
+    return Recourse(weights, status, cost, y, duals)
+
+
+def _without_optimum(
+    form: StandardForm, x: np.ndarray, values: np.ndarray, resources: Resources
+) -> tuple[np.ndarray, np.ndarray]:
+    """Which of these nodes are proved infeasible, and which unbounded."""
+
+    def costs(witness: Problem, at: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        return _costs(_solve_nodes(layout_of(witness), at, Given(nodes), (0, len(nodes)), resources, 1e-8, 0))
+
+    violation = costs(phase_one.recourse_violation(form), x, values)
+    feasible, unbounded = violation <= passes.FEASIBILITY, np.zeros(len(values), dtype=bool)
+    if feasible.any():
+        slope = costs(phase_one.steepest_ray(form, x_moves=False), 0 * x, values[feasible]) / form.unit
+        unbounded[feasible] = slope < -passes.FEASIBILITY
+    return violation > passes.FEASIBILITY, unbounded
+
+
+def decide(problem: Problem, x: ArrayLike, outcome: Any) -> Decision:
+    """The recourse to `x` in one outcome of the underlying random variables, or of a model's Params."""
+    rule: Rule
+    if (certain := fix_parameters(problem, outcome)) is not None:
+        problem, rule = certain, Exact()
+    else:
+        rule = Nodes(as_one_node(outcome))
+    if (count := rule.count(problem.joint)) != 1:
+        raise ModelError(f"recourse takes one outcome, but was given {count}")
+    found = solve_recourse(problem, read_x(problem, x), rule, (0, 1), Resources(threads=1), solutions=True)
+    assert found.y is not None and found.duals is not None
+    return Decision(str(found.status[0]), float(found.cost[0]), found.y[0], problem.y_names, found.duals[0])

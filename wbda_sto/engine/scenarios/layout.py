@@ -1,0 +1,213 @@
+"""The whole second stage as the kernels want it: its sections, end to end."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from wbda_sto.engine.kernels.lanes import allocate
+from wbda_sto.engine.kernels.newton import Block
+from wbda_sto.engine.kernels.records import Table
+from wbda_sto.engine.kernels.sweep import Factors
+from wbda_sto.engine.kernels.system import Scratch
+from wbda_sto.engine.scenarios.components import connected_parts, partition
+from wbda_sto.engine.scenarios.coupling import split_coupling
+from wbda_sto.engine.scenarios.section import Section
+from wbda_sto.engine.standard.affine import Affine
+from wbda_sto.engine.standard.form import StandardForm, for_products
+from wbda_sto.engine.symbolic.grouping import indices
+from wbda_sto.engine.symbolic.tree import starts
+
+_VAST = 1e100  # its square does not overflow
+_DENSE_BORDER = 150  # up to here SciPy's overhead outweighs any zeros
+
+
+class SecondPoint(NamedTuple):
+    """One scenario's iterate, in the kernels' order."""
+
+    y: np.ndarray
+    s: np.ndarray
+    z: np.ndarray
+
+
+def _end_to_end(lengths: list[Any], shared: set[str]) -> tuple[Any, np.ndarray]:
+    """The length of each array of a named tuple, and each section's start. They use the `shared` in turn."""
+    table, reused = np.array(lengths, dtype=np.int64), np.isin(lengths[0]._fields, list(shared))
+    totals = np.where(reused, table.max(axis=0), table.sum(axis=0))
+    return type(lengths[0])(*totals.tolist()), (table.cumsum(axis=0) - table) * ~reused
+
+
+def _shifted(parts: list[np.ndarray], offsets: np.ndarray) -> np.ndarray:
+    return np.concatenate([part + int(offset) for part, offset in zip(parts, offsets, strict=False)])
+
+
+def at_nodes(data: Affine, values: np.ndarray, lanes: int) -> np.ndarray:
+    """`data` at these nodes, as [entry][block][lane]. The last node fills any spare lanes."""
+    if spare := -len(values) % lanes:
+        values = np.pad(values, ((0, spare), (0, 0)), mode="edge")
+    return data.at(values).reshape(len(data.fixed), -1, lanes)
+
+
+class Layout:
+    """Everything about the second stage that does not depend on the nodes. With `whole` it has one section.
+
+    The standard form's `columns` stand at `column_place` in the kernels' y, and its rows at `row_place` in z.
+    `hessian_row` and `hessian_column` are the pattern of `Totals.corner`.
+    """
+
+    def __init__(self, form: StandardForm, *, whole: bool) -> None:
+        self.part = part = connected_parts(form, form.W)
+        coupling, B = split_coupling(form, part)
+        members = partition(form, coupling, part, whole=whole)
+        self.form, self.sections = form, [Section(form, coupling, each) for each in members]
+        sections = self.sections
+        self.sparse_B = B[np.concatenate([each.border for each in members])]
+        self.B, self._Bt = for_products(self.sparse_B), for_products(self.sparse_B.T)
+        self.border = self.B.shape[0]
+        self.largest_part = int(np.bincount(part[len(form.second.rows) :]).max(initial=0))  # in columns
+
+        self.block_entries, self.block_offsets = _end_to_end([each.block for each in sections], {"weight"})
+        self.factor_entries, self.factor_offsets = _end_to_end(
+            [Factors(each.factor_size) for each in sections], set()
+        )
+        self.scratch_entries, self.scratch_offsets = _end_to_end(
+            [each.scratch for each in sections], set(Scratch._fields) - {"batch"}
+        )
+        begins = Block(*self.block_offsets.T)
+        border_start = starts(np.array([each.pattern.border for each in sections]))
+        corner_start = starts(np.array([len(each.corner_row) for each in sections]))
+        self.patterns = Table(
+            [
+                each.pattern._replace(y_start=y, z_start=z, border_start=border, corner_start=corner)
+                for each, y, z, border, corner in zip(
+                    sections, begins.y, begins.z, border_start, corner_start, strict=False
+                )
+            ]
+        )
+        self.plans = Table([each.plan for each in sections])
+
+        self.columns = np.concatenate([each.columns for each in members])
+        self.column_place = _shifted([np.arange(len(each.columns)) for each in members], begins.y)
+        self.row_place = np.empty(len(form.second.rows), dtype=np.int64)
+        self.row_place[np.concatenate([each.rows for each in members])] = _shifted(
+            [each.row_place for each in sections], begins.z
+        )
+        self.corner_size = int(corner_start[-1])
+        self.corner_used = np.concatenate([each.corner_row >= 0 for each in sections])
+        self.hessian_row = indices(
+            _shifted([each.corner_row for each in sections], border_start)[self.corner_used]
+        )
+        self.hessian_column = indices(
+            _shifted([each.corner_column for each in sections], border_start)[self.corner_used]
+        )
+        self._random = Affine.join(*(each.random for each in sections))
+        self._stretched = _shifted([each.stretched for each in sections], begins.random)
+        self._stretched_sign = np.concatenate([each.stretched_sign for each in sections])
+        self.barriers = sum(each.pattern.size - each.pattern.free for each in sections)
+        self.multiply_adds = sum(each.multiply_adds for each in sections)
+        self.effort = sum(each.effort for each in sections)
+
+    @cached_property
+    def plain(self) -> tuple[Table, int]:
+        """The plans without the border, and the length of their work array."""
+        plans, lengths = zip(*(section.plain() for section in self.sections), strict=True)
+        return Table(plans), max(lengths)
+
+    @cached_property
+    def coupling(self) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
+        """`row`, `slot` and a matrix, by which Cᵀz is (z[row] random[slot]) @ matrix."""
+        begins, parts = Block(*self.block_offsets.T), [section.coupling for section in self.sections]
+        columns = _shifted(
+            [C.index for C in parts], starts(np.array([s.pattern.border for s in self.sections]))
+        )
+        places = (
+            _shifted([C.target for C in parts], begins.z),
+            _shifted([C.first for C in parts], begins.random),
+        )
+        (row, slot), term = np.unique(places, axis=1, return_inverse=True)
+        values = np.concatenate([C.coefficient for C in parts])
+        return row, slot, sparse.csr_array((values, (term.ravel(), columns)), (len(row), self.border))
+
+    @cached_property
+    def reduced_cost_place(self) -> np.ndarray:
+        """Where each of the standard form's columns stands in `Block.g`, unless it is pinned."""
+        place = np.full(len(self.form.second.lower), -1)
+        place[self.columns] = np.arange(len(self.columns))
+        return place
+
+    def scratch(self, lanes: int) -> Scratch:
+        return Scratch(*(allocate(1, entries, lanes) for entries in self.scratch_entries))
+
+    def start(self, primal: float, dual: float) -> SecondPoint:
+        """y and s with `primal` room to each bound, where there is that much, and all products equal."""
+        interior, ys, ss = self.form.second.interior(primal)[self.columns], [], []
+        for pattern in (section.pattern for section in self.sections):
+            y, interior = interior[: pattern.n], interior[pattern.n :]
+            ys.append(np.concatenate([y, pattern.bound_sign * (y[pattern.bound_column] - pattern.bound)]))
+            ss += [np.zeros(pattern.free), primal * dual / ys[-1][pattern.free :]]
+        return SecondPoint(np.concatenate(ys), np.concatenate(ss), np.zeros(self.block_entries.z))
+
+    def random_data(self, values: np.ndarray, lanes: int) -> np.ndarray:
+        """The random entries at these nodes, by blocks."""
+        self.form.require_convex(values)
+        data, sign = at_nodes(self._random, values, lanes), self._stretched_sign[:, None, None]
+        if len(sign):
+            np.clip(data, -_VAST, _VAST, out=data)
+            data[self._stretched] = sign * np.maximum(1.0, sign * data[self._stretched])
+        return data.swapaxes(0, 1)
+
+    def user_y(self, y: np.ndarray) -> np.ndarray:
+        """The user's y from the kernels', along the last axis."""
+        stage, problem, k = self.form.second, self.form.problem, len(self.form.problem.p)
+        own, by_entry = self.columns < k, (slice(None),) + (None,) * (y.ndim - 1)
+        full = np.empty((k, *y.shape[:-1]))  # an entry's values lie together, which suits sparse products
+        full[stage.pinned[:k]] = stage.lower[:k][stage.pinned[:k]][by_entry]
+        full[self.columns[own]] = np.moveaxis(y, -1, 0)[self.column_place[own]]
+        full *= stage.column_scale[:k][by_entry]
+        for limit, tighter in ((problem.y_lower, np.maximum), (problem.y_upper, np.minimum)):
+            if np.isfinite(limit).any():
+                tighter(full, limit[by_entry], out=full)
+        return np.moveaxis(full, 0, -1)
+
+    def user_z(
+        self, z: np.ndarray, nodes: Callable[[], np.ndarray], cost_factor: np.ndarray | float = 1.0
+    ) -> np.ndarray:
+        """`StandardForm.user_recourse_duals` from the kernels' z. Both have a row a node."""
+        return self.form.user_recourse_duals(z.T[self.row_place], nodes, cost_factor).T
+
+    def gradient(self, dual: np.ndarray) -> np.ndarray:
+        """-E[Tᵀz], the sum in (6.3), from E[Cᵀz]."""
+        return -(self._Bt @ dual)
+
+    def border_hessian(self, corner: np.ndarray) -> np.ndarray | sparse.coo_array:
+        """E[CᵀM⁻¹C], from the corner that the factorisations leave. It is dense if that is quicker."""
+        row, column, border = self.hessian_row, self.hessian_column, self.border
+        halved = corner * self._minus_half_on_diagonal
+        if border > _DENSE_BORDER and len(row) < border**2 / 20:
+            places = np.append(row, column), np.append(column, row)
+            return sparse.coo_array((np.tile(halved, 2), places), shape=(border, border))
+        lower = np.bincount(self._flat, halved, border**2).reshape(border, border)
+        return lower + lower.T
+
+    def hessian(self, corner: np.ndarray, Bt: np.ndarray | sparse.csr_array | None = None) -> np.ndarray:
+        """E[Tᵀ(W D Wᵀ)⁻¹T], the sum in (6.6), as a dense matrix. Rows of Bᵀ give it for those columns."""
+        Bt = self._Bt if Bt is None else Bt
+        H = Bt @ (Bt @ self.border_hessian(corner)).T
+        return H.toarray() if sparse.issparse(H) else H
+
+    def curvature(self, corner: np.ndarray, dx: np.ndarray) -> float:
+        """dxᵀ H dx, for that sum H."""
+        du = self.B @ dx
+        return float(
+            2 * (corner * self._minus_half_on_diagonal) @ (du[self.hessian_row] * du[self.hessian_column])
+        )
+
+    @cached_property
+    def _minus_half_on_diagonal(self) -> np.ndarray:
+        return np.where(self.hessian_row == self.hessian_column, -0.5, -1.0)
+
+    @cached_property
+    def _flat(self) -> np.ndarray:
+        return self.hessian_row.astype(np.int64) * self.border + self.hessian_column

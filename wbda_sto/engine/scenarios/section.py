@@ -1,0 +1,168 @@
+"""One section of the second stage as the kernels want it: ordered, and with its symbolic analysis."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wbda_sto.engine.kernels import sweep
+from wbda_sto.engine.kernels.newton import WEIGHTS, Block
+from wbda_sto.engine.kernels.system import MINUS_W_TRANSPOSED, Elimination, Pattern, Scratch
+from wbda_sto.engine.scenarios.augmented import augment, matrix_terms
+from wbda_sto.engine.standard.affine import Affine, AffineEntries
+from wbda_sto.engine.standard.form import StandardForm
+from wbda_sto.engine.symbolic.analysis import Analysis
+from wbda_sto.engine.symbolic.grouping import Product, group, indices
+from wbda_sto.runtime.limits import checkpoint
+
+
+@dataclass(frozen=True)
+class Members:
+    """A section's share of the standard form, by index. Columns without a bound at zero come first."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+    entries: np.ndarray  # of W
+    quadratic: np.ndarray  # entries of R
+    coupling: np.ndarray  # entries of C
+    border: np.ndarray  # columns of C
+    first: bool  # it takes the objective's constant
+
+
+def _factors_and_slots(value: Affine, first_slot: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each entry is its factor times the block's random entry at its slot: 0, or from `first_slot` on."""
+    slot = indices(np.where(value.varies, first_slot + np.cumsum(value.varies) - 1, 0))
+    return np.where(value.varies, 1.0, value.fixed), slot
+
+
+def _product(row: np.ndarray, column: np.ndarray, value: Affine, first_slot: int) -> Product:
+    factor, slot = _factors_and_slots(value, first_slot)
+    return Product(indices(row), indices(column), factor, slot, 0 * slot)
+
+
+def _numbered(members: np.ndarray, index: np.ndarray, size: int) -> np.ndarray:
+    place = np.empty(size, dtype=np.int32)
+    place[members] = np.arange(len(members))
+    return place[index]
+
+
+class Section:
+    """`row_place` gives the kernels' index of each of the members' rows. Columns keep the members' order."""
+
+    def __init__(self, form: StandardForm, coupling: AffineEntries, members: Members) -> None:
+        checkpoint("analysing the second stage")
+        stage, rows, columns, entries = form.second, members.rows, members.columns, members.entries
+        m, n, border = len(rows), len(columns), len(members.border)
+        W_value, C_value = form.W.value[entries], coupling.value[members.coupling]
+        W = _product(
+            _numbered(rows, form.W.row[entries], len(stage.rows)),
+            _numbered(columns, form.W.column[entries], len(stage.lower)),
+            W_value,
+            1,
+        )
+        C = _product(
+            _numbered(rows, coupling.row[members.coupling], len(stage.rows)),
+            np.searchsorted(members.border, coupling.column[members.coupling]),
+            C_value,
+            1 + int(W_value.varies.sum()),
+        )
+        R_value = form.R.value[members.quadratic]
+        R = _product(
+            _numbered(columns, form.R.row[members.quadratic], len(stage.lower)),
+            _numbered(columns, form.R.column[members.quadratic], len(stage.lower)),
+            R_value,
+            1 + int(W_value.varies.sum() + C_value.varies.sum()),
+        )
+        curved, self._joining = R[R.target == R.index], R[R.target > R.index]
+        augmented = augment(W, C, self._joining, (m, n), border)
+        self._tree, self._W, self._kept, self._shape = augmented.tree, W, augmented.kept, (m, n)
+        rank, order = indices(self._tree.rank), self._tree.pivots
+        self.row_place = rank[:m]
+
+        checkpoint()
+        analysis = Analysis(self._tree)
+        border_terms = replace(C, target=analysis.locate(order + C.index, C.target), index=0 * C.index)
+        self.plan, self.factor_size = self._elimination(analysis, border_terms), analysis.factor_size
+        self.corner_row, self.corner_column = analysis.corner_row, analysis.corner_column
+        self.clique_members, self._corner_end = analysis.clique_members, int(analysis.panels.start[0])
+
+        checkpoint()
+        data = Affine.join(form.h[rows], form.p[columns], form.offset.scaled(np.array([1.0 * members.first])))
+        random = (part[part.varies] for part in (W_value, C_value, R_value, data))
+        self.random = Affine.join(Affine.constant(np.ones(1), form.problem.joint.size), *random)
+        randoms = len(self.random.fixed)
+        data_from = randoms - int(data.varies.sum())
+        place = np.concatenate([self.row_place, order + np.arange(n + 1)])
+        factors, slots = np.zeros(order + n + 1), np.zeros(order + n + 1, dtype=np.int32)
+        factors[place], slots[place] = _factors_and_slots(data, data_from)
+        self.stretched = W.first[np.isin(entries, form.stretched)]
+        self.stretched_sign = form.stretched_sign[np.isin(form.stretched, entries)]
+
+        lower, upper = stage.lower[columns], stage.upper[columns]
+        (below,), (above,) = np.nonzero(np.isfinite(lower) & (lower != 0)), np.nonzero(np.isfinite(upper))
+        W, C = replace(W, target=rank[W.target]).negated(), replace(C, target=rank[C.target])
+        self.coupling = C
+        size = n + len(below) + len(above)
+        free = int(np.count_nonzero(lower))
+        stiff = int(np.concatenate([above, augmented.kept, curved.index]).max(initial=free - 1)) + 1
+        self.pattern = Pattern(
+            m=order,
+            n=n,
+            free=free,
+            size=size,
+            stiff=stiff,
+            border=border,
+            y_start=0,
+            z_start=0,
+            border_start=0,
+            corner_start=0,
+            bound_column=indices(np.append(below, above)),
+            bound_sign=np.repeat([1.0, -1.0], [len(below), len(above)]),
+            bound=np.append(lower[below], upper[above]),
+            kept=len(augmented.kept),
+            kept_column=indices(augmented.kept),
+            kept_row=rank[m:order],
+            curved=len(curved.index),
+            curved_column=curved.index,
+            curvature=curved.coefficient,
+            curvature_slot=curved.first,
+            products=group(W, W.transposed(), C.negated(), C.transposed(), R, reach={MINUS_W_TRANSPOSED: n}),
+            data_from=data_from,
+            data=factors,
+            data_slot=slots,
+        )
+        # The length of each array.
+        self.block = Block(
+            weight=WEIGHTS, random=randoms, y=size, s=size, z=order, g=n, q=order, c=size, room=1, report=3
+        )
+        self.scratch = Scratch(
+            work=analysis.work_size,
+            batch=analysis.batch_size,
+            floor=order,
+            factor=analysis.factor_size,
+            first_factor=analysis.factor_size,
+            D=n + 2 + len(augmented.kept),
+            stiffness=stiff + 1,
+            of_bounds=stiff + 1,
+            residual=order,
+            rate=size,
+            dz=order,
+            duals=size + order,
+            u=border + 1,
+            total=sweep.TOTALS + 2 * border,
+            peak=sweep.PEAKS,
+            cancelled=1,
+        )
+        # The multiply-adds of forming and factoring one scenario's matrix, and roughly those of a whole pass.
+        self.multiply_adds = self._tree.multiply_adds + len(self.plan.products.index)
+        self.effort = self.multiply_adds + 10 * (len(W.index) + len(C.index) + len(R.index) + size) + 1
+
+    def _elimination(self, analysis: Analysis, border_terms: Product | None) -> Elimination:
+        row, column, terms = matrix_terms(self._W, self._joining, self._kept, self._shape)
+        terms = replace(terms, target=analysis.locate(row, column))
+        products = group(terms, border_terms or terms[np.zeros(0, dtype=int)])
+        return Elimination(products, analysis.diagonal, analysis.panels, analysis.triangle, analysis.corner)
+
+    def plain(self) -> tuple[Elimination, int]:
+        """The plan without the border, for steps that need no Hessian, and the length of its work array."""
+        analysis = Analysis(self._tree, bordered=False, base=self._corner_end)
+        return self._elimination(analysis, None), analysis.work_size

@@ -1,0 +1,112 @@
+"""The pattern of the corner: one clique for each connected part of M, over the border columns that touch it.
+
+`wbda_sto.engine.kernels.corner` says how each part of it is summed.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from wbda_sto.engine.kernels.cholesky import TILE_COLUMNS, TILE_ROWS
+from wbda_sto.engine.kernels.corner import STRIP, Corner
+from wbda_sto.engine.symbolic.grouping import indices
+from wbda_sto.engine.symbolic.tree import spans, starts
+from wbda_sto.runtime.limits import require_memory
+
+_LONG = 32  # rows of a border that repay setting it aside
+_FULL = 0.85  # the least share of its part's clique that such a border holds, since it is padded to all
+_DEPTH = 64  # products that repay adding up the lanes
+_BYTES = 100  # for an entry of the corner, with its indices and its copies in the first stage
+
+
+def _tiles(height: int) -> np.ndarray:
+    """The pairs (i, j) of a clique, in the order in which the kernel multiplies them."""
+    corners = []
+    for strip in range(0, height, STRIP):
+        i, j = np.mgrid[strip:height:TILE_ROWS, strip : min(strip + STRIP, height) : TILE_COLUMNS]
+        corners.append(indices(np.stack([i, j])[:, j < i + TILE_ROWS]))
+    within = indices(np.divmod(np.arange(TILE_ROWS * TILE_COLUMNS), TILE_COLUMNS))
+    return (np.hstack(corners)[:, :, None] + within[:, None]).reshape(2, -1)
+
+
+class Cliques:
+    """Which panels set their borders aside, and the pattern that the others fill.
+
+    `borders` has a row for each panel. `parent` is the next panel up the tree, or a root itself.
+    """
+
+    def __init__(self, borders: sparse.csr_array, parent: np.ndarray, sign: np.ndarray) -> None:
+        self._borders, self._sign = borders, sign
+        lengths, root = np.diff(borders.indptr), parent
+        is_root = parent == np.arange(len(parent))
+        while lengths.max(initial=0) >= _LONG and not is_root[root].all():
+            root = root[root]
+        self.aside = (lengths >= _LONG) & (lengths >= _FULL * lengths[root])
+        # Parts that touch the same columns share a clique.
+        numbers: dict[tuple[bytes, float], int] = {}
+        self._members: list[np.ndarray] = []
+        self._panels: list[list[int]] = []
+        for panel in np.flatnonzero(self.aside).tolist():
+            members = self._border(root[panel])
+            number = numbers.setdefault((members.tobytes(), sign[panel]), len(numbers))
+            if number == len(self._members):
+                self._members.append(members)
+                self._panels.append([])
+            self._panels[number].append(panel)
+        widest = int(lengths.max(initial=0))
+        require_memory(
+            _BYTES * max(widest**2, sum(len(members) ** 2 for members in self._members)) / 2,
+            f"{widest:,} first-stage columns meet in one connected part of the second stage, so the Hessian "
+            "is dense over them, and needs",
+            "A row of W that sums over the whole second stage, as that of a CVaR does, connects all of it",
+        )
+        # A child's border lies within its parent's.
+        tops = borders[~self.aside & (is_root | self.aside[parent])]
+        self.scattered = sparse.triu(tops.T @ tops, k=1, format="csr")  # the rows below each column
+        self.scattered.sort_indices()
+
+    def _border(self, panel: int) -> np.ndarray:
+        return self._borders.indices[self._borders.indptr[panel] : self._borders.indptr[panel + 1]]
+
+    def plan(self, place: np.ndarray, border_start: np.ndarray, width: np.ndarray) -> tuple[Corner, int]:
+        """The kernels' plan and the length of the batch array, given where each panel's border starts."""
+        height = np.array([len(members) for members in self._members], dtype=np.int64)
+        depth = np.array([width[panels].sum() for panels in self._panels], dtype=np.int64)
+        batch = -(-_DEPTH * int(height.sum()) // max(1, int(height @ depth))) or 1
+        stride = batch * depth | 1  # an even one would map the rows to few cache sets
+        start = starts((height + TILE_ROWS + TILE_COLUMNS) * stride)
+        copy_from, copy_to, copies = [np.zeros(0)], [np.zeros(0)], np.zeros(len(height), dtype=np.int64)
+        for c, panels in enumerate(self._panels):
+            for panel, offset in zip(panels, starts(width[panels]), strict=False):
+                rows = np.searchsorted(self._members[c], self._border(panel))
+                copy_to.append(spans(start[c] + rows * stride[c] + offset, np.full(len(rows), width[panel])))
+                copy_from.append(border_start[panel] + np.arange(len(copy_to[-1])))
+                copies[c] += len(copy_to[-1])
+        self._tiles = {size: _tiles(size) for size in set(height.tolist())}
+        corner = Corner(
+            entries=len(place),
+            place=place,
+            batch=batch,
+            cliques=len(height),
+            height=height,
+            depth=depth,
+            stride=stride,
+            sign=self._sign[[panels[0] for panels in self._panels]],
+            start=start,
+            sum_start=len(place) + starts(np.array([self._tiles[size].shape[1] for size in height.tolist()])),
+            copy_start=starts(copies),
+            copy_from=indices(np.concatenate(copy_from)),
+            copy_to=indices(np.concatenate(copy_to)),
+        )
+        return corner, int(start[-1])
+
+    def members(self) -> np.ndarray:
+        return indices(np.concatenate([[], *self._members]))
+
+    def tile_positions(self) -> list[np.ndarray]:
+        """For each clique, the row and the column of each of its sums. Padding has the row -1."""
+        positions = []
+        for members in self._members:
+            i, j = pairs = self._tiles[len(members)]
+            positions.append(members.take(pairs, mode="clip"))
+            positions[-1][0, (j > i) | (i >= len(members))] = -1
+        return positions

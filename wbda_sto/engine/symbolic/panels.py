@@ -1,0 +1,136 @@
+"""Columns grouped into panels, and the place of each entry and each product in the work array."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wbda_sto.engine.kernels.compiler import compiled, routine
+
+_WIDEST = 16
+_SCATTER_COST = 2  # of adding a product to memory, in multiply-adds held in registers
+
+
+class Storage(NamedTuple):
+    """All panels in the order of their columns: those of the factor, then those of the corner."""
+
+    panel: np.ndarray  # of each column
+    first: np.ndarray  # column of each panel, and then the number of columns
+    start: np.ndarray  # in the work array
+    row_start: np.ndarray
+    rows: np.ndarray  # of each panel: its own, then those below
+
+
+@routine
+def _cost(width: int, below: int) -> float:
+    return below * (below + 1) / 2 * (width + _SCATTER_COST) + (below + width / 3) * width * (width + 1)
+
+
+@compiled
+def mark_panels(start: np.ndarray, rows: np.ndarray, negative: np.ndarray, begins: np.ndarray) -> None:
+    """Runs of pivots, each the child of a later one, merged where that saves more than the zeros cost."""
+    stop = len(negative)
+    while stop > 0:
+        first, below = stop - 1, start[stop] - start[stop - 1]
+        while first > 0 and stop - first < max(_WIDEST, below // 16):
+            length, width = start[first] - start[first - 1], stop - first
+            related = length > 0 and rows[start[first - 1]] < stop and negative[first - 1] == negative[first]
+            if not related or _cost(width + 1, below) > _cost(width, below) + _cost(1, length):
+                break
+            first -= 1
+        begins[first], stop = True, first
+
+
+@compiled
+def mark_corner_panels(start: np.ndarray, rows: np.ndarray, begins: np.ndarray) -> None:
+    """Runs of columns that have the same rows below them."""
+    width = 0
+    for j in range(len(begins)):
+        length = start[j + 1] - start[j]
+        same = 0 < width < _WIDEST and start[j] - start[j - 1] == length + 1 and rows[start[j - 1]] == j
+        k = 0
+        while same and k < length:
+            same, k = rows[start[j] + k] == rows[start[j - 1] + 1 + k], k + 1
+        begins[j], width = not same, width + 1 if same else 1
+
+
+@routine
+def _row_base(storage: Storage, panel: int, row: int) -> int:
+    """Where a row of a panel starts in the work array."""
+    rows, origin = storage.rows, storage.row_start[panel]
+    low, count = origin, storage.row_start[panel + 1] - origin
+    while count > 1:
+        half = count // 2
+        low += half * (rows[low + half] <= row)
+        count -= half
+    return storage.start[panel] + (low - origin) * (storage.first[panel + 1] - storage.first[panel])
+
+
+@compiled
+def locate(storage: Storage, rank: np.ndarray, row: np.ndarray, column: np.ndarray, out: np.ndarray) -> None:
+    """The place of each entry, or of its mirror image, once `rank` has renumbered it."""
+    for k in range(len(out)):
+        i, j = max(rank[row[k]], rank[column[k]]), min(rank[row[k]], rank[column[k]])
+        panel = storage.panel[j]
+        out[k] = _row_base(storage, panel, i) + j - storage.first[panel]
+
+
+@compiled
+def list_targets(
+    storage: Storage,
+    updates: np.ndarray,
+    update_start: np.ndarray,
+    tile: tuple[int, int, int],
+    spare: int,
+    out: tuple[np.ndarray, np.ndarray, np.ndarray],
+    used: int,
+) -> int:
+    """Fill in `Panels.row_list`, `column_offset` and, from `used` on, `row_base`. Returns the last's length.
+
+    If `row_base` is empty, it is only measured. Columns in one panel share a list.
+    """
+    (tile_rows, tile_columns, untiled), (row_list, column_offset, row_base) = tile, out
+    for p in range(len(updates)):
+        below = storage.row_start[p] + storage.first[p + 1] - storage.first[p]
+        count, last, listed = storage.row_start[p + 1] - below, -1, 0
+        for j in range(updates[p]):
+            column = storage.rows[below + j]
+            target = storage.panel[column]
+            if target != last:
+                low, high = (j - j % tile_columns, count + tile_rows - 1) if count > untiled else (j, count)
+                listed, used, last = used - low, used + high - low, target
+                for i in range(low, high if len(row_base) else low):
+                    real = j <= i < count
+                    row_base[listed + i] = (
+                        _row_base(storage, target, storage.rows[below + i]) if real else spare
+                    )
+            row_list[update_start[p] + j] = listed
+            column_offset[update_start[p] + j] = column - storage.first[target]
+    return used
+
+
+@compiled
+def list_triangle(
+    storage: Storage, start: np.ndarray, rows: np.ndarray, ends: np.ndarray, out: np.ndarray
+) -> None:
+    """Fill in `Triangle.column`, `source`, `row` and `place`.
+
+    ends[0] starts at each row's first entry, and is left at its pivot. ends[1] is each column's pivot.
+    """
+    cursor, column, source, row, place = ends[0], out[0], out[1], out[2], out[3]
+    for j in range(len(start) - 1):
+        panel = storage.panel[j]
+        width, own = storage.first[panel + 1] - storage.first[panel], j - storage.first[panel]
+        origin, at, slot = storage.start[panel] + own, own, ends[1, j]
+        column[cursor[j]], source[cursor[j]], row[slot], place[slot] = j, origin + own * width, j, cursor[j]
+        for k in range(start[j], start[j + 1]):
+            i = rows[k]
+            while storage.rows[storage.row_start[panel] + at] != i:
+                at += 1
+            slot -= 1
+            column[cursor[i]], source[cursor[i]], row[slot], place[slot] = (
+                j,
+                origin + at * width,
+                i,
+                cursor[i],
+            )
+            cursor[i] += 1

@@ -1,0 +1,1 @@
+"""The cost of one x in many outcomes."""

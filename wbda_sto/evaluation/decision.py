@@ -1,0 +1,94 @@
+"""The first-stage decision that the user hands in, read and checked."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from distributions import ModelError
+from distributions.inputs import finite_array
+from wbda_sto.engine.scenarios.backend import Resources, layout_at
+from wbda_sto.engine.scenarios.fixed_x import solve_recourse
+from wbda_sto.formats.saved import load_result
+from wbda_sto.model import Problem
+from wbda_sto.model.data import neutral
+from wbda_sto.model.leaves import by_name
+from wbda_sto.model.parsing.integers import whole
+from wbda_sto.model.point import read_x
+from wbda_sto.results.result import Result
+from wbda_sto.rules import Exact, Rule
+
+_FEASIBILITY = 1e-6
+
+
+def read_decision(problem: Problem, x: Any) -> np.ndarray:
+    """x from an array, a mapping, a `Result` or a saved one. It may lack a CVaR problem's `value_at_risk`."""
+    if x is None or isinstance(x, Rule):
+        raise ModelError(
+            f"x is {x}, but must be a decision: an array, a mapping by name, a Result or the path of a saved "
+            "one. The rule comes after it"
+        )
+    if isinstance(x, str | os.PathLike):
+        x = load_result(x)
+    tolerance = _FEASIBILITY
+    if isinstance(x, Result):
+        if not np.isfinite(x.x).all():
+            raise ModelError(f"this result has no x, because its status is {x.status}: {x.message}")
+        if x.status == "optimal":
+            tolerance = max(tolerance, x.options["tol"])
+        x = dict(zip(x.x_names, x.x, strict=True))
+    if hasattr(x, "keys") and "value_at_risk" in x and "value_at_risk" not in problem.x_names:
+        x = {name: value for name, value in x.items() if name != "value_at_risk"}
+    plain = neutral(problem)
+    x = _with_auxiliaries(plain, by_name(x, problem.x_names))
+    columns, count = len(plain.c), len(x) if hasattr(x, "keys") else finite_array(x, "x").size
+    point = read_x(plain if count == columns else problem, x)
+    return np.concatenate([_feasible(plain, whole(plain, point[:columns]), tolerance), point[columns:]])
+
+
+def _with_auxiliaries(problem: Problem, x: Any) -> Any:
+    """x with its auxiliary columns at their atoms' true values, if it has only the user's own columns."""
+    defining = problem.auxiliaries
+    if not isinstance(defining, Problem):
+        return x
+    if hasattr(x, "keys") and len(x) >= len(problem.c):
+        return x
+    if not hasattr(x, "keys") and finite_array(x, "x").size >= len(problem.c):
+        return x
+    own = whole(problem, read_x(defining, x))
+    found = solve_recourse(defining, own, Exact(), (0, 1), Resources(threads=1), solutions=True, polish=True)
+    if found.y is None or found.status[0] != "optimal":
+        raise ModelError(
+            f"the auxiliary columns of x cannot be found ({found.status[0]}): give all of x_names"
+        )
+    return dict(zip(defining.x_names + defining.y_names, [*own, *found.y[0]], strict=True))
+
+
+def row_violation(problem: Problem, x: np.ndarray) -> np.ndarray:
+    """By how much x breaks each first-stage row."""
+    problem = neutral(problem)
+    excess = problem.A @ x[: len(problem.c)] - problem.b
+    # Chosen and not multiplied: a row with no limit has an infinite excess.
+    above = np.where(problem.first_rows == ">=", 0.0, excess)
+    below = np.where(problem.first_rows == "<=", 0.0, -excess)
+    return np.maximum(0, np.maximum(above, below))
+
+
+def _feasible(problem: Problem, x: np.ndarray, tolerance: float) -> np.ndarray:
+    """x within its bounds, if it is within `tolerance` of the first stage in the solver's own scaling."""
+    form = layout_at(problem, x).form
+    scale = form.first
+    inside = np.clip(x, problem.x_lower, problem.x_upper)
+    for j in np.flatnonzero(abs(x - inside) > tolerance * (scale.column_scale[: len(x)] + abs(inside))):
+        raise ModelError(
+            f"x is infeasible in the first stage: {problem.x_names[j]} is {x[j]:.9g}, outside its bounds "
+            f"[{problem.x_lower[j]:.9g}, {problem.x_upper[j]:.9g}]"
+        )
+    size = scale.row_unit + abs(form.problem.b) + abs(form.problem.A) @ abs(inside)
+    for i in np.flatnonzero(row_violation(problem, inside) > tolerance * size):
+        raise ModelError(
+            f"x is infeasible in the first stage: the row {problem.first_row_names[i]} must be "
+            f"{problem.first_rows[i]} {problem.b[i]:.9g}, but is {(problem.A @ inside)[i]:.9g}. "
+            "If x was rounded, give more digits"
+        )
+    return inside

@@ -1,0 +1,1 @@
+"""From the arguments of `Problem`, in any accepted form, to checked arrays."""

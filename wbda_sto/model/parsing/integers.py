@@ -1,0 +1,74 @@
+"""Which entries of x must be whole numbers."""
+
+import reprlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from distributions import ModelError
+from wbda_sto.model.data import ProblemData
+from wbda_sto.model.parsing.headings import NOWHERE, Headings
+from wbda_sto.model.parsing.items import is_sequence, is_series
+
+_WHOLE = 1e-6  # the distance from a whole number that another solver may leave
+_FORMS = "give True for all of x, a True or False for each entry, or names"
+
+
+def read_integers(given: Any, headings: Headings, names: Sequence[str]) -> tuple[int, ...]:
+    """The indices of the integer entries, from True, False, a mask or names."""
+    if given is None or isinstance(given, bool | np.bool_):
+        return tuple(range(len(names) * bool(given)))
+    if isinstance(given, Mapping) or (
+        is_series(given) and _is_mask(list(given)) and _by_name(given, headings)
+    ):
+        keys, flags = list(given.keys()), [flag for _, flag in given.items()]
+        if not _is_mask(flags):
+            raise ModelError(f"x_integer maps names to {reprlib.repr(flags)}: {_FORMS}")
+        return tuple(sorted(j for j, flag in zip(_named(keys, headings, names), flags, strict=True) if flag))
+    items = list(given) if is_sequence(given) or isinstance(given, set | frozenset) else [given]
+    if not items or not _is_mask(items):
+        return tuple(sorted(set(_named(items, headings, names))))
+    if len(items) != len(names):
+        raise ModelError(f"x_integer has length {len(items)}, but x has length {len(names)}: {_FORMS}")
+    order = headings.series_order(given, "x_integer") if is_series(given) else None
+    return tuple(np.flatnonzero(np.take(items, order or range(len(items)))).tolist())
+
+
+def _is_mask(items: list[Any]) -> bool:
+    return all(isinstance(item, int | float | np.number | np.bool_) and item in (0, 1) for item in items)
+
+
+def _by_name(series: Any, headings: Headings) -> bool:
+    return headings.labels is not None and all(isinstance(label, str) for label in series.index)
+
+
+def _named(keys: list[Any], headings: Headings, names: Sequence[str]) -> list[int]:
+    labels = [key if isinstance(key, tuple) else str(key) for key in keys]
+    known = headings if headings.labels is not None else Headings(tuple(names))
+    found = known.indices(labels, len(names), "x_integer").tolist()
+    for key, j in zip(keys, found, strict=True):
+        if j == NOWHERE:
+            raise ModelError(
+                f"x_integer has {key!r}, which names no entry of x: {_FORMS} such as {names[0]!r}"
+            )
+    return found
+
+
+def whole(problem: ProblemData, x: np.ndarray) -> np.ndarray:
+    """A given decision with its integer entries rounded. It is refused if one lies between whole numbers."""
+    integers, rounded = list(problem.integers), np.array(x)
+    rounded[integers] = np.round(x[integers]) + 0.0
+    for j in np.flatnonzero(abs(rounded - x) > _WHOLE)[:1]:
+        raise ModelError(
+            f"{problem.x_names[j]} is {x[j]:g}, but must be a whole number. Round it, or relax the problem"
+        )
+    return rounded
+
+
+def refuse_integers(problem: ProblemData, what: str) -> None:
+    if problem.integers:
+        raise ModelError(
+            f"{what} is for continuous decisions, and {problem.x_names[problem.integers[0]]} is an integer. "
+            "For the relaxation, use problem.relaxed(), or --relax"
+        )

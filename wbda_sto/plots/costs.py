@@ -1,0 +1,101 @@
+"""The distribution of the total cost, or profit, of one decision."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from distributions import ModelError
+from wbda_sto.certification.evaluation import Evaluation
+from wbda_sto.plots import canvas
+from wbda_sto.report.display import counted, percent
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_LABEL_WIDTH = 0.05  # of the panel's, for a label that stands on end
+_MOST_LINEAR = 300  # times the usual bin: beside a taller one, the tail would not show
+_MOST_LISTED = 10  # quantiles in the legend
+
+
+def draw(evaluation: Evaluation) -> "Figure":
+    if not len(evaluation.bin_probabilities):
+        raise ModelError(f"there is no distribution to draw. {evaluation.message}")
+    what = "profit" if evaluation.maximize else "cost"
+    title = f"Total {what} at {counted(evaluation.replications * evaluation.scenarios, 'node')}"
+    if evaluation.infeasible.mean > 0:
+        title += f"\nNot drawn: infeasible recourse, with probability {evaluation.infeasible.mean:.3g}"
+    figure, (panel,) = canvas.panels(1, title)
+    panel.set(xlabel=f"total {what}", ylabel="probability of each bin")
+    panel.ticklabel_format(axis="x", useOffset=False)
+    panel.locator_params(axis="x", nbins=6)
+    panel.stairs(evaluation.bin_probabilities, evaluation.bin_edges, fill=True, color=canvas.BLUE, alpha=0.35)
+    entries: list[tuple[Any, str]] = []
+
+    def mark(value: float | None, label: str, colour: str, style: str) -> None:
+        if value is not None and np.isfinite(value):
+            entries.append((panel.axvline(value, color=colour, linestyle=style), f"{label} {value:z.6g}"))
+
+    cost = evaluation.cost
+    if np.isfinite(cost.mean):
+        mark(cost.mean, "mean", "black", "-")
+    else:
+        mark(evaluation.feasible_mean, "mean where feasible", "black", "-")
+    if not evaluation.exact and np.isfinite([cost.lower, cost.upper]).all():
+        band = panel.axvspan(cost.lower, cost.upper, color="black", alpha=0.2, linewidth=0)
+        entries.append((band, f"± {cost.half_width:.2g} at {percent(evaluation.confidence)} confidence"))
+    mark(evaluation.value_at_risk, "VaR", canvas.ORANGE, "--")
+    mark(evaluation.cvar, "CVaR", canvas.RED, "-")
+    quantiles = {q: value for q, value in sorted(evaluation.quantiles.items()) if np.isfinite(value)}
+    entries += _quantile_lines(panel, quantiles)
+    _label_quantiles(panel, quantiles)
+    panel.margins(y=0.15)
+    drawn = evaluation.bin_probabilities[evaluation.bin_probabilities > 0]
+    if drawn.max() > _MOST_LINEAR * np.median(drawn):
+        panel.set_yscale("log")
+    canvas.legend(panel, entries, loc="upper left", bbox_to_anchor=(1, 1))
+    return figure
+
+
+def _quantile_lines(panel: "Axes", quantiles: dict[float, float]) -> list[tuple[Any, str]]:
+    """Draw a line at each quantile, and return their entries in the legend."""
+    levels: dict[str, list[float]] = {}  # quantiles of a discrete cost may coincide
+    for level, value in quantiles.items():
+        levels.setdefault(f"{value:z.6g}", []).append(level)
+    entries = [
+        (
+            panel.axvline(quantiles[shared[0]], color=canvas.GREY, linestyle=":"),
+            f"{_name(shared)} quantile {text}",
+        )
+        for text, shared in levels.items()
+    ]
+    return entries if len(entries) <= _MOST_LISTED else [(entries[0][0], "quantiles")]
+
+
+def _label_quantiles(panel: "Axes", quantiles: dict[float, float]) -> None:
+    """Lines too close for a label each share one, to the left of the first."""
+    room = _LABEL_WIDTH * np.ptp(panel.get_xlim())
+    groups: list[list[float]] = []
+    for level, value in quantiles.items():
+        if not groups or value - quantiles[groups[-1][0]] >= room:
+            groups.append([])
+        groups[-1].append(level)
+    for group in groups:
+        panel.annotate(
+            _name(group),
+            (quantiles[group[0]], 1),
+            xycoords=panel.get_xaxis_transform(),
+            color=canvas.GREY,
+            fontsize="small",
+            rotation=90,
+            ha="right",
+            va="top",
+        )
+
+
+def _name(levels: list[float]) -> str:
+    return (
+        ", ".join(map(percent, levels))
+        if len(levels) < 3
+        else f"{percent(levels[0])} to {percent(levels[-1])}"
+    )

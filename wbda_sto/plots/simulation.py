@@ -1,0 +1,148 @@
+"""A simulation: the plan, the distribution of its cost, and the recourse variables that vary most."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from distributions import ModelError
+from wbda_sto.plots import canvas
+from wbda_sto.report.display import counted
+from wbda_sto.runtime.text import printable
+from wbda_sto.studies.simulation.summary import Summary, chance
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_BARS, _MOST_BOXES = 15, 10
+_LEAST_ROWS = 5  # of room, so that a lone bar does not fill its panel
+_LONGEST = 26  # characters of a name beside an axis
+_MOST_LINEAR = 300  # times the usual bin: beside a taller one, the tail would not show
+
+
+def draw(summary: Summary) -> "Figure":
+    if np.isnan(summary.cost.mean):
+        raise ModelError(f"there is nothing to draw, since no outcome has a recourse. {summary.message}")
+    title = f"One plan in {counted(summary.outcomes, 'outcome')}"
+    left_out = [
+        f"{count:,} {status.replace('numerical_error', 'unsolved')}, "
+        f"with probability {summary.probabilities[status]:.3g}"
+        for status, count in summary.counts.items()
+        if count and status != "optimal"
+    ]
+    if left_out:
+        title += f"\nNot drawn: {'; '.join(left_out)}"
+    figure, (plan, costs, recourse) = canvas.panels(3, title)
+    figure.set_figheight(5.0)
+    figure.set_layout_engine("constrained", wspace=0.06)
+    _plan(plan, summary)
+    _costs(costs, summary)
+    _recourse(recourse, summary)
+    for panel in (plan, costs):
+        panel.ticklabel_format(axis="x", useOffset=False, scilimits=(-4, 7))
+        panel.locator_params(axis="x", nbins=4, steps=[1, 2, 3, 4, 5, 10])
+        panel.tick_params(labelsize="small")
+    return figure
+
+
+def _plan(panel: "Axes", summary: Summary) -> None:
+    x = summary.x
+    shown = np.sort(np.argsort(-abs(x), kind="stable")[:_MOST_BARS])
+    values = x[shown]
+    bars = panel.barh(range(len(shown)), values, height=0.6, color=canvas.GREEN, alpha=0.6)
+    panel.bar_label(bars, [f"{value:z.6g}" for value in values], padding=3, fontsize="small")
+    _name_rows(panel, [summary.x_names[j] for j in shown])
+    panel.margins(x=0.25)
+    part = f": the {len(shown)} largest of {len(x):,}" if len(shown) < len(x) else ""
+    panel.set(title=f"The plan{part}", xlabel="x")
+
+
+def _costs(panel: "Axes", summary: Summary) -> None:
+    what, (probabilities, edges) = summary._what, summary._histogram
+    panel.stairs(probabilities, edges, fill=True, color=canvas.BLUE, alpha=0.35)
+    panel.set(title=f"Total {what}", xlabel=f"{what} of both stages", ylabel="probability of each bin")
+    marks = [
+        (summary.cost.mean, "mean" if np.isfinite(summary.mean_cost) else "mean where solved", "black", "-"),
+        (summary._boxes[1, 0], "5% quantile", canvas.GREY, ":"),
+        (summary._boxes[-2, 0], "95% quantile", canvas.GREY, ":"),
+        (summary.value_at_risk, "VaR", canvas.ORANGE, "--"),
+        (summary.cvar, "CVaR", canvas.RED, "-"),
+    ]
+    entries = [
+        (panel.axvline(value, color=colour, linestyle=style), f"{label} {value:z.6g}")
+        for value, label, colour, style in marks
+        if value is not None and np.isfinite(value)
+    ]
+    drawn = probabilities[probabilities > 0]
+    if drawn.max() > _MOST_LINEAR * np.median(drawn):
+        panel.set_yscale("log")
+    _legend_below(panel, entries, 2)
+
+
+def _recourse(panel: "Axes", summary: Summary) -> None:
+    names, every = list(summary.y), list(summary.y.values())
+    boxes = summary._boxes[:, 1:]
+    shown = [j for j in summary.most_varying(_MOST_BOXES) if np.ptp(boxes[:, j]) > every[j].zero]
+    if not shown:
+        panel.set(title="No recourse variable varies")
+        panel.set_axis_off()
+        return
+    rows, figures = np.arange(len(shown)), [every[j] for j in shown]
+    least, *inner, most = boxes[:, shown]
+    # Each has its own scale: their units differ, and a large one would squash the rest.
+    marks = np.array([*inner, [each.mean for each in figures]])
+    low, first, median, third, high, mean = (marks - least) / (most - least)
+    for row, each in enumerate(figures):
+        for end, value, shift, side in ((0, least[row], -6, "right"), (1, most[row], 6, "left")):
+            text = f"{value if abs(value) > each.zero else 0:z.5g}"
+            panel.annotate(
+                text,
+                (end, row),
+                (shift, 0),
+                textcoords="offset points",
+                ha=side,
+                va="center",
+                fontsize="small",
+            )
+    whole = most.tolist() == [each.max for each in figures]
+    entries = [
+        (
+            panel.hlines(rows, 0, 1, color=canvas.GREY, linewidth=0.8),
+            "range" if whole else "range, less the rarest",
+        ),
+        (panel.hlines(rows, low, high, color=canvas.BLUE, linewidth=4, alpha=0.45), "5% to 95%"),
+        (panel.hlines(rows, first, third, color=canvas.BLUE, linewidth=9), "25% to 75%"),
+        (panel.plot(median, rows, "|", color="black", markersize=12)[0], "median"),
+        (panel.plot(mean, rows, "o", color=canvas.ORANGE, markersize=5)[0], "mean"),
+    ]
+    _name_rows(panel, [names[j] for j in shown])
+    chances = panel.secondary_yaxis("right")
+    chances.set_yticks(rows, [chance(each.above_zero) for each in figures], fontsize="small")
+    chances.tick_params(length=0)
+    chances.spines["right"].set_visible(False)
+    chances.set_ylabel("probability of being above zero")
+    part = f": {len(shown)} of {len(names):,}" if len(shown) < len(names) else ""
+    panel.set(title=f"Recourse that varies most{part}", xlabel="y, each on its own scale")
+    panel.set(xlim=(-0.3, 1.35), xticks=[])
+    panel.spines[["left", "bottom"]].set_visible(False)
+    panel.tick_params(length=0)
+    _legend_below(panel, entries, 3)
+
+
+def _name_rows(panel: "Axes", names: list[str]) -> None:
+    """From the top down."""
+    panel.set_yticks(range(len(names)))
+    panel.set_yticklabels([_short(name) for name in names], fontsize="small", **canvas.PLAIN)
+    spare = max(0, _LEAST_ROWS - len(names)) / 2
+    panel.set_ylim(len(names) - 0.4 + spare, -0.6 - spare)
+    panel.grid(False, axis="y")
+
+
+def _short(name: str) -> str:
+    """Cut in the middle, since indexed names differ at their ends."""
+    text, half = printable(name).replace("\t", " "), _LONGEST // 2
+    return text if len(text) <= _LONGEST else f"{text[: half - 1]}…{text[-half:]}"
+
+
+def _legend_below(panel: "Axes", entries: list[tuple[Any, str]], columns: int) -> None:
+    canvas.legend(panel, entries, loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=columns)

@@ -1,0 +1,1 @@
+"""What the machine offers: time, memory, cores, files and optional packages."""

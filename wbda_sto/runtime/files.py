@@ -1,0 +1,152 @@
+"""Writing files whole or not at all, and telling how one is encoded."""
+
+import codecs
+import contextlib
+import itertools
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from numbers import Real
+from pathlib import Path
+from typing import BinaryIO
+
+from distributions import ModelError
+from wbda_sto.runtime.text import printable, spelled_out
+
+AnyPath = str | os.PathLike[str]
+
+_DESCRIPTOR = re.compile(r"/dev/std(?P<name>out|err)|/(?:dev|proc/self)/fd/(?P<number>\d+)")
+_CONTROL = re.compile(r"(?![\t\n\r])[\0-\x1f\x7f-\x9f\ud800-\udfff]")
+_QUOTED = re.compile(r'[,;\t\n\r"]')
+_FORMULA = re.compile(r'[\s"]*[-=+@－＝＋＠]')
+# A sign before a number, or alone, starts no formula.
+_SIGNED = re.compile(
+    r"\s*[-+](?:[$€£¥]?[.,]?\d(?:[\d.,'’]|[^\S\t\n\r]\d{3})*(?:[eE][-+]?\d+)?\s?[%$€£¥]?)?\s*"
+)
+# Where a spreadsheet that splits on semicolons or tabs would start a formula, or open a quotation.
+_INNER_START = re.compile(rf'(?<=[;\t\n\r])(?=(?![\t\n\r]){_FORMULA.pattern}|"*\Z)')
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_STARTS = {
+    codecs.BOM_UTF32_LE + b"|" + codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE + b"|" + codecs.BOM_UTF16_BE: "utf-16",
+    rb"([^\0]\0){2}": "utf-16-le",
+    rb"(\0[^\0]){2}": "utf-16-be",
+}
+
+
+def wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a byte-order mark or the first characters show it."""
+    return next((encoding for start, encoding in _STARTS.items() if re.match(start, data)), None)
+
+
+def check_path(path: AnyPath) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise ModelError(f"a path is a str or a Path, not {type(path).__name__}")
+
+
+def check_writable(path: AnyPath) -> None:
+    """Raise now the ModelError that writing `path` would raise after a long computation."""
+    with _reporting(path):
+        target = _target(path)
+        if not _is_stream(target):
+            draft = _draft(target)
+            draft.touch()
+            draft.unlink()
+
+
+def write_file(path: AnyPath, content: str | bytes) -> None:
+    """Replace the file in one step: a reader, or a crash, finds the old content or the new."""
+    write_together({path: [content]})
+
+
+def write_together(files: Mapping[AnyPath, Iterable[str | bytes]]) -> None:
+    """Write each file from its pieces, text as UTF-8. None is replaced until all are complete."""
+    drafts: dict[AnyPath, tuple[Path, Path]] = {}
+    try:
+        for path, pieces in files.items():
+            with _reporting(path):
+                target = _target(path)
+                if _is_stream(target):
+                    number = descriptor_of(target)
+                    with open(target if number is None else os.dup(number), "wb") as stream:
+                        _pour(pieces, stream)
+                    continue
+                draft = _draft(target)
+                drafts[path] = draft, target
+                with draft.open("wb") as stream:
+                    with contextlib.suppress(OSError):
+                        shutil.copymode(target, draft)
+                    _pour(pieces, stream)
+                    os.fsync(stream.fileno())
+        for path, (draft, target) in drafts.items():
+            with _reporting(path):
+                draft.replace(target)
+    finally:
+        for draft, _ in drafts.values():
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+
+def write_csv(path: AnyPath, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    """A table with every digit of its numbers, whose text no spreadsheet takes for a formula."""
+    write_together({path: (csv_line(row) + "\n" for row in itertools.chain([header], rows))})
+
+
+def csv_line(cells: Iterable[object]) -> str:
+    """One row, without its line ending. `csv.writer` cannot be told to quote a semicolon or a tab."""
+    return ",".join(_cell(value, first=not place) for place, value in enumerate(cells))
+
+
+def descriptor_of(path: AnyPath) -> int | None:
+    """The open file that a path such as /dev/stdout stands for."""
+    found = _DESCRIPTOR.fullmatch(os.fspath(path))
+    return int(found["number"] or {"out": 1, "err": 2}[found["name"]]) if found else None
+
+
+def _cell(value: object, *, first: bool) -> str:
+    if isinstance(value, float):
+        return "" if value != value else str(value + 0.0)  # NaN is an empty cell, and zero has no sign
+    if isinstance(value, Real | None):
+        return "" if value is None else str(value)
+    text = _CONTROL.sub(lambda found: spelled_out(found[0]), str(value))
+    if _FORMULA.match(text) and not _SIGNED.fullmatch(text):
+        text = f"'{text}"
+    if not first:  # under another delimiter, quotation marks count only at the start of a line
+        text = _INNER_START.sub("'", text)
+    return '"' + text.replace('"', '""') + '"' if _QUOTED.search(text) else text
+
+
+def _target(path: AnyPath) -> Path:
+    """The file that `path` stands for. A link is followed, so that it stays a link."""
+    check_path(path)
+    target = Path(path)
+    if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
+        raise ModelError(f"cannot write {printable(path)}: it is a folder")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise ModelError(f"cannot write {printable(path)}: it is read-only")
+    return target if _is_stream(target) else Path(os.path.realpath(target))
+
+
+def _is_stream(target: Path) -> bool:
+    """A pipe, a device or a file that the shell has opened, which must be written to and not replaced."""
+    return target.exists() and (not target.is_file() or descriptor_of(target) is not None)
+
+
+def _draft(target: Path) -> Path:
+    return target.with_name(f".{uuid.uuid4().hex}.tmp")
+
+
+def _pour(pieces: Iterable[str | bytes], stream: BinaryIO) -> None:
+    stream.writelines(p.encode(errors="surrogateescape") if isinstance(p, str) else p for p in pieces)
+    stream.flush()
+
+
+@contextlib.contextmanager
+def _reporting(path: AnyPath) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = "its folder does not exist" if isinstance(error, FileNotFoundError) else error.strerror
+        raise ModelError(f"cannot write {printable(path)}: {cause}") from None

@@ -1,0 +1,1 @@
+"""Questions about a model or a decision, each answered by many solves."""

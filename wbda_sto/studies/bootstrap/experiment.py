@@ -1,0 +1,115 @@
+"""The trials of one bootstrap, and the bounds that come of them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from wbda_sto.engine.dispatch import parallel_map
+from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.evaluation.intervals import unknown
+from wbda_sto.results.certificate import Estimate
+from wbda_sto.rules import Rule
+from wbda_sto.studies.bootstrap import limits, remarks
+from wbda_sto.studies.bootstrap.histories import Draw, histories_of, resample, weights_of, without_folds
+from wbda_sto.studies.bootstrap.influence import row_costs, standard_error
+from wbda_sto.studies.bootstrap.tables import Table
+from wbda_sto.studies.bootstrap.trials import Price, Study, Trial, Weights, try_weights
+
+_FOLDS = 10
+_SOLVED = 0.4  # of the resamples. The rest only price plans, which is cheaper and needs the larger count
+_CENTRE_SAMPLES = 16
+_RESAMPLE_STREAM, _CENTRE_STREAM = 1 << 41, (1 << 41) + 1  # branches of a rule's seed, as in `Stream`
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Signed so that less is better."""
+
+    lower: float = -np.inf
+    upper: float = np.inf
+    cost: Estimate = field(default_factory=unknown)
+    cost_on_data: float = np.nan
+    optimism: float = np.nan
+    remarks: list[str] = field(default_factory=list)
+
+
+class Experiment:
+    """`plans` are the best one for the data, and then the user's if it is another."""
+
+    def __init__(
+        self, study: Study, tables: list[Table], plans: list[np.ndarray], resources: Resources
+    ) -> None:
+        self.study, self.tables, self.plans, self.resources = study, tables, plans, resources
+        self.histories = histories_of(tables)
+
+    def bounds(self, solved: Trial, count: int, tail: float, held_out: bool, seed: int) -> Bounds:
+        rng, rule = np.random.default_rng(seed), self.study.rule
+        centres = self._centres()
+        draws = [resample(self.histories, rng) for _ in range(count)]
+        # Each resample has nodes of its own, so that the error of the rule is among the errors.
+        rules = [
+            rule.replicate(_RESAMPLE_STREAM).replicate(i) if rule.randomised else rule for i in range(count)
+        ]
+        solves = max(limits.least_count(tail), int(_SOLVED * count))
+        resamples = self._run(draws, rules, self.plans, solves)
+        folds = self._run(without_folds(self.histories, _FOLDS, rng), [rule] * _FOLDS, self.plans[:1], _FOLDS)
+
+        with np.errstate(invalid="ignore"):  # of infinite costs
+            errors = self._errors(centres, draws, resamples)
+            optimism = np.resize(limits.optimism_of(resamples[:solves], folds, solved.optimum), count)
+            lower = limits.least_optimum(resamples[:solves], solved.bound, tail)
+            if np.isfinite(centres[0].value):
+                # Where the plan is infeasible it has no error to tell, and the resample's optimum speaks.
+                feasible = [trial.prices[0].value != np.inf for trial in resamples]
+                lower = min(
+                    lower, solved.bound + limits.low_quantile(np.where(feasible, errors[0], 0.0), tail)
+                )
+            lower -= centres[0].error
+            upper = limits.cost_of(centres[0], errors[0], optimism, tail).upper
+            allowed = np.zeros(count) if held_out else optimism
+            cost = limits.cost_of(centres[-1], errors[-1], allowed, tail)
+        if held_out and upper == np.inf:
+            upper = cost.upper
+        said = list(remarks.on_plan(centres[-1], "x"))
+        if len(centres) > 1 and not np.isfinite(centres[0].value):
+            said += remarks.on_plan(centres[0], "the best plan for the data")
+        said += remarks.on_resamples(resamples, solves)
+        return Bounds(lower, upper, cost, centres[-1].value, limits.mean_optimism(allowed, tail), said)
+
+    def _centres(self) -> list[Price]:
+        """The plans' costs on the data, on fresh nodes and many more."""
+        study, rules = self.study, [self.study.rule]
+        if study.rule.randomised:
+            rules = [study.rule.replicate(_CENTRE_STREAM).replicate(i) for i in range(_CENTRE_SAMPLES)]
+        return [study.price(x, [study.nodes(rule) for rule in rules], self.resources) for x in self.plans]
+
+    def _run(
+        self, draws: Iterable[Draw], rules: Sequence[Rule], plans: list[np.ndarray], solves: int
+    ) -> list[Trial]:
+        jobs = (
+            (self.study, self._weights(draw), rules[i], plans, i < solves) for i, draw in enumerate(draws)
+        )
+        return list(parallel_map(try_weights, jobs, self.resources))
+
+    def _weights(self, draw: Draw) -> Weights:
+        weights: Weights = {}
+        for table, own in zip(self.tables, weights_of(self.tables, self.histories, draw), strict=True):
+            weights.setdefault(table.source.token, []).append(own)
+        return weights
+
+    def _errors(self, centres: list[Price], draws: list[Draw], resamples: list[Trial]) -> list[np.ndarray]:
+        by_row = row_costs(self.study, self.tables, self.plans, centres, self.resources)
+        as_observed, errors = [history.counts for history in self.histories], []
+        for i, centre in enumerate(centres):
+            prices = [trial.prices[i] for trial in resamples]
+            spreads = limits.relative_deviations(centre, prices)
+            if by_row is not None:
+                costs = [table[i] for table in by_row]
+                own, *others = (
+                    standard_error(self.tables, self.histories, costs, d) for d in [as_observed, *draws]
+                )
+                if own > centre.error:
+                    spreads = np.array(others) / own
+            errors.append(limits.errors_of(centre, prices, spreads))
+        return errors

@@ -1,0 +1,51 @@
+"""The standard error that the rows cause, where the spread of the cost does not show it.
+
+That is so beside a stated law, which adds to the spread and not to the error, with tables of different
+lengths, and with weights. The bootstrap-t holds with either measure, but only this one follows skewness.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from distributions import Empirical
+from wbda_sto.engine.dispatch import parallel_map
+from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.studies.bootstrap.histories import Draw, History, weights_of
+from wbda_sto.studies.bootstrap.tables import Table
+from wbda_sto.studies.bootstrap.trials import Price, Study, price_under
+
+_MOST_ROWS = 500  # each takes a pricing, and with more of them skewness matters less
+
+
+def row_costs(
+    study: Study,
+    tables: Sequence[Table],
+    plans: Sequence[np.ndarray],
+    centres: Sequence[Price],
+    resources: Resources,
+) -> list[np.ndarray] | None:
+    """For each table, each plan's expected cost given each row, (plans, rows). None where it does not pay."""
+    plain = len(study.joint.sources) == 1 and np.isin(tables[0].worth, (0, 1)).all()
+    fitted = not all(isinstance(table.source.law, Empirical) for table in tables)
+    if plain or fitted or sum(len(table.counts) for table in tables) > _MOST_ROWS:
+        return None
+    priced = [(x, centre.threshold) for x, centre in zip(plans, centres, strict=True)]
+    alone = ({t.source.token: [row]} for t in tables for row in np.eye(len(t.counts))[t.counts > 0])
+    jobs = ((study, weights, priced) for weights in alone)
+    found = iter(list(parallel_map(price_under, jobs, resources)))
+    return [np.array([next(found) if n else [0.0] * len(plans) for n in t.counts]).T for t in tables]
+
+
+def standard_error(
+    tables: Sequence[Table], histories: Sequence[History], costs: Sequence[np.ndarray], draw: Draw
+) -> float:
+    """Of one plan's cost in a draw, by the delta method."""
+    weights, variance = weights_of(tables, histories, draw), 0.0
+    for history, times in zip(histories, draw, strict=True):
+        influence = np.zeros(len(times))
+        for i, place in history.places.items():
+            mean, worth = np.average(costs[i], weights=weights[i]), tables[i].worth * (tables[i].counts > 0)
+            influence[place] += worth * (costs[i] - mean) / weights[i].sum()
+        variance += float(times @ influence**2)
+    return float(np.sqrt(variance))

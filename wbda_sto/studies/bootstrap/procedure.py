@@ -1,0 +1,144 @@
+"""`bootstrap`: resample the rows of data, refit and solve again."""
+
+import math
+import secrets
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from distributions import Joint, ModelError
+from distributions.inputs import positive_number, whole_number
+from wbda_sto.engine.dispatch import keeps_cluster_awake
+from wbda_sto.engine.scenarios.backend import Resources, chosen_rule
+from wbda_sto.evaluation.costs import sense
+from wbda_sto.evaluation.decision import read_decision
+from wbda_sto.evaluation.intervals import signed
+from wbda_sto.evaluation.sampling_plan import Clock, relaxation
+from wbda_sto.model import Problem
+from wbda_sto.model.data import neutral
+from wbda_sto.results.certificate import Estimate
+from wbda_sto.rules import Exact, Nodes, Rule, Sobol
+from wbda_sto.studies.bootstrap.experiment import Bounds, Experiment
+from wbda_sto.studies.bootstrap.limits import least_count
+from wbda_sto.studies.bootstrap.report import Bootstrap
+from wbda_sto.studies.bootstrap.tables import Table, as_law, find_tables
+from wbda_sto.studies.bootstrap.trials import Study
+
+_RESAMPLES, _IN_TAIL = 99, 2.5  # by default: at least so many, and so many beyond each limit
+_LEAST_NODES, _MOST_NODES = 1 << 10, 1 << 14
+
+
+@keeps_cluster_awake
+def bootstrap(
+    problem: Problem,
+    x: Any = None,
+    rule: Rule | None = None,
+    *,
+    resamples: int | None = None,
+    confidence: float = 0.95,
+    data: Any = None,
+    held_out: bool = False,
+    seed: int | None = 0,
+    tol: float = 1e-7,
+    threads: int | None = None,
+    client: Any = None,
+) -> Bootstrap:
+    """Confidence bounds on the optimum, and on the cost of `x`, under the law that the data came from.
+
+    The rows behind each `Empirical` and `GaussianCopula.fit` are drawn again `resamples` times (by default
+    99). Each time the laws are refitted and x is priced on `rule`, and two times in five the problem is
+    solved again. The rows must be independent.
+
+    `data` lists the variables to resample, or their names, where some tables are stated laws.
+    With the rule `Nodes(table)`, the table is the data. Weights that are whole numbers count observations.
+
+    `x` is an array, a mapping by name, a `Result` or the path of a saved one, and by default the best plan
+    for the data. Its interval allows for its having been chosen on these rows, unless they were `held_out`.
+    """
+    clock, resources = Clock(), Resources(threads=threads, client=client)
+    law, tables = _read_data(problem, rule, data)
+    confidence, tol = positive_number(confidence, "confidence", 1.0), positive_number(tol, "tol", 1.0)
+    count = count_resamples(resamples, confidence)
+    seed = secrets.randbits(32) if seed is None else whole_number(seed, "seed", 0)
+    if held_out and x is None:
+        raise ModelError("held_out says that x was chosen without these rows, but no x is given")
+    if isinstance(x, Rule):
+        raise ModelError(f"x is {x}, but must be a decision or None. Write rule={x}")
+    plain = neutral(problem)
+    given = None if x is None else read_decision(problem, x)[: len(plain.c)]
+    joint = law or problem.joint
+    used, said = _rule_for(joint, tables, rule, seed)
+    study, nodes = Study(problem, law, used, tol), used.count(joint)
+
+    solved, best = study.solve(study.nodes(), resources)
+    if solved.status == "optimal":
+        same = given is None or np.allclose(given, best, rtol=1e-12, atol=0)
+        plans = [best] if given is None or same else [best, given]
+        experiment = Experiment(study, tables, plans, resources)
+        found = experiment.bounds(solved, count, (1 - confidence) / 2, held_out, seed)
+    else:
+        count = 0
+        found = Bounds(remarks=[f"On the data itself the solve ended as {solved.status}. {solved.message}"])
+
+    sign = sense(problem)
+    optimum = signed(Estimate(mean=solved.optimum, lower=found.lower, upper=found.upper), sign)
+    said += found.remarks + [remark for table in tables for remark in table.remarks()][:3]
+    said += [f"{tail}." for tail in joint.heavy_tails[:1]] + relaxation(problem)
+    resampled = {table.source for table in tables}
+    return Bootstrap(
+        lower=optimum.lower,
+        upper=optimum.upper,
+        cost=signed(found.cost, sign),
+        optimum_on_data=optimum.mean,
+        cost_on_data=sign * found.cost_on_data,
+        optimism=found.optimism,
+        x=best if given is None else given,
+        x_names=plain.x_names,
+        confidence=confidence,
+        maximize=problem.maximize,
+        data=tuple(table.describe() for table in tables),
+        stated=tuple(str(source) for source in joint.sources if source not in resampled),
+        message=" ".join(dict.fromkeys(said)),
+        rule=used.describe(),
+        scenarios=nodes,
+        resamples=count,
+        seed=seed,
+        time=clock.elapsed,
+    )
+
+
+def check_data(problem: Problem, rule: Rule | None = None) -> None:
+    """Refuse, without a solve, a model that `bootstrap` would find no data in."""
+    _read_data(problem, rule, None)
+
+
+def _read_data(problem: Problem, rule: Rule | None, data: Any) -> tuple[Joint | None, list[Table]]:
+    """The law that replaces the problem's own, if any, and the tables to resample."""
+    if not isinstance(rule := chosen_rule(problem, rule), Nodes):
+        return None, find_tables(problem.joint, data)
+    if data is not None:
+        raise ModelError("data picks among the model's laws, but the rule Nodes replaces them all: give one")
+    if rule.count(problem.joint) == 1:
+        raise ModelError("bootstrap needs several rows of data, but the table of outcomes has one")
+    law = as_law(rule.record(problem.joint))
+    return law, find_tables(law, None)
+
+
+def count_resamples(resamples: int | None, confidence: float) -> int:
+    tail = (1 - confidence) / 2
+    if resamples is None:
+        return max(_RESAMPLES, math.ceil(_IN_TAIL / tail - 1 - 1e-6))
+    return whole_number(resamples, f"resamples, at a confidence of {confidence:g},", least_count(tail))
+
+
+def _rule_for(joint: Joint, tables: Sequence[Table], rule: Rule | None, seed: int) -> tuple[Rule, list[str]]:
+    """By default, enough nodes that their error is small beside that of the data."""
+    if rule is not None and not rule.adaptive and (rule.exact or rule.randomised):
+        return rule, []
+    rows = max(table.observations for table in tables)
+    nodes = min(max(1 << (4 * rows - 1).bit_length(), _LEAST_NODES), _MOST_NODES)
+    used = Exact() if joint.outcomes is not None and joint.outcomes <= nodes else Sobol(nodes, seed=seed)
+    if rule is None or isinstance(rule, Nodes):
+        return used, []
+    return used, [f"{used} stands in for {rule}, whose error resamples cannot show."]

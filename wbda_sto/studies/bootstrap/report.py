@@ -1,0 +1,83 @@
+"""What `bootstrap` returns."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wbda_sto.report.display import Displayed, counted, frame, named_values, percent
+from wbda_sto.results.certificate import Estimate, samples_text
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Bootstrap(Displayed):
+    """Confidence bounds under the unknown law that the data came from, in the user's units and sign.
+
+    With probability about `confidence`, the optimum under that law lies from `lower` to `upper`. With that
+    probability, as a statement of its own, the objective of x lies in the interval of `cost`. A bound that
+    could not be had is infinite, and `message` says why.
+    """
+
+    lower: float
+    upper: float
+    cost: Estimate
+    optimum_on_data: float
+    cost_on_data: float
+    optimism: float  # by how much a plan looks better on its own data than it is; 0 for a held-out x
+    x: np.ndarray
+    x_names: tuple[str, ...]
+    confidence: float
+    maximize: bool
+    data: tuple[str, ...]  # the tables that were resampled
+    stated: tuple[str, ...]  # the variables whose laws were taken as true
+    message: str
+    rule: dict[str, Any]
+    scenarios: int  # on the data
+    resamples: int
+    seed: int
+    time: float
+
+    def to_pandas(self) -> Any:
+        """A DataFrame of the optimum and the cost of x: on the data, and their bounds."""
+        columns = {
+            "on_data": [self.optimum_on_data, self.cost_on_data],
+            "lower": [self.lower, self.cost.lower],
+            "upper": [self.upper, self.cost.upper],
+        }
+        return frame(columns, ["optimum", "cost"])
+
+    def _facts(self) -> dict[str, str]:
+        noun = "profit" if self.maximize else "cost"
+        expected = f"about {self.cost.mean:z.6g}, " if math.isfinite(self.cost.mean) else ""
+        on_data = f"optimum {self.optimum_on_data:z.6g}, {noun} of x {self.cost_on_data:z.6g}"
+        optimism = f", optimism {self.optimism:z.3g}" if 0 < self.optimism < math.inf else ""
+        facts = {
+            "true optimum": self._range(self.lower, self.upper),
+            f"true {noun} of x": expected + self._range(self.cost.lower, self.cost.upper),
+            "holds for": "the law that the data came from, if its rows are independent",
+            "on the data": on_data + optimism if math.isfinite(self.optimum_on_data) else "",
+            "x": "" if np.isnan(self.x).all() else named_values(self.x_names, self.x),
+            "resampled": f"{_some(self.data)}, {counted(self.resamples, 'time')}" if self.resamples else "",
+            "taken as true": _some(self.stated),
+            "rule": samples_text(self.rule, 1, self.scenarios),
+            "message": self.message,
+        }
+        return {key: value for key, value in facts.items() if value}
+
+    def _range(self, lower: float, upper: float) -> str:
+        if lower == upper and math.isinf(lower):
+            return str(lower)
+        if math.isinf(lower) and math.isinf(upper):
+            return "no bounds"
+        if math.isinf(lower) or math.isinf(upper):
+            limits = f"at most {upper:z.6g}" if math.isinf(lower) else f"at least {lower:z.6g}"
+        else:  # enough digits to show the width, beside a large constant
+            size = max(abs(lower), abs(upper)) / (upper - lower) if upper > lower else 1.0
+            digits = min(max(6, 3 + math.ceil(math.log10(size))), 15)
+            limits = f"from {lower:z.{digits}g} to {upper:z.{digits}g}"
+        return f"{limits}, with {percent(self.confidence)} confidence"
+
+
+def _some(names: tuple[str, ...]) -> str:
+    return ", ".join(names[:5]) + (f", and {len(names) - 5:,} more" if len(names) > 5 else "")

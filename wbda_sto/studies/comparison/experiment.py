@@ -1,0 +1,194 @@
+"""`compare`: solve on every rule, and price every decision on the reference's nodes."""
+
+import dataclasses
+import itertools
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from distributions import ModelError, ModelWarning
+from distributions.inputs import positive_number, whole_number
+from wbda_sto.adaptive import placed
+from wbda_sto.certification.certain import settings
+from wbda_sto.engine.dispatch import keeps_cluster_awake, parallel_map
+from wbda_sto.engine.scenarios.backend import Resources, ScenariosLostError, chosen_rule
+from wbda_sto.evaluation.sampling_plan import nothing_random
+from wbda_sto.model import Problem
+from wbda_sto.model.parsing.entries import read_number
+from wbda_sto.rules import Rule
+from wbda_sto.rules.cells import PlacedCells
+from wbda_sto.studies.comparison import families, listing, scores
+from wbda_sto.studies.comparison.families import Member
+from wbda_sto.studies.comparison.reference import (
+    Reference,
+    Solved,
+    Yardstick,
+    check_reference,
+    default_reference,
+    price,
+    sharpened,
+    solve_once,
+)
+from wbda_sto.studies.comparison.report import Comparison
+from wbda_sto.studies.comparison.scores import Score, Trial
+
+
+@keeps_cluster_awake
+def compare(
+    problem: Problem,
+    rules: Any = None,
+    budgets: Any = None,
+    *,
+    replications: int = 10,
+    exact: float | None = None,
+    reference: Rule | None = None,
+    seed: int = 0,
+    tol: float = 1e-8,
+    threads: int | None = None,
+    client: Any = None,
+    callback: Callable[[int, int], object] | None = None,
+) -> Comparison:
+    """Measure the error of the objective, the true loss of the decision and the time, by rule and size.
+
+    `rules` lists any of "mc", "lhs", "sobol", "gauss", "composite", "sparse", "importance", "cells" (by
+    default these eight) and "exact", rule classes, functions from a budget to a rule, and rules, which run at
+    their own size. It may map labels to these. `budgets` are numbers of nodes. Randomised rules run
+    `replications` times. Rates are fitted to a rule's work, which includes the placing of its nodes.
+
+    `exact` is the true optimum, if known. `reference` is `Exact()`, or a randomised rule to solve 8 times,
+    by default with 4 times the nodes of the largest rule. `callback(done, total)` follows each solve.
+    """
+    started = time.perf_counter()
+    chosen_rule(problem, None)
+    replications, seed = whole_number(replications, "replications", 2), whole_number(seed, "seed", 0)
+    tol = positive_number(tol, "tol", 1.0)
+    if exact is not None and not np.isfinite(exact := read_number("exact", exact)):
+        raise ModelError(f"exact is {exact}, but must be the finite optimal value")
+    check_reference(reference)
+    resources = Resources(threads=threads, client=client)
+    budgets = families.read_budgets(problem, budgets)
+
+    def place(rule: Rule) -> Rule:
+        return placed(problem, rule, settings(tol), resources)
+
+    members, skipped = families.plan(
+        problem.joint, families.read_families(problem.joint, rules, seed), budgets, place
+    )
+    if not members:
+        raise ModelError(f"no rule applies. {'. '.join(f'{skip.rule}: {skip.reason}' for skip in skipped)}")
+    runs = [_randomisations(member, replications) for member in members]
+    largest = max(member.nodes for member in members)
+    yardstick = Yardstick(problem, place(reference or default_reference(problem, largest, seed)), tol)
+    done, total = itertools.count(1), yardstick.solves + sum(map(len, runs))
+
+    def advance() -> None:
+        if callback is not None:
+            callback(next(done), total)
+
+    found = yardstick.solve(resources, advance)
+    status, notes = "complete", nothing_random(problem) + yardstick.notes
+    notes += listing.remarks(problem.joint, members)
+    has_cells = any(isinstance(member.rule, PlacedCells) for member in members)
+    if has_cells and exact is None and reference is None and found.source == "sampled":
+        found = sharpened(problem, found, max(largest, *budgets), tol, resources)
+    if exact is not None:
+        notes += _doubts(exact, found)
+        found = dataclasses.replace(found, value=exact, error=yardstick.tolerance, source="given")
+    rows: list[Score] = []
+    trials: list[Trial] = []
+    try:
+        for row, own in _scored(members, runs, yardstick, found, resources, advance):
+            rows.append(row)
+            trials += own
+            notes += scores.trouble(row, own)
+    except (KeyboardInterrupt, ScenariosLostError) as error:
+        status = "interrupted"
+        notes.append(f"Interrupted after {len(rows)} of {len(members)} rules and sizes. {error}".strip())
+    return Comparison(
+        name=problem.name,
+        status=status,
+        dimension=problem.joint.dimension,
+        maximize=problem.maximize,
+        budgets=budgets,
+        replications=replications,
+        seed=seed,
+        tol=tol,
+        reference=found,
+        scores=tuple(rows),
+        rates=tuple(scores.rate(label, rows, trials) for label in dict.fromkeys(row.rule for row in rows)),
+        skipped=skipped,
+        notes=tuple(notes),
+        trials=tuple(trials),
+        x_names=problem.x_names,
+        time=time.perf_counter() - started,
+    )
+
+
+def _randomisations(member: Member, replications: int) -> list[Rule]:
+    """Independent of each other, of other sizes and of the reference."""
+    if not member.rule.randomised:
+        return [member.rule]
+    return [member.rule.replicate(member.nodes).replicate(i) for i in range(replications)]
+
+
+def _doubts(exact: float, found: Reference) -> list[str]:
+    if abs(exact - found.value) <= 3 * found.error:
+        return []
+    doubt = (
+        f"The given optimum, {exact:.10g}, disagrees with the reference, {found.value:z.10g} +/- "
+        f"{found.error:.2g}. Check its sign and digits: the errors of the objective are measured from it."
+    )
+    warnings.warn(doubt, ModelWarning, stacklevel=3)
+    return [doubt]
+
+
+def _try(
+    problem: Problem, rule: Rule, pricing: tuple[Rule, ...], tol: float, resources: Resources
+) -> tuple[Solved, np.ndarray]:
+    solved = solve_once(problem, rule, tol, resources)
+    if solved.status != "optimal":
+        return solved, np.full(len(pricing), np.nan)
+    return solved, price(problem, solved.x, pricing, tol, resources)
+
+
+def _scored(
+    members: list[Member],
+    runs: list[list[Rule]],
+    yardstick: Yardstick,
+    found: Reference,
+    resources: Resources,
+    advance: Callable[[], None],
+) -> Iterator[tuple[Score, list[Trial]]]:
+    # A quadrature rule may be far better than its size suggests, so it is priced on all the nodes.
+    pricings = [yardstick.nodes_for(member.nodes if member.rule.randomised else None) for member in members]
+    baselines = [yardstick.baseline(pricing, resources) for pricing in pricings]
+    jobs = [
+        (yardstick.problem, rule, pricing, yardstick.tol)
+        for rules, pricing in zip(runs, pricings, strict=True)
+        for rule in rules
+    ]
+    outcomes = parallel_map(_try, jobs, resources)
+    for member, rules, baseline in zip(members, runs, baselines, strict=True):
+        trials, losses = [], []
+        for rule in rules:
+            solved, costs = next(outcomes)
+            losses.append(costs - np.where(np.isfinite(baseline), baseline, np.nan))
+            trials.append(
+                Trial(
+                    rule=member.label,
+                    nodes=member.nodes,
+                    seed=getattr(rule, "seed", None),
+                    status=solved.status,
+                    objective=solved.objective,
+                    error=solved.objective - found.value if solved.status == "optimal" else np.nan,
+                    loss=np.inf if np.isposinf(costs).any() else float(losses[-1].mean()),
+                    time=solved.time,
+                    x=solved.x,
+                    work=solved.work,
+                )
+            )
+            advance()
+        yield scores.score(member, trials, np.array(losses), found), trials

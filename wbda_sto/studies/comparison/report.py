@@ -1,0 +1,124 @@
+"""What `compare` returns, and its tables."""
+
+import dataclasses
+import html
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from distributions import ModelError
+from wbda_sto.report import display
+from wbda_sto.runtime.files import AnyPath, write_csv
+from wbda_sto.studies.comparison.families import Skipped
+from wbda_sto.studies.comparison.reference import Reference
+from wbda_sto.studies.comparison.scores import Rate, Score, Trial
+
+_SCORES = ("rule", "nodes", "work", "objective error", "bias", "decision loss", "seconds")
+_RATES = ("rule", "rate of the error", "rate of the loss")
+_KEY = (
+    "Work counts the nodes, and the recourse problems solved to place them. Errors and losses fall like "
+    "work^-rate. '<' marks one too small to measure; no rate uses it."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison:
+    """The outcome of `compare`. Errors and losses are absolute, in the units of the objective.
+
+    `status` is "complete", or "interrupted" if it holds only the scores that were finished by then.
+    """
+
+    name: str
+    status: str
+    dimension: int
+    maximize: bool
+    budgets: tuple[int, ...]
+    replications: int
+    seed: int
+    tol: float
+    reference: Reference
+    scores: tuple[Score, ...]
+    rates: tuple[Rate, ...]
+    skipped: tuple[Skipped, ...]
+    notes: tuple[str, ...]
+    trials: tuple[Trial, ...]
+    x_names: tuple[str, ...]
+    time: float
+
+    def to_csv(self, path: AnyPath) -> None:
+        """Write a row for each score, with its rule's rates, and one for each rule that was skipped."""
+        rates = {rate.rule: {"error_rate": rate.error, "loss_rate": rate.loss} for rate in self.rates}
+        common = {"model": self.name, "reference": self.reference.value}
+        rows = [common | dataclasses.asdict(row) | rates[row.rule] for row in self.scores]
+        rows += [common | {"rule": skip.rule, "skipped": self._why(skip)} for skip in self.skipped]
+        header = ["model", *Score.__annotations__, "error_rate", "loss_rate", "reference", "skipped"]
+        write_csv(path, header, ([row.get(column) for column in header] for row in rows))
+
+    def to_pandas(self, table: str = "scores") -> Any:
+        """A DataFrame: "scores", "rates", "trials" or "skipped"."""
+        if table not in ("scores", "rates", "trials", "skipped"):
+            raise ModelError(f'table must be "scores", "rates", "trials" or "skipped", not {table!r}')
+        return display.frame([dataclasses.asdict(row) for row in getattr(self, table)])
+
+    def __repr__(self) -> str:
+        tables = [display.table_text(*table) for table in self._tables()]
+        remarks = "\n".join(map(display.plain_text, self._remarks()))
+        return "\n\n".join([display.facts_text(self._facts()), *tables, remarks])
+
+    def _repr_html_(self) -> str:
+        tables = [display.table_html(*table) for table in self._tables()]
+        remarks = [f"<p>{html.escape(remark)}</p>" for remark in self._remarks()]
+        return "".join([display.facts_html(self._facts()), *tables, *remarks])
+
+    def _facts(self) -> dict[str, str]:
+        reference = self.reference
+        nodes = f"{reference.replications} × {reference.rule}"
+        outcomes = f"all {reference.nodes:,} outcomes" if reference.nodes > 1 else "the one outcome"
+        origin = {"given": "as given", "enumerated": f"from {outcomes}", "certain": "from certain bounds"}
+        return {
+            "model": f"{self.name or 'unnamed'}, {display.counted(self.dimension, 'random dimension')}",
+            "optimum": f"{reference.value:z.10g} ± {reference.error:.2g}, "
+            + origin.get(reference.source, f"from {nodes}"),
+            "runs": f"{self.replications} of each randomised rule, from seed {self.seed}",
+        }
+
+    def _tables(self) -> list[tuple[tuple[str, ...], list[list[str]]]]:
+        scores = [
+            [
+                row.rule,
+                f"{row.nodes:,}",
+                f"{row.work:,}",
+                measured(row, "error"),
+                f"{row.bias:+.2g}" if row.error_resolved else "",
+                measured(row, "loss"),
+                f"{row.time:.2g}",
+            ]
+            for row in self.scores
+        ]
+        rates = [[r.rule, fitted(r.error, r.error_se), fitted(r.loss, r.loss_se)] for r in self.rates]
+        return [(_SCORES, scores), (_RATES, rates)]
+
+    def _remarks(self) -> list[str]:
+        return [_KEY, *(f"Skipped {skip.rule} {self._why(skip)}." for skip in self.skipped), *self.notes]
+
+    def _why(self, skip: Skipped) -> str:
+        budgets = "every budget" if skip.budgets == self.budgets else ", ".join(map(str, skip.budgets))
+        return f"at {budgets}: {skip.reason}"
+
+
+def measured(row: Score, measure: str, unit: float = 1.0, spec: str = ".3g") -> str:
+    """A score's "error" or "loss" for a table, in multiples of `unit`."""
+    value = getattr(row, measure)
+    if math.isnan(value):
+        return f"{row.failed} of {row.runs} failed"
+    if math.isinf(value):
+        return f"{row.infeasible} of {row.runs} infeasible"
+    if getattr(row, f"{measure}_resolved"):
+        return f"{value / unit:{spec}}"
+    # What was measured is itself uncertain by the floor.
+    return f"< {(max(value, 0) + getattr(row, f'{measure}_floor')) / unit:{spec}}"
+
+
+def fitted(rate: float | None, error: float | None) -> str:
+    """A rate for a table."""
+    return "-" if rate is None else f"{rate:z.2f} ± {error:.2f}"

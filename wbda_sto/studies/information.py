@@ -1,0 +1,172 @@
+"""`value_of_information`: what foresight would gain, and what modelling the uncertainty has gained."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from distributions import ModelError
+from distributions.inputs import positive_number
+from wbda_sto.adaptive import placed
+from wbda_sto.certification.bounds import paired
+from wbda_sto.certification.certain import settings
+from wbda_sto.certification.weighting import weighted
+from wbda_sto.engine.dispatch import keeps_cluster_awake
+from wbda_sto.engine.scenarios.backend import Resources, chosen_rule
+from wbda_sto.evaluation.costs import Costs, sense, stream_costs
+from wbda_sto.evaluation.decision import read_decision
+from wbda_sto.evaluation.intervals import signed, unknown
+from wbda_sto.evaluation.sampling_plan import Clock, SamplingPlan, Stream, certifying_rule, nothing_random
+from wbda_sto.methods.driver import run
+from wbda_sto.model import Problem
+from wbda_sto.model.derived import mean_value, wait_and_see
+from wbda_sto.report.display import Displayed, frame
+from wbda_sto.results.certificate import SCOPE, Estimate, assurance
+from wbda_sto.rules import Exact, Rule
+
+_LABELS = {
+    "evpi": "EVPI",
+    "vss": "VSS",
+    "optimum": "optimum",
+    "wait_and_see": "wait and see",
+    "mean_value_cost": "mean-value x",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class InformationValue(Displayed):
+    """The expected value of perfect information and the value of the stochastic solution.
+
+    `evpi` is the distance from `optimum` to `wait_and_see`, the objective when x may follow the outcome.
+    `vss` is the distance to `mean_value_cost`, the true objective at `mean_value_x`, the best x for the mean
+    data. Neither is negative.
+    """
+
+    evpi: Estimate
+    vss: Estimate
+    optimum: Estimate
+    wait_and_see: Estimate
+    mean_value_cost: Estimate
+    mean_value_x: np.ndarray
+    x_names: tuple[str, ...]
+    confidence: float
+    exact: bool
+    message: str
+    rule: dict[str, Any]
+    replications: int
+    scenarios: int  # in each replication
+    time: float
+
+    def to_pandas(self) -> Any:
+        """A DataFrame of the estimates, with their intervals."""
+        return frame([vars(getattr(self, name)) for name in _LABELS], list(_LABELS))
+
+    def _facts(self) -> dict[str, str]:
+        facts = {label: str(getattr(self, name)) for name, label in _LABELS.items()}
+        facts["intervals"] = assurance(self.exact, self.confidence) + ("" if self.exact else " each")
+        return facts | SCOPE | ({"message": self.message} if self.message else {})
+
+
+@keeps_cluster_awake
+def value_of_information(
+    problem: Problem,
+    x: Any = None,
+    rule: Rule | None = None,
+    *,
+    replications: int | None = None,
+    confidence: float = 0.95,
+    tol: float = 1e-7,
+    threads: int | None = None,
+    client: Any = None,
+) -> InformationValue:
+    """EVPI and VSS, with intervals, from `replications` (by default 10) fresh randomisations of `rule`.
+
+    `x` is a good decision, which bounds the optimum from one side. By default it is the solution on `rule`.
+    """
+    clock, resources = Clock(), Resources(threads=threads, client=client)
+    if isinstance(x, Rule):
+        raise ModelError(f"the second argument is x, but got the rule {x}: write rule=")
+    plan = SamplingPlan.draw(
+        problem, certifying_rule(problem, rule), Stream.INFORMATION, replications, confidence
+    )
+    if problem.risk is not None:
+        raise ModelError(
+            "EVPI and VSS are differences of expected costs, and a CVaR objective is not one: it depends on "
+            "all outcomes together. Ask for those of problem.risk.neutral"
+        )
+    options = settings(positive_number(tol, "tol", 1.0))
+
+    def solved(model: Problem, nodes: Rule, where: Resources) -> tuple[np.ndarray, str]:
+        result = run(model, placed(model, nodes, options, where), options, where)
+        if result.status == "interrupted":
+            raise KeyboardInterrupt
+        return result.x, "" if result.status == "optimal" else f"ended as {result.status}. {result.message}"
+
+    if x is None:
+        point, fault = solved(problem, chosen_rule(problem, rule), resources)
+        if fault:
+            raise ModelError(f"EVPI and VSS need an optimum, but the solve {fault}")
+    else:
+        point = read_decision(problem, x)
+    # With foresight a cost can have tails of its own: a fixed stock caps the sales, and foresight does not.
+    informed, unused = wait_and_see(problem), np.zeros(1)
+    plan = weighted(plan, point, resources, clock, [(informed, unused)])
+    optima, costs = paired(plan, point, resources, tol, clock, mip_gap=options.mip_gap)
+    remarks = nothing_random(
+        problem, " So the EVPI and the VSS are zero. Give the uncertain data their laws."
+    )
+    remarks += optima.remarks + costs.remarks(plan)
+
+    def optimum_less(other: Costs | None) -> Estimate:
+        """On common nodes, the sampled optima bound this from below, and the cost of x from above."""
+        shift, error, span = (other.objective, other.error, other.span) if other else (0.0, 0.0, 0.0)
+        with np.errstate(invalid="ignore"):
+            low = plan.estimate(optima.values - shift, optima.error + error, costs.span + span)
+            high = plan.estimate(costs.objective - shift, costs.error + error, costs.span + span)
+        if np.isinf(low.mean) and np.isfinite(costs.objective).all():
+            return low
+        mean = (low.mean + high.mean) / 2 if np.isfinite(high.mean) else low.mean
+        if low.lower <= high.upper:  # the two are solved to different accuracies
+            mean = float(np.clip(mean, low.lower, high.upper))
+        return Estimate(mean=mean, lower=low.lower, upper=high.upper)
+
+    foresight = stream_costs(informed, unused, plan.samples, resources, tol, clock)
+    if not np.isfinite(foresight.objective).all():
+        remarks.append("With foresight, some outcome has no finite optimum, or could not be solved.")
+    naive_x, fault = solved(mean_value(problem), Exact(), Resources(threads=1))
+    vss = naive_cost = unknown()
+    if fault:
+        remarks.append(f"There is no VSS, because the problem with mean data {fault}")
+    else:
+        naive = stream_costs(problem, naive_x, plan.samples, resources, tol, clock)
+        vss, naive_cost = signed(optimum_less(naive), -1.0), naive.estimate(plan)
+        if not np.isfinite(naive.objective).all():
+            remarks += ["For the x of the mean data:", *naive.remarks(plan)]
+    sign, optimum = sense(problem), optimum_less(None)
+    evpi, informed_cost = _not_negative(optimum_less(foresight)), foresight.estimate(plan)
+    if problem.integers:
+        evpi = Estimate(mean=np.nan, lower=0.0, upper=evpi.upper)
+        informed_cost = Estimate(mean=np.nan, lower=informed_cost.lower, upper=optimum.upper)
+        remarks.append(
+            "With foresight the integer entries of x were relaxed, so the EVPI has only an upper bound."
+        )
+    return InformationValue(
+        evpi=evpi,
+        vss=_not_negative(vss),
+        optimum=signed(optimum, sign),
+        wait_and_see=signed(informed_cost, sign),
+        mean_value_cost=signed(naive_cost, sign),
+        mean_value_x=naive_x,
+        x_names=problem.x_names,
+        confidence=plan.confidence,
+        exact=plan.rule.exact,
+        message=" ".join(remarks),
+        rule=plan.rule.describe(),
+        replications=len(plan.samples),
+        scenarios=plan.nodes,
+        time=clock.elapsed,
+    )
+
+
+def _not_negative(estimate: Estimate) -> Estimate:
+    return Estimate(**{name: float(np.maximum(0.0, value)) for name, value in vars(estimate).items()})

@@ -1,0 +1,122 @@
+"""`simulate`, which keeps every outcome's row, and `summarise`, which streams them."""
+
+import collections
+import contextlib
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from wbda_sto.certification.evaluation import _read_levels
+from wbda_sto.engine.dispatch import keeps_cluster_awake
+from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.engine.scenarios.fixed_x import Recourse
+from wbda_sto.evaluation.sampling_plan import Clock
+from wbda_sto.model import Problem
+from wbda_sto.report.display import counted
+from wbda_sto.runtime.files import AnyPath, check_writable, write_together
+from wbda_sto.runtime.limits import require_memory
+from wbda_sto.studies.simulation.batches import Batches
+from wbda_sto.studies.simulation.csv_rows import csv_text
+from wbda_sto.studies.simulation.quantiles import Sketch, weighted_quantiles
+from wbda_sto.studies.simulation.summary import BOX, Summary
+from wbda_sto.studies.simulation.tables import Simulation
+from wbda_sto.studies.simulation.tally import Tally
+
+_ROW_OVERHEAD = 16  # numbers: the cost, weight and status, and the work of sorting a column
+
+
+@keeps_cluster_awake
+def simulate(
+    problem: Problem,
+    x: Any,
+    outcomes: Any = None,
+    *,
+    weights: Any = None,
+    quantiles: Sequence[float] = BOX,
+    zero: Any = None,
+    tol: float = 1e-8,
+    threads: int | None = None,
+    client: Any = None,
+) -> Simulation:
+    """The best recourse to `x` in each outcome, with its cost and duals, and a summary of them.
+
+    `x` is as in `evaluate`. `outcomes` is a rule, or a table in any form that `Nodes` takes, whose index is
+    kept and whose `weights` may name a column. By default they are the rows of the problem's one `Empirical`
+    law, with their labels, or else the nodes that `solve` would use.
+
+    A variable counts as above zero beyond a threshold that allows for the error of a solve's x. `zero` sets
+    it instead, in the variable's own units: one number for all, or a mapping by name.
+    """
+    clock, levels = Clock(), _read_levels(quantiles)
+    batches = Batches(problem, x, outcomes, weights, zero, tol, Resources(threads=threads, client=client))
+    plain, count, tally = batches.problem, batches.count, Tally(batches)
+    require_memory(
+        8 * count * (sum(plain.W.shape) + _ROW_OVERHEAD),
+        f"the results of {counted(count, 'outcome')} need",
+        "Use fewer, or stream them to a file with wbda-sto simulate --csv",
+    )
+    y, duals = np.empty((count, len(plain.p))), np.empty((count, len(plain.h)))
+    cost, mass, status = np.empty(count), np.empty(count), np.full(count, "numerical_error")
+    with contextlib.closing(batches.solve()) as solved:
+        for rows, batch in solved:
+            tally.add(batch)
+            y[rows], duals[rows] = batch.y, batch.duals
+            cost[rows], mass[rows], status[rows] = batch.cost, batch.weights, batch.status
+
+    def exact(wanted: Sequence[float]) -> np.ndarray:
+        say = mass * (status == "optimal")
+        return np.hstack([weighted_quantiles(values, say, wanted) for values in (cost[:, None], y)])
+
+    return Simulation(
+        cost=cost,
+        y=y,
+        duals=duals,
+        weights=mass,
+        status=status,
+        index=batches.labels,
+        y_names=plain.y_names,
+        second_row_names=plain.second_row_names,
+        summary=tally.summary(levels, exact, 0.0, clock.elapsed),
+        _problem=plain,
+        _rule=batches.rule,
+    )
+
+
+@keeps_cluster_awake
+def summarise(
+    problem: Problem,
+    x: Any,
+    outcomes: Any = None,
+    *,
+    csv: AnyPath | None = None,
+    duals: bool = False,
+    data: bool = False,
+    weights: Any = None,
+    quantiles: Sequence[float] = BOX,
+    zero: Any = None,
+    tol: float = 1e-8,
+    threads: int | None = None,
+    client: Any = None,
+) -> Summary:
+    """`simulate` in bounded memory. The rows go to the file `csv` as they are solved, or are dropped.
+
+    The file is written whole or not at all. `duals` and `data` add the duals and the random entries to it.
+    """
+    clock, levels = Clock(), _read_levels(quantiles)
+    if csv is not None:
+        check_writable(csv)
+    batches = Batches(problem, x, outcomes, weights, zero, tol, Resources(threads=threads, client=client))
+    tally, sketch = Tally(batches), Sketch(1 + len(batches.problem.p))
+    with contextlib.closing(batches.solve()) as solved:
+
+        def tallied() -> Iterator[tuple[slice, Recourse]]:
+            for rows, batch in solved:
+                sketch.add(*tally.add(batch))
+                yield rows, batch
+
+        if csv is None:
+            collections.deque(tallied(), maxlen=0)
+        else:
+            write_together({csv: csv_text(batches, tallied(), duals=duals, data=data)})
+    return tally.summary(levels, sketch.quantiles, sketch.error, clock.elapsed)

@@ -1,0 +1,145 @@
+"""What a simulation says in brief."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wbda_sto.model.extend import extend_names
+from wbda_sto.report.display import (
+    counted,
+    facts_html,
+    facts_text,
+    frame,
+    named_values,
+    percent,
+    table_html,
+    table_text,
+)
+from wbda_sto.results.certificate import samples_text
+
+BOX = (0.05, 0.25, 0.5, 0.75, 0.95)  # the quantiles that a picture draws
+_SHOWN = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Statistics:
+    """Weighted figures of one quantity, over the outcomes that have an optimal recourse."""
+
+    mean: float
+    std: float
+    min: float
+    max: float
+    quantiles: dict[float, float]
+    above_zero: float  # the probability of exceeding `zero`
+    zero: float
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Summary:
+    """A simulation without its rows, in the user's units and sign.
+
+    `objective` and `mean_cost` are over all outcomes, and so infinite if one of positive weight is
+    infeasible. They differ only by a CVaR term. `cost`, `y` and `mean_duals` leave such outcomes out.
+    """
+
+    objective: float
+    mean_cost: float
+    first_stage_cost: float
+    value_at_risk: float | None  # at the problem's level; None without a CVaR term
+    cvar: float | None
+    cost: Statistics
+    y: dict[str, Statistics]
+    mean_duals: dict[str, float]
+    quantile_error: float  # the most by which a quantile's level can be off; 0 unless streamed
+    counts: dict[str, int]  # of the outcomes, by status
+    probabilities: dict[str, float]
+    x: np.ndarray
+    x_names: tuple[str, ...]
+    maximize: bool
+    rule: dict[str, Any]
+    outcomes: int
+    message: str
+    time: float
+    _histogram: tuple[np.ndarray, np.ndarray]  # of the cost: probabilities and edges
+    _boxes: np.ndarray  # rows: the low end, the levels of BOX, the high end. Columns: the cost, then each y
+
+    @property
+    def failed(self) -> int:
+        """The outcomes that could not be solved."""
+        return self.counts["numerical_error"]
+
+    def most_varying(self, count: int) -> list[int]:
+        """The places in y of the variables of greatest standard deviation, from the greatest down."""
+        return np.argsort([-each.std for each in self.y.values()], kind="stable")[:count].tolist()
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for the cost and one for each recourse variable."""
+        rows = [_figures(each) for each in (self.cost, *self.y.values())]
+        return frame(rows, extend_names(["cost"], self.y))
+
+    def _facts(self) -> dict[str, str]:
+        statuses = [
+            f"{count:,} {status} (probability {self.probabilities[status]:.3g})"
+            for status, count in self.counts.items()
+            if count
+        ]
+        all_optimal = self.counts["optimal"] == self.outcomes
+        listed = {"table": "the rows of a table", "scenarios": "the problem's own"}.get(self.rule["name"])
+        facts = {
+            "outcomes": f"{self.outcomes:,}, {listed}"
+            if listed
+            else samples_text(self.rule, 1, self.outcomes),
+            "status": "all optimal" if all_optimal else ", ".join(statuses),
+            f"mean {self._what}": f"{_number(self.mean_cost, 9)}, on these outcomes",
+            "first stage": _number(self.first_stage_cost, 9),
+        }
+        if self.cvar is not None and self.value_at_risk is not None and np.isfinite(self.cvar):
+            facts["CVaR"] = f"{self.cvar:z.9g}, beyond {self.value_at_risk:z.9g}"
+            facts["objective"] = _number(self.objective, 9)
+        facts |= {"x": named_values(self.x_names, self.x), "message": self.message}
+        return {key: value for key, value in facts.items() if value}
+
+    def _tables(self) -> list[tuple[list[str], list[list[str]]]]:
+        if np.isnan(self.cost.mean):
+            return []
+        named = list(self.y.items())
+        shown = [(f"total {self._what}", self.cost), *(named[j] for j in sorted(self.most_varying(_SHOWN)))]
+        header = ["", "mean", "std", *map(percent, self.cost.quantiles), "P(> 0)"]
+        rows = [
+            [name, *map(_number, (each.mean, each.std, *each.quantiles.values())), chance(each.above_zero)]
+            for name, each in shown
+        ]
+        return [(header, rows)]
+
+    @property
+    def _what(self) -> str:
+        return "profit" if self.maximize else "cost"
+
+    @property
+    def _footnote(self) -> str:
+        hidden = len(self.y) - _SHOWN
+        return f"Not shown: {counted(hidden, 'variable')} of less spread." if hidden > 0 else ""
+
+    def __repr__(self) -> str:
+        tables = [f"{table_text(*table)}\n{self._footnote}".rstrip() for table in self._tables()]
+        return "\n\n".join([facts_text(self._facts()), *tables])
+
+    def _repr_html_(self) -> str:
+        tables = (table_html(*table, self._footnote) for table in self._tables())
+        return facts_html(self._facts()) + "".join(tables)
+
+
+def _figures(each: Statistics) -> dict[str, float]:
+    quantiles = {percent(level): value for level, value in each.quantiles.items()}
+    ends = {"max": each.max, "above_zero": each.above_zero}
+    return {"mean": each.mean, "std": each.std, "min": each.min, **quantiles, **ends}
+
+
+def _number(value: float, digits: int = 6) -> str:
+    return "unknown" if np.isnan(value) else f"{value:z.{digits}g}"
+
+
+def chance(probability: float) -> str:
+    """With enough digits that nothing short of 1 shows as 1."""
+    return f"{probability:.4g}" if probability < 0.9999 else f"{probability:.12g}"

@@ -1,0 +1,75 @@
+"""A simulation with a row for each outcome, held in memory."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from distributions import ModelError
+from wbda_sto.model import Problem
+from wbda_sto.model.leaves import value_of
+from wbda_sto.rules import Rule
+from wbda_sto.runtime.extras import require
+from wbda_sto.studies.simulation.columns import RandomData, headings
+from wbda_sto.studies.simulation.summary import Summary
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Simulation:
+    """The best recourse to one x, with a row for each outcome, in the user's variables, units and sign.
+
+    `cost` is of both stages, and `duals` are its slopes in h. Where `status` is "infeasible" or "unbounded"
+    the cost is infinite, and with "numerical_error" NaN; `y` and `duals` are NaN in all three. `summary` has
+    the weighted means, quantiles and probabilities.
+    """
+
+    cost: np.ndarray
+    y: np.ndarray
+    duals: np.ndarray
+    weights: np.ndarray
+    status: np.ndarray
+    index: Any  # the outcomes' labels, or None
+    y_names: tuple[str, ...]
+    second_row_names: tuple[str, ...]
+    summary: Summary
+    _problem: Problem
+    _rule: Rule
+
+    def __len__(self) -> int:
+        return len(self.cost)
+
+    def value(self, variable: Any) -> np.ndarray:
+        """A recourse Variable of a CVXPY model in each outcome: an array of shape (outcomes, *its shape)."""
+        return value_of(variable, self.y_names, self.y, "recourse")
+
+    def to_pandas(self, table: str = "outcomes") -> Any:
+        """A DataFrame: "outcomes" (cost, weight, status and y), "duals", "data" or "summary".
+
+        "data" has the values that the random entries of the second stage took.
+        """
+        pandas, index = require("pandas", "pandas"), self.index
+        if table == "summary":
+            return self.summary.to_pandas()
+        if isinstance(index, Mapping):
+            index = pandas.DataFrame(index).set_index(list(index)).index if index else None
+        elif index is not None and not isinstance(index, pandas.Index):
+            index = pandas.Index(list(index))
+        if table == "outcomes":
+            names = headings(self.y_names)
+            found = pandas.DataFrame(self.y, index, names[3:], copy=True)
+            for place, column in enumerate((self.cost, self.weights, self.status)):
+                found.insert(place, names[place], column)
+            return found
+        if table == "duals":
+            return pandas.DataFrame(self.duals, index, self.second_row_names, copy=True)
+        if table == "data":
+            data = RandomData(self._problem)
+            return pandas.DataFrame(data.at(self._rule, slice(0, len(self))), index, data.names)
+        raise ModelError(f'table must be "outcomes", "duals", "data" or "summary", not {table!r}')
+
+    def __repr__(self) -> str:
+        return repr(self.summary)
+
+    def _repr_html_(self) -> str:
+        return self.summary._repr_html_()
