@@ -1,4 +1,4 @@
-"""Writing files whole or not at all, and telling how one is encoded."""
+"""Turning a file's bytes into text, and writing files whole or not at all."""
 
 import codecs
 import contextlib
@@ -8,6 +8,7 @@ import re
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
 from typing import BinaryIO
@@ -27,6 +28,9 @@ _SIGNED = re.compile(
 )
 # Where a spreadsheet that splits on semicolons or tabs would start a formula, or open a quotation.
 _INNER_START = re.compile(rf'(?<=[;\t\n\r])(?=(?![\t\n\r]){_FORMULA.pattern}|"*\Z)')
+_DEFAULT_PAGE = "cp1252"
+# Statistics cannot tell code pages apart by the few letters among numbers, so one page stands for all.
+_DETECTED = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", _DEFAULT_PAGE)
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _STARTS = {
     codecs.BOM_UTF32_LE + b"|" + codecs.BOM_UTF32_BE: "utf-32",
@@ -39,6 +43,40 @@ _STARTS = {
 def wide_encoding(data: bytes) -> str | None:
     """UTF-16 or UTF-32, if a byte-order mark or the first characters show it."""
     return next((encoding for start, encoding in _STARTS.items() if re.match(start, data)), None)
+
+
+@dataclass(frozen=True)
+class Decoded:
+    """A file's text. The `encoding` is `guessed` if it is a code page that nobody named."""
+
+    text: str
+    encoding: str
+    guessed: bool = False
+
+
+def decode(data: bytes, name: str, encoding: str | None = None) -> Decoded:
+    """The text of the file `name`, without byte-order marks or the end mark of DOS. Line endings stay."""
+    found = encoding or detect_encoding(data)
+    guessed = encoding is None and found == _DEFAULT_PAGE
+    try:
+        # A byte that a guessed page lacks may well stand in a comment.
+        text = data.decode(found, "backslashreplace" if guessed else "strict")
+    except UnicodeDecodeError as error:
+        line = len((error.object[: error.start].decode(error.encoding, "replace") + ".").splitlines())
+        cause = f"this is not {found} text: the file is in another encoding, damaged or cut short"
+        raise ModelError(f"{name}, line {line}: {cause}") from None
+    return Decoded(text.replace("\ufeff", "").removesuffix("\x1a"), found, guessed)
+
+
+def detect_encoding(data: bytes) -> str:
+    """A form of Unicode, or else Windows-1252. Binary data counts as UTF-8, and is the reader's to refuse."""
+    if data.isascii() and b"\0" not in data:  # spares most runs the loading of chardet's models
+        return "utf-8"
+    import chardet
+
+    data = data.removesuffix(b"\x1a")  # in a short file, it would count as a sign of binary data
+    found = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_DETECTED, compat_names=False)
+    return found["encoding"] or "utf-8"
 
 
 def check_path(path: AnyPath) -> None:
