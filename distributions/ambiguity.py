@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
-from distributions.axes import Table
+from distributions.axes import Finite
 from distributions.errors import ModelError
 from distributions.labels import only_count
 from distributions.operations import Source
@@ -52,7 +52,7 @@ def _clashes(
 
 
 def _is_constant(source: Source) -> bool:
-    return all(isinstance(axis, Table) and axis.outcomes == 1 for axis in source.law.axes)
+    return all(isinstance(axis, Finite) and axis.outcomes == 1 for axis in source.law.axes)
 
 
 def _place(source: Source) -> str:

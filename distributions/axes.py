@@ -61,15 +61,15 @@ class Axis(ABC):
         """The mean; not finite where there is none."""
 
     @property
-    def table(self) -> "Table":
+    def table(self) -> "Finite":
         """All outcomes of a finite law."""
         raise TypeError("the law has infinitely many outcomes")
 
 
-class Table(Axis):
+class Finite(Axis):
     """Distinct outcomes of positive probability, sorted so that stratified points stay stratified.
 
-    The values of a `categorical` table only number its outcomes, so nothing lies between them.
+    The values of a `categorical` axis only number its outcomes, so nothing lies between them.
     """
 
     def __init__(self, values: Array, weights: Array, *, categorical: bool = False) -> None:
@@ -95,7 +95,7 @@ class Table(Axis):
         return float(self.weights @ self.values)
 
     @property
-    def table(self) -> "Table":
+    def table(self) -> "Finite":
         return self
 
 
@@ -162,11 +162,11 @@ class Lattice(Parametric):
         return self.upper - self.lower < TABLE_LIMIT
 
     @cached_property
-    def table(self) -> Table:
+    def table(self) -> Finite:
         values = np.arange(self.lower, self.upper + 1)
         mass = np.exp(self.law.log_density(values))
         # A longer table was counted without a look at its masses, so none may be dropped.
-        return Table(values, mass if self.listable else np.maximum(mass, 1e-300))
+        return Finite(values, mass if self.listable else np.maximum(mass, 1e-300))
 
     @cached_property
     def _median(self) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from distributions.axes import Table
+from distributions.axes import Finite
 from distributions.errors import ModelError
 from distributions.inputs import Array, column_names, finite_array, is_pandas, probabilities, series_names
 from distributions.labelled import aligned_weights
@@ -46,14 +46,14 @@ class Empirical(Law):
         self._total, self._buffer = total_count(weights), buffer_of(data)
         self._mean = mass @ rows
         if self.size == 1:
-            self.axes = [Table(rows[:, 0], mass)]
+            self.axes = [Finite(rows[:, 0], mass)]
             return
         possible = np.flatnonzero(mass > 0)
         first, group = _distinct_rows(rows if len(possible) == len(rows) else rows[possible])
         distinct, mass = possible[first], np.bincount(group, mass[possible]).astype(float)
         order = np.argsort(_leading_score(rows[distinct], mass), kind="stable")
         self._rows = distinct[order]
-        self.axes = [Table(np.arange(len(order), dtype=float), mass[order], categorical=True)]
+        self.axes = [Finite(np.arange(len(order), dtype=float), mass[order], categorical=True)]
 
     @property
     def records(self) -> tuple[Record, ...]:
@@ -86,7 +86,7 @@ class Empirical(Law):
 
     def __repr__(self) -> str:
         count = self.axes[0].outcomes
-        return f"Empirical({count} outcome{'s' * (count != 1)})"
+        return f"Empirical({count} outcome{'' if count == 1 else 's'})"
 
 
 class Listed(Empirical):

@@ -19,7 +19,7 @@ from distributions.law import Law
 from distributions.operations import Source
 from distributions.outcomes import Outcomes, read_outcomes
 from distributions.product import product_nodes
-from distributions.program import Program
+from distributions.tape import Tape
 from distributions.variable import Random, lift
 
 # A mean that has no closed form is taken over this many nodes, a batch at a time.
@@ -47,15 +47,15 @@ class Joint:
         if len(labels) != len(variables):
             raise ValueError(f"{len(variables)} variables have {len(labels)} labels")
         self._labels, self._shapes = list(labels), [variable.shape for variable in variables]
-        self._lay_out(Program(variables))
+        self._lay_out(Tape(variables))
         refuse_ambiguous(self.sources)
         for tail in self.heavy_tails:
             warnings.warn(f"{tail}. Truncate the law, or choose a lighter tail", ModelWarning, stacklevel=2)
 
-    def _lay_out(self, program: Program) -> None:
-        self._program = program
-        self.size = self._program.size
-        self._used = self._program.drivers(np.ones(self.size, dtype=bool))
+    def _lay_out(self, tape: Tape) -> None:
+        self._tape = tape
+        self.size = self._tape.size
+        self._used = self._tape.drivers(np.ones(self.size, dtype=bool))
         self.axes: list[Axis] = []
         self._columns: dict[Source, tuple[slice, Any]] = {}
         for source, entries in self._used.items():
@@ -78,7 +78,7 @@ class Joint:
         for name in list(vars(joint)):
             if isinstance(getattr(type(joint), name, None), cached_property):
                 delattr(joint, name)
-        joint._lay_out(self._program.with_laws(laws))
+        joint._lay_out(self._tape.with_laws(laws))
         return joint
 
     @cached_property
@@ -141,14 +141,14 @@ class Joint:
         wanted[np.asarray(indices, dtype=np.intp)] = True
         found = (
             source.law.unbounded(int(entry))
-            for source, entries in self._program.drivers(wanted).items()
+            for source, entries in self._tape.drivers(wanted).items()
             for entry in np.flatnonzero(entries)
         )
         return list(dict.fromkeys(filter(None, found)))
 
     @cached_property
     def _mean(self) -> Array:
-        at_means = self._program.means(lambda source: source.law.means(self._used[source]))
+        at_means = self._tape.means(lambda source: source.law.means(self._used[source]))
         exact = np.isfinite(at_means)
         if exact.all():
             return at_means
@@ -178,10 +178,10 @@ class Joint:
         return own
 
     def _run(self, draw: Callable[[Source], Array], n: int) -> Array:
-        values = self._program.run(draw, n)
+        values = self._tape.run(draw, n)
         if not np.isfinite(values).all():
             row, column = np.argwhere(~np.isfinite(values))[0]
-            drivers = self._program.drivers(np.arange(self.size) == column)
+            drivers = self._tape.drivers(np.arange(self.size) == column)
             causes = [
                 f"{source} takes {draw(source)[entries, row][:4].tolist()}"
                 for source, entries in drivers.items()

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from distributions.axes import Table
+from distributions.axes import Finite
 from distributions.empirical import Empirical
 from distributions.gaussian import MultivariateNormal
 from distributions.inputs import Array
@@ -26,7 +26,7 @@ def nonlinearity(joint: Joint) -> str:
         if entries.any() and not isinstance(source.law, _MULTIAFFINE):
             return f"{source.law!r} is not affine in independent variables"
     # The steps that keep a mean are sums, and products of different variables.
-    means = joint._program.means(lambda source: np.linspace(1, 2, source.law.size))
+    means = joint._tape.means(lambda source: np.linspace(1, 2, source.law.size))
     for scalar in np.flatnonzero(~np.isfinite(means))[:1]:
         return f"{joint._label(int(scalar))} is a map or a nonlinear function of its variables"
     return ""
@@ -38,7 +38,7 @@ def tables_of_rows(joint: Joint) -> dict[int, tuple[Array, np.ndarray]]:
         columns.start: (source.law.from_axes(axis.values[None]).T, joint._used[source])
         for source, (columns, kept) in joint._columns.items()
         if len(kept) and isinstance(source.law, Empirical)
-        if isinstance(axis := source.law.axes[0], Table) and axis.categorical
+        if isinstance(axis := source.law.axes[0], Finite) and axis.categorical
     }
 
 

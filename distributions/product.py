@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from distributions.axes import Table
+from distributions.axes import Finite
 from distributions.inputs import Array
 
 
-def product_nodes(tables: Sequence[Table], start: int, stop: int) -> tuple[Array, Array]:
+def product_nodes(tables: Sequence[Finite], start: int, stop: int) -> tuple[Array, Array]:
     """Nodes start to stop, (n, len(tables)), and their weights. The last table varies fastest."""
     index = np.arange(start, stop)
     nodes, weights = np.empty((len(tables), len(index))), np.ones(len(index))

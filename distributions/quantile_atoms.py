@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from distributions.axes import Table
+from distributions.axes import Finite
 from distributions.inputs import Array
 
 
@@ -32,5 +32,5 @@ def quantile_atoms(quantile: Callable[[Array], Array], cuts: Array) -> tuple[Arr
         masses.append(np.outer(width[~rough], weights).ravel())
         middle = (left + right)[rough] / 2
         left, right = np.concatenate([left[rough], middle]), np.concatenate([middle, right[rough]])
-    table = Table(np.concatenate(values), np.concatenate(masses))
+    table = Finite(np.concatenate(values), np.concatenate(masses))
     return table.values, table.weights

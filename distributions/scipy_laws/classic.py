@@ -2,16 +2,17 @@
 
 import copy
 import math
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from distributions import tails
-from distributions.axes import Axis, Continuous, Lattice, Table
+from distributions.axes import Axis, Continuous, Finite, Lattice
 from distributions.deadline import elementwise
 from distributions.errors import ModelError
 from distributions.inputs import Array, AxisLabels, entry_name
@@ -31,6 +32,7 @@ _LIGHT = frozenset(
     {"chi2", "erlang", "expon", "gamma", "geom", "lognorm", "nbinom", "norm", "poisson", "truncnorm"}
     | {"weibull_min"}
 )
+_axes_in_use: weakref.WeakValueDictionary[tuple[str, tuple[float, ...]], Axis] = weakref.WeakValueDictionary()
 
 
 class StandardNormal(Continuous):
@@ -113,7 +115,7 @@ def classic(family: Any, args: tuple[Any, ...], keywords: dict[str, Any], labels
         given, labels = aligned_parameters(given, name)
     arrays = _broadcast({"loc": 0, "scale": 1} | given, name)
     loc, scale = arrays["loc"], arrays["scale"]
-    describe = _Call(name, [(f"{key}=" * (key in keywords), arrays[key]) for key in given])
+    describe = _Call(name, [(f"{key}=" if key in keywords else "", arrays[key]) for key in given])
 
     def refuse(entry: int, cause: str) -> ModelError:
         where = f" (entry {entry_name('', loc.shape, entry)})" if loc.shape else ""
@@ -133,9 +135,15 @@ def classic(family: Any, args: tuple[Any, ...], keywords: dict[str, Any], labels
     return Independent(axes, loc, scale, describe, (None,) * (loc.ndim - len(labels)) + labels)
 
 
-@lru_cache(maxsize=1024)
 def standard_axis(name: str, shapes: tuple[float, ...] = ()) -> Any:
-    """The axis of `stats.<name>`. Laws that differ in loc and scale share it, and so its tables."""
+    """The axis of `stats.<name>`. Living laws that differ in loc and scale share it, and so its tables."""
+    axis = _axes_in_use.get((name, shapes))
+    if axis is None and (axis := _new_standard_axis(name, shapes)) is not None:
+        _axes_in_use[name, shapes] = axis
+    return axis
+
+
+def _new_standard_axis(name: str, shapes: tuple[float, ...]) -> Axis | None:
     from scipy import stats
 
     # SciPy's vonmises repeats its density along the whole line; its quantiles are those of one period.
@@ -150,12 +158,12 @@ def _axis_maker(family: Any, name: str) -> Callable[[tuple[float, ...]], Axis | 
     from scipy import stats
 
     if not is_builtin(family):
-        return lru_cache(maxsize=None)(partial(_axis, family, name))
+        return cache(partial(_axis, family, name))
     public = getattr(stats, name)
     if name != "levy_stable" and (family.a, family.b) == (public.a, public.b):
-        return partial(standard_axis, name)
+        return cache(partial(standard_axis, name))
     # The copy keeps the settings as they are now.
-    return lru_cache(maxsize=None)(partial(_axis, copy.copy(family), name))
+    return cache(partial(_axis, copy.copy(family), name))
 
 
 def _axis(family: Any, name: str, shapes: tuple[float, ...]) -> Axis | None:
@@ -163,7 +171,7 @@ def _axis(family: Any, name: str, shapes: tuple[float, ...]) -> Axis | None:
     from scipy import stats
 
     if hasattr(family, "xk"):
-        return Table(family.xk, family.pk)
+        return Finite(family.xk, family.pk)
     law = _Classic(family, shapes)
     with np.errstate(all="ignore"):
         if np.isnan(shapes).any() or np.isnan(law.support()).any():
@@ -225,4 +233,4 @@ def _poisson_binomial(family: Any, given: dict[str, Any]) -> Law:
     if np.ndim(p) != 1 or loc.ndim or not np.isfinite(loc) or np.isnan(family.mean(p)):
         raise ModelError("poisson_binom needs one flat list of probabilities, and one finite loc")
     counts = np.arange(len(p) + 1.0)
-    return Independent([Table(counts, family.pmf(counts, p))], loc, np.ones(()), Subscripted(family.name))
+    return Independent([Finite(counts, family.pmf(counts, p))], loc, np.ones(()), Subscripted(family.name))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from distributions import tails
-from distributions.axes import TABLE_LIMIT, Axis, Lattice, ScalarLaw, Table
+from distributions.axes import TABLE_LIMIT, Axis, Finite, Lattice, ScalarLaw
 from distributions.errors import ModelError
 from distributions.inputs import Array
 from distributions.scipy_laws import formulas
@@ -19,7 +19,7 @@ class _Summed:
 
     def __init__(self, values: Array, masses: Array, support: tuple[float, float]) -> None:
         self._first, self._support = values[0], support
-        self._table = Table(values, masses)
+        self._table = Finite(values, masses)
         self._masses = np.concatenate([[0], masses / masses.sum(), [0]])
 
     def _place(self, x: Any) -> Any:
@@ -83,4 +83,4 @@ def count_axis(scipy: ScalarLaw, pmf: Formula | None, cdf: Formula | None, ppf: 
         return Lattice(scipy)
     settled = listed or mass - before <= 1e-3 * mass
     formulas.check_mass(source, mass, (lower, upper), settled=settled)
-    return Table(values, masses) if listed else Lattice(_Summed(values, masses, (lower, upper)))
+    return Finite(values, masses) if listed else Lattice(_Summed(values, masses, (lower, upper)))

@@ -74,4 +74,5 @@ class Independent(Law):
         return self.axes[entry].finite_moments
 
     def __repr__(self) -> str:
-        return ", ".join([*map(self._describe, range(min(self.size, 2))), *["..."] * (self.size > 2)])
+        first = ", ".join(map(self._describe, range(min(self.size, 2))))
+        return f"{first}, ..." if self.size > 2 else first

@@ -1,13 +1,11 @@
 """Telling SciPy's objects apart without importing scipy.stats, which is slow to load."""
 
-from functools import lru_cache
 from typing import Any
 
 
 def is_a(law: Any, *names: str) -> bool:
     """Whether `law` is of a SciPy class of one of these names. Several of the classes are not public."""
-    kind: Any = type(law)
-    return not _scipy_classes(kind).isdisjoint(names)
+    return any(c.__name__ in names and c.__module__.startswith("scipy.stats") for c in type(law).__mro__)
 
 
 def is_modern(law: Any) -> bool:
@@ -27,8 +25,3 @@ def is_builtin(family: Any) -> bool:
     from scipy import stats
 
     return type(getattr(stats, family.name or "", None)) is type(family)
-
-
-@lru_cache(maxsize=256)
-def _scipy_classes(kind: type) -> frozenset[str]:
-    return frozenset(c.__name__ for c in kind.__mro__ if c.__module__.startswith("scipy.stats"))

@@ -24,7 +24,9 @@ def search_grid(lower: float, upper: float, per_octave: int = 8) -> Array:
     """Points of the support at every scale of distance from zero and from its ends."""
     powers = np.concatenate([np.arange(-200, -10, 4), np.arange(-10, 30, 1 / per_octave), range(30, 200, 2)])
     steps = np.concatenate([[0], 2.0**powers, -(2.0**powers)])
-    anchors = [x for x in (lower, upper) if np.isfinite(x)] + [0.0] * (lower < 0 < upper)
+    anchors = [x for x in (lower, upper) if np.isfinite(x)]
+    if lower < 0 < upper:
+        anchors.append(0.0)
     points = np.add.outer(anchors, steps).ravel()
     if np.isfinite(upper - lower):
         points = np.append(points, np.linspace(lower, upper, 16 * per_octave + 1))

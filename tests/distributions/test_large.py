@@ -42,7 +42,7 @@ def test_many_picks_from_one_table_are_one_step():
     table = np.random.default_rng(0).random((3, 2000))
     data, order = Random(Empirical(table)), np.r_[1000:2000, 0:1000]
     joint = Joint([data[k] for k in order.tolist()])
-    assert len(joint._program._steps) == 1
+    assert len(joint._tape._steps) == 1
     assert_array_equal(np.unique(Exact().generate(joint).values, axis=0), np.unique(table[:, order], axis=0))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from distributions import Joint
-from distributions.axes import Axis, Lattice, Table
+from distributions.axes import Axis, Finite, Lattice
 from distributions.cube import EDGE, sobol_points
 from wbda_sto.estimator.normal_scores import at_scores
 from wbda_sto.rules import Rule, Sample
@@ -30,9 +30,9 @@ def moving_axes(joint: Joint) -> np.ndarray:
 
 
 def _is_coarse(axis: Axis) -> bool:
-    if isinstance(axis, Table) and axis.categorical:
+    if isinstance(axis, Finite) and axis.categorical:
         return True
-    return isinstance(axis, Table | Lattice) and len(np.unique(axis.quantile(_LEVELS))) <= _COARSE
+    return isinstance(axis, Finite | Lattice) and len(np.unique(axis.quantile(_LEVELS))) <= _COARSE
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +92,7 @@ def _some_of_each_bundle(count: int, share: float, rng: np.random.Generator) -> 
 
 def _cells(joint: Joint, moving: np.ndarray, heading: np.ndarray) -> np.ndarray:
     axes = [joint.axes[j] for j in np.flatnonzero(moving)]
-    if not all(isinstance(axis, Table | Lattice) for axis in axes):
+    if not all(isinstance(axis, Finite | Lattice) for axis in axes):
         return np.zeros(len(heading))
     middle = ndtr(np.linspace(-0.1, 0.1, 1 << 14))
     steps = [len(np.unique(axis.quantile(middle))) / 0.2 for axis in axes]

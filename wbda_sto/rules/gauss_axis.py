@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, special
 
 from distributions import Joint, ModelError, ModelWarning
-from distributions.axes import Axis, Continuous, Table
+from distributions.axes import Axis, Continuous, Finite
 from distributions.deadline import paced
 from distributions.inputs import Array
 from distributions.scipy_laws import StandardNormal, StandardUniform
@@ -20,14 +20,14 @@ _FAR = 1e3
 
 def gauss_size(axis: Axis, nodes: int) -> int:
     """The most nodes that an axis gets when `nodes` are asked for."""
-    if isinstance(axis, Table) and axis.categorical:
+    if isinstance(axis, Finite) and axis.categorical:
         return axis.outcomes
     return min(nodes, axis.outcomes or nodes)
 
 
-def gauss_tables(joint: Joint, points: int, panels: int, rule: str) -> list[Table]:
+def gauss_tables(joint: Joint, points: int, panels: int, rule: str) -> list[Finite]:
     """A rule for each axis. `rule` is the name that messages use."""
-    built: dict[Axis, Table] = {}
+    built: dict[Axis, Finite] = {}
     for i, axis in enumerate(paced(joint.axes)):
         if axis in built:
             continue
@@ -52,7 +52,7 @@ def gauss_tables(joint: Joint, points: int, panels: int, rule: str) -> list[Tabl
     return [built[axis] for axis in joint.axes]
 
 
-def _axis_rule(axis: Axis, points: int, panels: int) -> Table:
+def _axis_rule(axis: Axis, points: int, panels: int) -> Finite:
     if gauss_size(axis, points * panels) == axis.outcomes:
         return axis.table
     hermite = isinstance(axis, StandardNormal) and panels == 1
@@ -61,9 +61,9 @@ def _axis_rule(axis: Axis, points: int, panels: int) -> Table:
         raise ModelError(f"takes at most {most:,} points a panel")
     if isinstance(axis, StandardUniform):
         x, w = special.roots_legendre(points)
-        return Table((np.arange(panels)[:, None] + (x + 1) / 2).ravel() / panels, np.tile(w, panels))
+        return Finite((np.arange(panels)[:, None] + (x + 1) / 2).ravel() / panels, np.tile(w, panels))
     if hermite:
-        return Table(*special.roots_hermitenorm(points))
+        return Finite(*special.roots_hermitenorm(points))
     cuts = axis.quantile(np.arange(1, panels) / panels)
     x, mass = atoms(axis, 2 * points - 1, cuts if isinstance(axis, Continuous) else np.empty(0))
     ends = np.searchsorted(x, cuts, side="right")
@@ -73,7 +73,7 @@ def _axis_rule(axis: Axis, points: int, panels: int) -> Table:
         if part.size
     ]
     nodes, weights = zip(*rules, strict=True)
-    return Table(np.concatenate(nodes), np.concatenate(weights))
+    return Finite(np.concatenate(nodes), np.concatenate(weights))
 
 
 def lanczos(x: Array, mass: Array, count: int) -> tuple[Array, Array, Array]:

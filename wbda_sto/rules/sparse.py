@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from distributions import Joint, ModelError
-from distributions.axes import Table
+from distributions.axes import Finite
 from distributions.deadline import paced
 from distributions.inputs import Array
 from wbda_sto.report.display import counted, readable
@@ -70,7 +70,7 @@ class SparseGrid(Rule):
                 "many to match moments on. Use a lower level, or Sobol(4096) (--rule sobol -n 4096)"
             )
 
-    def _build(self, tables: list[Table]) -> tuple[Array, Array]:
+    def _build(self, tables: list[Finite]) -> tuple[Array, Array]:
         """Take in one axis at a time: form the product with its rule, then thin the nodes.
 
         Only polynomials of degree below `level` in each axis need matching. On the Gauss nodes, the
@@ -88,7 +88,7 @@ class SparseGrid(Rule):
         nodes = np.array([table.values[digit] for table, digit in zip(tables, digits.T, strict=True)])
         return nodes.reshape(len(tables), len(weights)).T, weights / weights.sum()
 
-    def _thin(self, tables: list[Table], digits: Array, weights: Array, powers: Array) -> Array:
+    def _thin(self, tables: list[Finite], digits: Array, weights: Array, powers: Array) -> Array:
         # Scaled by the roots of the weights, orthonormal polynomials make a well-conditioned matrix.
         roots = np.sqrt(weights)
         features = np.repeat(roots[:, None], len(powers), axis=1)
@@ -109,7 +109,7 @@ def moment_counts(joint: Joint, level: int) -> list[int]:
     """The moments that SparseGrid(level) matches on the first 0, 1, 2, ... axes. They bound its nodes."""
     by_degree, counts = np.ones(1, dtype=object), [1]
     for axis in joint.axes:
-        degrees = _degrees(gauss_size(axis, level), isinstance(axis, Table) and axis.categorical)
+        degrees = _degrees(gauss_size(axis, level), isinstance(axis, Finite) and axis.categorical)
         by_degree = np.convolve(by_degree, np.bincount(degrees).astype(object))[: 2 * level]
         counts.append(int(by_degree.sum()))
     return counts
@@ -120,7 +120,7 @@ def _degrees(size: int, categorical: bool) -> np.ndarray:
     return np.minimum(np.arange(size), 1) if categorical else np.arange(size)
 
 
-def _polynomials(table: Table) -> Array:
+def _polynomials(table: Finite) -> Array:
     """Orthonormal polynomials of an axis, one a column, at its nodes."""
     roots = np.sqrt(table.weights)[:, None]
     if table.categorical:

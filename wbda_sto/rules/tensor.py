@@ -5,7 +5,7 @@ from abc import abstractmethod
 from dataclasses import dataclass, field
 
 from distributions import Joint, ModelError
-from distributions.axes import Table
+from distributions.axes import Finite
 from distributions.product import product_nodes
 from wbda_sto.rules.gauss_axis import gauss_size, gauss_tables
 from wbda_sto.rules.rule import Rule, Sample
@@ -16,7 +16,7 @@ _LISTING = 80  # bytes an outcome, while its table is made
 
 class _TensorRule(Rule):
     @abstractmethod
-    def _tables(self, joint: Joint) -> list[Table]: ...
+    def _tables(self, joint: Joint) -> list[Finite]: ...
 
     def _slice(self, joint: Joint, start: int, stop: int) -> Sample:
         nodes, weights = product_nodes(self._tables(joint), start, stop)
@@ -40,7 +40,7 @@ class Exact(_TensorRule):
             )
         return joint.outcomes
 
-    def _tables(self, joint: Joint) -> list[Table]:
+    def _tables(self, joint: Joint) -> list[Finite]:
         if self not in joint.memo:  # a stream holds few nodes at a time, but all the outcomes of each axis
             for i, axis in enumerate(joint.axes):
                 if not axis.listable:
@@ -74,7 +74,7 @@ class Gauss(_TensorRule):
     def _total(self, joint: Joint) -> int:
         return math.prod(table.outcomes for table in self._tables(joint))
 
-    def _tables(self, joint: Joint) -> list[Table]:
+    def _tables(self, joint: Joint) -> list[Finite]:
         if self not in joint.memo:
             sizes = (gauss_size(axis, self.points * self.panels) for axis in joint.axes)
             self._require_memory(joint, max(sizes, default=1))  # `count` judges their product

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from distributions import ModelError
-from distributions.axes import Axis, Continuous, Lattice, Parametric, Table
+from distributions.axes import Axis, Continuous, Finite, Lattice, Parametric
 from distributions.inputs import Array
 from distributions.scipy_laws import StandardUniform
 from distributions.silence import ignoring_warnings
@@ -174,7 +174,7 @@ class Rows(Sides):
     all its rows.
     """
 
-    def __init__(self, axis: Table, rows: Array, used: np.ndarray) -> None:
+    def __init__(self, axis: Finite, rows: Array, used: np.ndarray) -> None:
         self._rows, self._weights, self._means = rows, axis.weights, list[Array]()
         spread = rows[:, used].std(axis=0)
         self._scaled = rows[:, used] / np.where(spread > 0, spread, np.inf)
@@ -218,8 +218,8 @@ class Quantiles(Sides):
     def _cut(self, sides: list[Side]) -> list[Side]:
         axis, (low, high) = self._axis, np.array([side.extent for side in sides]).T
         cut = (low + high + _ASKEW * (high - low)) / 2
-        if isinstance(axis, Table | Lattice):
-            if isinstance(axis, Table):
+        if isinstance(axis, Finite | Lattice):
+            if isinstance(axis, Finite):
                 steps = np.cumsum([0, *axis.weights])
                 k = np.searchsorted(steps, cut)
                 below, above = steps[k - 1], steps[k]
@@ -245,7 +245,7 @@ class Quantiles(Sides):
         sides = []
         for i, (a, b) in enumerate(zip(low, high, strict=True)):
             probes = _points(u[i, [0, -1]], [1 - share[i], share[i]])
-            if isinstance(axis, Table) and axis.categorical:
+            if isinstance(axis, Finite) and axis.categorical:
                 chosen = np.linspace(0, INNER + 1, _PROBED_ROWS).astype(int)
                 probes = _points(u[i, chosen], np.full(_PROBED_ROWS, 1 / _PROBED_ROWS))
             divisible = bool(span[i] > 0 and b - a > _RAREST_QUANTILE)

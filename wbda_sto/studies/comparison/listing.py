@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from distributions import Joint
-from distributions.axes import Table
+from distributions.axes import Finite
 from wbda_sto.rules import Exact, Gauss, Rule, Sample, SparseGrid
 from wbda_sto.rules.gauss_axis import gauss_size
 from wbda_sto.studies.comparison.families import Member
@@ -47,7 +47,7 @@ def _listed_axes(joint: Joint, rule: Rule, nodes: int) -> tuple[int, ...]:
     axes = tuple(
         i
         for i, axis in enumerate(joint.axes)
-        if isinstance(axis, Table) and 1 < axis.outcomes == gauss_size(axis, points) <= nodes
+        if isinstance(axis, Finite) and 1 < axis.outcomes == gauss_size(axis, points) <= nodes
     )
     # A sparse grid can hold every row of each table, but not all their combinations.
     return axes if len(axes) < joint.dimension else ()

@@ -28,7 +28,7 @@ class _Step:
     last_use: int = -1
 
 
-class Program:
+class Tape:
     """Computes the entries of some variables, flattened and concatenated, from their sources."""
 
     def __init__(self, variables: Sequence[Random]) -> None:
@@ -68,16 +68,16 @@ class Program:
                 self._steps.append(_Step(node._operation, operands, node.shape, []))
         return place
 
-    def with_laws(self, laws: Mapping[int, Law]) -> "Program":
+    def with_laws(self, laws: Mapping[int, Law]) -> "Tape":
         """The same steps, in which the sources of these tokens have other laws of the same shapes."""
         new = {source: replace(source, law=laws.get(source.token, source.law)) for source in self.sources}
-        program = copy.copy(self)
-        program.sources = list(new.values())
-        program._steps = [
+        tape = copy.copy(self)
+        tape.sources = list(new.values())
+        tape._steps = [
             replace(step, operation=new[step.operation]) if isinstance(step.operation, Source) else step
             for step in self._steps
         ]
-        return program
+        return tape
 
     def run(self, draw: Callable[[Source], Array], n: int) -> Array:
         """The entries, (n, size), given each source's entries, (its size, n)."""
