@@ -242,10 +242,36 @@ def test_the_textbook_farmer_by_the_names_of_his_crops(cli, table):
     assert "Warning" not in result.stderr
 
 
-def test_names_choose_the_code_page(as_json, model, table):
-    model(h="[Random(stats.uniform(), name='спрос')]")
-    table("x;спрос\n7;0,75\n".encode("cp1251"))
+@pytest.mark.parametrize(
+    ("name", "page"),
+    [
+        ("спрос", "cp1251"),
+        ("Größe", "cp1252"),
+        ("Łódź", "cp1250"),
+        ("ζήτηση", "cp1253"),
+        ("buğday", "cp1254"),
+        ("需要", "cp932"),
+        ("需求", "cp936"),
+        ("수요", "cp949"),
+        ("Größe", "cp850"),
+        ("Größe", "mac-roman"),
+    ],
+)
+def test_names_choose_the_code_page(as_json, model, table, name, page):
+    model(h=f"[Random(stats.uniform(), name={name!a})]")
+    table(f"x;{name}\n7;0,75\n".encode(page))
     assert as_json("evaluate model.py 0.5 --outcomes t.csv")["objective"]["mean"] == pytest.approx(0.75)
+
+
+def test_a_heading_that_a_guess_may_have_spoilt_is_refused_with_the_cure(cli, table):
+    table(CLEAN.replace("price", "цена").encode("cp1251"))
+    assert "give --encoding" in cli(EVALUATE, code=2).stderr
+
+
+def test_a_byte_order_mark_overrules_the_option(cli, table):
+    table(beside("weight", [2, 1, 1, 1, 4]).encode("utf-8-sig"))
+    result = cli(f"{EVALUATE} --encoding cp1250")
+    assert "--encoding has no effect" in result.stderr and "weighted by 'weight'" in result.stdout
 
 
 def test_columns_are_the_variables_behind_an_expression(cli, as_json, model, table):

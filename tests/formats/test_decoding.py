@@ -38,3 +38,10 @@ def test_a_named_encoding_is_no_guess():
 def test_damage_is_reported_with_its_line(ending):
     with pytest.raises(ModelError, match=r"f, line 3: this is not utf-16 text.*cut short"):
         decode(ending.join(["demand", "1", "2"]).encode("utf-16")[:-1], "f")
+
+
+def test_padded_ascii_is_no_guess():
+    for count in range(1, 40):
+        text = "demand\n" + "1.5\n" * 200 + "\0" * count
+        decoded = decode(text.encode(), "f")
+        assert (decoded.text, decoded.guessed) == (text, False)

@@ -1,4 +1,4 @@
-"""Turning a file's bytes into text, and writing files whole or not at all."""
+"""Reading files as text, and writing files whole or not at all."""
 
 import codecs
 import contextlib
@@ -28,9 +28,9 @@ _SIGNED = re.compile(
 )
 # Where a spreadsheet that splits on semicolons or tabs would start a formula, or open a quotation.
 _INNER_START = re.compile(rf'(?<=[;\t\n\r])(?=(?![\t\n\r]){_FORMULA.pattern}|"*\Z)')
-_DEFAULT_PAGE = "cp1252"
+DEFAULT_PAGE = "cp1252"
 # Statistics cannot tell code pages apart by the few letters among numbers, so one page stands for all.
-_DETECTED = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", _DEFAULT_PAGE)
+_DETECTED = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", DEFAULT_PAGE)
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _STARTS = {
     codecs.BOM_UTF32_LE + b"|" + codecs.BOM_UTF32_BE: "utf-32",
@@ -54,10 +54,27 @@ class Decoded:
     guessed: bool = False
 
 
+def read_bytes(path: AnyPath, limit: int) -> bytes:
+    """The content of a file or a pipe, which may be `limit` bytes long."""
+    check_path(path)
+    name = printable(os.fspath(path))
+    if os.path.isdir(path):
+        raise ModelError(f"cannot read {name}: it is a folder")
+    try:
+        with open(path, "rb") as stream:
+            data = stream.read(limit + 1)
+    except OSError as error:
+        cause = "there is no such file" if isinstance(error, FileNotFoundError) else error.strerror
+        raise ModelError(f"cannot read {name}: {cause}") from None
+    if len(data) > limit:
+        raise ModelError(f"{name}: the file is over the limit of {limit:,} bytes ({limit / 2**20:g} MiB)")
+    return data
+
+
 def decode(data: bytes, name: str, encoding: str | None = None) -> Decoded:
     """The text of the file `name`, without byte-order marks or the end mark of DOS. Line endings stay."""
     found = encoding or detect_encoding(data)
-    guessed = encoding is None and found == _DEFAULT_PAGE
+    guessed = encoding is None and found == DEFAULT_PAGE and not data.isascii()
     try:
         # A byte that a guessed page lacks may well stand in a comment.
         text = data.decode(found, "backslashreplace" if guessed else "strict")
@@ -77,6 +94,14 @@ def detect_encoding(data: bytes) -> str:
     data = data.removesuffix(b"\x1a")  # in a short file, it would count as a sign of binary data
     found = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_DETECTED, compat_names=False)
     return found["encoding"] or "utf-8"
+
+
+def possible_encodings(data: bytes) -> list[str]:
+    """All that fit, the likeliest first, for a reader that knows which words to expect."""
+    import chardet
+
+    ranking = chardet.detect_all(data, ignore_threshold=True, prefer_superset=True, compat_names=False)
+    return [found["encoding"] for found in ranking if found["encoding"]]
 
 
 def check_path(path: AnyPath) -> None:

@@ -9,7 +9,6 @@ from distributions import Empirical, Joint, ModelError, Random
 from distributions.inputs import Array
 from wbda_sto.formats.table.body import Body, Column, read_body
 from wbda_sto.formats.table.header import find_header, listed, variable_columns
-from wbda_sto.formats.table.marks import check_marks
 from wbda_sto.formats.table.numbers import read_numbers
 from wbda_sto.formats.table.shifts import check_short_rows, check_splits
 from wbda_sto.formats.table.text import readings
@@ -38,10 +37,7 @@ class CsvTable:
 
 def needed_columns(problem: Problem) -> list[str]:
     """The headings that a table for this problem should have."""
-    if not problem.joint.dimension:
-        return []
-    variables = variables_of(problem)[0]
-    return [name for name, needed in zip(variables.names(), variables.needed, strict=True) if needed]
+    return variables_of(problem)[0].needed_names() if problem.joint.dimension else []
 
 
 def read_table(
@@ -57,18 +53,15 @@ def read_table(
         raise ModelError("nothing in this model is random, so a table has nothing to give values to")
     header = find_header(readings(path, encoding), variables_of(problem))
     variables, places, weighted = header.variables, variable_columns(header), weight_column(header, weights)
-    typical = {j: variables.typical[k] for k, j in places.items()} | (
-        {} if weighted is None else {weighted: 1.0}
-    )
+    typical = {j: variables.typical[k] for k, j in places.items()}  # the size of each column that is used
+    if weighted is not None:
+        typical[weighted] = 1.0
     body = read_body(header.text, header.delimiter, (header.line, header.cells), typical.keys())
-    used = [body.columns[j] for j in typical]
     labels = [column for column in body.columns if column.place not in typical]
     check_labels(body, labels)
-    numbers, mark = read_numbers(body, used, decimal)
+    numbers = read_numbers(body, typical, decimal)
     check_short_rows(body)
     check_splits(body, typical)
-    if decimal is None:
-        check_marks(body, used, numbers, mark, np.array(list(typical.values())))
     check_sums(body, labels, numbers[:, : len(places)])
     if spare := [body.columns[j] for j in header.spare_numbers({*header.places.values(), *typical})]:
         if weights is None and weighted is None:
@@ -112,7 +105,7 @@ def _scalars(body: Body, variables: Variables, values: Array) -> Array:
 
 def _labels(body: Body, columns: list[Column]) -> dict[str, np.ndarray]:
     labels: dict[str, np.ndarray] = {}
-    doubtful = body.text.guessed
+    doubtful = body.text.guess is not None
     for column in columns:
         if not column.heading and not any(column):
             continue
@@ -122,7 +115,7 @@ def _labels(body: Body, columns: list[Column]) -> dict[str, np.ndarray]:
         labels[heading] = np.array(list(column), dtype=np.dtypes.StringDType())
         if doubtful and not all(map(str.isascii, column.pieces)):
             row = next(i for i, cell in enumerate("\0".join(column.pieces).split("\0")) if not cell.isascii())
-            cause = f"the file is not UTF-8, and is read as {body.text.encoding}"
+            cause = f"the file is not UTF-8, and is read as {body.text.guess}"
             body.warn(row, f"{cause}. If '{column[row][:60]}' is misspelt, give --encoding")
             doubtful = False
     return labels

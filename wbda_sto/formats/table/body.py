@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from array import array
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 
@@ -36,13 +37,13 @@ class Column:
 
 @dataclass(frozen=True)
 class Body:
-    """`lines` has the line of the file for each row, and `shortest` the length and line of the shortest."""
+    """Each row has its line of the file in `lines`, and in `widths` the number of cells that it came with."""
 
     text: Text
     delimiter: str
     columns: list[Column]
     lines: np.ndarray
-    shortest: tuple[int, int]
+    widths: np.ndarray
 
     def error(self, row: int, cause: str) -> ModelError:
         return self.text.error(self.lines[row], cause)
@@ -53,20 +54,24 @@ class Body:
 
 def read_body(text: Text, delimiter: str, header: Row, used: Collection[int]) -> Body:
     """All rows under the header that are not blank. The columns at `used` must hold numbers."""
-    columns = [Column(heading, j) for j, heading in enumerate(trimmed(header[1]))]
-    short = {len(columns): header[0]}
-    rows, lines, count = _fitted(text, delimiter, header, used, short), [], 0
+    top, headings = header[0], trimmed(header[1])
+    columns = [Column(heading, j) for j, heading in enumerate(headings)]
+    rows = _checked(text, delimiter, header, used)
+    lines, widths = array("q"), array("i")
     while batch := list(itertools.islice(rows, _ROWS_A_PIECE)):
-        lines.append(np.array([line for line, _ in batch]))
-        if (count := count + len(batch) * len(columns)) > MAX_CELLS:
-            raise text.error(batch[-1][0], f"the table is over the limit of {MAX_CELLS:,} cells")
-        for column, cells in zip(columns, zip(*(cells for _, cells in batch), strict=True), strict=True):
-            column.pieces.append("\0".join(cells))
+        numbers, cells = zip(*batch, strict=True)
+        lines.extend(numbers)
+        widths.extend(map(len, cells))
+        if len(lines) * len(columns) > MAX_CELLS:
+            raise text.error(lines[-1], f"the table is over the limit of {MAX_CELLS:,} cells")
+        # The headings go first, so that short rows are filled out to their width.
+        for column, run in zip(columns, itertools.zip_longest(headings, *cells, fillvalue=""), strict=False):
+            column.pieces.append("\0".join(run[1:]))
     if not lines:
-        raise text.error(header[0], "the header has no rows under it")
-    body = Body(text, delimiter, columns, np.concatenate(lines), min(short.items()))
+        raise text.error(top, "the header has no rows under it")
+    body = Body(text, delimiter, columns, np.array(lines), np.array(widths))
     if len(columns) == 1:
-        _check_gaps(body, header[0])
+        _check_gaps(body, top)
     return body
 
 
@@ -79,61 +84,51 @@ def _check_gaps(body: Body, top: int) -> None:
         )
 
 
-def _fitted(
-    text: Text, delimiter: str, header: Row, used: Collection[int], short: dict[int, int]
-) -> Iterator[Row]:
-    """The rows of the table, each as wide as the header. `short` gains a line for each lesser length."""
-    saved_width, header = len(header[1]), (header[0], trimmed(header[1]))
-    width = len(header[1])
-    for (line, cells), last in _filled(text, delimiter, header):
-        ending = cells[-1]
+def _checked(text: Text, delimiter: str, header: Row, used: Collection[int]) -> Iterator[Row]:
+    """The rows of the table, each with all the `used` cells and with nothing beyond the header."""
+    headings = trimmed(header[1])
+    width, last_used = len(headings), max(used)
+    for (line, cells), last in _filled(text, delimiter, header[0], width):
         if len(cells) < width:
             cause = f"this row has {len(cells)} of the header's {width} cells"
-            if max(used) >= len(cells):
-                advice = "Is the file cut short?" if last else f"'{header[1][max(used)]}' has no value"
+            advice = "Is the file cut short?" if last else f"'{headings[last_used]}' has no value"
+            if last_used >= len(cells):
                 raise text.error(line, f"{cause}. {advice}")
             if last:
-                text.warn(line, f"{cause}. Is the file cut short?")
-            short.setdefault(len(cells), line)
-            cells = cells + [""] * (width - len(cells))
+                text.warn(line, f"{cause}. {advice}")
         elif len(cells) > width:
             # Empty cells at the end are harmless, unless a comma in a number may have pushed them there.
             shifted = (
-                len(cells) > saved_width
+                len(cells) > len(header[1])
                 and delimiter == ","
                 and any(j + 1 not in used and cells[j + 1].strip()[:1].isdigit() for j in used)
             )
             if "".join(cells[width:]).strip() or shifted:
-                advice = "Is there a comma in a number or a name? Put such a cell in quotation marks"
-                raise text.error(
-                    line,
-                    f"this row goes on past the header's last column, '{header[1][-1]}'. "
-                    + (advice if delimiter == "," else "Give every column a heading"),
-                )
-            cells = cells[:width]
-        if last and text.ends_in_mid_line():
-            text.warn(line, f"the last line has no line ending. Is the file cut short after '{ending}'?")
+                advice = "Give every column a heading"
+                if delimiter == ",":
+                    advice = "Is there a comma in a number or a name? Put such a cell in quotation marks"
+                cause = f"this row goes on past the header's last column, '{headings[-1]}'"
+                raise text.error(line, f"{cause}. {advice}")
+        if last and not text.utf8.endswith((b"\n", b"\r")):
+            text.warn(line, f"the last line has no line ending. Is the file cut short after '{cells[-1]}'?")
         yield line, cells
 
 
-def _filled(text: Text, delimiter: str, header: Row) -> Iterator[tuple[Row, bool]]:
-    """The rows that hold anything, less notes at the foot, and whether each is the last."""
+def _filled(text: Text, delimiter: str, top: int, width: int) -> Iterator[tuple[Row, bool]]:
+    """The rows under line `top` that hold anything, less notes at the foot, and whether each is the last."""
     held: list[Row] = []  # a row, and any notes after it
     gap = False
-    for line, cells in text.rows(delimiter):
-        if line <= header[0]:
-            continue
-        if not "".join(cells).strip() and not len(cells) == len(header[1]) == 1:  # "" is an empty cell
+    for line, cells in itertools.dropwhile(lambda row: row[0] <= top, text.rows(delimiter)):
+        if not "".join(cells).strip() and not len(cells) == width == 1:  # "" is an empty cell
             gap = True
-            continue
-        if len(held) == 1 and not gap:  # the usual case, made quick
-            yield held.pop(), False
-        elif not (held and gap and _NOTE.search(cells[0]) and not "".join(cells[1:]).strip()):
-            yield from ((row, False) for row in held)
-            held, gap = [], False
-        held.append((line, cells))
+        elif held and gap and _NOTE.search(cells[0]) and not "".join(cells[1:]).strip():
+            held.append((line, cells))
+        else:
+            for row in held:
+                yield row, False
+            held, gap = [(line, cells)], False
     if len(held) > 1:
-        text.warn(
-            held[1][0], f"'{held[1][1][0].strip()[:60]}' is taken for a note under the table, and left out"
-        )
-    yield from ((row, len(held) == 1) for row in held[:1])
+        line, cells = held[1]
+        text.warn(line, f"'{cells[0].strip()[:60]}' is taken for a note under the table, and left out")
+    if held:
+        yield held[0], len(held) == 1

@@ -1,8 +1,9 @@
 """Finding the encoding, the delimiter and the header, and with them the column of each variable."""
 
+import contextlib
 import itertools
 import re
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 from distributions import ModelError
@@ -34,6 +35,13 @@ class Header:
     above: list[Row]
     below: list[Row]
 
+    @property
+    def complete(self) -> bool:
+        return not self.variables.missing(self.places)
+
+    def error(self, cause: str) -> ModelError:
+        return self.text.error(self.line, cause)
+
     def spare_numbers(self, used: Collection[int]) -> list[int]:
         """The columns of numbers that are neither `used` nor mere counters."""
         return [
@@ -55,29 +63,41 @@ class Header:
             ),
             (cells for _, cells in self.below),
         )
-        return not self.variables.missing(self.places), bool(used), len(list(fitting)), len(used), width
+        return self.complete, bool(used), len(list(fitting)), len(used), width
 
 
-def find_header(readings: Iterable[Text], choices: Sequence[Variables]) -> Header:
-    """The best header in the first encoding under which it names every variable, or else in the first."""
-    found: list[Header] = []
+def find_header(readings: Iterator[Text], choices: Sequence[Variables]) -> Header:
+    """The header of the first reading in which it names every variable, or else that of the first."""
+    first = _best_header(next(readings), choices)
+    if first.complete or all(variables.in_ascii for variables in choices):
+        return first
     for text in readings:
-        candidates: list[Header] = []
-        faults = []
-        for delimiter in text.delimiters():
-            rows: list[Row] = []
-            try:
-                filled = (row for row in text.rows(delimiter) if "".join(row[1]).strip())
-                rows.extend(itertools.islice(filled, _ROWS_SEARCHED + _ROWS_TRIED))
-            except ModelError as fault:  # perhaps only of this delimiter; if not, it is met again
-                faults.append(fault)
-            candidates += _candidates(text, delimiter, rows, choices)
-        if not candidates:
-            raise faults[0] if faults else _no_header(text, choices[0])
-        found.append(max(candidates, key=Header.merit))
-        if not found[-1].variables.missing(found[-1].places):
-            return found[-1]
-    return found[0]
+        with contextlib.suppress(ModelError):
+            if (header := _best_header(text, choices)).complete:
+                return header
+    return first
+
+
+def _best_header(text: Text, choices: Sequence[Variables]) -> Header:
+    """The names choose the delimiter too. Sniffers of dialects are misled by titles and decimal commas."""
+    candidates: list[Header] = []
+    faults = []
+    for delimiter in text.delimiters():
+        rows: list[Row] = []
+        try:
+            filled = (row for row in text.rows(delimiter) if "".join(row[1]).strip())
+            rows.extend(itertools.islice(filled, _ROWS_SEARCHED + _ROWS_TRIED))
+        except ModelError as fault:  # perhaps only of this delimiter; if not, it is met again
+            faults.append(fault)
+        candidates += _candidates(text, delimiter, rows, choices)
+    if candidates:
+        return max(candidates, key=Header.merit)
+    if faults:
+        raise faults[0]
+    if not text.utf8.strip(b" \t\r\n,;"):
+        raise ModelError(f"{text.name}: the file is empty")
+    needed = listed(choices[0].needed_names())
+    raise text.error(1, f"found no header. Above the numbers, put a row with the names {needed}")
 
 
 def _candidates(
@@ -118,21 +138,17 @@ def _fits(cells: list[str], places: dict[int, int]) -> bool:
     return all(j < len(cells) and is_number(cells[j]) for j in places.values())
 
 
-def _no_header(text: Text, variables: Variables) -> ModelError:
-    if not text.data.decode(text.encoding).strip("\ufeff \t\r\n,;"):
-        return ModelError(f"{text.name}: the file is empty")
-    return text.error(1, f"found no header. Above the numbers, put a row with the names {_needed(variables)}")
-
-
 def variable_columns(header: Header) -> dict[int, int]:
     """The column of each variable that the model needs."""
-    variables, text = header.variables, header.text
+    variables = header.variables
     if missing := variables.missing(header.places):
         names = variables.names()
-        raise text.error(
-            header.line,
+        advice = f"Head each variable's column with its name: {listed(variables.needed_names())}"
+        if header.text.guess and not "".join(header.headings).isascii():
+            advice += ". The file is not UTF-8, so if the header looks misspelt, give --encoding"
+        raise header.error(
             f"no column is headed {listed([names[k] for k in missing])}. The header has "
-            f"{listed(header.headings)}. Head each variable's column with its name: {_needed(variables)}",
+            f"{listed(header.headings)}. {advice}"
         )
     places = {k: j for k, j in header.places.items() if variables.needed[k]}
     _check_title(header, places)
@@ -153,7 +169,3 @@ def _check_title(header: Header, places: dict[int, int]) -> None:
 def listed(names: Sequence[str], most: int = 8) -> str:
     shown = ", ".join(f"'{name[:60]}'" for name in names[:most])
     return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
-
-
-def _needed(variables: Variables) -> str:
-    return listed([name for name, needed in zip(variables.names(), variables.needed, strict=True) if needed])

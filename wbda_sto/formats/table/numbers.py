@@ -3,12 +3,13 @@
 import contextlib
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
 from distributions.inputs import Array
 from wbda_sto.formats.table.body import Body, Column
+from wbda_sto.formats.table.marks import check_marks
 
 MARKS = {"point": ".", "comma": ","}
 _MINUS = "-\N{MINUS SIGN}\N{EN DASH}"
@@ -58,14 +59,22 @@ def is_number(cell: str) -> bool:
     return bool(_SIMPLE.fullmatch(cell)) or any(number(cell, mark) for mark in ".,")
 
 
-def read_numbers(body: Body, columns: Sequence[Column], decimal: str | None) -> tuple[Array, str]:
-    """The values, (rows, columns), and the decimal mark that fits all cells: the usual one if both do."""
-    misfits = {}
-    for mark in MARKS[decimal] if decimal else ",." if body.delimiter == ";" else ".,":
+def read_numbers(body: Body, typical: Mapping[int, float], decimal: str | None) -> Array:
+    """The values, (rows, columns), under the decimal mark that fits all cells: the usual one if both do.
+
+    `typical` has the place of each column to read, with its size under the model's law.
+    """
+    columns, misfits = [body.columns[j] for j in typical], {}
+    usual_first = ",." if body.delimiter == ";" else ".,"
+    for mark in MARKS[decimal] if decimal else usual_first:
         try:
-            return np.column_stack([_values(body, column, mark) for column in columns]), mark
+            values = np.column_stack([_values(body, column, mark) for column in columns])
         except _MisfitError as misfit:
             misfits[mark] = misfit
+            continue
+        if decimal is None:
+            check_marks(body, columns, values, mark, list(typical.values()))
+        return values
     raise _not_numbers(body, misfits)
 
 

@@ -15,8 +15,9 @@ _NOTES = re.compile(r"(note|comment|remark)s?", re.IGNORECASE)
 
 def check_short_rows(body: Body) -> None:
     """A row may leave out text at its end. If it leaves out a number, nothing tells which one is missing."""
-    length, line = body.shortest
-    for column in body.columns[length:]:
+    shortest = body.widths.argmin()
+    line = body.lines[shortest]
+    for column in body.columns[body.widths[shortest] :]:
         for row in np.flatnonzero(np.isfinite(numbers_in(column)))[:1]:
             raise body.error(
                 row,

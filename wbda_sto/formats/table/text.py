@@ -1,6 +1,7 @@
 """From a file's bytes to rows of cells."""
 
 import codecs
+import contextlib
 import csv
 import io
 import os
@@ -10,15 +11,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from distributions import ModelError, ModelWarning
-from wbda_sto.runtime.files import AnyPath, check_path, wide_encoding
+from wbda_sto.runtime.files import (
+    DEFAULT_PAGE,
+    AnyPath,
+    decode,
+    detect_encoding,
+    possible_encodings,
+    read_bytes,
+)
 from wbda_sto.runtime.text import printable
 
 MAX_BYTES = 256 * 2**20
-# What spreadsheets save where they do not save Unicode, the commonest first.
-CODE_PAGES = (
-    *(f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1257, 932, 936, 949, 950, 850)),
-    "mac-roman",
-)
 _DELIMITERS = ",;\t|"
 _OTHER_FILES = {
     b"PK\x03\x04": "a workbook or a zip archive",
@@ -37,12 +40,11 @@ Row = tuple[int, list[str]]  # the line on which it begins, and its cells
 
 @dataclass(frozen=True)
 class Text:
-    """A file that `encoding` decodes. That is `guessed` if neither the file nor the user named it."""
+    """A file's text, kept in UTF-8 to save room. `guess` is the code page that it was taken to be in."""
 
     name: str
-    data: bytes
-    encoding: str
-    guessed: bool = False
+    utf8: bytes
+    guess: str | None
 
     def error(self, line: int, cause: str) -> ModelError:
         return ModelError(f"{self.name}, line {line}: {printable(cause)}")
@@ -69,12 +71,8 @@ class Text:
             cause = next((cause for words, cause in _CAUSES.items() if words in str(error)), str(error))
             raise self.error(line, cause) from None
 
-    def ends_in_mid_line(self) -> bool:
-        return not self.data.rstrip(b"\0").endswith((b"\n", b"\r"))
-
     def _lines(self) -> Iterator[str]:
-        for line in io.TextIOWrapper(io.BytesIO(self.data), self.encoding, newline=""):
-            yield line.lstrip("\ufeff")
+        return io.TextIOWrapper(io.BytesIO(self.utf8), "utf-8", newline="")
 
 
 def trimmed(cells: list[str]) -> list[str]:
@@ -86,58 +84,33 @@ def trimmed(cells: list[str]) -> list[str]:
 
 
 def readings(path: AnyPath, encoding: str | None) -> Iterator[Text]:
-    """The file in its one encoding or, if nothing tells which that is, in each code page that fits."""
-    check_path(path)
-    name = printable(os.fspath(path))
-    data = _read_bytes(path, name)
-    marked = wide_encoding(data) or ("utf-8" if data.startswith(codecs.BOM_UTF8) else None)
-    if not wide_encoding(data):
-        data = data.removesuffix(b"\x1a")  # the end mark of DOS
-    if encoding is not None:
-        try:
-            b"a".decode(encoding, "ignore")
-        except (LookupError, ValueError):
-            raise ModelError(
-                f"--encoding {printable(encoding)} is unknown. Try cp1252, cp1250 or utf-8"
-            ) from None
-    if marked and encoding and codecs.lookup(encoding).name[:5] != marked[:5]:
-        warnings.warn(f"--encoding has no effect: {name} is marked as {marked}", ModelWarning, stacklevel=2)
-    known = marked or encoding
-    if known or not _fault(data, "utf-8") or b"\0" in data:
-        text = Text(name, data, known or "utf-8")
-        if fault := _fault(data, text.encoding):
-            raise text.error(*fault)
-        yield text
-    else:
-        yield from (Text(name, data, page, guessed=True) for page in CODE_PAGES if not _fault(data, page))
-
-
-def _read_bytes(path: AnyPath, name: str) -> bytes:
-    if os.path.isdir(path):
-        raise ModelError(f"cannot read {name}: it is a folder")
-    try:
-        with open(path, "rb") as stream:
-            data = stream.read(MAX_BYTES + 1)
-    except OSError as error:
-        cause = "there is no such file" if isinstance(error, FileNotFoundError) else error.strerror
-        raise ModelError(f"cannot read {name}: {cause}") from None
-    if len(data) > MAX_BYTES:
-        raise ModelError(f"{name}: the file is over the limit of {MAX_BYTES // 2**20} MiB")
+    """The file's text and then, if its code page is a guess, that under every other page that fits."""
+    data, name = read_bytes(path, MAX_BYTES), printable(os.fspath(path))
     for start, kind in _OTHER_FILES.items():
         if data.startswith(start):
             raise ModelError(f"{name}: this file is {kind}. Save the table as CSV")
-    return data
+    decoded = decode(data, name, None if encoding is None else _in_effect(encoding, data, name))
+    text = Text(name, decoded.text.encode(errors="replace"), decoded.encoding if decoded.guessed else None)
+    del decoded
+    if (end := text.utf8.find(b"\0")) >= 0:
+        line = len(text.utf8[: end + 1].splitlines())
+        raise text.error(line, "this is not text: the file is binary, damaged or cut short")
+    yield text
+    for page in possible_encodings(data) if text.guess else ():
+        with contextlib.suppress(ModelError):
+            yield Text(name, decode(data, name, page).text.encode(), page)
 
 
-def _fault(data: bytes, encoding: str) -> tuple[int, str] | None:
-    """The line and the cause, if the bytes are not text in this encoding."""
+def _in_effect(encoding: str, data: bytes, name: str) -> str:
+    """The user's encoding, unless the file is marked with another."""
     try:
-        text = data.decode(encoding)
-        end, cause = text.find("\0"), "this is not text: the file is binary, damaged or cut short"
-    except UnicodeDecodeError as error:
-        text = data[: error.start].decode(encoding, "replace")
-        end, cause = (
-            len(text),
-            f"this is not {encoding} text: the file is damaged, cut short or in another encoding",
-        )
-    return None if end < 0 else (1 + max(text.count("\n", 0, end), text.count("\r", 0, end)), cause)
+        b"a".decode(encoding, "ignore")
+    except (LookupError, ValueError):
+        raise ModelError(
+            f"--encoding {printable(encoding)} is unknown. Try cp1252, cp1250 or utf-8"
+        ) from None
+    if (marked := detect_encoding(data)) in ("utf-8", DEFAULT_PAGE):
+        return encoding
+    if codecs.lookup(encoding).name[:5] != marked[:5]:  # utf-16 and utf-16-le agree
+        warnings.warn(f"--encoding has no effect: {name} is marked as {marked}", ModelWarning, stacklevel=2)
+    return marked

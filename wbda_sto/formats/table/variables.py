@@ -1,5 +1,6 @@
 """The columns that a problem needs from a table, and the headings that each may have."""
 
+import itertools
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -38,6 +39,9 @@ class Variables:
         """For messages: a single word where there is one, and not a phrase as from an SMPS file."""
         return [min(own, key=lambda name: " " in name) for own in self.spellings]
 
+    def needed_names(self) -> list[str]:
+        return list(itertools.compress(self.names(), self.needed))
+
     def find(self, headings: Sequence[str]) -> dict[int, int]:
         """The column of each quantity that one of the headings names."""
         found: dict[int, int] = {}
@@ -53,6 +57,11 @@ class Variables:
     def numbered(self) -> bool:
         """Whether a number may be a heading."""
         return any(is_number(name) for own in self.spellings for name in own)
+
+    @property
+    def in_ascii(self) -> bool:
+        """Whether the names are spelt alike in all code pages."""
+        return all(name.isascii() for own in self.spellings for name in own)
 
     def missing(self, found: dict[int, int]) -> list[int]:
         return [k for k in np.flatnonzero(self.needed).tolist() if k not in found]

@@ -29,12 +29,12 @@ def weight_column(header: Header, name: str | None) -> int | None:
         ]
         if len(found) > 1:
             both = listed([header.headings[j] for j in found])
-            raise header.text.error(header.line, f"{both} may each be the weights. Choose one with --weights")
+            raise header.error(f"{both} may each be the weights. Choose one with --weights")
         return found[0] if found else None
     (place,) = locate([name], header.headings, "--weights")
     if place is None or place in taken:
         cause = f"the header has only {listed(header.headings)}" if place is None else "that is a variable"
-        raise header.text.error(header.line, f"--weights names '{name}', but {cause}")
+        raise header.error(f"--weights names '{name}', but {cause}")
     return place
 
 
@@ -50,9 +50,8 @@ def check_unweighted(header: Header, spare: Sequence[Column]) -> None:
                 doubtful.append(column)
     if doubtful:
         heading = doubtful[0].heading
-        raise header.text.error(
-            header.line,
-            f"'{heading}' may be the weights of the rows. Give --weights '{heading}' or --weights none",
+        raise header.error(
+            f"'{heading}' may be the weights of the rows. Give --weights '{heading}' or --weights none"
         )
 
 
