@@ -1,29 +1,28 @@
 """Results saved as JSON. A later version of the format may add keys, and must still read these."""
 
 import dataclasses
+import enum
 import json
 import math
-import types
-import typing
 import warnings
 from collections import Counter
-from pathlib import Path
 from typing import Any
 
+import cattrs
 import numpy as np
 
 from distributions import ModelError, ModelWarning
 from wbda_sto.formats.json_values import NAMED_BY, as_json, json_text
 from wbda_sto.model import Problem
 from wbda_sto.results.result import Result
-from wbda_sto.runtime.files import AnyPath, check_path, write_file
+from wbda_sto.runtime.files import AnyPath, decode, read_bytes, write_file
 from wbda_sto.runtime.text import printable
 
 FORMAT, VERSION = "wbda-sto result", 1
 MAX_BYTES = 256 * 2**20
 
 _NOT_FINITE = {None: math.nan, "inf": math.inf, "-inf": -math.inf}
-_KINDS = {bool: "true or false", int: "a whole number", str: "a string", list: "a list", dict: "an object"}
+_KINDS = {bool: "true or false", int: "a whole number", str: "a string", dict: "an object"}
 
 
 def save_result(result: Result, path: AnyPath) -> None:
@@ -59,9 +58,7 @@ def load_result(path: AnyPath, problem: Problem | None = None) -> Result:
 def result_from(document: Any, path: AnyPath, problem: Problem | None = None) -> Result:
     try:
         _check_format(document)
-        result = _build(Result, document | {"problem": None}, "")
-        _value(str, result.rule.get("name"), "rule.name")
-        _value(float, result.options.get("tol", "missing"), "options.tol")
+        result = _result(document)
         if problem is not None:
             _check_problem(result, document.get("problem"), problem)
     except ModelError as error:
@@ -76,20 +73,13 @@ def result_from(document: Any, path: AnyPath, problem: Problem | None = None) ->
 
 def read_json(path: AnyPath) -> Any:
     """The content of a JSON file in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
-    check_path(path)
     name = printable(path)
+    decoded = decode(read_bytes(path, MAX_BYTES), name)
+    if decoded.guessed:
+        raise ModelError(f"{name}: the file is not Unicode text, or is cut short. Save it as UTF-8")
+    text = decoded.text.rstrip("\0")
     try:
-        with Path(path).open("rb") as stream:
-            data = stream.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise ModelError(f"cannot read {name}: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
-        raise ModelError(f"{name}: the file is over the limit of {MAX_BYTES:,} bytes")
-    try:
-        text = data.decode(json.detect_encoding(data)).rstrip("\0\x1a")  # 1A is the end mark of DOS
         return json.loads(text, object_pairs_hook=_without_repeats)
-    except UnicodeError:
-        cause = "the file is not Unicode text, or is cut short. Save it as UTF-8"
     except json.JSONDecodeError as error:
         cause = (
             f"line {error.lineno}, column {error.colno}: {error.msg.removesuffix(' at')}. The file is not "
@@ -115,7 +105,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _check_format(document: Any) -> None:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ModelError("this is not a saved result. Write one with save_result, or with solve --out FILE")
-    version = _value(int, document.get("format_version"), "format_version")
+    version = _structured(document.get("format_version"), int, "$.format_version")
     if not 1 <= version <= VERSION:
         raise ModelError(
             f"the file has format version {version}, and this release reads versions up to {VERSION}. "
@@ -140,50 +130,59 @@ def _check_problem(result: Result, saved: Any, problem: Problem) -> None:
             )
 
 
-def _build(kind: Any, data: dict[str, Any], prefix: str) -> Any:
-    """The dataclass `kind`, with each field read as its annotation says."""
-    values: dict[str, Any] = {}
-    for field in dataclasses.fields(kind):
-        if field.name in data:
-            values[field.name] = _value(field.type, data[field.name], prefix + field.name)
-        elif field.default is dataclasses.MISSING:
-            raise ModelError(f"the key {prefix + field.name!r} is missing")
+def _result(document: dict[str, Any]) -> Result:
+    result = _structured(document | {"problem": None}, Result, "$")
+    _structured(result.rule.get("name"), str, "$.rule.name")
+    _structured(result.options.get("tol", "missing"), float, "$.options.tol")
     # The lists of names give the order, because tools that rewrite JSON may sort an object's keys.
-    for vector, listing in NAMED_BY.items():
-        if vector in values:
-            by_name, names = values[vector], values[listing]
-            if sorted(by_name) != sorted(names):
-                raise ModelError(f"{prefix}{vector} and {prefix}{listing} do not hold the same names")
-            values[vector] = np.array([by_name[name] for name in names], dtype=float)
-    return kind(**values)
+    vectors = {}
+    for vector in sorted(NAMED_BY.keys() & vars(result).keys()):
+        by_name, names = getattr(result, vector), getattr(result, NAMED_BY[vector])
+        if sorted(by_name) != sorted(names):
+            raise ModelError(f"{vector} and {NAMED_BY[vector]} do not hold the same names")
+        vectors[vector] = np.array([by_name[name] for name in names], dtype=float)
+    return dataclasses.replace(result, **vectors)
 
 
-def _value(kind: Any, data: Any, where: str) -> Any:
-    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
-    if origin in (types.UnionType, typing.Union):
-        return None if data is None else _value(arguments[0], data, where)
-    if origin is tuple:
-        return tuple(
-            _value(arguments[0], v, f"{where}[{i}]") for i, v in enumerate(_value(list, data, where))
-        )
-    if origin is dict:  # a rule or options, where null is None
-        return {k: float(v) if v in ("inf", "-inf") else v for k, v in _value(dict, data, where).items()}
-    if kind is np.ndarray:
-        return {k: _value(float, v, f"{where}[{k!r}]") for k, v in _value(dict, data, where).items()}
-    if dataclasses.is_dataclass(kind):
-        return _build(kind, _value(dict, data, where), f"{where}.")
-    if kind is float:
-        return _number(data, where)
+def _structured(data: Any, kind: Any, path: str) -> Any:
+    """`data` as the type `kind`. A dataclass is read as the annotations of its fields say."""
+    try:
+        return _CONVERTER.structure(data, kind)
+    except (cattrs.BaseValidationError, ModelError) as error:
+        raise ModelError(cattrs.transform_error(error, path, _cause)[0]) from None
+
+
+def _cause(error: BaseException, expected: type | None) -> str:
+    return str(error) if isinstance(error, ModelError) else cattrs.v.format_exception(error, expected)
+
+
+def _exactly(data: Any, kind: type) -> Any:
+    """Left to itself, cattrs would take "false" for true, and 2.5 for 2."""
     if kind is int and type(data) is float and data.is_integer():
         return int(data)
     if type(data) is not kind:
-        raise ModelError(f"{where} must be {_KINDS[kind]}, not {data!r:.40}")
+        raise ModelError(f"expected {_KINDS[kind]}, not {data!r:.40}")
     return data
 
 
-def _number(data: Any, where: str) -> float:
+def _settings(data: Any, _: type) -> dict[str, Any]:
+    """A rule or options, in which null is None."""
+    return {k: float(v) if v in ("inf", "-inf") else v for k, v in _exactly(data, dict).items()}
+
+
+def _number(data: Any, _: type) -> float:
     if type(data) is float or (type(data) is int and abs(data) < 1e308):
         return float(data)
     if isinstance(data, str | None) and data in _NOT_FINITE:
         return _NOT_FINITE[data]
-    raise ModelError(f"{where} must be a number, not {data!r:.40}")
+    raise ModelError(f"expected a number, not {data!r:.40}")
+
+
+_CONVERTER = cattrs.Converter()
+_CONVERTER.register_structure_hook(bool, _exactly)
+_CONVERTER.register_structure_hook(int, _exactly)
+_CONVERTER.register_structure_hook(str, _exactly)
+_CONVERTER.register_structure_hook(enum.StrEnum, lambda data, kind: kind(data))
+_CONVERTER.register_structure_hook(float, _number)
+_CONVERTER.register_structure_hook(np.ndarray, _CONVERTER.get_structure_hook(dict[str, float]))
+_CONVERTER.register_structure_hook_func(lambda kind: kind == dict[str, Any], _settings)
