@@ -9,10 +9,10 @@ from distributions import Empirical, Joint, ModelError, Random
 from distributions.inputs import Array
 from wbda_sto.formats.table.body import Body, Column, read_body
 from wbda_sto.formats.table.header import find_header, listed, variable_columns
-from wbda_sto.formats.table.numbers import read_numbers
 from wbda_sto.formats.table.shifts import check_short_rows, check_splits
 from wbda_sto.formats.table.text import readings
 from wbda_sto.formats.table.totals import check_labels, check_sums
+from wbda_sto.formats.table.values import read_numbers
 from wbda_sto.formats.table.variables import Variables, variables_of
 from wbda_sto.formats.table.weights import check_unweighted, checked_weights, weight_column
 from wbda_sto.model import Problem
@@ -56,7 +56,7 @@ def read_table(
     typical = {j: variables.typical[k] for k, j in places.items()}  # the size of each column that is used
     if weighted is not None:
         typical[weighted] = 1.0
-    body = read_body(header.text, header.delimiter, (header.line, header.cells), typical.keys())
+    body = read_body(header, typical.keys())
     labels = [column for column in body.columns if column.place not in typical]
     check_labels(body, labels)
     numbers = read_numbers(body, typical, decimal)

@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from distributions import ModelError
-from wbda_sto.formats.table.text import Row, Text, trimmed
+from wbda_sto.formats.table.header import Header
+from wbda_sto.formats.table.text import Row, Text
 
 MAX_CELLS = 50_000_000
 _ROWS_A_PIECE = 256  # few enough that rows die young, which spares the garbage collector
@@ -52,15 +53,15 @@ class Body:
         self.text.warn(self.lines[row], cause)
 
 
-def read_body(text: Text, delimiter: str, header: Row, used: Collection[int]) -> Body:
+def read_body(header: Header, used: Collection[int]) -> Body:
     """All rows under the header that are not blank. The columns at `used` must hold numbers."""
-    top, headings = header[0], trimmed(header[1])
+    text, headings = header.text, header.headings
     columns = [Column(heading, j) for j, heading in enumerate(headings)]
-    rows = _checked(text, delimiter, header, used)
+    rows = _checked(header, used)
     lines, widths = array("q"), array("i")
     while batch := list(itertools.islice(rows, _ROWS_A_PIECE)):
-        numbers, cells = zip(*batch, strict=True)
-        lines.extend(numbers)
+        starts, cells = zip(*batch, strict=True)
+        lines.extend(starts)
         widths.extend(map(len, cells))
         if len(lines) * len(columns) > MAX_CELLS:
             raise text.error(lines[-1], f"the table is over the limit of {MAX_CELLS:,} cells")
@@ -68,10 +69,10 @@ def read_body(text: Text, delimiter: str, header: Row, used: Collection[int]) ->
         for column, run in zip(columns, itertools.zip_longest(headings, *cells, fillvalue=""), strict=False):
             column.pieces.append("\0".join(run[1:]))
     if not lines:
-        raise text.error(top, "the header has no rows under it")
-    body = Body(text, delimiter, columns, np.array(lines), np.array(widths))
+        raise header.error("the header has no rows under it")
+    body = Body(text, header.delimiter, columns, np.array(lines), np.array(widths))
     if len(columns) == 1:
-        _check_gaps(body, top)
+        _check_gaps(body, header.line)
     return body
 
 
@@ -84,11 +85,11 @@ def _check_gaps(body: Body, top: int) -> None:
         )
 
 
-def _checked(text: Text, delimiter: str, header: Row, used: Collection[int]) -> Iterator[Row]:
+def _checked(header: Header, used: Collection[int]) -> Iterator[Row]:
     """The rows of the table, each with all the `used` cells and with nothing beyond the header."""
-    headings = trimmed(header[1])
+    text, headings = header.text, header.headings
     width, last_used = len(headings), max(used)
-    for (line, cells), last in _filled(text, delimiter, header[0], width):
+    for (line, cells), last in _filled(header):
         if len(cells) < width:
             cause = f"this row has {len(cells)} of the header's {width} cells"
             advice = "Is the file cut short?" if last else f"'{headings[last_used]}' has no value"
@@ -99,13 +100,13 @@ def _checked(text: Text, delimiter: str, header: Row, used: Collection[int]) -> 
         elif len(cells) > width:
             # Empty cells at the end are harmless, unless a comma in a number may have pushed them there.
             shifted = (
-                len(cells) > len(header[1])
-                and delimiter == ","
+                len(cells) > len(header.cells)
+                and header.delimiter == ","
                 and any(j + 1 not in used and cells[j + 1].strip()[:1].isdigit() for j in used)
             )
             if "".join(cells[width:]).strip() or shifted:
                 advice = "Give every column a heading"
-                if delimiter == ",":
+                if header.delimiter == ",":
                     advice = "Is there a comma in a number or a name? Put such a cell in quotation marks"
                 cause = f"this row goes on past the header's last column, '{headings[-1]}'"
                 raise text.error(line, f"{cause}. {advice}")
@@ -114,11 +115,11 @@ def _checked(text: Text, delimiter: str, header: Row, used: Collection[int]) -> 
         yield line, cells
 
 
-def _filled(text: Text, delimiter: str, top: int, width: int) -> Iterator[tuple[Row, bool]]:
-    """The rows under line `top` that hold anything, less notes at the foot, and whether each is the last."""
+def _filled(header: Header) -> Iterator[tuple[Row, bool]]:
+    """The rows under the header that hold anything, less notes at the foot, and whether each is the last."""
     held: list[Row] = []  # a row, and any notes after it
-    gap = False
-    for line, cells in itertools.dropwhile(lambda row: row[0] <= top, text.rows(delimiter)):
+    text, width, gap = header.text, len(header.headings), False
+    for line, cells in itertools.dropwhile(lambda row: row[0] <= header.line, text.rows(header.delimiter)):
         if not "".join(cells).strip() and not len(cells) == width == 1:  # "" is an empty cell
             gap = True
         elif held and gap and _NOTE.search(cells[0]) and not "".join(cells[1:]).strip():

@@ -7,7 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from wbda_sto.formats.table.body import Body
-from wbda_sto.formats.table.numbers import number, numbers_in
+from wbda_sto.formats.table.numbers import number
+from wbda_sto.formats.table.values import numbers_in
 
 _TYPED = 20  # columns. Nobody types a wider table, and in one some cells would join by chance
 _NOTES = re.compile(r"(note|comment|remark)s?", re.IGNORECASE)

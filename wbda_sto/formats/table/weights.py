@@ -9,7 +9,7 @@ from distributions.inputs import Array
 from distributions.labels import locate
 from wbda_sto.formats.table.body import Body, Column
 from wbda_sto.formats.table.header import Header, listed
-from wbda_sto.formats.table.numbers import numbers_in
+from wbda_sto.formats.table.values import numbers_in
 
 _WORDS = "weights?|probs?|probabilit(y|ies)"
 _WEIGHTS = re.compile(rf"((scenario|outcome) ?)?({_WORDS})( (in )?(%|pct|percent))?")
