@@ -21,6 +21,7 @@ from benchmarks.cases import CASES, DEFAULT_SMPS
 from benchmarks.harness import print_row, print_table
 from wbda_sto import Problem, Sobol, solve
 from wbda_sto.engine.dispatch import open_scenarios
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.engine.scenarios.partition import Partition
 
@@ -115,7 +116,7 @@ def _nothing(partition: Partition) -> _Nothing:
 def round_trip(problem: Problem, client: Client) -> float:
     """The median seconds of a pass that does nothing."""
     times = []
-    with open_scenarios(problem, Sobol(64, seed=0), Resources(client=client)) as scenarios:
+    with open_scenarios(Prepared(problem, Resources(client=client)), Sobol(64, seed=0)) as scenarios:
         for _ in range(200):
             started = time.perf_counter()
             scenarios.run(_nothing)

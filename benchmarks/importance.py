@@ -16,10 +16,12 @@ from benchmarks.tail_models import gamma, lognormal, normal, pooled, vendors
 from tests.analysis.known import Known
 from wbda_sto import Importance, Sobol, read_smps, solve
 from wbda_sto.adaptive import placed
+from wbda_sto.engine.fixed_x import solve_recourse
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
-from wbda_sto.engine.scenarios.fixed_x import solve_recourse
 from wbda_sto.methods.options import Options
 from wbda_sto.model.data import first_stage_cost
+from wbda_sto.model.point import Decision
 
 _NORMAL_SUM = normal(), normal(1000, 20 * 10**0.5), 10
 VENDORS: dict[str, Callable[[], Known]] = {
@@ -46,13 +48,15 @@ def vendor_error(model: Known, family: type, nodes: int, seeds: int) -> float:
 
 def public_errors(folder: Path, nodes: int, seeds: int) -> list[float]:
     problem = read_smps(folder)
-    x, here = solve(problem, Sobol(256, seed=0), threads=1, tol=1e-6).x, Resources(threads=1)
+    x, here = (
+        solve(problem, Sobol(256, seed=0), threads=1, tol=1e-6).x,
+        Prepared(problem, Resources(threads=1)),
+    )
     means = []
     for seed in range(1, seeds + 1):
-        rule = placed(problem, Importance(nodes, seed=seed), Options(), here, x)
+        rule = placed(here, Importance(nodes, seed=seed), Options(), Decision(x))
         found = (
-            solve_recourse(problem, x, each, (0, each.n), here, tol=1e-7)
-            for each in (Sobol(nodes, seed=seed), rule)
+            solve_recourse(here, x, each, (0, each.n), tol=1e-7) for each in (Sobol(nodes, seed=seed), rule)
         )
         means.append([each.weights @ each.cost for each in found])
     return list(np.std(means, axis=0, ddof=1) / abs(np.mean(means) + first_stage_cost(problem, x)))

@@ -13,6 +13,7 @@ from benchmarks.harness import print_table
 from wbda_sto import MonteCarlo, Problem
 from wbda_sto.engine.dispatch import open_scenarios
 from wbda_sto.engine.kernels.primal_dual import Step
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios import passes
 from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.methods.primal_dual.attempts import STRATEGIES
@@ -32,7 +33,7 @@ def factor_pass(problem: Problem) -> tuple[int, float]:
 
     The time is that of the whole pass, with its residuals and one solve. Padding is not counted as work.
     """
-    with open_scenarios(problem, MonteCarlo(NODES, seed=0), Resources(threads=1)) as scenarios:
+    with open_scenarios(Prepared(problem, Resources(threads=1)), MonteCarlo(NODES, seed=0)) as scenarios:
         regularisation = STRATEGIES[0].regularisation
         u = np.zeros(scenarios.layout.B.shape[0])
         scenarios.run(passes.restart, u, scenarios.layout.start(1.0, 1.0), regularisation)

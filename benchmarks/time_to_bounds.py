@@ -19,13 +19,17 @@ import numpy as np
 from benchmarks.cases import DEFAULT_SMPS, Case
 from benchmarks.harness import Measurement, figure, measure, print_row, print_table, typical
 from benchmarks.speed import SOLVERS, TOL, Solver
-from wbda_sto import Certificate, MonteCarlo, Problem, Sobol
-from wbda_sto.certification.optima import Optimum, solve_sample
-from wbda_sto.certification.sequential import Certifier, Goal
+from wbda_sto import Certificate, MonteCarlo, Sobol
+from wbda_sto.certification.bounds import CostBounds
+from wbda_sto.certification.goals import Gap
+from wbda_sto.certification.replications import Optimum, solve_sample
+from wbda_sto.certification.sampled_bounds import SampledBounds
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
-from wbda_sto.methods.driver import run
+from wbda_sto.evaluation.sampling_plan import Sampling
 from wbda_sto.methods.options import Options
 from wbda_sto.rules import Rule
+from wbda_sto.runtime.status import Status
 
 REQUIRED = 100
 FIRST_NODES = 128
@@ -33,22 +37,21 @@ PILOT_NODES = 2048
 CASES = {"lands": Case("lands", PILOT_NODES), "farmer": Case("farmer", PILOT_NODES)}
 
 
-def width_shortfall(found: Certificate) -> float:
-    """Squared, since Monte Carlo bounds close as the root of the nodes."""
-    return ((found.upper - found.lower) / min(abs(found.lower), abs(found.upper)) / 1e-3) ** 2
+class RelativeWidth(Gap):
+    """The bounds on the optimum are at most this far apart, relative."""
 
-
-def gap_shortfall(found: Certificate) -> float:
-    return found.relative_gap / 1e-4
+    def shortfall(self, found: CostBounds) -> float:
+        """Squared, since Monte Carlo bounds close as the root of the nodes."""
+        return (found.width / min(abs(found.limits.lower), abs(found.limits.upper)) / self.gap) ** 2
 
 
 BOUNDS = "bounds 1e-3 apart"
-GOALS = {BOUNDS: width_shortfall, "gap of x within 1e-4": gap_shortfall}
+GOALS = {BOUNDS: RelativeWidth(1e-3), "gap of x within 1e-4": Gap(1e-4)}
 
 
-def solve_by(function: Callable, problem: Problem, rule: Rule, options: Options, where: Resources) -> Optimum:
-    answer = function(problem, rule, tol=options.tol, threads=where.threads)
-    return Optimum("optimal", answer.objective, np.zeros(len(problem.b)))
+def solve_by(function: Callable, prepared: Prepared, rule: Rule, options: Options) -> Optimum:
+    answer = function(prepared.problem, rule, tol=options.tol, threads=prepared.resources.threads)
+    return Optimum(Status.OPTIMAL, answer.objective, np.zeros(len(prepared.problem.b)))
 
 
 def prepare_pilot(peer: Solver, case: Case, smps: Path, threads: int) -> Callable[[], object]:
@@ -63,23 +66,21 @@ def prepare(
     """Off the clock: imports, the model, and a tiny certificate of a copy, which loads compiled code."""
     resources, family = Resources(threads=threads), MonteCarlo if peer else Sobol
 
-    def certifier(problem: Problem) -> Certifier:
-        return Certifier(
-            problem=problem,
-            solve=lambda rule, options: run(problem, rule, options, resources),
-            options=Options(tol=TOL),
-            resources=resources,
+    def bounds(nodes: int) -> SampledBounds:
+        return SampledBounds(
+            Prepared(case.load(smps), resources),
+            family(nodes, seed=0),
+            Options(tol=TOL),
+            Sampling(),
             solver=partial(solve_by, pkgutil.resolve_name(peer.function)) if peer else solve_sample,
         )
 
-    certifier(case.load(smps)).once(family(8, seed=0))
-    timed = certifier(case.load(smps))
+    bounds(8).first()
+    timed = bounds(FIRST_NODES)
 
     def job() -> Certificate:
-        result = timed.until(family(FIRST_NODES, seed=0), Goal(goal, GOALS[goal], relative=True))
-        if result.status != "optimal":
-            raise RuntimeError(result.message)
-        return result.certificate
+        GOALS[goal].reach(timed)
+        return timed.found.certificate(timed.prepared.problem)
 
     return job
 

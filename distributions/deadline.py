@@ -1,4 +1,7 @@
-"""The time limit, for work on laws and rules: a quantile can take a microsecond, or a second."""
+"""The time limit. It travels in the context, since work that knows nothing of a solve must keep to it too.
+
+A quantile can take a microsecond or a second, so laws and rules work in pieces.
+"""
 
 import contextlib
 import contextvars
@@ -14,15 +17,13 @@ import numpy as np
 
 Item = TypeVar("Item")
 
-_GRACE = (
-    0.2  # seconds of such work past the limit, so that quick laws give a first iterate whatever the limit
-)
+_GRACE = 0.2  # seconds of pieces past the limit, so that quick laws give a first iterate whatever the limit
 _PIECE = 0.05  # seconds that one piece of an array should take
 _GROWTH = 32
 
 
 class OutOfTimeError(Exception):
-    """The time limit passed in the middle of an analysis, or while nodes were being placed."""
+    """The time limit has passed."""
 
 
 @dataclass
@@ -67,9 +68,14 @@ def deadline(seconds: float | None) -> Iterator[None]:
         _current.reset(token)
 
 
+def time_left() -> float:
+    limit = _current.get()
+    return math.inf if limit is None else max(0.0, limit.ends - time.perf_counter())
+
+
 def check_deadline() -> None:
     """Stop at once if the time is up."""
-    if (limit := _current.get()) and time.perf_counter() >= limit.ends:
+    if not time_left():
         raise OutOfTimeError
 
 

@@ -48,7 +48,7 @@ class Solution:
 
 def extensive_form(problem, sample):
     """`sample` has `.values` and `.weights`."""
-    count = len(sample.weights)
+    count, problem = len(sample.weights), problem.reformulated()
     (m, n), (rows, columns) = problem.A.shape, problem.W.shape
     scenario = np.arange(count)[:, None]
 
@@ -152,7 +152,7 @@ def solve_extensive(problem, rule, **options):
             status = "unbounded" if solve_extensive(problem.relaxed(), rule).status == "unbounded" else status
     if status != "optimal":
         return Solution(status)
-    (m, n), count = problem.A.shape, len(sample.weights)
+    (m, n), count = problem.reformulated().A.shape, len(sample.weights)
     solution = highs.getSolution()
     columns, duals = np.array(solution.col_value), np.array(solution.row_dual)
     return Solution(
@@ -201,7 +201,7 @@ def solve_quadratic(problem, rule):
     status = statuses.get(str(found.status), "unknown")
     if status != "optimal":
         return Solution(status)
-    (m, n), count = problem.A.shape, len(sample.weights)
+    (m, n), count = problem.reformulated().A.shape, len(sample.weights)
     columns, duals = np.array(found.x), spread @ np.array(found.z)
     rows = form.matrix.shape[0]
     return Solution(

@@ -2,8 +2,8 @@
 
 from . import builtin as builtin
 from .api import solve as solve
-from .certification.bounds import certify as certify
-from .certification.evaluation import evaluate as evaluate
+from .certification.certify import certify as certify
+from .certification.evaluate import evaluate as evaluate
 from .estimator import estimate_k_tilde as estimate_k_tilde
 from .estimator import matrix_concordance as matrix_concordance
 from .estimator import scalar_concordance as scalar_concordance
@@ -35,6 +35,7 @@ from .rules import Sobol as Sobol
 from .rules import SparseGrid as SparseGrid
 from .rules.cells import Cells as Cells
 from .rules.importance import Importance as Importance
+from .runtime.status import Status as Status
 from .studies.bootstrap import bootstrap as bootstrap
 from .studies.comparison import compare as compare
 from .studies.information import value_of_information as value_of_information

@@ -1,25 +1,27 @@
 """`solve`, which joins the methods, the estimator and the certificates."""
 
 import dataclasses
-import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Literal
 
 from distributions import ModelError
-from distributions.deadline import OutOfTimeError, deadline
+from distributions.deadline import deadline
+from distributions.inputs import positive_number
 from wbda_sto.adaptive import placed
-from wbda_sto.adaptive.unsolved import unsolved
-from wbda_sto.adaptive.weights import takes_worst_k_tilde
+from wbda_sto.certification.certified_solve import CertifiedSolve
+from wbda_sto.certification.certify import bounds_for
+from wbda_sto.certification.goals import Gap, Goal, Width
 from wbda_sto.engine.dispatch import keeps_cluster_awake
-from wbda_sto.engine.scenarios.backend import Resources, ScenariosLostError, chosen_rule
-from wbda_sto.methods.driver import run
+from wbda_sto.engine.prepared import Prepared
+from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.evaluation.sampling_plan import Sampling
+from wbda_sto.methods.driver import Run
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
-from wbda_sto.model.parsing.integers import refuse_integers
 from wbda_sto.results.result import Iteration, Result
 from wbda_sto.rules import Rule
-from wbda_sto.rules.cells import Cells
+from wbda_sto.runtime.status import STOPS, Stop
 
 
 @keeps_cluster_awake
@@ -87,78 +89,43 @@ def solve(
         predictor=predictor,
         mip_gap=mip_gap,
     )
-    resources = Resources(threads=threads, memory_limit=memory_limit, client=client)
+    prepared = Prepared(problem, Resources(threads=threads, memory_limit=memory_limit, client=client))
+    goal, sampling = _read_goal(gap, width), Sampling(replications, confidence)
+    if goal is None and not certify and sampling != Sampling():
+        raise ModelError("replications and confidence have no effect without certify=True, gap= or width=")
+    runs = _Runs(Run(prepared, prepared.read_rule(rule), options), callback, k_tilde == "estimate")
+    work = CertifiedSolve(
+        bounds_for(prepared, rule, options, sampling, goal, runs.solve), goal, certify=certify
+    )
+    with deadline(options.time_limit):
+        try:
+            return work.solve()
+        except STOPS as error:
+            stop = Stop.of(error)
+    return work.stopped(stop, runs.latest.stopped(stop))
 
-    def solve_on(given: Rule, settings: Options) -> Result:
-        return _unless_stopped(partial(place_and_run, given, settings), problem, given, settings)
 
-    def place_and_run(given: Rule, settings: Options) -> Result:
-        started = time.perf_counter()
-        nodes = placed(problem, given, settings, resources)
-        placing, limit = (time.perf_counter() - started) * given.adaptive, settings.time_limit
-        if limit is not None:
-            settings = dataclasses.replace(settings, time_limit=max(0.0, limit - placing))
-        estimate = None
-        if k_tilde == "estimate" or (given.adaptive and given.randomised and takes_worst_k_tilde(settings)):
-            from wbda_sto.estimator import path_k_tilde
-
-            settings = dataclasses.replace(settings, k_tilde=1.0)
-            estimate = partial(path_k_tilde, problem, nodes, settings, resources)
-        result = run(problem, nodes, settings, resources, callback, estimate)
-        return dataclasses.replace(
-            result, time=result.time + placing, options=result.options | {"time_limit": limit}
-        )
-
-    chosen = chosen_rule(problem, rule)
-    if options.method != "primal-dual":  # before any nodes are placed
-        refuse_integers(problem, f"the {options.method} method")
+def _read_goal(gap: float | None, width: float | tuple[float, float] | None) -> Goal | None:
     if gap is not None and width is not None:
         raise ModelError("gap and width are two goals for the samples: give one. A width bounds the gap too")
-    if gap is None and width is None and not certify:
-        if replications is not None or confidence != 0.95:
-            raise ModelError(
-                "replications and confidence have no effect without certify=True, gap= or width="
-            )
-        if not isinstance(rule, Cells):
-            with deadline(options.time_limit):
-                return solve_on(chosen, options)
-
-    from wbda_sto.certification.certain_solve import CellSolver
-    from wbda_sto.certification.sequential import Certifier
-
-    certifier = Certifier(
-        problem=problem,
-        solve=solve_on,
-        options=options,
-        resources=resources,
-        replications=replications,
-        confidence=confidence,
-    )
-
-    def certified() -> Result:
-        if width is not None:
-            return certifier.to_width(rule, width)
-        if isinstance(rule, Cells):
-            cells = CellSolver(certifier)
-            return cells.once(rule, certify=certify) if gap is None else cells.to_gap(rule, gap)
-        if gap is None:
-            return certifier.once(rule)
-        if rule is None and replications is None and not chosen.exact:
-            return CellSolver(certifier).quickest(gap)
-        return certifier.to_gap(rule, gap)
-
-    with deadline(options.time_limit):
-        return _unless_stopped(certified, problem, chosen, options)
+    if gap is not None:
+        return Gap(positive_number(gap, "gap"))
+    return None if width is None else Width.read(width)
 
 
-def _unless_stopped(work: Callable[[], Result], problem: Problem, rule: Rule, options: Options) -> Result:
-    """The result of `work`, or one that says why it ended before there were nodes to solve on."""
-    started = time.perf_counter()
-    try:
-        return work()
-    except OutOfTimeError:
-        status, why = "time_limit", "Time ran out"
-    except (KeyboardInterrupt, ScenariosLostError) as error:
-        status, why = "interrupted", f"{error} Interrupted".strip()
-    message = f"{why} while the nodes of {rule} were being placed."
-    return unsolved(problem, rule, options, status, message, time.perf_counter() - started)
+@dataclasses.dataclass
+class _Runs:
+    """The solves that choose x, by the user's method. If a stop comes, the `latest` has the last iterate."""
+
+    latest: Run
+    callback: Callable[[Iteration], object] | None
+    estimates_k_tilde: bool
+
+    def solve(self, prepared: Prepared, rule: Rule, options: Options) -> Result:
+        self.latest = Run(prepared, rule, options, self.callback)
+        nodes = placed(prepared, rule, options)
+        if self.estimates_k_tilde or (rule.adaptive and rule.randomised and options.takes_worst_k_tilde):
+            from wbda_sto.estimator import path_k_tilde
+
+            return self.latest.solve(nodes, partial(path_k_tilde, prepared, nodes, options))
+        return self.latest.solve(nodes)

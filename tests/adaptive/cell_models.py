@@ -138,7 +138,9 @@ def finite(seed):
 
     def objective(x):
         # A hard row is met only to the solver's tolerance.
-        near = problem.replace(x_lower=x - 1e-9 * (1 + abs(x)), x_upper=x + 1e-9 * (1 + abs(x)))
+        near = problem.reformulated().replace(
+            x_lower=x - 1e-9 * (1 + abs(x)), x_upper=x + 1e-9 * (1 + abs(x))
+        )
         return solve_extensive(near, Exact(), primal_feasibility_tolerance=1e-8).objective
 
     return Known(problem, solve_extensive(problem, Exact()).objective, objective)

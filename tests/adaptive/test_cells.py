@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 from scipy import integrate, stats
 
+from distributions.deadline import OutOfTimeError
 from tests.analysis import known
 from tests.analysis.known import maximised, vendor
 from wbda_sto import (
@@ -287,14 +288,15 @@ def test_a_gap_with_no_rule_takes_cells_where_they_are_quick():
 
 
 @pytest.mark.parametrize(
-    ("error", "status"), [(KeyboardInterrupt, "interrupted"), (recourse.OutOfTimeError, "time_limit")]
+    ("error", "status"), [(KeyboardInterrupt, "interrupted"), (OutOfTimeError, "time_limit")]
 )
 def test_a_run_that_is_cut_short_keeps_its_bounds(monkeypatch, error, status):
-    def check_time(self):
+    def costs(self, *arguments, solve=recourse.Recourse.costs):
         if self.solved > 100:
             raise error
+        return solve(self, *arguments)
 
-    monkeypatch.setattr(recourse.Recourse, "check_time", check_time)
+    monkeypatch.setattr(recourse.Recourse, "costs", costs)
     for options in ({"certify": True}, {"gap": 1e-9}):
         result = solve(newsvendor(), Cells(64), **options)
         assert result.status == status

@@ -1,5 +1,6 @@
 import dataclasses
 import itertools
+import time
 
 import numpy as np
 import pytest
@@ -7,14 +8,16 @@ from scipy import stats
 
 import wbda_sto
 from benchmarks import coverage
+from distributions.deadline import OutOfTimeError
 from tests.analysis import known
 from tests.analysis.known import maximised, vendor
 from tests.oracle import solve_extensive
 from tests.random_problems import random_problem
 from wbda_sto import Empirical, Exact, Gauss, ModelError, MonteCarlo, Problem, Sobol, certify, solve
 from wbda_sto.builtin import farmer, newsvendor
-from wbda_sto.certification import optima, sequential
-from wbda_sto.evaluation import costs, sampling_plan
+from wbda_sto.certification import replications, sampled_bounds
+from wbda_sto.certification.settings import GROWTH
+from wbda_sto.evaluation import costs
 from wbda_sto.evaluation.intervals import half_width
 
 SMALL = Sobol(32, seed=0)
@@ -95,8 +98,8 @@ def test_an_x_just_outside_the_first_stage_cannot_undercut_the_optimum():
 
 
 def test_replications_are_independent_of_the_rule_that_chose_x(monkeypatch):
-    seeds, run = [], optima.run
-    monkeypatch.setattr(optima, "run", lambda *args: seeds.append(args[1].seed) or run(*args))
+    seeds, run = [], replications.run
+    monkeypatch.setattr(replications, "run", lambda *args: seeds.append(args[1].seed) or run(*args))
     result = solve(newsvendor(), SMALL, gap=3e-4)
     certify(newsvendor(), result, SMALL)
     others = {SMALL.seed, result.rule["seed"], *(SMALL.replicate(i).seed for i in range(100))}
@@ -154,7 +157,7 @@ def test_infeasible_recourse_leaves_only_the_lower_bound():
 
 @pytest.mark.parametrize("status", ["numerical_error", "iteration_limit", "infeasible", "unbounded"])
 def test_a_replication_that_is_not_optimal_gives_no_bound(monkeypatch, status):
-    on_call(monkeypatch, optima, "run", 7, lambda result: dataclasses.replace(result, status=status))
+    on_call(monkeypatch, replications, "run", 7, lambda result: dataclasses.replace(result, status=status))
     result = solve(newsvendor(), SMALL, gap=0.1)
     assert result.status != "optimal"
     assert (result.certificate.lower, result.certificate.gap) == (-np.inf, np.inf)
@@ -162,8 +165,10 @@ def test_a_replication_that_is_not_optimal_gives_no_bound(monkeypatch, status):
 
 
 def test_gap_grows_the_sample_and_spends_the_confidence(monkeypatch):
-    levels, bound = [], sequential.bound
-    monkeypatch.setattr(sequential, "bound", lambda *a, **k: levels.append(a[0].confidence) or bound(*a, **k))
+    levels, bound = [], sampled_bounds.solve_samples
+    monkeypatch.setattr(
+        sampled_bounds, "solve_samples", lambda *a, **k: levels.append(a[0].confidence) or bound(*a, **k)
+    )
     model = known.farmer_profit()
     result = solve(model.problem, Sobol(8, seed=0), gap=1e-4, confidence=0.9)
     assert result.status == "optimal"
@@ -188,7 +193,7 @@ def test_gap_enumerates_a_small_support():
     ],
 )
 def test_a_gap_that_cannot_be_certified_is_not_optimal(monkeypatch, problem, words):
-    monkeypatch.setattr(sequential, "MOST_NODES", 256)
+    monkeypatch.setitem(vars(GROWTH), "most_nodes", 256)
     result = solve(problem, gap=1e-4)
     assert result.status == "iteration_limit"
     assert words in result.message
@@ -200,6 +205,10 @@ def test_gap_stops_when_the_next_sample_does_not_fit():
     assert "memory_limit" in result.message
 
 
+def time_out(_):
+    raise OutOfTimeError
+
+
 def interrupt(_):
     raise KeyboardInterrupt
 
@@ -208,8 +217,8 @@ def interrupt(_):
     ("module", "name", "change", "status"),
     [
         (costs, "solve_recourse", interrupt, "interrupted"),
-        (optima, "run", lambda result: dataclasses.replace(result, status="interrupted"), "interrupted"),
-        (optima, "run", lambda result: dataclasses.replace(result, status="time_limit"), "time_limit"),
+        (replications, "run", interrupt, "interrupted"),
+        (replications, "run", time_out, "time_limit"),
     ],
 )
 @pytest.mark.parametrize("call", [3, 13])
@@ -222,8 +231,11 @@ def test_a_run_cut_short_keeps_its_last_complete_look(monkeypatch, module, name,
 
 
 def test_the_time_limit_covers_the_certificate(monkeypatch):
-    ticks = itertools.count()
-    monkeypatch.setattr(sampling_plan.Clock, "elapsed", property(lambda _: 100.0 * next(ticks)))
+    def an_hour_passes(result):
+        monkeypatch.setattr(time, "perf_counter", lambda now=time.perf_counter: now() + 3600)
+        return result
+
+    on_call(monkeypatch, replications, "run", 3, an_hour_passes)
     result = solve(newsvendor(), SMALL, certify=True, time_limit=1000)
     assert (result.status, result.certificate) == ("time_limit", None)
     assert "before the certificate" in result.message

@@ -21,22 +21,22 @@ from wbda_sto import (
     solve,
     value_of_information,
 )
-from wbda_sto.certification import optima
+from wbda_sto.certification import replications
 
 OPTIMUM = 90 + 91 / 3
 
 
 def test_a_replication_counts_with_its_proved_bound(monkeypatch):
-    run = optima.run
-    monkeypatch.setattr(optima, "run", lambda *args: dataclasses.replace(run(*args), bound=OPTIMUM - 5))
+    run = replications.run
+    monkeypatch.setattr(replications, "run", lambda *args: dataclasses.replace(run(*args), bound=OPTIMUM - 5))
     found = certify(machines(), [3])
     assert [found.lower, found.upper, found.gap] == pytest.approx([OPTIMUM - 5, OPTIMUM, 5], abs=1e-3)
 
 
 @pytest.mark.parametrize(("options", "expected"), [({"certify": True}, 0.05), ({"gap": 0.1}, 0.025)])
 def test_mip_gap_reaches_the_replications(monkeypatch, options, expected):
-    gaps, run = set(), optima.run
-    monkeypatch.setattr(optima, "run", lambda *args: gaps.add(args[2].mip_gap) or run(*args))
+    gaps, run = set(), replications.run
+    monkeypatch.setattr(replications, "run", lambda *args: gaps.add(args[2].mip_gap) or run(*args))
     found = solve(machines(), Sobol(64, seed=0), mip_gap=0.05, replications=3, **options).certificate
     assert gaps == {expected}
     assert found.lower <= OPTIMUM <= found.upper

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import wbda_sto as w
-from wbda_sto.evaluation.decision import row_violation
+from wbda_sto.evaluation.decision import price_of_violations
 from wbda_sto.report import display
 from wbda_sto.results.certificate import Estimate
 from wbda_sto.runtime.files import write_csv
@@ -144,7 +144,7 @@ def test_any_text_gets_stand_ins_and_loses_nothing_that_fits(text, encoding):
 
 def test_a_row_with_no_limit_is_never_violated():
     rows = {"A": [[1], [1], [1]], "b": [np.inf, -np.inf, 4], "first_rows": ["<=", ">=", "<="]}
-    assert row_violation(vendor(5, **rows), np.array([6.0])).tolist() == [0, 0, 2]
+    assert price_of_violations(vendor(5, **rows), np.array([6.0]), np.array([100, 10, -1])) == 2
 
 
 def test_a_decision_may_be_a_series_without_labels():

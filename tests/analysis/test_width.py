@@ -22,10 +22,13 @@ from wbda_sto import (
     save_result,
     solve,
 )
-from wbda_sto.certification import bounds, narrowing
-from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.certification import fixed_width
+from wbda_sto.certification.settings import GROWTH
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.costs import stream_costs
-from wbda_sto.evaluation.sampling_plan import Clock
+from wbda_sto.evaluation.sampling_plan import Sampling
+from wbda_sto.model.cvar import MeanCVaR
+from wbda_sto.model.point import Decision
 
 CASES = [
     (known.uniform_vendor, None, 1e-5),
@@ -75,29 +78,43 @@ def test_the_sample_is_about_as_large_as_the_variance_demands():
     assert found.bin_probabilities.sum() == pytest.approx(1)
 
 
+def narrowed(problem, rule, x, width):
+    def judge(tried):
+        return tried.costs.estimate(tried.plan)
+
+    samples = fixed_width.FixedWidth(
+        Prepared(problem), rule, Sampling(), Decision.of(problem, x), width, 1e-8, judge
+    )
+    assert samples.reach() == ""
+    return samples.tried, samples.evaluations
+
+
 @pytest.mark.parametrize(("rule", "width"), [(Sobol(16, seed=0), 1e-4), (MonteCarlo(16, seed=0), 4e-3)])
 @pytest.mark.parametrize("risky", [False, True])
 def test_samples_that_grow_keep_their_nodes_and_equal_fresh_ones(rule, width, risky):
     problem, x = known.uniform_vendor().problem, np.array([0.6])
     if risky:
         problem, x = problem.with_cvar(weight=0.2, level=0.5), np.array([0.6, 0.3])
-    rest = Resources(), 1e-8, Clock()
-    found = narrowing.narrow(narrowing.first_plan(problem, rule, None, 0.95), x, width, *rest)
-    assert found.evaluations == found.plan.nodes * len(found.plan.samples) > 16 * 16
-    grown, fresh = found.costs, stream_costs(problem, x, found.plan.samples, *rest)
+    found, evaluations = narrowed(problem, rule, x, width)
+    assert evaluations == found.plan.nodes * len(found.plan.samples) > 16 * 16
+    grown, fresh = (
+        found.costs,
+        stream_costs(Prepared(problem), Decision.of(problem, x), found.plan.samples, 1e-8),
+    )
     for name in ("objective", "cost", "infeasible"):
         assert getattr(grown, name) == pytest.approx(getattr(fresh, name), rel=1e-9), name
     # Added replications bring their own range, which is not pooled.
     assert (grown.span, grown.cost_span) == pytest.approx((fresh.span, fresh.cost_span), rel=1e-3)
     assert 0.999 <= grown.error / fresh.error < 1.1  # each part brings that of its own worst sample
     assert grown.distribution.weights.sum() == pytest.approx(len(found.plan.samples))
-    assert grown.distribution.cvar(0.9) == pytest.approx(fresh.distribution.cvar(0.9), rel=1e-5)
+    cvar = MeanCVaR(weight=1, level=0.9).of
+    assert cvar(grown.distribution) == pytest.approx(cvar(fresh.distribution), rel=1e-5)
 
 
 def test_latin_hypercubes_are_drawn_afresh():
-    first = narrowing.first_plan(known.uniform_vendor().problem, LatinHypercube(16, seed=0), None, 0.95)
-    found = narrowing.narrow(first, np.array([0.6]), 1e-4, Resources(), 1e-8, Clock())
-    assert found.evaluations > found.plan.nodes * len(found.plan.samples)
+    problem = known.uniform_vendor().problem
+    found, evaluations = narrowed(problem, LatinHypercube(16, seed=0), np.array([0.6]), 1e-4)
+    assert evaluations > found.plan.nodes * len(found.plan.samples)
 
 
 def test_most_nodes_only_try_x(tmp_path):
@@ -140,7 +157,7 @@ def test_integer_decisions():
 def test_a_width_out_of_reach_is_not_called_optimal(monkeypatch):
     problem = known.uniform_vendor().problem
     assert "rounding" in evaluate(problem, [0.6], width=1e-15).message
-    monkeypatch.setattr(narrowing, "MOST_NODES", 64)
+    monkeypatch.setattr(fixed_width, "GROWTH", dataclasses.replace(GROWTH, most_nodes=64))
     result = solve(problem, MonteCarlo(64, seed=0), width=1e-2)
     assert result.status == "iteration_limit"
     assert "Could not reach a width of 0.01:" in result.message
@@ -154,10 +171,10 @@ def test_a_width_below_rounding_is_given_up_at_once():
 
 
 def test_a_width_that_was_reached_is_not_said_to_be_missed(monkeypatch):
-    def gives_up_just_in_time(*arguments):
-        return dataclasses.replace(narrowing.narrow(*arguments), obstacle="the nodes ran out")
+    def gives_up_just_in_time(self, reach=fixed_width.FixedWidth.reach):
+        return reach(self) or "the nodes ran out"
 
-    monkeypatch.setattr(bounds, "narrow", gives_up_just_in_time)
+    monkeypatch.setattr(fixed_width.FixedWidth, "reach", gives_up_just_in_time)
     result = solve(known.uniform_vendor().problem, MonteCarlo(64, seed=0), width=1e-2)
     assert result.status == "optimal"
     assert "Could not" not in result.message
@@ -187,7 +204,7 @@ def test_an_interrupt_keeps_the_wider_bounds(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(narrowing, "stream_costs", interrupt)
+    monkeypatch.setattr(fixed_width, "stream_costs", interrupt)
     model = known.uniform_vendor()
     result = solve(model.problem, MonteCarlo(64, seed=0), width=1e-2)
     assert result.status == "interrupted"
@@ -217,7 +234,7 @@ def test_one_goal_at_a_time():
 
 
 def test_a_width_for_the_cost_of_x_alone_may_be_out_of_reach(monkeypatch):
-    monkeypatch.setattr(narrowing, "MOST_NODES", 64)
+    monkeypatch.setattr(fixed_width, "GROWTH", dataclasses.replace(GROWTH, most_nodes=64))
     result = solve(known.uniform_vendor().problem, MonteCarlo(64, seed=0), width=(0.5, 1e-4))
     assert result.status == "iteration_limit" and result.certificate.upper - result.certificate.lower < 0.5
     assert "Could not reach a width of 0.0001: the replications have reached 64 nodes." in result.message

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 from distributed import Worker
 
+from distributions.deadline import time_left
 from wbda_sto import ModelError
-from wbda_sto.engine.scenarios.backend import layout_of
 from wbda_sto.engine.scenarios.partition import Partition
 
 
@@ -55,25 +55,29 @@ def held():
     return shares + sum(thread.name.startswith("wbda-sto") for thread in threading.enumerate())
 
 
-def describe(problem, number, seconds, resources):
+def describe(prepared, number, seconds):
     time.sleep(seconds)
-    return number, os.getpid(), id(layout_of(problem)), problem, resources
+    return number, os.getpid(), id(prepared.layout), prepared.problem.name, prepared.resources
 
 
-def square(number, resources):
+def seconds_left(_):
+    return time_left()
+
+
+def square(_, number):
     if number < 0:
         raise ModelError(f"{number} is negative")
     return number**2
 
 
-def die_once(number, marker, resources):
+def die_once(_, number, marker):
     if number == 3 and not marker.exists():
         marker.touch()
         os._exit(1)
     return number
 
 
-def raise_unpicklable(resources):
+def raise_unpicklable(_):
     raise ValueError("with a lock", threading.Lock())
 
 

@@ -20,6 +20,7 @@ from wbda_sto import Gauss, LatinHypercube, MonteCarlo, Nodes, Problem, Random, 
 from wbda_sto.builtin import farmer, newsvendor
 from wbda_sto.engine.cluster.partitions import divide
 from wbda_sto.engine.dispatch import open_scenarios
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
 
 RULE = Sobol(256, seed=0)
@@ -84,8 +85,8 @@ def test_infeasibility_names_the_same_node(client):
 def test_each_worker_makes_its_own_nodes_and_results_merge_in_order(client):
     problem = farmer()
     with (
-        open_scenarios(problem, RULE, Resources(client=client)) as there,
-        open_scenarios(problem, RULE, Resources()) as here,
+        open_scenarios(Prepared(problem, Resources(client=client)), RULE) as there,
+        open_scenarios(Prepared(problem), RULE) as here,
     ):
         assert there.run(tasks.spans).items == [(0, 128), (128, 256)]
         assert there.run(tasks.nodes) == here.run(tasks.nodes)

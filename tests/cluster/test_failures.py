@@ -18,6 +18,7 @@ from scipy import stats
 
 from benchmarks import planning
 from benchmarks.cluster import Processes
+from distributions.deadline import OutOfTimeError, deadline
 from tests.cluster import tasks
 from tests.methods.test_inner_iterations import at_any_size
 from tests.oracle import solve_extensive
@@ -25,7 +26,9 @@ from wbda_sto import Exact, Gauss, ModelError, Nodes, Problem, Random, Sobol, so
 from wbda_sto.builtin import capacity, farmer
 from wbda_sto.engine.cluster import connect
 from wbda_sto.engine.dispatch import open_scenarios, parallel_map
-from wbda_sto.engine.scenarios.backend import Resources, ScenariosLostError, count_nodes
+from wbda_sto.engine.prepared import Prepared
+from wbda_sto.engine.scenarios.backend import Resources, count_nodes
+from wbda_sto.runtime.status import ScenariosLostError
 
 RULE = Sobol(256, seed=0)
 
@@ -69,7 +72,9 @@ def test_inner_iterations_are_replayed(client, processes, monkeypatch):
 
 def test_a_job_whose_worker_dies_runs_again(client, tmp_path):
     jobs = [(i, tmp_path / "died") for i in range(8)]
-    assert list(parallel_map(tasks.die_once, jobs, Resources(client=client))) == list(range(8))
+    assert list(parallel_map(tasks.die_once, Prepared(farmer(), Resources(client=client)), jobs)) == list(
+        range(8)
+    )
     assert (tmp_path / "died").exists()
 
 
@@ -90,7 +95,7 @@ def test_the_scheduler_is_killed_in_mid_solve(tmp_path):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGSTOP")
 def test_a_scheduler_that_hangs_ends_the_wait(client, processes):
-    with impatient(), open_scenarios(farmer(), RULE, Resources(client=client)) as scenarios:
+    with impatient(), open_scenarios(Prepared(farmer(), Resources(client=client)), RULE) as scenarios:
         scenarios.run(tasks.spans)
         processes.scheduler.send_signal(signal.SIGSTOP)
         try:
@@ -121,7 +126,7 @@ def test_a_worker_that_hangs_is_replaced_once_the_scheduler_drops_it(client, pro
 
 def test_lost_nodes_are_divided_and_replayed_in_order(threaded):
     client = threaded(3)
-    with open_scenarios(farmer(), Sobol(96, seed=0), Resources(client=client)) as scenarios:
+    with open_scenarios(Prepared(farmer(), Resources(client=client)), Sobol(96, seed=0)) as scenarios:
         nodes = scenarios.run(tasks.nodes)
         scenarios.run(tasks.grow, 1)
         with pytest.raises(ValueError, match="after the change"):
@@ -146,9 +151,9 @@ def test_work_that_loses_every_worker_is_given_up(threaded, monkeypatch):
     monkeypatch.setattr("wbda_sto.engine.cluster.session._POLL", 0.02)
     resources = Resources(client=threaded(1))
     with pytest.raises(ScenariosLostError, match="4 times on one job"):
-        list(parallel_map(tasks.hang_up, [()], resources))
+        list(parallel_map(tasks.hang_up, Prepared(farmer(), resources), [()]))
     with (
-        open_scenarios(farmer(), RULE, resources) as scenarios,
+        open_scenarios(Prepared(farmer(), resources), RULE) as scenarios,
         pytest.raises(ScenariosLostError, match="4 times in one pass"),
     ):
         scenarios.run(tasks.hang_up)
@@ -190,7 +195,7 @@ def test_a_rule_too_large_for_the_client_is_left_to_the_workers(threaded):
         rule.count(capacity().joint)
     assert count_nodes(capacity(), rule, resources) == 2**30
     with (
-        open_scenarios(capacity(), rule, resources) as scenarios,
+        open_scenarios(Prepared(capacity(), resources), rule) as scenarios,
         pytest.raises(ModelError, match="scenarios need at least"),
     ):
         scenarios.run(tasks.spans)
@@ -230,12 +235,10 @@ def test_a_client_with_little_memory(client, monkeypatch, rule):
 
 
 def test_a_wait_can_be_ended(threaded):
-    def give_up():
-        raise TimeoutError
-
     with (
-        open_scenarios(farmer(), RULE, Resources(client=threaded(0), on_wait=give_up)) as scenarios,
-        pytest.raises(TimeoutError),
+        open_scenarios(Prepared(farmer(), Resources(client=threaded(0))), RULE) as scenarios,
+        deadline(0),
+        pytest.raises(OutOfTimeError),
     ):
         scenarios.run(tasks.spans)
 

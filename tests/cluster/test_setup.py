@@ -11,6 +11,7 @@ from wbda_sto.builtin import farmer
 from wbda_sto.engine.cluster import connect, worker
 from wbda_sto.engine.cluster.identity import source_digest
 from wbda_sto.engine.dispatch import parallel_map
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
 
 RULE = Sobol(64, seed=0)
@@ -45,7 +46,7 @@ def test_a_scheduler_is_idle_only_after_the_solve(threaded):
 
 def test_jobs_keep_a_scheduler_awake(threaded):
     client = threaded(1)
-    squares = parallel_map(tasks.square, [(2,), (3,)], Resources(client=client))
+    squares = parallel_map(tasks.square, Prepared(farmer(), Resources(client=client)), [(2,), (3,)])
     assert next(squares) == 4
     outlast_an_idle_timeout(client.cluster.scheduler)
     assert list(squares) == [9]

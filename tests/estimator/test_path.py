@@ -18,6 +18,7 @@ from wbda_sto import (
     solve,
 )
 from wbda_sto.builtin import farmer, newsvendor
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.estimator import path_k_tilde
 from wbda_sto.methods.options import Options
@@ -94,15 +95,15 @@ def test_k_tilde_for_the_short_step():
     demand = Empirical([0.1, 0.2, 0.6, 0.9], [0.01, 0.39, 0.5, 0.1])
     problem = Problem(c=[0], x_bounds=(0, 1), W=[[1, -1]], T=[[1]], h=[demand], p=[3, 1])
     options = Options(method="short-step", tol=1e-4)
-    k_tilde = path_k_tilde(problem, Exact(), options, Resources())
+    k_tilde = path_k_tilde(Prepared(problem), Exact(), options)
     assert k_tilde == pytest.approx(2, rel=0.05)
     result = solve(problem, method="short-step", k_tilde=k_tilde, tol=1e-4)
     assert result.status == "optimal" and "did not restore" not in result.message
     assert np.allclose(result.x, 0.6, atol=1e-3)
     hurried = Options(method="short-step", time_limit=0)
-    assert path_k_tilde(problem, Exact(), hurried, Resources()) == pytest.approx(100)
+    assert path_k_tilde(Prepared(problem), Exact(), hurried) == pytest.approx(100)
     standard = Options(method="short-step", barrier="standard")
-    assert path_k_tilde(problem, Exact(), standard, Resources()) == 1
+    assert path_k_tilde(Prepared(problem), Exact(), standard) == 1
 
 
 def test_rare_outcomes_do_not_force_the_worst_case(smps):

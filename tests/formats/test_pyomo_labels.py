@@ -15,7 +15,7 @@ from scipy import stats
 from distributions import Empirical, ModelError, Random
 from tests.model.small import at_mean, make
 from wbda_sto import solve
-from wbda_sto.engine.scenarios.fixed_x import decide
+from wbda_sto.engine.fixed_x import decide
 from wbda_sto.formats.pyomo import from_pyomo
 
 pytestmark = pytest.mark.filterwarnings("error::distributions.ModelWarning")

@@ -17,8 +17,8 @@ from wbda_sto.engine.kernels.compiler import kernel
 from wbda_sto.engine.kernels.lanes import LANES
 from wbda_sto.engine.kernels.records import record
 from wbda_sto.engine.kernels.system import Elimination, Regularisation, Scratch
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios import passes
-from wbda_sto.engine.scenarios.backend import Resources
 
 
 def sparse_problem(seed, m, n, density):
@@ -37,7 +37,7 @@ def sparse_problem(seed, m, n, density):
 @given(st.integers(0, 999), st.integers(1, 70), st.integers(1, 40), st.sampled_from([0.02, 0.1, 0.9]))
 def test_hessian_sum_matches_dense_algebra(seed, m, n, density):
     problem, rule = sparse_problem(seed, m, n, density), MonteCarlo(5, seed=seed)
-    with open_scenarios(problem, rule, Resources(), presolve=False) as scenarios:
+    with open_scenarios(Prepared(problem, presolve=False), rule) as scenarios:
         layout, form = scenarios.layout, scenarios.layout.form
         totals = scenarios.run(
             passes.restart,
@@ -61,7 +61,7 @@ def test_a_factor_of_several_windows_solves_like_scipy(m):
     bands = sparse.diags_array([rng.uniform(-1, 1, m - k) for k in (1, 9)], offsets=[1, 9])
     W, T = sparse.hstack([bands + 3 * sparse.eye_array(m), sparse.eye_array(m)]), sparse.eye_array(m, 40)
     problem = Problem(c=np.ones(40), W=W, T=T, h=rng.normal(size=m), p=rng.random(2 * m))
-    with open_scenarios(problem, Exact(), Resources(), presolve=False) as scenarios:
+    with open_scenarios(Prepared(problem, presolve=False), Exact()) as scenarios:
         layout, form = scenarios.layout, scenarios.layout.form
         terms = Regularisation(primal=0.0, free=1.0, dual=0.0, relative=0.0)
         totals = scenarios.run(passes.restart, np.zeros(layout.border), layout.start(1.0, 1.0), terms)

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from tests.oracle import extensive_form, solve_quadratic
 from tests.quadratic_problems import quadratic_problem
 from wbda_sto import Empirical, Exact, Problem, solve
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.standard import form, noise
 from wbda_sto.model.violation import RecourseRows, first_stage_violation
 
@@ -32,7 +33,9 @@ def vendor(**more):
 def test_a_fault_in_the_set_up_is_caught(monkeypatch, more, options, fault, said):
     problem = vendor(**more)
     monkeypatch.setattr(
-        form, "without_noise", lambda p: noise.without_noise(p.replace(**fault) if p is problem else p)
+        form,
+        "without_noise",
+        lambda p: noise.without_noise(p.replace(**fault) if p is Prepared(problem).reformulated else p),
     )
     result = solve(problem, **options)
     assert result.status == "numerical_error" and said in result.message

@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from wbda_sto import Problem, Sobol
-from wbda_sto.engine.scenarios import fixed_x
+from wbda_sto.engine import fixed_x
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.rules.given import Given
 
@@ -33,7 +34,9 @@ def expected(demand, price):
 def test_costs_alone_are_those_that_come_with_solutions(threads):
     problem, rule, resources = shortage(), Sobol(20_000, seed=0), Resources(threads=threads)
     alone, full = (
-        fixed_x.solve_recourse(problem, np.ones(1), rule, (3, 19_000), resources, solutions=solutions)
+        fixed_x.solve_recourse(
+            Prepared(problem, resources), np.ones(1), rule, (3, 19_000), solutions=solutions
+        )
         for solutions in (False, True)
     )
     assert_array_equal(alone.cost, full.cost)
@@ -55,7 +58,7 @@ def test_only_the_nodes_that_failed_are_tried_again(monkeypatch):
     monkeypatch.setattr(fixed_x, "_solve_nodes", failing_at_first)
     demand, weights = np.linspace(0.1, 3.1, 24), np.arange(1, 25) / 300
     nodes = Given(np.column_stack([demand, np.ones(24)]), weights)
-    found = fixed_x.solve_recourse(shortage(), np.ones(1), nodes, (0, 24), Resources(), solutions=True)
+    found = fixed_x.solve_recourse(Prepared(shortage()), np.ones(1), nodes, (0, 24), solutions=True)
     assert sizes == [24, 2, 1, 1]  # all; the violation of two; the rays of one; that one again
     assert_allclose(found.cost, expected(demand, 1), atol=1e-6)
     assert_allclose(found.y[:-1, 0], np.maximum(demand[:-1] - 1, 0), atol=1e-5)

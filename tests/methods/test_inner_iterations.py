@@ -11,8 +11,8 @@ from tests.hard_problems import hard_problem
 from tests.oracle import solve_extensive, solve_quadratic
 from wbda_sto import Exact, solve
 from wbda_sto.engine.kernels.primal_dual import Correction, Step
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios import laggards, memory, passes
-from wbda_sto.engine.scenarios.backend import layout_of
 from wbda_sto.engine.scenarios.partition import Partition
 from wbda_sto.methods.primal_dual import inner
 from wbda_sto.methods.primal_dual.predictor_corrector import Strategy
@@ -75,7 +75,7 @@ def test_no_copy_is_made_beyond_the_memory_limit(singled_out, monkeypatch):
 
 def test_a_share_may_have_no_laggards():
     """As on a cluster, where the others have them all."""
-    layout = layout_of(planning.build("peak:12:20").problem())
+    layout = Prepared(planning.build("peak:12:20").problem()).layout
     share, u, terms = Partition(layout, Exact(), 0, 20), np.zeros(layout.border), Strategy().regularisation
     passes.restart(share, u, layout.start(1.0, 1.0), terms)
     passes.correct(share, terms, correction := Correction(u, 0.1, 1.5, 0.0))

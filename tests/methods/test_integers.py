@@ -4,6 +4,7 @@ import functools
 import itertools
 import os
 import signal
+import time
 
 import numpy as np
 import pytest
@@ -16,15 +17,14 @@ from tests.agreement import DEFINITE, definite_results
 from tests.integer_problems import integer_problem
 from tests.oracle import solve_extensive, solve_quadratic
 from wbda_sto import Empirical, Exact, ModelError, Problem, Random, evaluate, load_result, save_result, solve
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios import cuts
-from wbda_sto.engine.scenarios.backend import layout_of
 from wbda_sto.engine.scenarios.partition import Partition
-from wbda_sto.methods.monitor import Monitor
 
 
 def check(problem, result, optimum, gap=1e-4):
     """The plan is whole and costs what is said, and the optimum lies between it and the bound."""
-    sign, size, whole = -1 if problem.maximize else 1, max(0.1, abs(optimum)), problem.x_integer
+    sign, size, whole = -1 if problem.maximize else 1, max(0.1, abs(optimum)), list(problem.integers)
     assert result.status == "optimal" and result.mip_gap <= gap
     assert (result.x[whole] == np.round(result.x[whole])).all()
     assert sign * (result.bound - optimum) <= 1e-6 * max(1, size)
@@ -163,7 +163,7 @@ def test_planning_models(case):
 
 def test_cvar_and_maximising():
     problem = planning.build("facilities:5:16").problem().with_cvar(weight=0.6, level=0.8)
-    assert problem.x_integer.tolist() == [True] * 5 + [False]
+    assert problem.reformulated().x_integer.tolist() == [True] * 5 + [False]
     check(problem, solve(problem), solve_extensive(problem, Exact()).objective)
     assert not problem.relaxed().risk.neutral.integers
     profit = machines(c=[-30], p=[-7], maximize=True, offset=500)
@@ -183,7 +183,7 @@ def test_quadratic_costs():
 @pytest.mark.parametrize("tol", [0.5, 1e-2, 1e-8])
 def test_cuts_hold_at_any_tolerance(tol):
     problem, rng = planning.build("facilities:5:6").problem().relaxed(), np.random.default_rng(0)
-    layout, points = layout_of(problem), rng.choice([0, 0.3, 1.0], (6, 5))
+    layout, points = Prepared(problem).layout, rng.choice([0, 0.3, 1.0], (6, 5))
     share, form = Partition(layout, Exact(), 0, 6), layout.form
     free = problem.replace(c=0 * problem.c)
     costs = [solve_extensive(free.replace(x_lower=x, x_upper=x), Exact()).objective for x in points]
@@ -224,7 +224,7 @@ def test_ctrl_c_gives_the_best_plan(monkeypatch):
 
 
 def test_the_time_limit_gives_the_best_plan(monkeypatch):
-    expire = functools.partial(monkeypatch.setattr, Monitor, "time_left", 0.0)
+    expire = functools.partial(monkeypatch.setattr, time, "perf_counter", lambda: 1e18)
     assert stop_at_first_plan(monkeypatch, expire, time_limit=1e6).status == "time_limit"
 
 

@@ -14,7 +14,8 @@ from tests.hard_problems import hard_problem
 from tests.oracle import solve_extensive
 from wbda_sto import Empirical, Exact, Problem, Random, solve
 from wbda_sto.engine.dispatch import open_scenarios
-from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.engine.prepared import Prepared
+from wbda_sto.methods.first_stage import first_stage_of
 from wbda_sto.methods.monitor import Monitor
 from wbda_sto.methods.paper import newton
 from wbda_sto.methods.paper.barrier import PROXIMAL, REPAIR, AssumptionFailed, Barrier
@@ -45,8 +46,11 @@ def test_the_hessian_beyond_a_kink(lag, hessian):
     y ends at (μ / 2, 0.2). Newton's model takes s from (10 μ, 2) to (40 μ, 2), and the centre has (2, 5 μ).
     """
     problem = Problem(c=[0], x_bounds=(0, 2), W=[[1, -1]], T=[[1]], h=[Random(Empirical([1.0]))], p=[1, 1])
-    with open_scenarios(problem, Exact(), Resources(), presolve=False) as scenarios:
-        barrier = Barrier(scenarios, (1.0, 1.0), standard=False, proximal=PROXIMAL[0])
+    prepared = Prepared(problem, presolve=False)
+    with open_scenarios(prepared, Exact()) as scenarios:
+        barrier = Barrier(
+            first_stage_of(prepared), scenarios, (1.0, 1.0), standard=False, proximal=PROXIMAL[0]
+        )
         barrier.accuracy = replace(barrier.accuracy, tolerance=1e-4)
         layout, start = scenarios.layout, barrier.stage.start(1.0, 1.0)
         (per_x,), unit = layout.form.scale_x(np.ones(1)), layout.form.unit

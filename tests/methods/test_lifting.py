@@ -11,15 +11,15 @@ from benchmarks import planning
 from tests.integer_problems import switched_problem
 from tests.oracle import solve_extensive
 from wbda_sto import Empirical, Exact, Problem, solve
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios import cuts
-from wbda_sto.engine.scenarios.backend import layout_of
 from wbda_sto.engine.scenarios.partition import Partition
 from wbda_sto.engine.standard.switches import x_bounds
 
 
 def cut_values(problem, x, points, tol=1e-9):
     """The plain cut from x and the lifted one, at each of the points, as costs to be minimised."""
-    layout = layout_of(problem)
+    layout = Prepared(problem).layout
     form, share = layout.form, Partition(layout, Exact(), 0, problem.joint.outcomes)
     u, *places = (layout.B @ form.scale_x(np.array(point, dtype=float)) for point in (x, *points))
     with np.errstate(all="ignore"):
@@ -54,7 +54,7 @@ def test_surplus_that_pays_is_not_limited_by_the_demand():
 def lifted_by(seed):
     """How far lifting raised a cut. It may not rise above the cost at any whole x."""
     problem, rng = switched_problem(seed), np.random.default_rng(seed)
-    low, high = x_bounds(layout_of(problem).form)
+    low, high = x_bounds(Prepared(problem).layout.form)
     points = np.array(list(itertools.product(*zip(low, high, strict=True))))
     costs = np.array([recourse_cost(problem, point) for point in points])
     if (costs == -np.inf).any():

@@ -11,8 +11,8 @@ from wbda_sto import Exact, MonteCarlo, Problem, read_smps, solve
 from wbda_sto.engine.kernels import sweep
 from wbda_sto.engine.kernels.primal_dual import Correction, Step
 from wbda_sto.engine.kernels.system import Regularisation
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios import passes
-from wbda_sto.engine.scenarios.backend import layout_of
 from wbda_sto.engine.scenarios.partition import Partition
 from wbda_sto.methods.primal_dual import attempts
 
@@ -21,7 +21,7 @@ def test_only_y_moves_and_only_where_it_can_and_must():
     """The row is y₁ + y₂ = h, from y = s = 1. No y keeps it at h = -9, and at 2.001 it is near enough."""
     h, terms = [-9.0, 0.01, 2.001, 3.0], Regularisation(primal=0.0, free=1.0, dual=0.0, relative=0.0)
     problem = Problem(c=[1], T=[[1]], W=[[1, 1]], h=[Empirical(h)], p=[1, 1])
-    layout = layout_of(problem, presolve=False)
+    layout = Prepared(problem, presolve=False).layout
     scale = layout.form.second.column_scale[0]
     share, u = Partition(layout, Exact(), 0, 4), np.zeros(layout.border)
     passes.restart(share, u, layout.start(1 / scale, 1.0), terms)

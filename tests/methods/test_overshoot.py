@@ -8,8 +8,8 @@ from tests.oracle import solve_extensive
 from wbda_sto import Exact, Problem, solve
 from wbda_sto.engine.kernels.primal_dual import Correction, Step
 from wbda_sto.engine.kernels.system import Regularisation
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios import passes
-from wbda_sto.engine.scenarios.backend import layout_of
 from wbda_sto.engine.scenarios.partition import Partition
 from wbda_sto.methods.primal_dual import attempts
 
@@ -19,7 +19,7 @@ def test_the_partner_of_a_held_column_rebounds():
     n, terms = 300, Regularisation(primal=0.0, free=1.0, dual=0.0, relative=0.0)
     h = np.r_[-1.0, np.ones(n - 1)]
     problem = Problem(c=[1], T=np.ones((n, 1)), W=np.eye(n), h=h, p=np.ones(n))
-    layout = layout_of(problem, presolve=False)
+    layout = Prepared(problem, presolve=False).layout
     assert layout.form.h.fixed.tolist() == h.tolist()
     share, u = Partition(layout, Exact(), 0, 1), np.zeros(layout.border)
     passes.restart(share, u, layout.start(1.0, 1.0), terms)

@@ -2,7 +2,6 @@
 
 import itertools
 import logging
-import time
 
 import numpy as np
 import pytest
@@ -12,7 +11,8 @@ from tests.methods.models import close, two_plants
 from tests.oracle import solve_extensive
 from wbda_sto import Empirical, Exact, Problem, Random, solve
 from wbda_sto.engine.dispatch import open_scenarios
-from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.engine.prepared import Prepared
+from wbda_sto.methods.first_stage import first_stage_of
 from wbda_sto.methods.monitor import Monitor
 from wbda_sto.methods.options import Options
 from wbda_sto.methods.paper.path_following import centres
@@ -44,10 +44,10 @@ def extensive_centre(problem, mu, standard):
 @pytest.mark.parametrize("mu", [2.0, 0.05])
 def test_proposition_2_1(mu, barrier):
     problem, options = two_plants(), Options(method="long-step", mu0=mu, beta=1e-7, barrier=barrier)
-    with open_scenarios(problem, Exact(), Resources()) as scenarios:
+    with open_scenarios(Prepared(problem), Exact()) as scenarios:
         form = scenarios.layout.form
-        monitor = Monitor(form, tol=1e-7, max_iterations=200, started=time.perf_counter(), time_limit=None)
-        _, centre = next(centres(scenarios, options, monitor))
+        monitor = Monitor(form, tol=1e-7, max_iterations=200)
+        _, centre = next(centres(first_stage_of(Prepared(problem)), scenarios, options, monitor))
     assert close(form.user_x(centre.point.x), extensive_centre(problem, mu, barrier == "standard"))
 
 

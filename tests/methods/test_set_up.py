@@ -8,6 +8,7 @@ import pytest
 from scipy import sparse
 
 from benchmarks import planning
+from distributions.deadline import OutOfTimeError, deadline
 from wbda_sto import Empirical, ModelError, Problem, barrier_recourse, estimate_k_tilde, solve
 from wbda_sto.engine.kernels.records import Table
 from wbda_sto.runtime.limits import interruptibly, watching
@@ -107,10 +108,7 @@ def test_a_cancelled_factorisation_stops_short(monkeypatch, all_work_is_long):
 def test_compiled_work_is_cancelled_and_awaited():
     cancelled, ended = threading.Event(), []
 
-    def time_is_up():
-        raise TimeoutError
-
-    with watching(check_time=time_is_up), pytest.raises(TimeoutError):
+    with deadline(0), pytest.raises(OutOfTimeError):
         interruptibly(lambda: ended.append(cancelled.wait(60)), cancelled.set)
     assert ended == [True]
     with pytest.raises(ZeroDivisionError):

@@ -13,7 +13,7 @@ from tests.oracle import solve_extensive
 from tests.random_problems import random_problem
 from tests.shaped_problems import shaped_problem
 from wbda_sto import Empirical, Exact, Problem, barrier_recourse, estimate_k_tilde, evaluate, solve
-from wbda_sto.engine.scenarios.backend import layout_of
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.methods.first_stage import first_stage_of
 from wbda_sto.methods.linear_system import SparseMatrix
 
@@ -61,7 +61,9 @@ def test_forced_paths_under_the_long_step_method(monkeypatch):
 def test_no_term_reads_outside_its_section(monkeypatch):
     """Kernels check no index, and a NaN beyond an array would survive a coefficient of zero."""
     force(monkeypatch)
-    patterns = [section.pattern for seed in range(20) for section in layout_of(shaped_problem(seed)).sections]
+    patterns = [
+        section.pattern for seed in range(20) for section in Prepared(shaped_problem(seed)).layout.sections
+    ]
     assert any(pattern.m == 0 < pattern.n for pattern in patterns)
     for pattern in patterns:
         products, (m, n, border) = pattern.products, (pattern.m, pattern.n, pattern.border)
@@ -109,10 +111,10 @@ def test_the_papers_quantities_do_not_depend_on_the_path(monkeypatch, case):
 )
 def test_planning_models(case, kept, several_sections, sparse_first_stage):
     problem = planning.build(case, seed=1).problem().relaxed()
-    layout, expected = layout_of(problem), solve_extensive(problem, Exact()).objective
+    layout, expected = Prepared(problem).layout, solve_extensive(problem, Exact()).objective
     assert sum(section.pattern.kept for section in layout.sections) == kept
     assert (len(layout.sections) > 1) == several_sections
-    assert isinstance(first_stage_of(layout).matrix, SparseMatrix) == sparse_first_stage
+    assert isinstance(first_stage_of(Prepared(problem)).matrix, SparseMatrix) == sparse_first_stage
     one, two = (solve(problem, threads=threads) for threads in (1, 2))
     assert (one.status, one.objective) == ("optimal", approx(expected, rel=1e-6))
     assert (one.objective, one.x.tolist()) == (two.objective, two.x.tolist())
@@ -121,7 +123,7 @@ def test_planning_models(case, kept, several_sections, sparse_first_stage):
 
 
 def test_the_hessian_is_summed_by_its_pattern():
-    assert len(layout_of(planning.build("products:1500:2").problem()).hessian_row) == 1500
+    assert len(Prepared(planning.build("products:1500:2").problem()).layout.hessian_row) == 1500
 
 
 def test_a_row_of_t_that_sums_many_columns_makes_nothing_dense():
@@ -131,7 +133,7 @@ def test_a_row_of_t_that_sums_many_columns_makes_nothing_dense():
     problem = Problem(
         c=cost, x_bounds=(0, 1), T=np.ones((1, n)), W=[[1]], p=[9], h=[Empirical([50, 100])], second_rows=">="
     )
-    assert first_stage_of(layout_of(problem)).matrix.bytes < 1000 * n
+    assert first_stage_of(Prepared(problem)).matrix.bytes < 1000 * n
     assert solve(problem).objective == approx(cost[:100].sum(), rel=1e-6)
 
 
@@ -140,7 +142,7 @@ def test_few_large_scenarios_take_few_lanes(monkeypatch):
 
     monkeypatch.setattr(memory, "available_threads", lambda: 2)
     problem = planning.build("expansion:2200:3").problem()
-    assert [memory.lane_count(layout_of(problem), nodes) for nodes in (3, 64)] == [2, memory.LANES]
+    assert [memory.lane_count(Prepared(problem).layout, nodes) for nodes in (3, 64)] == [2, memory.LANES]
     few = solve(problem)
     monkeypatch.setattr(memory, "_LARGE", np.inf)
     assert (few.status, few.objective) == ("optimal", approx(solve(problem).objective, rel=1e-6))
@@ -156,5 +158,5 @@ def test_sections_whose_costs_cancel_are_evaluated_to_the_tolerance():
         p=np.append(prices, prices + 1),
         h=(np.ones(n), {0: demand}),
     )
-    assert len(layout_of(problem).sections) > 1
+    assert len(Prepared(problem).layout.sections) > 1
     assert evaluate(problem, [0.0], tol=1e-7).objective.mean == approx(500, abs=2e-7 * 1000)

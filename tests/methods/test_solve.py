@@ -11,8 +11,8 @@ from tests.methods.models import close, newsvendor, two_plants
 from tests.oracle import solve_extensive
 from wbda_sto import Empirical, Exact, ModelError, MonteCarlo, Problem, Random, Sobol, solve
 from wbda_sto.builtin import MODELS
-from wbda_sto.engine.scenarios.backend import Resources, layout_of
-from wbda_sto.engine.scenarios.fixed_x import solve_recourse
+from wbda_sto.engine.fixed_x import solve_recourse
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.pilot import recourse_start
 
 METHODS = ["primal-dual", "long-step"]
@@ -142,9 +142,9 @@ def alike_years():
 )
 def test_many_nodes_of_a_large_recourse_start_from_a_pilot(state, far):
     problem, rule = state(), MonteCarlo(2000, seed=0)
-    x, layout = solve(problem, Sobol(64, seed=0)).x, layout_of(problem)
-    assert recourse_start(layout, layout.B @ layout.form.scale_x(x), rule.n).far == far
-    found = solve_recourse(problem, x, rule, (0, 40), Resources())
+    x, layout = solve(problem, Sobol(64, seed=0)).x, Prepared(problem).layout
+    assert recourse_start(layout, layout.B @ layout.form.scale_x(x)).far == far
+    found = solve_recourse(Prepared(problem), x, rule, (0, 40))
     fixed = problem.replace(x_lower=x, x_upper=x, b=problem.A @ x)
     expected = solve_extensive(fixed, MonteCarlo(40, seed=0)).objective
     assert problem.c @ x + found.cost.mean() == pytest.approx(expected, rel=1e-7)

@@ -60,14 +60,17 @@ def test_cvar_of_the_newsvendor(sign):
     solution = solve_extensive(averse, Exact())
     assert solution.objective == pytest.approx(sign * 2.675, abs=1e-4)
     assert solution.x == pytest.approx([0.75, sign * 2.6], abs=5e-3)
-    assert averse.x_names[-1] == "value_at_risk"
+    assert averse.reformulated().x_names[-1] == "value_at_risk"
     assert (averse.risk.weight, averse.risk.level, averse.risk.neutral) == (1, 0.8, problem)
     assert optimum(problem.with_cvar(weight=0.5, level=0.8)) == pytest.approx(sign * 2.525, abs=1e-4)
 
 
 def test_added_names_never_clash():
     problem = newsvendor().replace(x_names=("value_at_risk",))
-    assert problem.with_cvar(weight=1, level=0.5).x_names == ("value_at_risk", "value_at_risk_")
+    assert problem.with_cvar(weight=1, level=0.5).reformulated().x_names == (
+        "value_at_risk",
+        "value_at_risk_",
+    )
 
 
 @pytest.mark.parametrize(

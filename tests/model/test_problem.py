@@ -177,7 +177,7 @@ def test_immutable_and_detached_from_its_arguments():
 def test_pickles():
     problem = make(h=[Random(stats.uniform(0, 2)).map(lambda v: v + 1), 5]).with_cvar(weight=0.5, level=0.9)
     copy = pickle.loads(cloudpickle.dumps(problem))
-    assert_allclose(at_mean(copy).h, [2, 5, 0], rtol=1e-4)
+    assert_allclose(at_mean(copy.reformulated()).h, [2, 5, 0], rtol=1e-4)
     assert copy.joint is copy.risk.neutral.joint
 
 

@@ -26,8 +26,10 @@ from wbda_sto import (
 from wbda_sto.adaptive import placed
 from wbda_sto.adaptive.importance import pilot
 from wbda_sto.builtin import farmer
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.methods.options import Options
+from wbda_sto.model.point import Decision
 from wbda_sto.rules.importance import Weighted
 from wbda_sto.rules.importance_density import Tails
 
@@ -35,7 +37,7 @@ HERE = Resources(threads=1)
 
 
 def place(problem, rule, x=None):
-    return placed(problem, rule, Options(), HERE, x)
+    return placed(Prepared(problem, HERE), rule, Options(), None if x is None else Decision.of(problem, x))
 
 
 def random_tails(seed, dimension):
@@ -94,7 +96,7 @@ def test_each_of_two_shortages_gets_a_tail_in_its_own_direction(sign):
 def test_the_pilots_gradients_are_those_of_the_cost():
     h, t, w, p, r = (Random(stats.lognorm(0.2)) for _ in range(5))
     problem = Problem(c=[1], T=[[t]], W=[[w]], h=[9 * h], p=[p], y_quadratic=[r], second_rows=">=")
-    tried, z = pilot.Pilot(problem, np.array([2.0]), HERE), np.array([[0.3, -1, 0.5, 2, 1]])
+    tried, z = pilot.Pilot(Prepared(problem, HERE), np.array([2.0])), np.array([[0.3, -1, 0.5, 2, 1]])
 
     def cost(z):
         h, t, w, p, r = np.exp(0.2 * z).T

@@ -11,8 +11,8 @@ from scipy.optimize import linprog
 from tests.oracle import solve_extensive
 from tests.shaped_problems import shaped_problem
 from wbda_sto import Empirical, Exact, Gauss, Nodes, Problem, barrier_recourse, estimate_k_tilde, solve
-from wbda_sto.engine.scenarios.backend import Resources, layout_of
-from wbda_sto.engine.scenarios.fixed_x import solve_recourse
+from wbda_sto.engine.fixed_x import solve_recourse
+from wbda_sto.engine.prepared import Prepared
 
 
 def dual_value(sign, duals, senses, limits, reduced, lower, upper):
@@ -34,7 +34,7 @@ def check_duals(seed):
 
     # In each outcome, y is feasible and the duals prove it optimal.
     sample = Exact().generate(problem.joint)
-    found = solve_recourse(problem, result.x, Exact(), (0, len(sample.weights)), Resources(), solutions=True)
+    found = solve_recourse(Prepared(problem), result.x, Exact(), (0, len(sample.weights)), solutions=True)
     for values, y, z, cost in zip(sample.values, found.y, found.duals, found.cost, strict=True):
         data, senses = problem.realise(values), problem.second_rows
         limits = data.h - data.T @ result.x
@@ -110,7 +110,7 @@ def with_row(T, W, sense, limit, **changes):
     ],
 )
 def test_each_reduction(problem, rows, columns):
-    second = layout_of(problem).form.second
+    second = Prepared(problem).layout.form.second
     assert (len(second.rows), np.count_nonzero(~second.pinned[:2])) == (rows, columns)
     result, oracle = solve(problem), solve_extensive(problem, Exact())
     assert (result.status, result.objective) == ("optimal", approx(oracle.objective, rel=1e-6))
@@ -128,7 +128,7 @@ def test_parallel_rows_become_one_equation_and_the_right_one_gets_the_dual():
     for cost, duals in (([1, 2], [0, -0.5, 0]), ([-1, 2], [-1, 0, 0])):
         A, b = [[1, 1], [-2, -2], [3, 3]], [5, -10, 20]
         problem = shop(c=cost, A=A, b=b, first_rows="<=", T=[[0, 0]])
-        assert len(layout_of(problem).form.first.rows) == 1
+        assert len(Prepared(problem).layout.form.first.rows) == 1
         assert solve(problem).duals == approx(duals, abs=1e-6)
         assert linprog(cost, A, b).fun == approx(np.dot(duals, b))
 
@@ -151,7 +151,7 @@ def test_the_barrier_and_k_tilde_are_those_of_the_rows_as_stated():
     problem = Problem(
         c=[0], T=[[-2], [0]], W=[[1], [1]], h=[0, 10], p=[1], second_rows=["==", "<="], y_bounds=(0, 4)
     )
-    assert len(layout_of(problem).form.second.rows) == 1
+    assert len(Prepared(problem).layout.form.second.rows) == 1
     found = barrier_recourse(problem, [1.0], 0.5)
     assert found.value == approx(2 - 0.5 * np.log(2 * 2 * 8))
     assert found.hessian[0, 0] == approx(0.5 * 4 * (1 / 4 + 1 / 4 + 1 / 64))

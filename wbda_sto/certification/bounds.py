@@ -1,235 +1,167 @@
-"""`certify`: the bounds of Mak, Morton and Wood on the true optimum and on the gap of a decision.
+"""What sampled and deterministic bounds share: their findings, their interface and their growth."""
 
-When minimising, a sampled optimum is too low on average, and any x costs at least the optimum. On the same
-nodes the two move together, so their difference bounds the gap far more tightly than the bounds' distance.
-"""
-
-import dataclasses
-import functools
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from distributions import ModelError
-from distributions.inputs import positive_number
-from wbda_sto.certification import certain
-from wbda_sto.certification.narrowing import narrow, too_wide
-from wbda_sto.certification.optima import Optima, Solver, solve_sample, solve_samples
-from wbda_sto.certification.weighting import weighted
-from wbda_sto.engine.dispatch import keeps_cluster_awake
-from wbda_sto.engine.scenarios.backend import Resources
-from wbda_sto.evaluation.costs import Costs, sense, stream_costs, with_value_at_risk
-from wbda_sto.evaluation.decision import read_decision, row_violation
-from wbda_sto.evaluation.intervals import around, missable, signed
-from wbda_sto.evaluation.sampling_plan import Clock, SamplingPlan, Stream, certifying_rule, nothing_random
+from wbda_sto.engine.prepared import Prepared
+from wbda_sto.evaluation.intervals import signed
+from wbda_sto.evaluation.sampling_plan import Sampling
+from wbda_sto.methods.driver import run
+from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
+from wbda_sto.model.point import Decision
 from wbda_sto.results.certificate import Certificate, Estimate
 from wbda_sto.results.result import Result
 from wbda_sto.rules import Rule
-from wbda_sto.rules.cells import Cells
+from wbda_sto.runtime.status import Finished, Status
 
-# A good x is optimal in many replications, whatever their nodes. Two that differ show the spread of its gap.
-_ALIKE = 0.85
-_WITHIN = 0.999  # leaves room for the rounding of the bounds
+Found = TypeVar("Found", covariant=True)
+Solve = Callable[[Prepared, Rule, Options], Result]
 
 
-@keeps_cluster_awake
-def certify(
-    problem: Problem,
-    x: Any,
-    rule: Rule | None = None,
-    *,
-    replications: int | None = None,
-    confidence: float = 0.95,
-    tol: float = 1e-7,
-    evaluation_rule: Rule | None = None,
-    evaluation_replications: int | None = None,
-    threads: int | None = None,
-    client: Any = None,
-) -> Certificate:
-    """Confidence bounds on the true optimum, and on how much `x` loses against it.
+@dataclass(frozen=True, kw_only=True)
+class CostBounds:
+    """What a `Certificate` says, while it is still signed so that less is better."""
 
-    `x` is an array, a mapping from names to values, a `Result`, or the path of a saved one. The problem is
-    solved to `tol` on `replications` (by default 10) fresh randomisations of `rule`, which may be the rule
-    that chose `x`. `Exact()` leaves no sampling error, and Sobol points stand in for other deterministic
-    rules. Where a pilot finds that rare outcomes carry the cost, half of each sample goes to them, with
-    weights. The bounds are for the stated law, not for the world that any data behind it came from.
+    optimum: Estimate  # its low end bounds the optimum
+    cost: Estimate  # of x, whose high end does
+    gap: float
+    gap_estimate: float
+    confidence: float
+    exact: bool
+    remarks: list[str]
+    rule: Rule
+    replications: int
+    scenarios: int
+    evaluations: int
+    time: float
 
-    Trying `x` is cheaper than solving, so the bound that comes from its cost can have a larger sample:
-    `evaluation_replications` randomisations of `evaluation_rule`.
-    """
-    clock, resources = Clock(), Resources(threads=threads, client=client)
-    if isinstance(rule, Cells):
-        sampled = functools.partial(
-            certify,
-            problem,
-            x,
-            replications=replications,
-            confidence=confidence,
-            tol=tol,
-            evaluation_rule=evaluation_rule,
-            evaluation_replications=evaluation_replications,
-            threads=threads,
-            client=client,
+    @property
+    def crossed(self) -> bool:
+        """Independent estimates can cross, and then one of them is wrong."""
+        return self.optimum.lower > self.cost.upper
+
+    @property
+    def limits(self) -> Estimate:
+        """Of the optimum. Estimates that cross are both kept within them."""
+        low, high = (self.cost, self.optimum) if self.crossed else (self.optimum, self.cost)
+        return Estimate(mean=np.nan, lower=low.lower, upper=high.upper)
+
+    @property
+    def width(self) -> float:
+        return self.limits.upper - self.limits.lower
+
+    @property
+    def may_be_zero(self) -> bool:
+        return self.limits.lower <= 0 <= self.limits.upper and self.width < np.inf
+
+    @property
+    def relative_gap(self) -> float:
+        least = max(0.0, self.limits.lower, -self.limits.upper)
+        return self.gap / least if 0 < least < np.inf else np.inf
+
+    @property
+    def message(self) -> str:
+        crossing = ["The two estimates cross: use more nodes."] if self.crossed else []
+        return " ".join(dict.fromkeys(self.remarks + crossing))
+
+    def certificate(self, problem: Problem) -> Certificate:
+        """In the user's sign."""
+        limits, optimum, cost = (
+            signed(each, problem.sign) for each in (self.limits, self.optimum, self.cost)
         )
-        return certain.certify(problem, x, rule, tol, resources, sampled, evaluation_rule)
-    plan = SamplingPlan.draw(problem, certifying_rule(problem, rule), Stream.BOUNDS, replications, confidence)
-    separate = None
-    if evaluation_rule is not None:
-        rule, stream = certifying_rule(problem, evaluation_rule), Stream.SEPARATE_EVALUATION
-        separate = SamplingPlan.draw(problem, rule, stream, evaluation_replications, confidence)
-    elif evaluation_replications is not None:
-        raise ModelError("evaluation_replications counts the samples of evaluation_rule, which was not given")
-    tol = positive_number(tol, "tol", 1.0)
-    given = read_decision(problem, x)
-    plan, separate = (
-        weighted(plan, given, resources, clock),
-        separate and weighted(separate, given, resources, clock),
-    )
-    point = with_value_at_risk(problem, given, plan.rule, resources, tol)
-    return bound(plan, point, resources, tol, clock, separate=separate, mip_gap=certain.settings(tol).mip_gap)
+        return Certificate(
+            lower=limits.lower,
+            upper=limits.upper,
+            gap=self.gap,
+            relative_gap=self.relative_gap,
+            confidence=self.confidence,
+            lower_estimate=cost if problem.maximize else optimum,
+            upper_estimate=optimum if problem.maximize else cost,
+            gap_estimate=self.gap_estimate,
+            exact=self.exact,
+            maximize=problem.maximize,
+            message=self.message,
+            rule=self.rule.describe(),
+            replications=self.replications,
+            scenarios=self.scenarios,
+            evaluations=self.evaluations,
+            time=self.time,
+        )
 
 
-def paired(
-    plan: SamplingPlan,
-    x: np.ndarray,
-    resources: Resources,
-    tol: float,
-    clock: Clock,
-    solver: Solver = solve_sample,
-    mip_gap: float | None = None,
-) -> tuple[Optima, Costs]:
-    """The optimum of each sample, and the cost of `x` on the same nodes."""
-    optima = solve_samples(plan, resources, tol, clock, solver, mip_gap)
-    return optima, _costs(plan, x, optima, resources, tol, clock)
+class Growing(Protocol[Found]):
+    """Nodes that can grow, and what they show. Either method raises `Finished` where no growth would help."""
+
+    def first(self) -> Found: ...
+
+    def grown(self, shortfall: float) -> Found:
+        """After a growth that suits the factor by which the last finding missed its goal."""
 
 
-def _costs(
-    plan: SamplingPlan, x: np.ndarray, optima: Optima, resources: Resources, tol: float, clock: Clock
-) -> Costs:
-    costs = stream_costs(plan.problem, x, plan.samples, resources, tol, clock)
-    # An x that is feasible only to a tolerance can beat the optimum by the price of its violations.
-    bought = float(optima.prices @ row_violation(plan.problem, x))
-    return dataclasses.replace(costs, error=costs.error + bought)
+def grow_until(nodes: Growing[Found], shortfall: Callable[[Found], float]) -> Found:
+    """The first finding whose shortfall is at most 1."""
+    found = nodes.first()
+    while not (factor := shortfall(found)) <= 1:
+        try:
+            found = nodes.grown(factor)
+        except ModelError as error:  # such as nodes that have outgrown the memory
+            raise Finished(Status.ITERATION_LIMIT, f"{error}.") from None
+    return found
 
 
-def _between_nodes(plan: SamplingPlan, span: float) -> float:
-    """The loss that can hide between neighbouring nodes.
+@dataclass(eq=False)
+class Bounds(ABC):
+    """One way to bound the optimum, which can grow. `solve` is what chooses x.
 
-    A sampled objective may be flat from one kink to the next, 1/n of the way across the law. An x that near
-    the optimum is optimal in most samples, though it loses a step of 1/n times a slope of 1/n.
+    `result` is the solve to report if the work ends now, and `found` its bounds, once it has any.
     """
-    if not plan.rule.randomised:
-        return 0.0
-    return missable(len(plan.samples), plan.confidence) * span / plan.nodes**2
 
+    prepared: Prepared
+    rule: Rule
+    options: Options
+    sampling: Sampling
+    solve: Solve = run
+    result: Result | None = None
+    found: CostBounds | None = None
 
-def bound(
-    plan: SamplingPlan,
-    x: np.ndarray,
-    resources: Resources,
-    tol: float,
-    clock: Clock,
-    *,
-    separate: SamplingPlan | None = None,
-    solver: Solver = solve_sample,
-    mip_gap: float | None = None,
-) -> Certificate:
-    """The certificate of `x`, which must be independent of the plan's samples."""
-    problem, sign = plan.problem, sense(plan.problem)
-    optima, costs = paired(plan, x, resources, tol, clock, solver, mip_gap)
-    relaxed, attained = plan.estimate(optima.values, optima.error, costs.span), costs.estimate(plan)
-    # A cost that grows without limit does so for x and for the optimum alike.
-    common = dataclasses.replace(plan, beyond=0.0)
-    gap = common.estimate(costs.objective - optima.values, optima.error + costs.error, costs.span, _ALIKE)
-    remarks = nothing_random(problem) + optima.remarks + costs.remarks(plan)
-    if separate is not None and attained.mean != np.inf:
-        more = _costs(separate, x, optima, resources, tol, clock)
-        attained, remarks = more.estimate(separate), remarks + more.remarks(separate)
-    else:
-        separate = None
-    if attained.mean == np.inf:
-        gap = attained
-    lower, upper = [signed(estimate, sign) for estimate in (relaxed, attained)][:: int(sign)]
-    # Independent estimates can cross, and then one of them is wrong: keep both within the bounds.
-    crossed = lower.lower > upper.upper
-    low, high = (upper.lower, lower.upper) if crossed else (lower.lower, upper.upper)
-    loss = max(0.0, gap.upper) + _between_nodes(plan, costs.span)
-    return Certificate(
-        lower=low,
-        upper=high,
-        gap=loss,
-        relative_gap=_relative(loss, low, high),
-        confidence=plan.confidence,
-        lower_estimate=lower,
-        upper_estimate=upper,
-        gap_estimate=float(np.maximum(0.0, gap.mean)),
-        exact=plan.rule.exact and (separate or plan).rule.exact,
-        maximize=problem.maximize,
-        message=" ".join(dict.fromkeys(remarks + ["The two estimates cross: use more nodes."] * crossed)),
-        rule=plan.rule.describe(),
-        replications=len(plan.samples),
-        scenarios=plan.nodes,
-        evaluations=sum(part.nodes * len(part.samples) for part in (plan, separate) if part),
-        time=clock.elapsed,
-    )
+    @abstractmethod
+    def choose(self) -> Result:
+        """Solve on the rule's own nodes. Raises `Finished` unless that is optimal."""
 
+    @abstractmethod
+    def of_result(self, result: Result) -> CostBounds:
+        """The bounds of what `choose` gave."""
 
-def taken_by_gap(found: Certificate) -> float:
-    """How much of a width the gap takes: between the bounds, or in the interval of the mean optimum."""
-    return max(found.gap, 2 * (found.gap - found.gap_estimate)) if np.isfinite(found.gap) else np.inf
+    @abstractmethod
+    def of_decision(self, decision: Decision, cost_rule: Rule | None, cost_count: int | None) -> CostBounds:
+        """The bounds of the user's decision, whose cost may have a rule and a count of samples of its own."""
 
+    @abstractmethod
+    def first(self) -> CostBounds:
+        """Choose x and bound it, for a goal."""
 
-def narrowed(
-    found: Certificate,
-    plan: SamplingPlan,
-    solved: Result,
-    widths: tuple[float, float],
-    resources: Resources,
-    tol: float,
-    clock: Clock,
-) -> Certificate:
-    """The certificate of `solved`, within these `widths`: of its bounds, and of the cost of x.
+    @abstractmethod
+    def grown(self, shortfall: float) -> CostBounds:
+        """The same on more nodes."""
 
-    The optimum lies within the gap below the cost of x. So samples that only try x narrow both bounds, as far
-    as `taken_by_gap` leaves room.
-    """
-    problem, sign = plan.problem, sense(plan.problem)
-    bought = float(abs(np.nan_to_num(solved.duals)) @ row_violation(problem, solved.x))
+    @property
+    @abstractmethod
+    def extent(self) -> str:
+        """How far the growth has gone, as in "in round 3"."""
 
-    def judge(costs: Costs, sampled: SamplingPlan) -> Estimate:
-        return dataclasses.replace(costs, error=costs.error + bought).estimate(sampled)
+    @abstractmethod
+    def cut_short(self) -> str:
+        """Settle `result` and `found` after a stop. Returns what a sentence on its cause goes on to say."""
 
-    width, own = widths
-    tried = narrow(
-        plan, solved.x, _WITHIN * min(own, width - taken_by_gap(found)), resources, tol, clock, judge
-    )
-    attained = judge(tried.costs, tried.plan)
-    if not np.isfinite(attained.upper):  # the larger sample has met outcomes that x cannot serve
-        relaxed, loss = signed((found.lower_estimate, found.upper_estimate)[problem.maximize], sign), np.inf
-    else:
-        mean, loss = attained.mean - found.gap_estimate, found.gap
-        relaxed = around(mean, mean - (attained.lower - loss))
-    lower, upper = [signed(estimate, sign) for estimate in (relaxed, attained)][:: int(sign)]
-    remarks = [remark for remark in tried.costs.remarks(tried.plan) if remark not in found.message]
-    if upper.upper - lower.lower > width:  # the gap may have taken less than was left for it
-        remarks += too_wide(width, tried.obstacle)
-    elif 2 * attained.half_width > own:
-        remarks += too_wide(own, tried.obstacle)
-    return dataclasses.replace(
-        found,
-        lower=lower.lower,
-        upper=upper.upper,
-        gap=loss,
-        relative_gap=_relative(loss, lower.lower, upper.upper),
-        lower_estimate=lower,
-        upper_estimate=upper,
-        message=" ".join([found.message, *remarks]).strip(),
-        evaluations=found.evaluations + tried.evaluations,
-        time=found.time + clock.elapsed,
-    )
-
-
-def _relative(loss: float, lower: float, upper: float) -> float:
-    least = max(0.0, lower, -upper)
-    return loss / least if 0 < least < np.inf else np.inf
+    def _optimal(self, rule: Rule) -> Result:
+        result = self.solve(self.prepared, rule, self.options)
+        if result.status != Status.OPTIMAL:
+            self.result, self.found = result, None
+            raise Finished(result.status, result.message)
+        return result

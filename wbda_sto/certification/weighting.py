@@ -10,13 +10,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from wbda_sto.adaptive.importance import MOST_PILOT, learn, pilot_size
-from wbda_sto.engine.scenarios.backend import Resources
-from wbda_sto.evaluation.sampling_plan import Clock, SamplingPlan
-from wbda_sto.model import Problem
+from wbda_sto.engine.prepared import Prepared
+from wbda_sto.evaluation.sampling_plan import SamplingPlan
 from wbda_sto.rules import RandomisedRule
 from wbda_sto.rules.importance import Weighted
 from wbda_sto.rules.importance_density import Tails
-from wbda_sto.runtime.limits import watching
 
 _LEAST_PILOT = 512
 _LEAST_NODES = 16  # fewer cannot be shared between the law and its tails
@@ -28,31 +26,28 @@ _NO_MEAN = "The cost grows so fast in rare outcomes that its mean seems to be in
 
 
 def weighted(
-    plan: SamplingPlan,
-    x: np.ndarray,
-    resources: Resources,
-    clock: Clock,
-    others: Sequence[tuple[Problem, np.ndarray]] = (),
+    plan: SamplingPlan, x: np.ndarray, others: Sequence[tuple[Prepared, np.ndarray]] = ()
 ) -> SamplingPlan:
     """The plan for the cost of `x`, and of any `others` on the same nodes. One pilot serves all samples."""
     rule, count = plan.rule, len(plan.samples)
     if not isinstance(rule, RandomisedRule):
         return plan
-    targets = [(plan.problem, x), *others]
+    targets = [(plan.prepared, x), *others]
     if rule.adaptive:  # its n counts the pilot, which the replications share
         budget = pilot_size(count * rule.n // len(targets))
         share = -(-budget * len(targets) // count)
     else:
         budget, share = min(max(2 * rule.n, _LEAST_PILOT), MOST_PILOT) * (rule.n >= _LEAST_NODES), 0
-    with watching(check_time=clock.check):
-        found = [
-            learn(*target, rule, budget, resources, targets[:i] + targets[i + 1 :])
-            for i, target in enumerate(targets)
-            if budget
-        ]
+    found = [
+        learn(*target, rule, budget, targets[:i] + targets[i + 1 :])
+        for i, target in enumerate(targets)
+        if budget
+    ]
     parts = [each.tails for each in found if each.tails is not None]
     beyond = sum(each.beyond for each in found)
-    caveats = [_FAR_INFEASIBLE] * any(each.infeasible for each in found[:1]) + [_NO_MEAN] * (beyond == np.inf)
+    caveats = [_FAR_INFEASIBLE] if found and found[0].infeasible else []
+    if beyond == np.inf:
+        caveats.append(_NO_MEAN)
     plan = dataclasses.replace(plan, caveat=" ".join(caveats), beyond=beyond)
     if not parts and not rule.adaptive:
         return plan

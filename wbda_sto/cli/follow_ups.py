@@ -6,13 +6,13 @@ from typing import Any
 
 from distributions import ModelError
 from distributions.inputs import positive_number, whole_number
-from wbda_sto.certification.bounds import certify
+from wbda_sto.certification.certify import certify
 from wbda_sto.cli.progress import progress
 from wbda_sto.cli.report import Report
 from wbda_sto.cli.terminal import say
-from wbda_sto.engine.scenarios.backend import ScenariosLostError
 from wbda_sto.model import Problem
 from wbda_sto.rules import Rule
+from wbda_sto.runtime.status import ScenariosLostError
 from wbda_sto.studies.bootstrap import bootstrap, check_data
 from wbda_sto.studies.bootstrap.procedure import count_resamples
 from wbda_sto.studies.information import value_of_information

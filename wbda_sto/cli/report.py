@@ -10,6 +10,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from wbda_sto.cli.terminal import shown
+from wbda_sto.runtime.status import Status
 
 Facts = Mapping[str, str]
 Rows = tuple[Sequence[str], Sequence[Sequence[str]]]  # a header, and the rows under it
@@ -41,7 +42,7 @@ def lay_out(parts: Sequence[Part]) -> Iterator[RenderableType]:
 def _facts(facts: Facts, labels: int) -> Table:
     grid = Table.grid(Column(style="bold", min_width=labels), Column(overflow="fold"), padding=(0, 2))
     for key, value in facts.items():
-        style = "" if key != "status" else "green" if value == "optimal" else "red"
+        style = "" if key != "status" else "green" if value == Status.OPTIMAL else "red"
         grid.add_row(Text(shown(key)), Text(shown(value), style))
     return grid
 

@@ -15,11 +15,11 @@ from wbda_sto.cli.scenario_models import ScenarioOptions
 from wbda_sto.cli.tables import load_table, with_table
 from wbda_sto.cli.terminal import answer, output_reserved, past_reservation, plain_messages, rendered, say
 from wbda_sto.engine.kernels.compiler import CompilerDisabledError
-from wbda_sto.engine.scenarios.backend import ScenariosLostError
 from wbda_sto.formats.json_values import as_json, json_text
 from wbda_sto.rules import Exact
 from wbda_sto.runtime.extras import MissingExtraError
 from wbda_sto.runtime.files import descriptor_of
+from wbda_sto.runtime.status import ScenariosLostError
 
 SUCCESS, OTHER_STATUS, BAD_INPUT = 0, 1, 2
 

@@ -2,13 +2,13 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Any, TypeVar
 
-from wbda_sto.engine.scenarios.backend import Arguments, Resources, Scenarios, count_nodes, layout_of
+from wbda_sto.engine.prepared import Prepared
+from wbda_sto.engine.scenarios.backend import Arguments, Resources, Scenarios
 from wbda_sto.engine.scenarios.partition import Partition
 from wbda_sto.engine.scenarios.threads import single_threaded_blas
-from wbda_sto.model import Problem
 from wbda_sto.rules import Rule
 from wbda_sto.runtime.limits import checkpoint, watching
 
@@ -31,13 +31,12 @@ def keeps_cluster_awake(function: Callable[Arguments, Value]) -> Callable[Argume
 
 
 @contextlib.contextmanager
-def open_scenarios(
-    problem: Problem, rule: Rule, resources: Resources, *, presolve: bool = True
-) -> Iterator[Scenarios]:
+def open_scenarios(prepared: Prepared, rule: Rule) -> Iterator[Scenarios]:
     """Generate the nodes where they will be worked on, and release them afterwards."""
-    count = count_nodes(problem, rule, resources)  # first, for a grid is then shipped with the problem
+    resources = prepared.resources
+    count = prepared.count(rule)  # first, for a grid is then shipped with the problem
     with single_threaded_blas(), watching(memory_limit=resources.memory_limit):
-        layout = layout_of(problem, presolve=presolve)
+        layout = prepared.layout
         checkpoint("drawing the nodes")
         scenarios: Scenarios
         if resources.client is None:
@@ -53,16 +52,16 @@ def open_scenarios(
 
 
 def parallel_map(
-    function: Callable[..., Value], jobs: Iterable[tuple[Any, ...]], resources: Resources
-) -> Iterator[Value]:
-    """function(*job, resources) for each job, in order. The jobs are independent, and keep no state.
+    function: Callable[..., Value], prepared: Prepared, jobs: Iterable[tuple[Any, ...]]
+) -> Generator[Value, None, None]:
+    """function(prepared, *job) for each job, in order. The jobs are independent, and keep no state.
 
     On a cluster each gets its worker's own resources, a few jobs are drawn ahead, and one may run twice.
     """
-    if resources.client is None:
-        yield from (function(*job, resources) for job in jobs)
+    if prepared.resources.client is None:
+        yield from (function(prepared, *job) for job in jobs)
     else:
         from wbda_sto.engine.cluster.jobs import Jobs
 
-        with contextlib.closing(Jobs(resources)) as workers:
+        with contextlib.closing(Jobs(prepared)) as workers:
             yield from workers.map(function, jobs)

@@ -7,12 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 from distributions import ModelError
-from distributions.deadline import OutOfTimeError, check_deadline
+from distributions.deadline import OutOfTimeError
 from distributions.inputs import positive_number
 from wbda_sto.adaptive import placed
 from wbda_sto.engine.dispatch import keeps_cluster_awake, open_scenarios, parallel_map
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios import passes
-from wbda_sto.engine.scenarios.backend import Resources, Scenarios, chosen_rule
+from wbda_sto.engine.scenarios.backend import Resources, Scenarios
 from wbda_sto.estimator import sampling
 from wbda_sto.estimator.centres import first_nodes_fail
 from wbda_sto.estimator.layers import in_layers
@@ -25,10 +26,11 @@ from wbda_sto.estimator.search import Curvatures, Fit, NoCentreError
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.model.parsing.integers import refuse_integers
-from wbda_sto.model.point import read_x
+from wbda_sto.model.point import Decision, read_x
 from wbda_sto.results.result import Result
 from wbda_sto.rules import Exact, Rule
 from wbda_sto.runtime.limits import watching
+from wbda_sto.runtime.status import Status
 
 _FINE_GAMMA = 0.5  # K̃ can peak between the points of a coarser path
 _MOST_LISTED, _MOST_ENTRIES = 1 << 16, 1 << 25  # outcomes, and those times the size of the second stage
@@ -54,9 +56,10 @@ def estimate_k_tilde(
     its own nodes, in the layers around the kinks.
     """
     chooses = rule is None
-    rule = _own_rule(problem) if rule is None else chosen_rule(problem, rule)
-    refuse_integers(problem, "K̃")
     resources = Resources(threads=threads, memory_limit=memory_limit, client=client)
+    prepared = Prepared(problem, resources, presolve=False)
+    rule = _own_rule(prepared) if rule is None else prepared.read_rule(rule)
+    refuse_integers(problem, "K̃")
     if x is not None and mu is None:
         raise ModelError(
             "K̃ depends on μ: give mu with x, or give neither for the profile along the central path"
@@ -65,17 +68,20 @@ def estimate_k_tilde(
     options = Options(method="long-step", tol=tol, mu0=mu)
     if isinstance(x, Result):  # by name, so that one for another model is refused
         x = dict(zip(x.x_names, x.x, strict=True))
-    x = None if x is None else read_x(problem, x)
-    rule = placed(problem, rule, Options(tol=tol), resources, x)
-    layered = chooses and not sampling.is_whole(problem, rule) and moving_axes(problem.joint).any()
+    x = None if x is None else read_x(prepared.reformulated, x)
+    decision = None if x is None else Decision.of(problem, x)
+    rule = placed(Prepared(problem, resources), rule, Options(tol=tol), decision)
+    layered = (
+        chooses and not sampling.is_whole(prepared.reformulated, rule) and moving_axes(problem.joint).any()
+    )
 
-    with open_scenarios(problem, rule, resources, presolve=False) as scenarios:
+    with open_scenarios(prepared, rule) as scenarios:
         form = scenarios.layout.form
         if x is not None and mu is not None:
             place = form.scale_x(x), mu / abs(form.unit)
             sites = [Site(*place, repair=first_nodes_fail(scenarios.layout, rule, *place))]
         else:
-            path = follow(scenarios, options, first_only=mu is not None)
+            path = follow(prepared, scenarios, options, first_only=mu is not None)
             sites = path.sites
             if path.end is not None and not sites:
                 raise ModelError(
@@ -89,42 +95,43 @@ def estimate_k_tilde(
     notes: dict[int, tuple[str, ...]] = {}
     if layered:
         for i, outcome in enumerate(
-            parallel_map(_try_layers, ((problem, site, mu is not None) for site in sites), resources)
+            parallel_map(_try_layers, prepared, ((site, mu is not None) for site in sites))
         ):
             if isinstance(outcome, Evidence):
                 found[i] = outcome
             else:
                 notes[i] = (f"No nodes could be placed in the layers, so these are plain ones: {outcome}.",)
         if notes:
-            with open_scenarios(problem, rule, resources, presolve=False) as scenarios:
+            with open_scenarios(prepared, rule) as scenarios:
                 fits = _fits(scenarios, {i: sites[i] for i in notes})
-    elif chooses and not sampling.is_whole(problem, rule):
+    elif chooses and not sampling.is_whole(prepared.reformulated, rule):
         notes = dict.fromkeys(fits, (_NO_LAYERS,))
     errors = [fit for fit in fits.values() if isinstance(fit, str)]
-    for i, outcome in _scored(problem, rule, resources, sites, fits, worst_case).items():
+    for i, outcome in _scored(prepared, rule, sites, fits, worst_case).items():
         if isinstance(outcome, Evidence):
             found[i] = replace(outcome, notes=notes.get(i, ()))
         else:
             errors.append(outcome)
     if not found:
         raise ModelError(errors[0])
-    points = [point_of(problem, sites[i], found[i]) for i in sorted(found)]
+    points = [point_of(prepared, sites[i], found[i]) for i in sorted(found)]
     return summarise(path, points, resolved_first=chooses) if mu is None else points[0]
 
 
-def _own_rule(problem: Problem) -> Rule:
+def _own_rule(prepared: Prepared) -> Rule:
     """The nodes of the path. Listing a finite law is exact, and up to a size no slower than a search."""
-    rule, outcomes = chosen_rule(problem, None), problem.joint.outcomes
+    problem = prepared.reformulated
+    rule, outcomes = prepared.read_rule(None), problem.joint.outcomes
     most = min(_MOST_LISTED, _MOST_ENTRIES // (problem.W.nnz + sum(problem.W.shape)))
     return Exact() if outcomes is not None and outcomes <= most else rule
 
 
-def _try_layers(problem: Problem, site: Site, alone: bool, resources: Resources) -> Evidence | str:
+def _try_layers(prepared: Prepared, site: Site, alone: bool) -> Evidence | str:
     """The evidence, or why there is none: lines reach further into the tails, and hold more nodes."""
     try:
-        return in_layers(problem, site, resources, alone=alone)
+        return in_layers(prepared, site, alone=alone)
     except ModelError as error:
-        return str(error).partition(". ")[0]
+        return str(error)
 
 
 def _fits(scenarios: Scenarios, sites: dict[int, Site]) -> dict[int, Fit | str]:
@@ -139,14 +146,14 @@ def _fits(scenarios: Scenarios, sites: dict[int, Site]) -> dict[int, Fit | str]:
 
 
 def _scored(
-    problem: Problem,
+    prepared: Prepared,
     rule: Rule,
-    resources: Resources,
     sites: Sequence[Site],
     fits: dict[int, Fit | str],
     worst_case: float,
 ) -> dict[int, Evidence | str]:
     """Each fit with its score on fresh nodes, or why those have no centre."""
+    problem = prepared.reformulated
     own = {
         i: Evidence(
             fit=fit,
@@ -161,7 +168,7 @@ def _scored(
     }
     scored: dict[int, Evidence | str] = dict(own)
     if own and (other := sampling.fresh_rule(problem, rule)) is not None:
-        with open_scenarios(problem, other, resources, presolve=False) as scenarios:
+        with open_scenarios(prepared, other) as scenarios:
             for i, evidence in own.items():
                 try:
                     nodes = Curvatures(scenarios, sites[i].x, sites[i].mu, repair=evidence.repaired)
@@ -173,17 +180,16 @@ def _scored(
     return scored
 
 
-def path_k_tilde(problem: Problem, rule: Rule, options: Options, resources: Resources) -> float:
+def path_k_tilde(prepared: Prepared, rule: Rule, options: Options) -> float:
     """A safe K̃ for these nodes: the greatest upper bound along their central path, at most 1 / min w."""
     if options.barrier == "standard":
         return 1.0
-    long_step = Options(
-        method="long-step", tol=options.tol, time_limit=options.time_limit, mu0=options.mu0, gamma=_FINE_GAMMA
-    )
-    with open_scenarios(problem, rule, resources, presolve=False) as scenarios:
+    prepared = replace(prepared, presolve=False)
+    long_step = Options(method="long-step", tol=options.tol, mu0=options.mu0, gamma=_FINE_GAMMA)
+    with open_scenarios(prepared, rule) as scenarios:
         greatest = math.inf  # unless the whole path is measured in time
-        with contextlib.suppress(OutOfTimeError, NoCentreError), watching(check_time=check_deadline):
-            greatest = _greatest_upper(scenarios, follow(scenarios, long_step))
+        with contextlib.suppress(OutOfTimeError, NoCentreError), watching(patient=False):
+            greatest = _greatest_upper(scenarios, follow(prepared, scenarios, long_step))
         return min(greatest, _worst_case(scenarios))
 
 
@@ -192,7 +198,7 @@ def _worst_case(scenarios: Scenarios) -> float:
 
 
 def _greatest_upper(scenarios: Scenarios, path: Path) -> float:
-    if not path.sites or path.end is None or path.end.status != "optimal":
+    if not path.sites or path.end is None or path.end.status != Status.OPTIMAL:
         return math.inf
     worst_case, greatest = _worst_case(scenarios), 1.0
     for site in reversed(path.sites):  # K̃ is mostly greatest at the end, where it may reach the cap

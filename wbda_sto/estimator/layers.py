@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from wbda_sto.engine.dispatch import open_scenarios
-from wbda_sto.engine.scenarios.backend import Resources, layout_of
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.threads import single_threaded_blas
 from wbda_sto.estimator import sampling
 from wbda_sto.estimator.kinks import Effort, Segments, find_kinks
@@ -17,7 +17,6 @@ from wbda_sto.estimator.path import Site
 from wbda_sto.estimator.probe import Pilot, Probe
 from wbda_sto.estimator.sampling import Evidence
 from wbda_sto.estimator.search import Curvatures
-from wbda_sto.model import Problem
 from wbda_sto.runtime.limits import watching
 
 _SPACING = 1.5  # of the even nodes along a line, in standard deviations
@@ -36,18 +35,17 @@ _SECOND_FIT = Effort(lines=3072, kinks=7680, graded=1.5, seed=2)
 _LAST_SCORE = Effort(lines=4096, kinks=8192, graded=3.0, seed=5, tails=1)
 
 
-def in_layers(problem: Problem, site: Site, resources: Resources, *, alone: bool) -> Evidence:
+def in_layers(prepared: Prepared, site: Site, *, alone: bool) -> Evidence:
     """Fit on one set of lines and score on another. Either is done again, on more lines, if it is rough.
 
     That can take four times as long, which a large model gets only for a point that was asked for `alone`.
     """
-    with single_threaded_blas(), watching(memory_limit=resources.memory_limit):
-        layout = layout_of(problem, presolve=False)
-        search = _Search(Probe(layout, site, resources))
+    with single_threaded_blas(), watching(memory_limit=prepared.resources.memory_limit):
+        search = _Search(Probe(prepared, site))
         found = search.score(search.fit(_FIT), _SCORE)
         if sampling.score_is_rough(found, _SOUGHT):
             found = search.score(found, _SECOND_SCORE)
-        if not alone and layout.effort > _LARGE:
+        if not alone and prepared.layout.effort > _LARGE:
             return found if sampling.read(found).resolved else replace(found, notes=(_ASK_ALONE,))
         if sampling.fit_is_rough(found):
             found = search.score(search.fit(_SECOND_FIT), replace(_SECOND_SCORE, seed=4))
@@ -114,7 +112,7 @@ class _Search:
     @contextlib.contextmanager
     def _curvatures(self, rule: LineNodes) -> Iterator[Curvatures]:
         probe, site = self.probe, self.probe.site
-        with open_scenarios(probe.layout.form.problem, rule, probe.resources, presolve=False) as scenarios:
+        with open_scenarios(probe.prepared, rule) as scenarios:
             nodes = Curvatures(scenarios, site.x, site.mu, repair=probe.repair, lines=rule)
             probe.repair = nodes.repaired
             if not nodes.sound:

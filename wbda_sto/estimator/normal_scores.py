@@ -4,7 +4,7 @@ A search visits a million outcomes, and a quantile such as the gamma's costs mor
 continuous axis is tabulated, which changes its density by far less than the sampling error.
 """
 
-import functools
+import weakref
 
 import numpy as np
 from scipy.special import ndtr
@@ -18,6 +18,7 @@ _REACH, _CELLS = 7.5, 4096
 _CHECKED = 6.5  # further out, the rounding of a probability near 1 shows in the quantile
 _BENT = 0.01  # the most by which a cell's middle may miss the chord, as a share of the chord's rise
 _MOST_AXES = 512
+_TABLES: weakref.WeakKeyDictionary[Joint, list[np.ndarray | None]] = weakref.WeakKeyDictionary()
 
 
 def at_scores(joint: Joint, scores: np.ndarray) -> np.ndarray:
@@ -39,9 +40,10 @@ def _quantile(axis: Axis, scores: np.ndarray) -> np.ndarray:
     return axis.quantile(np.clip(ndtr(scores), EDGE, 1 - EDGE))
 
 
-@functools.lru_cache(maxsize=2)
 def _tables(joint: Joint) -> list[np.ndarray | None]:
-    return [_table(axis) if isinstance(axis, Continuous) else None for axis in joint.axes]
+    if joint not in _TABLES:
+        _TABLES[joint] = [_table(axis) if isinstance(axis, Continuous) else None for axis in joint.axes]
+    return _TABLES[joint]
 
 
 def _table(axis: Axis) -> np.ndarray | None:

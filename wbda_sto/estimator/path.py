@@ -1,17 +1,19 @@
 """The central path, as points to estimate at, and what K̃ implies for following it."""
 
 import math
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.estimator.results import IterationBound, KTilde, greatest_resolved
-from wbda_sto.methods.monitor import Finished, Monitor
+from wbda_sto.methods.first_stage import first_stage_of
+from wbda_sto.methods.monitor import Monitor
 from wbda_sto.methods.options import Options
 from wbda_sto.methods.paper.path_following import centres, short_step_count
+from wbda_sto.runtime.status import Finished, Status
 
 _MOST_ITERATIONS = 2000
 _GROWTH_POINTS = 3
@@ -43,20 +45,14 @@ class Path:
     last_mu: float = math.nan
 
 
-def follow(scenarios: Scenarios, options: Options, *, first_only: bool = False) -> Path:
+def follow(prepared: Prepared, scenarios: Scenarios, options: Options, *, first_only: bool = False) -> Path:
     """Run the long-step method. Newton steps are counted from the first centre, as in the theorems."""
     form = scenarios.layout.form
-    monitor = Monitor(
-        form,
-        tol=0.0 if first_only else options.tol,
-        max_iterations=_MOST_ITERATIONS,
-        started=time.perf_counter(),
-        time_limit=options.time_limit,
-    )
+    monitor = Monitor(form, tol=0.0 if first_only else options.tol, max_iterations=_MOST_ITERATIONS)
     sites: list[Site] = []
     try:
         with np.errstate(all="ignore"):
-            for newton, at in centres(scenarios, options, monitor):
+            for newton, at in centres(first_stage_of(prepared), scenarios, options, monitor):
                 if first_only:
                     at = newton.recentre(at, _CLOSE)
                     return Path([Site(at.point.x, at.mu, bool(at.penalty.any()))], None)
@@ -94,7 +90,7 @@ def summarise(path: Path, profile: Sequence[KTilde], *, resolved_first: bool) ->
     notes = [f"The nodes resolve K̃ at {len(resolved)} of {len(profile)} points of the central path."]
     if len(resolved) < len(profile):
         notes.append("At the others it may be far greater than they show; each has a message that says why.")
-    if path.end is not None and path.end.status != "optimal":
+    if path.end is not None and path.end.status != Status.OPTIMAL:
         notes.append(f"The path ends early. {path.end.message}")
     if lost := len(path.sites) - len(profile):
         notes.append(f"Left out, because some nodes could not be centred precisely there: {lost} more.")

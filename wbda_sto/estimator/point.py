@@ -4,19 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from wbda_sto.engine.scenarios.backend import layout_of
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.estimator import sampling
 from wbda_sto.estimator.path import REPAIRED, Site
 from wbda_sto.estimator.results import KTilde
 from wbda_sto.estimator.sampling import Evidence, Reading
-from wbda_sto.model import Problem
 
 _EVEN = 3.0  # below this K̃, no outcomes deserve to be called rare
 _PART, _NAMED = 0.4, 4  # of a direction's greatest entry, for a decision to be named; and the most names
 
 
-def point_of(problem: Problem, site: Site, evidence: Evidence) -> KTilde:
-    form, n, fit = layout_of(problem, presolve=False).form, len(problem.c), evidence.fit
+def point_of(prepared: Prepared, site: Site, evidence: Evidence) -> KTilde:
+    problem = prepared.reformulated
+    form, n, fit = prepared.layout.form, len(problem.c), evidence.fit
     scale = form.first.column_scale[:n]
     reading = sampling.read(evidence)
     fitted = max(float(fit.scores.value.max()), reading.k_tilde)

@@ -8,8 +8,7 @@ from scipy.special import ndtri
 
 from distributions.cube import sobol_points
 from wbda_sto.engine.kernels import sweep
-from wbda_sto.engine.scenarios.backend import Resources
-from wbda_sto.engine.scenarios.layout import Layout
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.partition import Partition
 from wbda_sto.estimator.centres import centre_capped
 from wbda_sto.estimator.lines import moving_axes, unit_rows
@@ -27,9 +26,9 @@ _MOST_NORMALS = 400  # with more columns and more axes, no heading is much bette
 class Probe:
     """Centres outcomes at one x and μ. The rows are relaxed from the first outcome that needs it."""
 
-    def __init__(self, layout: Layout, site: Site, resources: Resources) -> None:
-        self.layout, self.site, self.resources = layout, site, resources
-        self.joint, self.repair = layout.form.problem.joint, site.repair
+    def __init__(self, prepared: Prepared, site: Site) -> None:
+        self.prepared, self.layout, self.site = prepared, prepared.layout, site
+        self.joint, self.repair = prepared.problem.joint, site.repair
 
     def __call__(self, values: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each outcome: the entries of y that have a barrier, and the slope of ρ along each direction."""
@@ -52,7 +51,12 @@ class Probe:
         """Those entries of y, and z in the kernels' order."""
         x, mu, (section,) = self.site.x, self.site.mu, self.layout.sections
         share = Partition(
-            self.layout, Given(values), 0, len(values), threads=self.resources.threads, keep_factors=False
+            self.layout,
+            Given(values),
+            0,
+            len(values),
+            threads=self.prepared.resources.threads,
+            keep_factors=False,
         )
         with contextlib.closing(share):
             centre = functools.partial(centre_capped, share, x, mu, tolerance=_TOLERANCE)

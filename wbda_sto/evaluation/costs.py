@@ -7,17 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from distributions.deadline import check_deadline
 from wbda_sto.engine.dispatch import parallel_map
-from wbda_sto.engine.scenarios.backend import Resources, layout_of
-from wbda_sto.engine.scenarios.fixed_x import numbers_a_node, solve_recourse
+from wbda_sto.engine.fixed_x import numbers_a_node, solve_recourse
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.threads import single_threaded_blas
 from wbda_sto.evaluation.distribution import Distribution
-from wbda_sto.evaluation.sampling_plan import Clock, SamplingPlan, Stream, has_tails, relaxation
-from wbda_sto.model import Problem
-from wbda_sto.model.data import first_stage_cost, neutral
+from wbda_sto.evaluation.sampling_plan import SamplingPlan, Stream, has_tails, relaxation
+from wbda_sto.model.data import first_stage_cost
+from wbda_sto.model.point import Decision
 from wbda_sto.report.display import counted
 from wbda_sto.results.certificate import Estimate
 from wbda_sto.rules import Rule
+from wbda_sto.runtime.status import Status
 
 _BATCH_NUMBERS = 1 << 22
 _BATCH_NODES = 1 << 15
@@ -25,23 +27,6 @@ _PILOT_NODES = 1024
 # The entries of a batch's sums. All but the last are weighted.
 _COST, _OBJECTIVE, _ERROR, _INFEASIBLE, _UNBOUNDED, _FAILED = range(6)
 _BY_SAMPLE = "objective", "cost", "infeasible", "unbounded"  # the fields of `Costs`
-
-
-def sense(problem: Problem) -> float:
-    """The factor that makes the user's objective a cost, and back."""
-    return -1.0 if problem.maximize else 1.0
-
-
-def solver_error(problem: Problem, size: np.ndarray | float, tol: float) -> np.ndarray:
-    """What a relative tolerance is worth in a cost of this size. Near zero it is absolute."""
-    form = layout_of(problem).form
-    return tol * np.maximum(size, form.least_cost * abs(form.unit))
-
-
-def steepest_slope(problem: Problem) -> float:
-    """Of the objective in the cost of an outcome. A CVaR term magnifies the errors of its tail by this."""
-    risk = problem.risk
-    return 1 - risk.weight + risk.weight / (1 - risk.level) if risk else 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +57,7 @@ class Costs:
     def deepen(self, rest: "Costs", share: float, slope: float) -> "Costs":
         """With the `rest` of the nodes of equally weighted samples, of which these are the first `share`.
 
-        All costs here must be finite. `slope` is the `steepest_slope`.
+        All costs here must be finite. `slope` is the risk measure's.
         """
         by_sample: dict[str, Any] = {
             name: share * getattr(self, name) + getattr(rest, name) for name in (*_BY_SAMPLE, "error")
@@ -110,34 +95,28 @@ class Costs:
 
 
 def stream_costs(
-    problem: Problem,
-    x: np.ndarray,
-    samples: Sequence[Rule],
-    resources: Resources,
-    tol: float,
-    clock: Clock,
-    first: int = 0,
+    prepared: Prepared, decision: Decision, samples: Sequence[Rule], tol: float, first: int = 0
 ) -> Costs:
-    """Solve the recourse to `x` at every node from `first` on, in batches. The samples are of one size."""
-    nodes = samples[0].count(problem.joint)
-    size = int(np.clip(_BATCH_NUMBERS // numbers_a_node(neutral(problem)), 64, _BATCH_NODES))
+    """Solve the recourse at every node from `first` on, in batches. The samples are of one size."""
+    nodes = samples[0].count(prepared.problem.joint)
+    size = int(np.clip(_BATCH_NUMBERS // numbers_a_node(prepared.neutral), 64, _BATCH_NODES))
     batches = -(-(nodes - first) // size)
     size = 8 * -(-(nodes - first) // (8 * batches))  # equal batches, of whole blocks
     starts = range(first, nodes, size)
-    jobs = ((problem, x, rule, (at, min(at + size, nodes)), tol) for rule in samples for at in starts)
+    jobs = ((decision, rule, (at, min(at + size, nodes)), tol) for rule in samples for at in starts)
     sums, distribution = np.zeros((len(samples), _FAILED + 1)), Distribution(np.zeros(0), np.zeros(0))
     spans = np.zeros(2)
-    clock.check()
-    for number, (batch, ranges, part) in enumerate(parallel_map(_batch, jobs, resources)):
+    check_deadline()
+    for number, (batch, ranges, part) in enumerate(parallel_map(_batch, prepared, jobs)):
         spans = np.maximum(spans, nodes * ranges)
         sums[number // len(starts)] += batch
         distribution = distribution.merge(part)
-        clock.check()
+        check_deadline()
     infeasible, unbounded, failed = sums[:, _INFEASIBLE], sums[:, _UNBOUNDED], sums[:, _FAILED]
     completed = functools.partial(
         np.select, [infeasible > 0, failed > 0, unbounded > 0], [np.inf, np.nan, -np.inf]
     )
-    slope = steepest_slope(problem)
+    slope = prepared.problem.risk_measure.slope
     cost_span, span = spans if has_tails(samples[0]) else (distribution.span, slope * distribution.span)
     return Costs(
         objective=completed(sums[:, _OBJECTIVE]),
@@ -152,26 +131,23 @@ def stream_costs(
     )
 
 
+@single_threaded_blas()
 def _batch(
-    problem: Problem, x: np.ndarray, rule: Rule, span: tuple[int, int], tol: float, resources: Resources
+    prepared: Prepared, decision: Decision, rule: Rule, span: tuple[int, int], tol: float
 ) -> tuple[np.ndarray, np.ndarray, Distribution]:
-    # The CVaR term is added here: in the LP, a weight of 1 would leave costs outside the tail undetermined.
-    plain, sign = neutral(problem), sense(problem)
-    decision = x[: len(plain.c)]
-    with single_threaded_blas():
-        found = solve_recourse(plain, decision, rule, span, resources, tol=tol)
-        solved = (found.status == "optimal") & (found.weights > 0)
-        weights, recourse = found.weights[solved], found.cost[solved]
-        objective = cost = sign * (first_stage_cost(plain, decision) + recourse)
-        if risk := problem.risk:
-            threshold = sign * x[-1]
-            tail = threshold + np.maximum(cost - threshold, 0) / (1 - risk.level)
-            objective = (1 - risk.weight) * cost + risk.weight * tail
-        sums = [
-            *(weights @ values for values in (cost, objective, solver_error(plain, abs(recourse), tol))),
-            *(found.weights[found.status == status].sum() for status in ("infeasible", "unbounded")),
-            np.count_nonzero(found.status == "numerical_error"),
-        ]
+    # Reformulated, a CVaR weight of 1 would leave the costs outside the tail undetermined.
+    neutral, problem = prepared.neutral, prepared.problem
+    found = solve_recourse(neutral, decision.x, rule, span, tol=tol)
+    solved = (found.status == Status.OPTIMAL) & (found.weights > 0)
+    weights, recourse = found.weights[solved], found.cost[solved]
+    cost = problem.sign * (first_stage_cost(problem, decision.x) + recourse)
+    assert decision.threshold is not None
+    objective = problem.risk_measure.disutility(cost, problem.sign * decision.threshold)
+    sums = [
+        *(weights @ values for values in (cost, objective, neutral.solver_error(abs(recourse), tol))),
+        *(found.weights[found.status == status].sum() for status in (Status.INFEASIBLE, Status.UNBOUNDED)),
+        np.count_nonzero(found.status == Status.NUMERICAL_ERROR),
+    ]
     ranges = [_weighted_range(values, weights) for values in (cost, objective)]
     return np.array(sums), np.array(ranges), Distribution.of(cost, weights)
 
@@ -181,14 +157,13 @@ def _weighted_range(values: np.ndarray, weights: np.ndarray) -> float:
     return float(np.ptp(weights * (values - np.average(values, weights=weights)))) if len(values) else 0.0
 
 
-def with_value_at_risk(
-    problem: Problem, x: np.ndarray, rule: Rule, resources: Resources, tol: float
-) -> np.ndarray:
-    """x, completed if need be by the best `value_at_risk` on a sample of its own."""
-    if problem.risk is None or len(x) == len(problem.c):
-        return x
+def with_threshold(prepared: Prepared, decision: Decision, rule: Rule, tol: float) -> Decision:
+    """The decision, completed if need be by the best threshold on a sample of its own."""
+    if decision.threshold is not None:
+        return decision
+    problem = prepared.problem
     if rule.randomised:
         rule = rule.replicate(Stream.VALUE_AT_RISK, max(4 * rule.count(problem.joint), _PILOT_NODES))
-    found = stream_costs(problem.risk.neutral, x, [rule], resources, tol, Clock()).distribution
-    threshold = found.quantile(problem.risk.level * found.weights.sum()) if len(found.values) else 0.0
-    return np.append(x, sense(problem) * threshold)
+    found = stream_costs(prepared.neutral, Decision(decision.x), [rule], tol).distribution
+    best = problem.risk_measure.best_threshold(found)  # infinite if no node has a cost
+    return Decision(decision.x, problem.sign * np.nan_to_num(best, posinf=0.0))

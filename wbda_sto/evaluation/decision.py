@@ -7,21 +7,22 @@ import numpy as np
 
 from distributions import ModelError
 from distributions.inputs import finite_array
-from wbda_sto.engine.scenarios.backend import Resources, layout_at
-from wbda_sto.engine.scenarios.fixed_x import solve_recourse
+from wbda_sto.engine.fixed_x import solve_recourse
+from wbda_sto.engine.prepared import Prepared
+from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.formats.saved import load_result
 from wbda_sto.model import Problem
-from wbda_sto.model.data import neutral
 from wbda_sto.model.leaves import by_name
 from wbda_sto.model.parsing.integers import whole
-from wbda_sto.model.point import read_x
+from wbda_sto.model.point import Decision, read_x
 from wbda_sto.results.result import Result
 from wbda_sto.rules import Exact, Rule
+from wbda_sto.runtime.status import Status
 
 _FEASIBILITY = 1e-6
 
 
-def read_decision(problem: Problem, x: Any) -> np.ndarray:
+def read_decision(prepared: Prepared, x: Any) -> Decision:
     """x from an array, a mapping, a `Result` or a saved one. It may lack a CVaR problem's `value_at_risk`."""
     if x is None or isinstance(x, Rule):
         raise ModelError(
@@ -34,49 +35,57 @@ def read_decision(problem: Problem, x: Any) -> np.ndarray:
     if isinstance(x, Result):
         if not np.isfinite(x.x).all():
             raise ModelError(f"this result has no x, because its status is {x.status}: {x.message}")
-        if x.status == "optimal":
+        if x.status == Status.OPTIMAL:
             tolerance = max(tolerance, x.options["tol"])
         x = dict(zip(x.x_names, x.x, strict=True))
-    if hasattr(x, "keys") and "value_at_risk" in x and "value_at_risk" not in problem.x_names:
+    problem, solved = prepared.problem, prepared.reformulated
+    if hasattr(x, "keys") and "value_at_risk" in x and "value_at_risk" not in solved.x_names:
         x = {name: value for name, value in x.items() if name != "value_at_risk"}
-    plain = neutral(problem)
-    x = _with_auxiliaries(plain, by_name(x, problem.x_names))
-    columns, count = len(plain.c), len(x) if hasattr(x, "keys") else finite_array(x, "x").size
-    point = read_x(plain if count == columns else problem, x)
-    return np.concatenate([_feasible(plain, whole(plain, point[:columns]), tolerance), point[columns:]])
+    x = _with_auxiliaries(problem, by_name(x, solved.x_names))
+    if problem.risk and _entries(x) == len(problem.c):
+        given = Decision(read_x(problem, x), None)
+    else:
+        given = Decision.of(problem, read_x(solved, x))
+    return Decision(_feasible(prepared.neutral, whole(problem, given.x), tolerance), given.threshold)
+
+
+def _entries(x: Any) -> int:
+    return len(x) if hasattr(x, "keys") else finite_array(x, "x").size
 
 
 def _with_auxiliaries(problem: Problem, x: Any) -> Any:
     """x with its auxiliary columns at their atoms' true values, if it has only the user's own columns."""
     defining = problem.auxiliaries
-    if not isinstance(defining, Problem):
-        return x
-    if hasattr(x, "keys") and len(x) >= len(problem.c):
-        return x
-    if not hasattr(x, "keys") and finite_array(x, "x").size >= len(problem.c):
+    if not isinstance(defining, Problem) or _entries(x) >= len(problem.c):
         return x
     own = whole(problem, read_x(defining, x))
-    found = solve_recourse(defining, own, Exact(), (0, 1), Resources(threads=1), solutions=True, polish=True)
-    if found.y is None or found.status[0] != "optimal":
+    found = solve_recourse(
+        Prepared(defining, Resources(threads=1)), own, Exact(), (0, 1), solutions=True, polish=True
+    )
+    if found.y is None or found.status[0] != Status.OPTIMAL:
         raise ModelError(
             f"the auxiliary columns of x cannot be found ({found.status[0]}): give all of x_names"
         )
     return dict(zip(defining.x_names + defining.y_names, [*own, *found.y[0]], strict=True))
 
 
-def row_violation(problem: Problem, x: np.ndarray) -> np.ndarray:
+def price_of_violations(problem: Problem, x: np.ndarray, duals: np.ndarray) -> float:
+    """An x that is feasible only to a tolerance can beat the optimum by this."""
+    return float(abs(np.nan_to_num(duals)) @ _row_violation(problem, x))
+
+
+def _row_violation(problem: Problem, x: np.ndarray) -> np.ndarray:
     """By how much x breaks each first-stage row."""
-    problem = neutral(problem)
-    excess = problem.A @ x[: len(problem.c)] - problem.b
+    excess = problem.A @ x - problem.b
     # Chosen and not multiplied: a row with no limit has an infinite excess.
     above = np.where(problem.first_rows == ">=", 0.0, excess)
     below = np.where(problem.first_rows == "<=", 0.0, -excess)
     return np.maximum(0, np.maximum(above, below))
 
 
-def _feasible(problem: Problem, x: np.ndarray, tolerance: float) -> np.ndarray:
+def _feasible(prepared: Prepared, x: np.ndarray, tolerance: float) -> np.ndarray:
     """x within its bounds, if it is within `tolerance` of the first stage in the solver's own scaling."""
-    form = layout_at(problem, x).form
+    problem, form = prepared.problem, prepared.at(x).layout.form
     scale = form.first
     inside = np.clip(x, problem.x_lower, problem.x_upper)
     for j in np.flatnonzero(abs(x - inside) > tolerance * (scale.column_scale[: len(x)] + abs(inside))):
@@ -85,7 +94,7 @@ def _feasible(problem: Problem, x: np.ndarray, tolerance: float) -> np.ndarray:
             f"[{problem.x_lower[j]:.9g}, {problem.x_upper[j]:.9g}]"
         )
     size = scale.row_unit + abs(form.problem.b) + abs(form.problem.A) @ abs(inside)
-    for i in np.flatnonzero(row_violation(problem, inside) > tolerance * size):
+    for i in np.flatnonzero(_row_violation(problem, inside) > tolerance * size):
         raise ModelError(
             f"x is infeasible in the first stage: the row {problem.first_row_names[i]} must be "
             f"{problem.first_rows[i]} {problem.b[i]:.9g}, but is {(problem.A @ inside)[i]:.9g}. "

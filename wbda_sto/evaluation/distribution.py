@@ -1,8 +1,12 @@
 """A weighted distribution in bounded memory, which batches can add to."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+
+from distributions import ModelError
+from distributions.inputs import finite_array
 
 _CAPACITY = 1 << 15
 _GROUPS = 1 << 13
@@ -46,10 +50,9 @@ class Distribution:
         place = np.searchsorted(np.cumsum(self.weights), weight * (1 - 1e-10))
         return float(self.values[place]) if place < len(self.values) else np.inf
 
-    def cvar(self, level: float) -> float:
-        """The mean of the highest 1 − `level` of the weight."""
-        total = self.weights.sum()
-        threshold = self.quantile(level * total)
-        return float(
-            threshold + self.weights @ np.maximum(self.values - threshold, 0) / (total * (1 - level))
-        )
+
+def read_levels(quantiles: Any) -> list[float]:
+    levels = finite_array(quantiles, "quantiles").ravel().tolist()
+    if any(not 0 <= level <= 1 for level in levels):
+        raise ModelError(f"quantiles must lie from 0 to 1, as in (0.05, 0.95), but are {levels}")
+    return levels

@@ -1,11 +1,9 @@
 """Confidence intervals from a few independent replications."""
 
-import functools
-
 import numpy as np
 from scipy import special
 
-from distributions import Joint
+from wbda_sto.engine.prepared import Prepared, kept
 from wbda_sto.results.certificate import Estimate
 from wbda_sto.rules import MonteCarlo
 
@@ -30,7 +28,7 @@ def missable(replications: int, confidence: float) -> float:
 
 
 def unseen_share(
-    values: np.ndarray, error: float, joint: Joint, nodes: int, confidence: float, alike: float
+    values: np.ndarray, error: float, prepared: Prepared, nodes: int, confidence: float, alike: float
 ) -> float:
     """The probability that discrete data may have misplaced in every replication alike.
 
@@ -39,22 +37,22 @@ def unseen_share(
     have happened if over the share `alike` of the values agree.
     """
     missed = missable(len(values), confidence)
-    if np.mean(abs(values - np.median(values)) <= error) > alike and _has_atoms(joint):
+    if np.mean(abs(values - np.median(values)) <= error) > alike and _has_atoms(prepared):
         return missed / nodes
-    return max((share for share in _roundings(joint, nodes) if share < missed), default=0.0) / nodes
+    return max((share for share in _roundings(prepared, nodes) if share < missed), default=0.0) / nodes
 
 
-@functools.lru_cache(maxsize=4)
-def _has_atoms(joint: Joint) -> bool:
+@kept
+def _has_atoms(prepared: Prepared) -> bool:
     """From the values, since a function of a continuous law can have atoms too."""
-    ordered = np.sort(MonteCarlo(256, seed=0).generate(joint).values, axis=0)
+    ordered = np.sort(MonteCarlo(256, seed=0).generate(prepared.problem.joint).values, axis=0)
     return bool((ordered[1:] == ordered[:-1]).any())
 
 
-@functools.lru_cache(maxsize=4)
-def _roundings(joint: Joint, nodes: int) -> list[float]:
+@kept
+def _roundings(prepared: Prepared, nodes: int) -> list[float]:
     """For each finite axis, how many nodes leave their usual outcome in a stratified sample, on average."""
-    ends = (nodes * np.cumsum(axis.table.weights) for axis in joint.axes if axis.listable)
+    ends = (nodes * np.cumsum(axis.table.weights) for axis in prepared.problem.joint.axes if axis.listable)
     return [float(abs(end - np.round(end)).sum()) for end in ends]
 
 

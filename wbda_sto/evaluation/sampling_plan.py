@@ -1,25 +1,18 @@
 """Which samples an analysis draws, and what their spread says."""
 
 import enum
-import time
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distributions import ModelError
 from distributions.inputs import positive_number, whole_number
-from wbda_sto.engine.scenarios.backend import ScenariosLostError, chosen_rule
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.intervals import around, half_width, unknown, unseen_share
 from wbda_sto.model import Problem
 from wbda_sto.results.certificate import Estimate
-from wbda_sto.rules import Exact, Rule, Sobol
+from wbda_sto.rules import Exact, Rule
+from wbda_sto.rules.cells import ListedCells
 from wbda_sto.rules.importance import Weighted
-from wbda_sto.runtime.limits import OutOfTimeError
-
-_REPLICATIONS = 10
-_FIRST_NODES = 128
-MOST_NODES = 1 << 20  # in a replication, where the sizes are ours to choose
-MOST_GROWTH = 16  # from one round to the next
 
 
 class Stream(enum.IntEnum):
@@ -35,10 +28,26 @@ class Stream(enum.IntEnum):
 
 
 @dataclass(frozen=True)
+class Sampling:
+    """What the user asks of the samples. None leaves their number to the analysis."""
+
+    replications: int | None = None
+    confidence: float = 0.95
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "confidence", positive_number(self.confidence, "confidence", 1.0))
+
+    def count(self, default: int = 10, *, least: int = 2) -> int:
+        return (
+            default if self.replications is None else whole_number(self.replications, "replications", least)
+        )
+
+
+@dataclass(frozen=True)
 class SamplingPlan:
     """Independent randomisations of `rule`, or a deterministic rule on its own."""
 
-    problem: Problem
+    prepared: Prepared
     rule: Rule
     samples: tuple[Rule, ...]
     nodes: int  # in each sample
@@ -46,6 +55,15 @@ class SamplingPlan:
     mass_error: float = 0.0  # the deviation of the sum of a sample's weights, before they were scaled to 1
     beyond: float = 0.0  # the part of the objective in outcomes that no node can reach
     caveat: str = ""  # what a pilot saw of outcomes that the samples may miss
+
+    @property
+    def problem(self) -> Problem:
+        return self.prepared.problem
+
+    @property
+    def certain(self) -> bool:
+        """Cells promise certain bounds, and keep that promise where each outcome has its own."""
+        return isinstance(self.rule, ListedCells)
 
     @property
     def has_tails(self) -> bool:
@@ -58,21 +76,13 @@ class SamplingPlan:
 
     @classmethod
     def draw(
-        cls,
-        problem: Problem,
-        rule: Rule,
-        stream: Stream,
-        replications: int | None,
-        confidence: float,
-        *,
-        least: int = 2,
+        cls, prepared: Prepared, rule: Rule, stream: Stream, count: int, confidence: float
     ) -> "SamplingPlan":
-        count = _REPLICATIONS if replications is None else whole_number(replications, "replications", least)
-        confidence = positive_number(confidence, "confidence", 1.0)
-        if problem.joint.outcomes == 1:
+        joint = prepared.problem.joint
+        if joint.outcomes == 1 and not rule.exact:
             rule = Exact()
         samples = tuple(map(rule.replicate(stream).replicate, range(count))) if rule.randomised else (rule,)
-        return cls(problem, rule, samples, rule.count(problem.joint), confidence)
+        return cls(prepared, rule, samples, rule.count(joint), confidence)
 
     def extended(self, stream: Stream, more: int) -> "SamplingPlan":
         """With further samples, from the stream that this was drawn from."""
@@ -88,9 +98,7 @@ class SamplingPlan:
             return around(np.inf if values.max() == np.inf else -np.inf, 0.0)
         if not self.rule.randomised:
             return around(values[0], error) if self.rule.exact else unknown(values[0])
-        unseen = span * unseen_share(
-            values, error, self.problem.joint, self.plain_nodes, self.confidence, alike
-        )
+        unseen = span * unseen_share(values, error, self.prepared, self.plain_nodes, self.confidence, alike)
         # A ratio's bias is at most its deviation times that of its denominator (Hartley and Ross).
         bias = self.mass_error * values.std()
         return around(
@@ -114,57 +122,3 @@ def relaxation(problem: Problem) -> list[str]:
         "The recourse was relaxed, and these figures are for the relaxation. For the model as written, with "
         "its integer recourse, they are only optimistic bounds."
     ] * bool(problem.relaxed_recourse)
-
-
-def certifying_rule(problem: Problem, rule: Rule | None) -> Rule:
-    """`rule`, unless it is a quadrature, which has no error bound of its own."""
-    rule = chosen_rule(problem, rule)
-    if rule.randomised or rule.exact:
-        return rule
-    default = chosen_rule(problem, None)
-    nodes = 1 << (rule.count(problem.joint) - 1).bit_length()
-    return default if default.exact else Sobol(min(max(nodes, 1024), 4096), seed=0)
-
-
-def growing_rule(problem: Problem, rule: Rule | None, option: str) -> Rule:
-    """The first rule, where this option leaves the sample size to us."""
-    chosen = chosen_rule(problem, rule)
-    if not chosen.randomised and not chosen.exact:
-        raise ModelError(
-            f"{option}= chooses the sample size, which {chosen} does not allow. Give Sobol, LatinHypercube, "
-            f"MonteCarlo, Importance or no rule, or keep this one and leave out {option}=. A solve then gets "
-            "its bounds from certify=True (--certify)"
-        )
-    return Sobol(_FIRST_NODES, seed=0) if rule is None and not chosen.exact else chosen
-
-
-# What cuts an analysis short, with what it has found so far.
-STOPS = (OutOfTimeError, KeyboardInterrupt, ScenariosLostError)
-
-
-def stopped(error: BaseException) -> tuple[str, str]:
-    """The status for one of the `STOPS`, and the words that begin its message."""
-    if isinstance(error, OutOfTimeError):
-        return "time_limit", "Time ran out"
-    return "interrupted", "Interrupted" if isinstance(
-        error, KeyboardInterrupt
-    ) else f"{error} The run stopped"
-
-
-class Clock:
-    """The time since it was made, against an optional limit."""
-
-    def __init__(self, limit: float | None = None) -> None:
-        self.started, self.limit = time.perf_counter(), limit
-
-    @property
-    def elapsed(self) -> float:
-        return time.perf_counter() - self.started
-
-    @property
-    def left(self) -> float | None:
-        return None if self.limit is None else max(0.0, self.limit - self.elapsed)
-
-    def check(self) -> None:
-        if self.left == 0:
-            raise OutOfTimeError

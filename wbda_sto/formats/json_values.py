@@ -62,7 +62,7 @@ def _fields(thing: Any) -> dict[str, Any]:
 
 
 def _summary(problem: Problem) -> dict[str, Any]:
-    outcomes, risk = problem.joint.outcomes, problem.risk
+    outcomes, risk, problem = problem.joint.outcomes, problem.risk, problem.reformulated()
     terms = {part: problem.placement.of(part) for part in problem._parts}
     random = {part: set(zip(t.row.tolist(), t.column.tolist(), strict=True)) for part, t in terms.items()}
 

@@ -114,8 +114,8 @@ def _check_format(document: Any) -> None:
 
 
 def _check_problem(result: Result, saved: Any, problem: Problem) -> None:
-    if result.x_names != problem.x_names:
-        odd = sorted(set(result.x_names) ^ set(problem.x_names))
+    if result.x_names != (names := problem.reformulated().x_names):
+        odd = sorted(set(result.x_names) ^ set(names))
         cause = f"only one of them has the variable {odd[0]!r}" if odd else "the order of x differs"
         raise ModelError(f"the result is not for this problem: {cause}")
     if isinstance(saved, dict):

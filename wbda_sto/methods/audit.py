@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wbda_sto.engine.scenarios.audit import audit_recourse
+from wbda_sto.engine.scenarios.audit import Chosen, audit_recourse
 from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.engine.scenarios.constants import varying_columns
 from wbda_sto.model import Problem
-from wbda_sto.model.data import first_stage_cost, neutral
+from wbda_sto.model.data import first_stage_cost
+from wbda_sto.model.point import Decision
 from wbda_sto.model.violation import first_stage_violation
 
 _AGREEMENT = 10.0  # of the two objectives, in units of the tolerance
@@ -22,22 +23,26 @@ class Verdict:
 
 
 class Audit:
-    """Checks the rows and the objective of the `stated` problem, at the point where the scenarios stand."""
+    """Checks the rows and the objective of `problem`, at the point where the scenarios stand.
 
-    def __init__(self, stated: Problem, scenarios: Scenarios) -> None:
-        self.stated, self._scenarios, self._form = stated, scenarios, scenarios.layout.form
-        self._varying = varying_columns(scenarios.layout)
+    That is the user's `stated` problem once reformulated, or one with the same plans.
+    """
+
+    def __init__(self, problem: Problem, stated: Problem, scenarios: Scenarios) -> None:
+        self.problem, self._scenarios, self._form = problem, scenarios, scenarios.layout.form
+        self._varying = varying_columns(scenarios.layout, stated)
+        self._costs = problem if stated.risk_measure.neutral else stated
 
     def __call__(self, x: np.ndarray, objective: float, tol: float) -> Verdict:
         """x is the user's, and `objective` the standard form's."""
-        problem, form = self.stated, self._form
-        varying_x, varying_y = self._varying or (None, None)
-        sent = None if problem is form.stated else problem
-        recourse = self._scenarios.run(audit_recourse, sent, x, tol, varying_y)
+        problem, form, costs = self.problem, self._form, self._costs
+        chosen = self._varying and Chosen(self._varying[1], None if costs is problem else costs)
+        recourse = self._scenarios.run(
+            audit_recourse, None if problem is form.stated else problem, x, tol, chosen
+        )
         constant = 0.0
-        if varying_x is not None:
-            plain = neutral(problem)
-            own = first_stage_cost(plain, x[: len(varying_x)] * varying_x) - plain.offset
+        if self._varying:
+            own = first_stage_cost(costs, Decision.of(costs, x).x * self._varying[0]) - costs.offset
             constant = objective - (own + recourse.chosen_cost) / form.unit
 
         worst = max(first_stage_violation(problem, x, tol), recourse.violation)

@@ -11,19 +11,27 @@ import numpy as np
 
 from distributions import Joint
 from wbda_sto.engine.dispatch import open_scenarios
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios import passes
-from wbda_sto.engine.scenarios.backend import Resources, count_nodes
 from wbda_sto.engine.standard import phase_one
-from wbda_sto.engine.standard.form import StandardForm
 from wbda_sto.methods.convergence import Measures
-from wbda_sto.methods.monitor import Finished, Monitor
+from wbda_sto.methods.monitor import Monitor
 from wbda_sto.methods.primal_dual.attempts import primal_dual
 from wbda_sto.model import Problem
 from wbda_sto.rules import Exact, Rule, Sample
+from wbda_sto.runtime.status import Finished, Status
 
 _NEGLIGIBLE = 1e-6  # a violation, or the slope of a ray, in units of typical data
 _FINE = 1e-10  # the same, once every attempt to solve the problem within its tolerance has failed
 _NAMED = 6
+
+
+class Proof(Finished):
+    """That the first or the second `stage` is infeasible or unbounded."""
+
+    def __init__(self, status: Status, stage: int, reason: str) -> None:
+        super().__init__(status, f"The {'first' if stage == 1 else 'second'} stage is {status}: {reason}")
+        self.stage = stage
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +67,8 @@ class _SignMonitor(Monitor):
 
 
 @dataclass(frozen=True)
-class _Witness:
-    """The solution of a witness problem. y and z, in the user's units, are those of the worst node."""
+class _Solution:
+    """The solution of a phase-one problem. y and z, in the user's units, are those of the worst node."""
 
     found: bool
     x: np.ndarray
@@ -83,27 +91,25 @@ def _matters(strength: np.ndarray) -> np.ndarray:
 class Diagnosis:
     """Looks for the reason why a solve has stalled."""
 
-    def __init__(self, form: StandardForm, rule: Rule, resources: Resources, monitor: Monitor) -> None:
-        self.form, self.problem, self.rule = form, form.problem, rule
-        self.resources, self.monitor = resources, monitor
+    def __init__(self, prepared: Prepared, rule: Rule) -> None:
+        self.prepared, self.rule, self.count = prepared, rule, prepared.count(rule)
+        self.form, self.problem = prepared.layout.form, prepared.layout.form.problem
         self._negligible = _NEGLIGIBLE
-        self.count = count_nodes(self.problem, rule, resources)
 
     def raise_if_proved(self, *, finely: bool = False) -> None:
-        """Raise `Finished` with "infeasible" or "unbounded", or return if neither can be proved."""
+        """Raise a `Proof`, or return if there is none."""
         self._negligible = _FINE if finely else _NEGLIGIBLE
         form, even = self.form, _EvenWeights(self.rule)
         if len(self.problem.b):
             first = self._solve(phase_one.first_stage_violation(form), Exact(), 1.0)
             if first and first.found:
                 rows = _listed(self.problem.first_row_names, first.z * form.first.row_unit)
-                message = f"The first stage is infeasible: no x within its bounds satisfies the rows {rows}."
-                raise Finished("infeasible", message)
+                raise Proof(Status.INFEASIBLE, 1, f"no x within its bounds satisfies the rows {rows}.")
         second = self._solve(phase_one.recourse_violation(form, self.count), even, 1.0)
         if second is None:
             return
         if second.found:
-            raise Finished("infeasible", self._infeasible_recourse(second))
+            raise Proof(Status.INFEASIBLE, 2, self._infeasible_recourse(second))
         self._look_for_ray(x_moves=False)
         self._look_for_ray(x_moves=True)
 
@@ -111,7 +117,8 @@ class Diagnosis:
         """Raise `Finished` unless the recourse, which is feasible, is bounded at every node."""
         if not self._look_for_ray(x_moves=False):
             raise Finished(
-                "numerical_error", "The recourse could not be shown to be bounded in its rarest outcomes."
+                Status.NUMERICAL_ERROR,
+                "The recourse could not be shown to be bounded in its rarest outcomes.",
             )
 
     def _look_for_ray(self, *, x_moves: bool) -> bool:
@@ -120,41 +127,33 @@ class Diagnosis:
         unit = abs(self.form.unit) / (1 if x_moves else min(self.count, 100))
         ray = self._solve(phase_one.steepest_ray(self.form, x_moves=x_moves), rule, unit, sign=-1.0)
         if ray and ray.found:
-            raise Finished("unbounded", self._unbounded(ray, x_moves))
+            raise Proof(Status.UNBOUNDED, 1 if x_moves else 2, self._unbounded(ray, x_moves))
         return ray is not None
 
-    def _solve(self, problem: Problem, rule: Rule, unit: float, sign: float = 1.0) -> _Witness | None:
+    def _solve(self, problem: Problem, rule: Rule, unit: float, sign: float = 1.0) -> _Solution | None:
         """None if the sign of the optimum could not be settled."""
-        outer = self.monitor
-        with open_scenarios(problem, rule, self.resources) as scenarios:
+        prepared = self.prepared.derived(problem)
+        with open_scenarios(prepared, rule) as scenarios:
             layout = scenarios.layout
-            monitor = _SignMonitor(
-                layout.form,
-                tol=max(1e-12, 1e-3 * self._negligible),
-                max_iterations=300,
-                started=outer.started,
-                time_limit=outer.time_limit,
-            )
+            monitor = _SignMonitor(layout.form, tol=max(1e-12, 1e-3 * self._negligible), max_iterations=300)
             monitor.unit, monitor.negligible = unit, self._negligible
             try:
-                primal_dual(scenarios, monitor)
+                primal_dual(prepared, scenarios, monitor)
             except Finished as end:
-                if end.status == "time_limit":
-                    raise
-                if end.status != "optimal":
+                if end.status != Status.OPTIMAL:
                     return None
             assert monitor.last is not None
             point, measures = monitor.last
             node = scenarios.run(passes.extreme, sign)
         found = monitor.distance(measures) >= self._negligible and sign * measures.objective > 0
-        return _Witness(found, layout.form.user_x(point.x), node.node, node.y, node.z)
+        return _Solution(found, layout.form.user_x(point.x), node.node, node.y, node.z)
 
-    def _infeasible_recourse(self, witness: _Witness) -> str:
-        strength = witness.z * self.form.second.row_unit
+    def _infeasible_recourse(self, solution: _Solution) -> str:
+        strength = solution.z * self.form.second.row_unit
         rows = _listed(self.problem.second_row_names, strength)
         involved = np.isin(self.problem.placement.row, np.flatnonzero(_matters(strength)))
         outcome, laws = self._outcome(
-            witness.node, involved & ~np.isin(self.problem.placement.part, ("p", "R"))
+            solution.node, involved & ~np.isin(self.problem.placement.part, ("p", "R"))
         )
         advice = "Let rows be violated at a price, with Problem.with_slacks(penalty) or --penalty."
         if laws:
@@ -163,24 +162,21 @@ class Diagnosis:
                 f"Truncate the law (scipy.stats.truncnorm or truncate), or l{advice[1:]}"
             )
         return (
-            "The second stage is infeasible: no x suits every outcome. For the x that comes closest, "
+            "no x suits every outcome. For the x that comes closest, "
             f"the rows {rows} cannot hold{outcome}. {advice}"
         )
 
-    def _unbounded(self, ray: _Witness, x_moves: bool) -> str:
+    def _unbounded(self, ray: _Solution, x_moves: bool) -> str:
         problem, form = self.problem, self.form
         if x_moves:
             columns = _listed(problem.x_names, ray.x / form.first.column_scale[: len(ray.x)])
-            return (
-                f"The first stage is unbounded: the objective improves without end along {columns}. "
-                "Bound these columns."
-            )
+            return f"the objective improves without end along {columns}. Bound these columns."
         strength = ray.y / form.second.column_scale[: len(ray.y)]
         involved = np.isin(problem.placement.column, np.flatnonzero(_matters(strength)))
         outcome, laws = self._outcome(ray.node, involved & np.isin(problem.placement.part, ("W", "p", "R")))
         tails = f", or truncate {', '.join(laws[:_NAMED])}" if laws else ""
         return (
-            "The second stage is unbounded: the objective improves without end along "
+            "the objective improves without end along "
             f"{_listed(problem.y_names, strength)}{outcome}. Bound these columns{tails}."
         )
 

@@ -1,12 +1,12 @@
 """The first stage's iterate, and its Newton system (2.33)."""
 
 import copy
-import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wbda_sto.engine.kernels.system import Regularisation
+from wbda_sto.engine.prepared import Prepared, kept
 from wbda_sto.engine.scenarios.layout import Layout
 from wbda_sto.engine.standard.form import for_products
 from wbda_sto.engine.standard.stage import Stage
@@ -94,10 +94,9 @@ class FirstStage:
         return self.slope(point.x) + gradient - self.At @ point.multipliers
 
 
-@functools.lru_cache(maxsize=4)
-def first_stage_of(layout: Layout) -> FirstStage:
-    """Like the layout, its analysis is shared by repeated solves."""
-    return FirstStage(layout)
+@kept
+def first_stage_of(prepared: Prepared) -> FirstStage:
+    return FirstStage(prepared.layout)
 
 
 class NewtonSystem:

@@ -1,17 +1,18 @@
 """The record of a run, and the decision to end it. Every first-stage loop reports its iterates here."""
 
-import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from distributions.deadline import check_deadline
 from wbda_sto.engine.standard.form import StandardForm
 from wbda_sto.methods.audit import Audit
 from wbda_sto.methods.convergence import Measures
 from wbda_sto.methods.first_stage import Point
 from wbda_sto.report.display import counted
 from wbda_sto.results.result import Iteration
+from wbda_sto.runtime.status import Finished, Status
 
 _DWARFS = 10.0  # a smaller constant costs under a digit, and is not worth another iteration
 _PRECISION = 1e-13  # of a constant: no gap beside it need be smaller
@@ -19,16 +20,8 @@ _CHANCES = 20  # iterations that may go to meeting an objection of the audit
 _EXTRA = 6  # iterations that may go to the digits that a constant hides
 
 
-class Finished(Exception):
-    """Ends a run, from however deep in its loops, with a status."""
-
-    def __init__(self, status: str, message: str) -> None:
-        super().__init__(message)
-        self.status, self.message = status, message
-
-
 class Monitor:
-    """Keeps the history and the last iterate, and raises `Finished` at optimality or at a limit."""
+    """Keeps the history and the last iterate, and raises `Finished` at optimality or the iteration limit."""
 
     form: StandardForm  # may be set later, since the clock runs while it is made
 
@@ -38,14 +31,12 @@ class Monitor:
         *,
         tol: float,
         max_iterations: float,
-        started: float,
-        time_limit: float | None,
         callback: Callable[[Iteration], object] | None = None,
     ) -> None:
         if form is not None:
             self.form = form
         self.tol, self.max_iterations = tol, max_iterations
-        self.started, self.time_limit, self.callback = started, time_limit, callback
+        self.started, self.callback = time.perf_counter(), callback
         self.history: list[Iteration] = []
         self.last: tuple[Point, Measures] | None = None
         self.iteration_bound: int | None = None
@@ -71,19 +62,19 @@ class Monitor:
         self.last = point, measures
         self.log(entry)
         if optimal:
-            raise Finished("optimal", f"The residuals and the duality gap are within {self.tol:g}.")
+            raise Finished(Status.OPTIMAL, f"The residuals and the duality gap are within {self.tol:g}.")
         if self.objection and self._passed > _CHANCES:
             raise self.rejection()
         if entry.iteration >= self.max_iterations:
             raise Finished(
-                "iteration_limit",
+                Status.ITERATION_LIMIT,
                 f"Stopped after {counted(entry.iteration, 'iteration')}, short of the optimum.",
             )
-        self.check_time()
+        check_deadline()
 
     def rejection(self) -> Finished:
         return Finished(
-            "numerical_error",
+            Status.NUMERICAL_ERROR,
             f"The scaled problem was solved, but in the problem as stated {self.objection}. Look for data of "
             "very different sizes in one row, or loosen tol.",
         )
@@ -116,17 +107,3 @@ class Monitor:
             verdict = self.audit(self.form.user_x(point.x), measures.objective, self.tol)
             self.objection, self.constant = verdict.objection, verdict.constant
         return self.accepts(measures) and not self.objection
-
-    @property
-    def time_left(self) -> float:
-        return (
-            math.inf
-            if self.time_limit is None
-            else max(0.0, self.started + self.time_limit - time.perf_counter())
-        )
-
-    def check_time(self) -> None:
-        if self.time_left == 0:
-            raise Finished(
-                "time_limit", f"Stopped at the time limit of {self.time_limit:g} s, short of the optimum."
-            )

@@ -1,6 +1,6 @@
 """The options of a solve."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from distributions import ModelError
@@ -8,6 +8,8 @@ from distributions.inputs import positive_number, whole_number
 
 METHODS = ("auto", "primal-dual", "long-step", "short-step")
 BARRIERS = ("weighted", "standard")
+MIP_GAP = 1e-4
+TREE_TOLERANCES = 100  # the finest gap that a search for integers can prove, in multiples of tol
 _BOTH = ("long-step", "short-step")
 _ONLY_FOR = {
     "beta": _BOTH,
@@ -63,6 +65,22 @@ class Options:
                     f"{field.name} has no effect on the {self.method} method: "
                     f"it is for {' and '.join(methods)}"
                 )
+
+    @classmethod
+    def precise(cls, tol: float) -> "Options":
+        """For calls that have no `mip_gap`, whose default would swamp the errors that they are to show."""
+        tol = positive_number(tol, "tol", 1.0)
+        return cls(tol=tol, mip_gap=min(TREE_TOLERANCES * tol, 0.1))
+
+    def within(self, tol: float, mip_gap: float) -> "Options":
+        """With tolerances that are no looser than these."""
+        return replace(self, tol=min(self.tol, tol), mip_gap=min(self.mip_gap or MIP_GAP, mip_gap))
+
+    @property
+    def takes_worst_k_tilde(self) -> bool:
+        """Whether the method sets K̃ to one over the least weight, which adaptive rules make huge."""
+        unsearched = self.method == "short-step" or not self.line_search
+        return unsearched and self.k_tilde is None and self.barrier == "weighted"
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)

@@ -7,14 +7,15 @@ import numpy as np
 from wbda_sto.engine.scenarios import passes
 from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.methods.integer.search import Search
-from wbda_sto.methods.monitor import Finished, Monitor
+from wbda_sto.methods.monitor import Monitor
 from wbda_sto.model import Problem
 from wbda_sto.model.data import first_stage_cost
 from wbda_sto.report.display import counted
 from wbda_sto.results.result import SlackUse
 from wbda_sto.rules import Rule
+from wbda_sto.runtime.status import Finished, Status
 
-_PROVED = ("infeasible", "unbounded")
+_PROVED = (Status.INFEASIBLE, Status.UNBOUNDED)
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,8 @@ def _unknown(problem: Problem) -> Answer:
 def last_iterate(problem: Problem, monitor: Monitor, status: str) -> Answer:
     if status in _PROVED:
         return replace(
-            _unknown(problem), objective=np.inf if (status == "infeasible") != problem.maximize else -np.inf
+            _unknown(problem),
+            objective=np.inf if (status == Status.INFEASIBLE) != problem.maximize else -np.inf,
         )
     if monitor.last is None:
         return _unknown(problem)
@@ -76,12 +78,12 @@ def is_estimate(problem: Problem, rule: Rule) -> bool:
 
 def message(problem: Problem, rule: Rule, count: int, end: Finished, monitor: Monitor) -> str:
     notes = [end.message, *monitor.notes]
-    if problem.relaxed_recourse and end.status == "optimal":
+    if problem.relaxed_recourse and end.status == Status.OPTIMAL:
         notes.append(
             f"The integer recourse, such as {problem.relaxed_recourse[0]}, is relaxed, so the objective is "
             f"only {'an upper' if problem.maximize else 'a lower'} bound for the model as it was written."
         )
-    if is_estimate(problem, rule) and end.status == "optimal":
+    if is_estimate(problem, rule) and end.status == Status.OPTIMAL:
         notes.append(
             f"The objective is an estimate of the true optimum, from the {counted(count, 'node')} of {rule}."
         )

@@ -1,7 +1,8 @@
 """The checked data of a problem, from which other problems are derived."""
 
 from dataclasses import dataclass, fields
-from typing import Any, Generic, Self, TypeVar
+from functools import cached_property
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,7 @@ from scipy import sparse
 
 from distributions import Joint, ModelError
 from wbda_sto.model.placement import PARTS, Placement
+from wbda_sto.model.risk import RiskMeasure
 
 AnyProblem = TypeVar("AnyProblem", bound="ProblemData")
 
@@ -22,19 +24,6 @@ class Outcome:
     h: np.ndarray
     p: np.ndarray
     R: sparse.csr_array | None = None
-
-
-@dataclass(frozen=True)
-class Risk(Generic[AnyProblem]):
-    """How a mean-CVaR problem was made from the problem `neutral`."""
-
-    weight: float
-    level: float
-    neutral: AnyProblem
-
-    def apply(self, neutral: Any) -> Any:
-        """Another problem under the same attitude to risk."""
-        return neutral.with_cvar(weight=self.weight, level=self.level)
 
 
 @dataclass(frozen=True)
@@ -74,10 +63,8 @@ class ProblemData:
     Q: sparse.csr_array | None = None  # None, like R, if the stage's cost is linear
     R: sparse.csr_array | None = None
     integers: tuple[int, ...] = ()  # the entries of x that must be whole numbers
-    relaxed_recourse: tuple[
-        str, ...
-    ] = ()  # the entries of y that were integer in the model as it was written
-    risk: Risk[Any] | None = None
+    relaxed_recourse: tuple[str, ...] = ()  # the entries of y that were integer in the model as written
+    risk_measure: RiskMeasure = RiskMeasure()  # noqa: RUF009
     slacks: tuple[Slack, ...] = ()
     # If x holds auxiliary columns, as from `from_cvxpy`: the problem whose x is the other columns, and whose
     # recourse is the auxiliary ones.
@@ -87,6 +74,16 @@ class ProblemData:
     def x_integer(self) -> np.ndarray:
         """Whether each entry of x must be a whole number."""
         return np.isin(np.arange(len(self.c)), self.integers)
+
+    @property
+    def sign(self) -> float:
+        """The factor that makes the objective a cost, and back."""
+        return -1.0 if self.maximize else 1.0
+
+    @cached_property
+    def _set_up(self) -> dict[Any, Any]:
+        """Where `Prepared` keeps what it has worked out. No copy shares it, and it goes with the problem."""
+        return {}
 
     @property
     def _parts(self) -> tuple[str, ...]:
@@ -114,8 +111,11 @@ class ProblemData:
         if unknown:
             raise TypeError(f"Problem has no attribute {min(unknown)!r}")
         copy = object.__new__(type(self))
-        copy.__setstate__(vars(self) | attributes)
+        copy.__setstate__(self.__getstate__() | attributes)
         return copy
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         for key, value in attributes.items():
@@ -123,11 +123,6 @@ class ProblemData:
                 value = value.copy()
                 value.flags.writeable = False
             object.__setattr__(self, key, value)
-
-
-def neutral(problem: AnyProblem) -> AnyProblem:
-    """The problem without its CVaR term."""
-    return problem.risk.neutral if problem.risk else problem
 
 
 def is_quadratic(problem: ProblemData) -> bool:

@@ -14,16 +14,8 @@ from wbda_sto.model.problem import Problem
 def wait_and_see(problem: Problem) -> Problem:
     """x is chosen after the outcome: it follows y in the second stage, and A's rows follow W's.
 
-    The first stage keeps one column, fixed at 0. With a CVaR term it also keeps the value at risk, which
-    belongs to the whole distribution and not to one outcome. Integer entries of x are relaxed.
+    The first stage keeps one column, fixed at 0. Integer entries of x are relaxed.
     """
-    if problem.risk is not None:
-        return problem.risk.apply(wait_and_see(problem.risk.neutral))
-    return in_one_stage(problem)
-
-
-def in_one_stage(problem: Problem) -> Problem:
-    """The first stage's columns and rows appended to the second's, leaving one column fixed at 0."""
     m, (rows, columns) = len(problem.b), problem.W.shape
     linking = problem.placement.of("T")
     moved = replace(linking, part=np.full(len(linking), "W"), column=linking.column + columns)
@@ -81,7 +73,5 @@ def with_integers_at(problem: Problem, x: np.ndarray) -> Problem:
 
 def mean_value(problem: Problem) -> Problem:
     """Every random datum at its mean: a problem with one outcome, and the same rows and columns."""
-    if problem.risk is not None:
-        return problem.risk.apply(mean_value(problem.risk.neutral))
     mean = problem.realise(problem.joint.mean())
     return problem.replace(**vars(mean), joint=Joint([]), placement=Placement.join())

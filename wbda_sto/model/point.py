@@ -1,5 +1,6 @@
-"""A first-stage point that the user hands in."""
+"""A first-stage decision, and reading one that the user hands in."""
 
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,28 @@ from wbda_sto.model.data import ProblemData
 from wbda_sto.model.leaves import by_name
 from wbda_sto.model.parsing.headings import Headings
 from wbda_sto.model.parsing.items import is_series
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """x in the problem's own columns, and the `threshold` of its risk measure, in the user's sign.
+
+    The threshold has no entries under the expectation. None leaves it open, to be fitted to a sample.
+    """
+
+    x: np.ndarray
+    threshold: np.ndarray | None = field(default_factory=lambda: np.zeros(0))
+
+    @classmethod
+    def of(cls, problem: ProblemData, columns: np.ndarray) -> "Decision":
+        """From the x of the reformulated problem, as in a `Result`."""
+        return cls(*np.split(columns, [len(problem.c)]))
+
+    @property
+    def columns(self) -> np.ndarray:
+        """The x of the reformulated problem."""
+        assert self.threshold is not None
+        return np.append(self.x, self.threshold)
 
 
 def read_x(problem: ProblemData, x: Any) -> np.ndarray:

@@ -1,17 +1,29 @@
 """A two-stage stochastic linear program, in the user's variables, units and sign."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from distributions import ModelError
+from wbda_sto.model.cvar import MeanCVaR
 from wbda_sto.model.data import ProblemData, is_quadratic
 from wbda_sto.model.parsing.statement import read_statement
-from wbda_sto.model.risk import add_cvar
+from wbda_sto.model.risk import RiskMeasure
 from wbda_sto.model.slacks import add_slacks
 from wbda_sto.report.display import facts_html, readable
 from wbda_sto.runtime.text import encodable
+
+
+@dataclass(frozen=True)
+class Risk:
+    """A CVaR term, and the problem without it."""
+
+    weight: float
+    level: float
+    neutral: "Problem"
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -68,10 +80,33 @@ class Problem(ProblemData):
         """The problem with the objective (1 − weight) E[cost] + weight CVaR[cost].
 
         CVaR is the mean of the worst 1 − `level` of the total cost: the highest costs, or the lowest
-        profits when maximising. x gains a last entry, `value_at_risk`. With weight 0 nothing would
-        determine that entry, so the problem is returned as it is.
+        profits when maximising. The x of a result gains a last entry, `value_at_risk`. With weight 0 nothing
+        would determine that entry, so the problem is returned as it is.
         """
-        return add_cvar(self, weight, level)
+        if self.risk:
+            raise ModelError("the problem has a CVaR term already: call with_cvar on problem.risk.neutral")
+        measure = MeanCVaR.read(weight, level)
+        if measure.weight == 0:
+            return self
+        if is_quadratic(self):
+            raise ModelError(
+                "CVaR of a quadratic cost is not supported, since it needs a quadratic row. Leave out the "
+                "CVaR term, or state the cost in linear pieces"
+            )
+        averse = self.replace(risk_measure=measure)
+        vars(averse)["risk"] = Risk(measure.weight, measure.level, self)  # so that the two share set-up
+        return averse
+
+    @cached_property
+    def risk(self) -> Risk | None:
+        """The `weight` and `level` of a CVaR term, and `neutral`, the problem without it."""
+        if not isinstance(measure := self.risk_measure, MeanCVaR):
+            return None
+        return Risk(measure.weight, measure.level, self.replace(risk_measure=RiskMeasure()))
+
+    def reformulated(self) -> "Problem":
+        """The problem that is solved, in which a CVaR term has become columns and a row."""
+        return self.risk_measure.reformulate(self.replace(risk_measure=RiskMeasure()))
 
     def with_slacks(self, penalty: ArrayLike, rows: Sequence[int | str] | None = None) -> "Problem":
         """The problem in which second-stage rows may be violated at `penalty` per unit.
@@ -82,8 +117,7 @@ class Problem(ProblemData):
 
     def relaxed(self) -> "Problem":
         """The problem in which x need not be whole numbers."""
-        risk = self.risk and replace(self.risk, neutral=self.risk.neutral.relaxed())
-        return self.replace(integers=(), risk=risk)
+        return self.replace(integers=())
 
     def __repr__(self) -> str:
         name = f" {self.name!r}" if self.name else ""
@@ -96,10 +130,11 @@ class Problem(ProblemData):
 
     def _facts(self) -> dict[str, str]:
         parts = [part for part in self._parts if part in self.placement.part]
+        form = ", quadratic" if is_quadratic(self) else ", mean-CVaR" if self.risk else ""
+        integers = f", {len(self.integers)} integer" if self.integers else ""
         return {
-            "objective": ("max" if self.maximize else "min") + ", quadratic" * is_quadratic(self),
-            "first stage": "{} × {}".format(*self.A.shape)
-            + f", {len(self.integers)} integer" * bool(self.integers),
+            "objective": ("max" if self.maximize else "min") + form,
+            "first stage": "{} × {}".format(*self.A.shape) + integers,
             "recourse": "{} × {}".format(*self.W.shape),
             "random": ", ".join(parts) or "nothing",
             "outcomes": readable(self.joint.outcomes) if self.joint.outcomes else "infinite",

@@ -15,8 +15,6 @@ _KINDS = ("shortfall", "excess")
 
 
 def add_slacks(problem: AnyProblem, penalty: Any, rows: Any) -> AnyProblem:
-    if problem.risk is not None:  # the penalty is part of the cost whose tail is measured
-        return problem.risk.apply(add_slacks(problem.risk.neutral, penalty, rows))
     chosen, names = _read_rows(problem, rows), problem.second_row_names
     costs = _read_penalties(penalty, [names[i] for i in chosen.tolist()])
     # A row gets each kind of slack but the one that its sense leaves free.

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from distributions import ModelError
-from wbda_sto.certification.evaluation import Evaluation
+from wbda_sto.certification.evaluate import Evaluation
 from wbda_sto.estimator import KTilde
 from wbda_sto.plots import canvas, convergence, costs, k_tilde, rules, simulation
 from wbda_sto.plots.canvas import check_picture

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from distributions import ModelError
-from wbda_sto.certification.evaluation import Evaluation
+from wbda_sto.certification.evaluate import Evaluation
 from wbda_sto.plots import canvas
 from wbda_sto.report.display import counted, percent
 

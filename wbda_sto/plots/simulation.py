@@ -7,6 +7,7 @@ import numpy as np
 from distributions import ModelError
 from wbda_sto.plots import canvas
 from wbda_sto.report.display import counted
+from wbda_sto.runtime.status import Status
 from wbda_sto.runtime.text import printable
 from wbda_sto.studies.simulation.summary import Summary, chance
 
@@ -28,7 +29,7 @@ def draw(summary: Summary) -> "Figure":
         f"{count:,} {status.replace('numerical_error', 'unsolved')}, "
         f"with probability {summary.probabilities[status]:.3g}"
         for status, count in summary.counts.items()
-        if count and status != "optimal"
+        if count and status != Status.OPTIMAL
     ]
     if left_out:
         title += f"\nNot drawn: {'; '.join(left_out)}"

@@ -10,9 +10,10 @@ from wbda_sto.model import Problem
 from wbda_sto.model.leaves import value_of
 from wbda_sto.report.display import Displayed, counted, frame, named_values
 from wbda_sto.results.certificate import SCOPE, Certificate, samples_text
+from wbda_sto.runtime.status import Status
 
 if TYPE_CHECKING:
-    from wbda_sto.engine.scenarios.fixed_x import Decision
+    from wbda_sto.engine.fixed_x import RecourseDecision
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +56,7 @@ class Result(Displayed):
     the best plan so far, or NaN, and duals are those with the integers fixed.
     """
 
-    status: str
+    status: Status
     message: str
     objective: float
     first_stage_cost: float
@@ -92,14 +93,14 @@ class Result(Displayed):
         """The value of a first-stage Variable of a CVXPY model, in its shape."""
         return value_of(variable, self.x_names, self.x, "first-stage")
 
-    def recourse(self, outcome: Any) -> "Decision":
+    def recourse(self, outcome: Any) -> "RecourseDecision":
         """The best second-stage decision at `x`, once the random variables take the values in `outcome`.
 
         `outcome` maps each `Random`, or its name, to its value. Or it is a row of the history, or lists the
         values in the order of their creation. With `from_pyomo` or `from_cvxpy`, the keys may be the
         model's parameters or their names.
         """
-        from wbda_sto.engine.scenarios.fixed_x import decide
+        from wbda_sto.engine.fixed_x import decide
 
         if self.problem is None:
             raise ModelError("this result has no problem attached: load it with load_result(path, problem)")
@@ -125,7 +126,7 @@ class Result(Displayed):
 
     def _facts(self) -> dict[str, str]:
         estimate = (
-            " (an estimate of the true optimum)" if self.is_estimate and self.status == "optimal" else ""
+            " (an estimate of the true optimum)" if self.is_estimate and self.status == Status.OPTIMAL else ""
         )
         bounds = self.certificate._facts() if self.certificate else {}
         return {

@@ -1,6 +1,6 @@
-"""The limits of time and memory, for work that comes before the first iterate or between two.
+"""The memory limit and the progress display, and the places where long work looks at them and at the clock.
 
-That work lies deep in cached analyses that know nothing of a solve, so the limits travel in the context.
+That work lies deep in set-up that knows nothing of a solve, so like the deadline they travel in the context.
 """
 
 import contextlib
@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from distributions import ModelError
-from distributions.deadline import OutOfTimeError as OutOfTimeError
+from distributions.deadline import check_deadline
 from wbda_sto.runtime.machine import available_memory
 
 Value = TypeVar("Value")
@@ -23,7 +23,7 @@ _POLL = 0.02  # seconds
 
 @dataclass(frozen=True)
 class _Watch:
-    check_time: Callable[[], None] | None = None
+    patient: bool = False  # checkpoints pass whatever the time
     report: Callable[[str], None] | None = None
     memory_limit: float | None = None
     announced: set[str] = field(default_factory=set)
@@ -35,7 +35,7 @@ _watch = contextvars.ContextVar("watch", default=_Watch())  # noqa: B039
 
 @contextlib.contextmanager
 def watching(**fields: Any) -> Iterator[None]:
-    """Set any field of the watch. `check_time` may raise, and `report` is told each activity."""
+    """Set any field of the watch. `report` is told each activity."""
     if "report" in fields:
         fields["announced"] = set()
     token = _watch.set(replace(_watch.get(), **fields))
@@ -51,8 +51,8 @@ def checkpoint(activity: str | None = None) -> None:
     if activity and watch.report and activity not in watch.announced:
         watch.announced.add(activity)  # a certificate sets up many solves, and its own line says more
         watch.report(activity)
-    if watch.check_time:
-        watch.check_time()
+    if not watch.patient:
+        check_deadline()
 
 
 def interruptibly(job: Callable[[], Value], cancel: Callable[[], None]) -> Value:

@@ -1,28 +1,31 @@
 """`value_of_information`: what foresight would gain, and what modelling the uncertainty has gained."""
 
+import time
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from distributions import ModelError
-from distributions.inputs import positive_number
 from wbda_sto.adaptive import placed
-from wbda_sto.certification.bounds import paired
-from wbda_sto.certification.certain import settings
+from wbda_sto.certification.replications import certifying_rule, solve_samples
 from wbda_sto.certification.weighting import weighted
 from wbda_sto.engine.dispatch import keeps_cluster_awake
-from wbda_sto.engine.scenarios.backend import Resources, chosen_rule
-from wbda_sto.evaluation.costs import Costs, sense, stream_costs
+from wbda_sto.engine.prepared import Prepared
+from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.evaluation.costs import Costs, stream_costs
 from wbda_sto.evaluation.decision import read_decision
 from wbda_sto.evaluation.intervals import signed, unknown
-from wbda_sto.evaluation.sampling_plan import Clock, SamplingPlan, Stream, certifying_rule, nothing_random
+from wbda_sto.evaluation.sampling_plan import Sampling, SamplingPlan, Stream, nothing_random
 from wbda_sto.methods.driver import run
+from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.model.derived import mean_value, wait_and_see
+from wbda_sto.model.point import Decision
 from wbda_sto.report.display import Displayed, frame
 from wbda_sto.results.certificate import SCOPE, Estimate, assurance
 from wbda_sto.rules import Exact, Rule
+from wbda_sto.runtime.status import Status
 
 _LABELS = {
     "evpi": "EVPI",
@@ -83,35 +86,36 @@ def value_of_information(
 
     `x` is a good decision, which bounds the optimum from one side. By default it is the solution on `rule`.
     """
-    clock, resources = Clock(), Resources(threads=threads, client=client)
+    started, prepared = time.perf_counter(), Prepared(problem, Resources(threads=threads, client=client))
     if isinstance(x, Rule):
         raise ModelError(f"the second argument is x, but got the rule {x}: write rule=")
-    plan = SamplingPlan.draw(
-        problem, certifying_rule(problem, rule), Stream.INFORMATION, replications, confidence
-    )
+    sampling, sampled = Sampling(replications, confidence), certifying_rule(prepared, rule)
+    plan = SamplingPlan.draw(prepared, sampled, Stream.INFORMATION, sampling.count(), sampling.confidence)
     if problem.risk is not None:
         raise ModelError(
             "EVPI and VSS are differences of expected costs, and a CVaR objective is not one: it depends on "
             "all outcomes together. Ask for those of problem.risk.neutral"
         )
-    options = settings(positive_number(tol, "tol", 1.0))
+    options = Options.precise(tol)
 
-    def solved(model: Problem, nodes: Rule, where: Resources) -> tuple[np.ndarray, str]:
-        result = run(model, placed(model, nodes, options, where), options, where)
-        if result.status == "interrupted":
-            raise KeyboardInterrupt
-        return result.x, "" if result.status == "optimal" else f"ended as {result.status}. {result.message}"
+    def solved(model: Prepared, nodes: Rule) -> tuple[np.ndarray, str]:
+        result = run(model, placed(model, nodes, options), options)
+        return (
+            result.x,
+            "" if result.status == Status.OPTIMAL else f"ended as {result.status}. {result.message}",
+        )
 
     if x is None:
-        point, fault = solved(problem, chosen_rule(problem, rule), resources)
+        point, fault = solved(prepared, prepared.read_rule(rule))
         if fault:
             raise ModelError(f"EVPI and VSS need an optimum, but the solve {fault}")
     else:
-        point = read_decision(problem, x)
+        point = read_decision(prepared, x).x
     # With foresight a cost can have tails of its own: a fixed stock caps the sales, and foresight does not.
-    informed, unused = wait_and_see(problem), np.zeros(1)
-    plan = weighted(plan, point, resources, clock, [(informed, unused)])
-    optima, costs = paired(plan, point, resources, tol, clock, mip_gap=options.mip_gap)
+    informed, unused = prepared.derived(wait_and_see(problem)), np.zeros(1)
+    plan = weighted(plan, point, [(informed, unused)])
+    optima = solve_samples(plan, options)
+    costs = optima.costs(plan, Decision(point), options.tol)
     remarks = nothing_random(
         problem, " So the EVPI and the VSS are zero. Give the uncertain data their laws."
     )
@@ -130,19 +134,19 @@ def value_of_information(
             mean = float(np.clip(mean, low.lower, high.upper))
         return Estimate(mean=mean, lower=low.lower, upper=high.upper)
 
-    foresight = stream_costs(informed, unused, plan.samples, resources, tol, clock)
+    foresight = stream_costs(informed, Decision(unused), plan.samples, options.tol)
     if not np.isfinite(foresight.objective).all():
         remarks.append("With foresight, some outcome has no finite optimum, or could not be solved.")
-    naive_x, fault = solved(mean_value(problem), Exact(), Resources(threads=1))
+    naive_x, fault = solved(Prepared(mean_value(problem), Resources(threads=1)), Exact())
     vss = naive_cost = unknown()
     if fault:
         remarks.append(f"There is no VSS, because the problem with mean data {fault}")
     else:
-        naive = stream_costs(problem, naive_x, plan.samples, resources, tol, clock)
+        naive = stream_costs(prepared, Decision(naive_x), plan.samples, options.tol)
         vss, naive_cost = signed(optimum_less(naive), -1.0), naive.estimate(plan)
         if not np.isfinite(naive.objective).all():
             remarks += ["For the x of the mean data:", *naive.remarks(plan)]
-    sign, optimum = sense(problem), optimum_less(None)
+    sign, optimum = problem.sign, optimum_less(None)
     evpi, informed_cost = _not_negative(optimum_less(foresight)), foresight.estimate(plan)
     if problem.integers:
         evpi = Estimate(mean=np.nan, lower=0.0, upper=evpi.upper)
@@ -164,7 +168,7 @@ def value_of_information(
         rule=plan.rule.describe(),
         replications=len(plan.samples),
         scenarios=plan.nodes,
-        time=clock.elapsed,
+        time=time.perf_counter() - started,
     )
 
 

@@ -4,13 +4,14 @@ import contextlib
 
 import numpy as np
 
+from distributions.deadline import OutOfTimeError
 from wbda_sto.adaptive.cells.refinement import Refinement
-from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
+from wbda_sto.model.point import Decision
 from wbda_sto.rules import Exact
 from wbda_sto.rules.cells import Cells, ListedCells, PlacedCells
-from wbda_sto.runtime.limits import OutOfTimeError
 
 
 def lists_outcomes(problem: Problem, rule: Cells) -> bool:
@@ -18,15 +19,14 @@ def lists_outcomes(problem: Problem, rule: Cells) -> bool:
     return (problem.joint.outcomes or np.inf) <= rule.n
 
 
-def place(
-    problem: Problem, rule: Cells, options: Options, resources: Resources, x: np.ndarray | None = None
-) -> PlacedCells:
-    """The cells for the optimum, or for the cost of `x`. At the time limit, those that there are by then."""
+def place(prepared: Prepared, rule: Cells, options: Options, decision: Decision | None = None) -> PlacedCells:
+    """The cells for the optimum, or for the cost of a decision. At the time limit, those placed by then."""
+    problem = prepared.problem
     if lists_outcomes(problem, rule):
         outcomes = Exact().generate(problem.joint)
         return ListedCells(rule, outcomes.values, outcomes.weights)
     try:
-        refinement = Refinement(problem, rule, options, resources, x)
+        refinement = Refinement(prepared, rule, options, decision)
     except OutOfTimeError:
         return PlacedCells(rule, problem.joint.mean()[None], np.ones(1))
     with contextlib.suppress(OutOfTimeError):

@@ -7,7 +7,6 @@ import numpy as np
 from wbda_sto.adaptive.cells.boxes import Boxes
 from wbda_sto.adaptive.cells.survey import Survey
 from wbda_sto.model import Problem
-from wbda_sto.model.data import neutral
 
 MOST_AXES = 8
 MOST_CORNERS = 1 << 21
@@ -32,8 +31,7 @@ class Bracket:
 
 def nonconvexity(problem: Problem, boxes: Boxes) -> str:
     """Why the cost at a cell's mean may exceed the mean cost, if it may."""
-    stated = neutral(problem)  # a CVaR term copies p into W
-    if parts := sorted(set(stated.placement.part.tolist()) - {"T", "h"}):
+    if parts := sorted(set(problem.placement.part.tolist()) - {"T", "h"}):
         verb = "is" if len(parts) == 1 else "are"
         return f"{' and '.join(parts)} {verb} random, so the cost need not be convex in the random data"
     return boxes.inexact
@@ -59,7 +57,7 @@ def infinite_slope(survey: Survey) -> str:
         return ""
     joint = survey.boxes.joint
     where = f"far enough out in {' or '.join(joint.unbounded_laws(np.arange(joint.size))[:3])}"
-    if survey.recourse.problem.R is not None:
+    if survey.recourse.prepared.problem.R is not None:
         return f"the quadratic recourse cost has no finite slope {where} (truncate the law)"
     return (
         f"the recourse is infeasible {where}, so that strictly this x has no finite objective (truncate the "

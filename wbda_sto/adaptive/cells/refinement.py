@@ -1,6 +1,7 @@
 """The loop: solve on the cells' means, survey the cells at that x, and cut those with most of the gap."""
 
 import contextlib
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,17 +11,18 @@ from distributions.inputs import Array
 from wbda_sto.adaptive.cells import certainty
 from wbda_sto.adaptive.cells.boxes import Boxes
 from wbda_sto.adaptive.cells.certainty import Bracket, UncertainError
-from wbda_sto.adaptive.cells.recourse import Recourse, least_cost
+from wbda_sto.adaptive.cells.recourse import Recourse
 from wbda_sto.adaptive.cells.survey import Survey
-from wbda_sto.adaptive.weights import takes_worst_k_tilde
-from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.methods.driver import run
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.model.data import first_stage_cost
+from wbda_sto.model.point import Decision
 from wbda_sto.results.result import Result
 from wbda_sto.rules.cells import Cells, PlacedCells
-from wbda_sto.runtime.limits import OutOfTimeError, checkpoint, watching
+from wbda_sto.runtime.limits import checkpoint
+from wbda_sto.runtime.status import Status
 
 _CORNERED_AXES, _CORNERED_ROWS = 4, 4096  # beyond these, true corners cost too much to steer by
 _SHARE = 0.7  # of the gap, held by the cells that one pass cuts
@@ -29,6 +31,7 @@ _GUARD_WEIGHT = 1e-18
 _LEAST_SHARE = 1 / 8  # of the weight of a node in a sample of the rule's size
 _MOST_BLIND = 4096
 _UNDOABLE = 8
+_FIRST_CELLS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,22 +45,22 @@ class Stage:
 
 
 class Refinement:
-    """Cells fitted to the optimum of `problem`, or to the cost of `x`, which may lack a value at risk.
+    """Cells fitted to the optimum, or to the cost of a `decision`. Any x here is the reformulated problem's.
 
     `guards` are corners of the support at which some x had no feasible recourse. They join the nodes with a
     weight below rounding, and so keep x feasible in every outcome, as no conditional mean can.
     """
 
     def __init__(
-        self, problem: Problem, rule: Cells, options: Options, resources: Resources, x: Array | None = None
+        self, prepared: Prepared, rule: Cells, options: Options, decision: Decision | None = None
     ) -> None:
-        if x is not None and len(x) < len(problem.c):
-            problem, x = _pinned(problem, x), None
-        self.problem, self.rule, self.x, self.tol = problem, rule, x, options.tol
-        self.mip_gap = options.mip_gap
-        self.recourse = Recourse(problem, max(options.tol / 20, 1e-12), resources, options.time_limit)
-        with watching(check_time=self.recourse.check_time):
-            self.boxes = boxes = Boxes(problem.joint)
+        if decision is not None and decision.threshold is None:
+            prepared, decision = prepared.derived(_fixed_at(prepared.problem, decision.x)), None
+        self.prepared, self.problem = prepared, (problem := prepared.problem)
+        self.rule, self.x = rule, decision.columns if decision else None
+        self.options = Options(tol=options.tol, mip_gap=options.mip_gap)  # of the solves that place the cells
+        self.recourse = Recourse(prepared, max(options.tol / 20, 1e-12))
+        self.boxes = boxes = Boxes(problem.joint)
         self.obstacle = certainty.obstacle(problem, boxes)
         self.cells = boxes.whole()
         self.means, self.guards = boxes.means(self.cells), np.zeros((0, problem.joint.size))
@@ -69,7 +72,7 @@ class Refinement:
         self.gap = np.inf  # of the last stage, relative
         self._insisting = False
         # Where the steps of a method shrink with the least weight, no cell is cut below this mass.
-        worst_case = takes_worst_k_tilde(options)
+        worst_case = options.takes_worst_k_tilde
         self._least_mass = _LEAST_SHARE / rule.n if worst_case else 0.0
         # The paper's constants are for the weights as they stand, and a guard has next to none.
         self._guarding = not worst_case and options.k_tilde is None
@@ -102,11 +105,11 @@ class Refinement:
         ):
             return
         while True:
-            self.recourse.check_time()
+            checkpoint()
             self.result = result = self._solve() if self.x is None else None
             x, room = self.x if result is None else result.x, most - self.size
             if x is None or not np.isfinite(x).all():
-                infeasible = result is not None and result.status == "infeasible"
+                infeasible = result is not None and result.status == Status.INFEASIBLE
                 if infeasible and not certainty.nonconvexity(self.problem, self.boxes):
                     return  # where the means are infeasible, so are some outcomes
                 if not self._cut_blindly(min(room, _MOST_BLIND - len(self.cells))):
@@ -117,6 +120,18 @@ class Refinement:
                 self.last = stage = self._stage(x, result)
                 if not self._guard(stage, most) and not self._cut_at(stage, room, goal):
                     return
+
+    def reach(self, goal: float, most: int) -> None:
+        """Refine to `goal`, but give up as soon as the gap falls too slowly for `most` cells to reach it."""
+        cells, before = min(max(_FIRST_CELLS, len(self.cells)), most), math.inf
+        while True:
+            self.refine(cells, goal)
+            if self.size < cells or self.gap <= goal:
+                return
+            rate = math.log2(before / self.gap) if self.gap < before else 0.0
+            if cells == most or self.gap * (cells / most) ** (max(rate, 1.0) + 0.5) > goal:
+                raise UncertainError(f"that gap would take too many corners: over {most:,} cells")
+            cells, before = min(2 * cells, most), self.gap
 
     def bracket(self, x: Array) -> Bracket:
         """Certain bounds on the expected recourse cost of x, or else an UncertainError."""
@@ -141,14 +156,9 @@ class Refinement:
         return None
 
     def _solve(self) -> Result:
-        nodes, options = (
-            self.nodes(),
-            Options(tol=self.tol, mip_gap=self.mip_gap, time_limit=self.recourse.time_left),
-        )
-        result = run(self.problem, nodes, options, self.recourse.resources(len(nodes.weights)))
+        nodes = self.nodes()
+        result = run(self.recourse.for_nodes(self.prepared, len(nodes.weights)), nodes, self.options)
         self.recourse.solved += len(nodes.weights)
-        if result.status in ("interrupted", "time_limit"):
-            raise KeyboardInterrupt if result.status == "interrupted" else OutOfTimeError
         return result
 
     def _stage(self, x: Array, result: Result | None) -> Stage:
@@ -185,7 +195,7 @@ class Refinement:
         survey, findings, before = stage.survey, stage.findings, len(self.cells)
         finite = np.isfinite(findings["low"])
         second = float(self.boxes.mass(self.cells)[finite] @ findings["low"][finite])
-        size = max(abs(second + own_cost(self.problem, survey.x)), least_cost(self.problem))
+        size = max(abs(second + own_cost(self.prepared, survey.x)), self.prepared.least_cost)
         gaps = self._gaps(findings, size)
         if stage.result is not None and stage.result.mip_gap is not None:
             goal = max(goal, stage.result.options["mip_gap"] / 10)  # no bound is closer than the tree's
@@ -228,18 +238,17 @@ class Refinement:
         return slice(-len(halves), None)
 
 
-def own_cost(problem: Problem, x: Array) -> float:
-    """The first stage's, signed so that less is better."""
-    cost = first_stage_cost(problem, x)
-    return -cost if problem.maximize else cost
+def own_cost(prepared: Prepared, x: Array) -> float:
+    """The first stage's in the reformulated problem, signed so that less is better."""
+    return prepared.problem.sign * first_stage_cost(prepared.reformulated, x)
 
 
-def _pinned(problem: Problem, x: Array) -> Problem:
-    """The problem in which only the columns after those of x are left to choose."""
+def _fixed_at(problem: Problem, x: Array) -> Problem:
+    """The problem in which only the threshold of the risk measure is left to choose."""
     return problem.replace(
-        x_lower=np.append(x, problem.x_lower[len(x) :]),
-        x_upper=np.append(x, problem.x_upper[len(x) :]),
-        A=sparse.csr_array((0, len(problem.c))),
+        x_lower=x,
+        x_upper=x,
+        A=sparse.csr_array((0, len(x))),
         integers=(),
         **{name: getattr(problem, name)[:0] for name in ("b", "first_rows", "first_row_names")},
     )

@@ -1,20 +1,20 @@
 """The pilot's view of a problem: the cost of one x, and its slopes, at chosen normal scores."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from distributions.axes import Continuous
 from distributions.inputs import Array
 from wbda_sto.engine.dispatch import parallel_map
-from wbda_sto.engine.scenarios.backend import Resources
-from wbda_sto.engine.scenarios.fixed_x import Recourse, solve_recourse
-from wbda_sto.engine.scenarios.threads import single_threaded_blas
+from wbda_sto.engine.fixed_x import Recourse, solve_recourse
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.model import Problem
-from wbda_sto.model.data import neutral
 from wbda_sto.rules.given import Given
 from wbda_sto.rules.importance_density import unit_points
 from wbda_sto.runtime.limits import checkpoint
+from wbda_sto.runtime.status import Status
 
 _TOL = 1e-7
 _BATCH_NUMBERS = 1 << 20
@@ -28,12 +28,9 @@ class Pilot:
     `others` are for the other costs that the same nodes must serve.
     """
 
-    def __init__(
-        self, problem: Problem, x: Array, resources: Resources, others: Sequence["Pilot"] = ()
-    ) -> None:
-        self.risk, self.resources, self.others = problem.risk, resources, others
-        self.problem = neutral(problem)
-        self.joint, self.x = problem.joint, x[: len(self.problem.c)]
+    def __init__(self, prepared: Prepared, x: Array, others: Sequence["Pilot"] = ()) -> None:
+        self.prepared, self.x, self.others = prepared.neutral, x, others
+        self.joint, self.risk_measure = prepared.problem.joint, prepared.problem.risk_measure
         self.spent = 0
         self.infeasible = False  # whether some outcome had no recourse
         self.beyond = 0.0  # the part of the objective in outcomes that no tail reaches
@@ -53,11 +50,11 @@ class Pilot:
         """The recourse costs, NaN where there is none, and if asked for, their slopes in the random data."""
         values = self.values(z) if len(z) else np.empty((0, self.joint.size))
         valid = np.flatnonzero(np.isfinite(values).all(axis=1))
-        size = max(64, _BATCH_NUMBERS // (4 * sum(self.problem.W.shape) + self.joint.size))
+        size = max(64, _BATCH_NUMBERS // (4 * sum(self.prepared.problem.W.shape) + self.joint.size))
         batches = [valid[start : start + size] for start in range(0, len(valid), size)]
-        jobs = ((self.problem, self.x, Given(values[batch]), slopes) for batch in batches)
+        jobs = ((self.x, Given(values[batch]), slopes) for batch in batches)
         costs, found = np.full(len(z), np.nan), np.zeros((len(z), self.joint.size * slopes))
-        for batch, answer in zip(batches, parallel_map(_solve, jobs, self.resources), strict=True):
+        for batch, answer in zip(batches, parallel_map(_solve, self.prepared, jobs), strict=True):
             costs[batch], found[batch], infeasible = answer
             self.infeasible |= infeasible
             checkpoint()
@@ -84,23 +81,17 @@ class Pilot:
             gradients[rows] = np.einsum("ijk,ik->ij", up - down, slopes[rows]) / (2 * steps)
         return np.nan_to_num(gradients)
 
-    def objective(self, costs: Array, threshold: float) -> Array:
-        """What the objective averages, up to a constant, with the value at risk at this recourse cost."""
-        if self.risk is None:
-            return costs
-        tail = threshold + np.maximum(costs - threshold, 0) / (1 - self.risk.level)
-        return (1 - self.risk.weight) * costs + self.risk.weight * tail
+    def objective(self, costs: Array, threshold: Any) -> Array:
+        """What the objective averages, up to a constant, with its threshold at this recourse cost."""
+        return self.risk_measure.disutility(costs, threshold)
 
 
-def _solve(
-    problem: Problem, x: Array, rule: Given, slopes: bool, resources: Resources
-) -> tuple[Array, Array, bool]:
-    count, sign = len(rule.values), -1.0 if problem.maximize else 1.0
-    with single_threaded_blas():
-        found = solve_recourse(problem, x, rule, (0, count), resources, tol=_TOL, solutions=slopes)
-    costs = np.where(found.status == "optimal", sign * found.cost, np.nan)
+def _solve(prepared: Prepared, x: Array, rule: Given, slopes: bool) -> tuple[Array, Array, bool]:
+    count, problem, sign = len(rule.values), prepared.problem, prepared.problem.sign
+    found = solve_recourse(prepared, x, rule, (0, count), tol=_TOL, solutions=slopes)
+    costs = np.where(found.status == Status.OPTIMAL, sign * found.cost, np.nan)
     in_data = sign * _slopes(problem, x, found) if slopes else np.zeros((count, 0))
-    return costs, in_data, bool((found.status == "infeasible").any())
+    return costs, in_data, bool((found.status == Status.INFEASIBLE).any())
 
 
 def _slopes(problem: Problem, x: Array, found: Recourse) -> Array:

@@ -5,6 +5,7 @@ import numpy as np
 from distributions.axes import Continuous
 from distributions.inputs import Array
 from wbda_sto.adaptive.importance.pilot import Pilot
+from wbda_sto.evaluation.distribution import Distribution
 from wbda_sto.rules import MonteCarlo, RandomisedRule, Sobol
 from wbda_sto.rules.importance import Weighted
 from wbda_sto.rules.importance_density import Tails
@@ -28,10 +29,7 @@ def fit_shares(pilot: Pilot, tails: Tails, budget: int, seed: int, rule: Randomi
     costs, weights = pilot.costs(z)[0], weights / weights.sum()
     if np.isnan(costs).any():
         return None
-    order = np.argsort(costs)
-    level = pilot.risk.level if pilot.risk else 0.5
-    threshold = costs[order[np.searchsorted(np.cumsum(weights[order])[:-1], level)]]
-    objective = pilot.objective(costs, float(threshold))
+    objective = pilot.objective(costs, pilot.risk_measure.best_threshold(Distribution.of(costs, weights)))
     squares = (objective - weights @ objective) ** 2
     ratios, shares = tails.ratios(z), tails.shares
     if not weights @ squares > 0:

@@ -6,6 +6,7 @@ from typing import Any
 from wbda_sto.cli.progress import progress
 from wbda_sto.cli.report import Report
 from wbda_sto.model import Problem
+from wbda_sto.runtime.status import Status
 from wbda_sto.studies.comparison import compare
 
 
@@ -26,6 +27,6 @@ def run(
     return Report(
         thing=comparison,
         parts=[comparison._facts(), *comparison._tables(), *comparison._remarks()],
-        succeeded=comparison.status == "complete",
+        succeeded=comparison.status == Status.COMPLETE,
         to_csv=comparison.to_csv,
     )

@@ -6,7 +6,7 @@ import warnings
 from typing import Any
 
 from distributions import ModelError, ModelWarning
-from wbda_sto.certification.evaluation import evaluate
+from wbda_sto.certification.evaluate import evaluate
 from wbda_sto.cli import follow_ups
 from wbda_sto.cli.decisions import parse_decision
 from wbda_sto.cli.progress import progress

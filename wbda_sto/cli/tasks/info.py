@@ -13,7 +13,7 @@ _LAWS_SHOWN = 12
 
 
 def run(problem: Problem, rule: Rule | None = None, *, table: CsvTable | None = None) -> Report:
-    joint, summary = problem.joint, as_json(problem)
+    joint, summary, solved = problem.joint, as_json(problem), problem.reformulated()
     rule = rule or default_rule(joint)
     scenarios = rule.count(joint)
     laws = [joint.describe_axis(axis) for axis in range(joint.dimension)]
@@ -37,7 +37,7 @@ def run(problem: Problem, rule: Rule | None = None, *, table: CsvTable | None = 
     if summary["penalised_rows"]:
         facts["penalised rows"] = f"{len(summary['penalised_rows']):,}"
     sizes = [
-        [part, *(f"{number:,}" for number in (*getattr(problem, part).shape, count))]
+        [part, *(f"{number:,}" for number in (*getattr(solved, part).shape, count))]
         for part, count in summary["nonzeros"].items()
     ]
     kinds = Counter(law.rpartition(" ~ ")[2] for law in laws).most_common()
@@ -46,7 +46,7 @@ def run(problem: Problem, rule: Rule | None = None, *, table: CsvTable | None = 
     return Report(
         thing=problem,
         extras={
-            "x_names": problem.x_names,
+            "x_names": solved.x_names,
             "laws": laws,
             "rule": rule,
             "scenarios": scenarios,

@@ -15,6 +15,7 @@ from wbda_sto.model import Problem
 from wbda_sto.results.result import Iteration, Result
 from wbda_sto.rules import Rule
 from wbda_sto.runtime.files import write_csv
+from wbda_sto.runtime.status import Status
 
 _SHOWN = 50
 _UNUSED = 1e-6  # a slack with a lower probability of use is left out of the summary
@@ -60,7 +61,7 @@ def run(
     report = Report(
         thing=result,
         parts=_parts(result, problem),
-        succeeded=result.status == "optimal",
+        succeeded=result.status == Status.OPTIMAL,
         extras=dict.fromkeys(wanted),
         to_csv=functools.partial(_to_csv, result),
     )
@@ -112,7 +113,13 @@ def _parts(result: Result, problem: Problem) -> list[Part]:
 def _decision(result: Result) -> list[Part]:
     """All of a short x, and the largest entries of a long one."""
     kept = np.sort(np.argsort(-np.abs(result.x), kind="stable")[:_SHOWN])
-    title = "value" if result.status == "optimal" else "last iterate" if result.bound is None else "best plan"
+    title = (
+        "value"
+        if result.status == Status.OPTIMAL
+        else "last iterate"
+        if result.bound is None
+        else "best plan"
+    )
     table = (["variable", title], [[result.x_names[j], f"{result.x[j]:z.7g}"] for j in kept])
     if len(kept) == len(result.x):
         return [table]

@@ -18,12 +18,13 @@ from distributions import ModelError
 from wbda_sto.engine.cluster.link import Link, Reply, unpack
 from wbda_sto.engine.cluster.session import ATTEMPTS, Session
 from wbda_sto.engine.cluster.worker import Host
-from wbda_sto.engine.scenarios.backend import Resources, ScenariosLostError
+from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.engine.scenarios.layout import Layout
 from wbda_sto.engine.scenarios.memory import fewest_lanes
 from wbda_sto.engine.scenarios.partition import Partition
 from wbda_sto.engine.scenarios.threads import single_threaded_blas
 from wbda_sto.rules import Rule
+from wbda_sto.runtime.status import ScenariosLostError
 
 _ROUND_TRIP, _SENDING = 2e7, 300  # multiply-adds that take as long: 2 ms, and one entry of the Hessian
 

@@ -13,9 +13,11 @@ from dask.utils import parse_timedelta
 from distributed.comm import connect
 
 from distributions import ModelError
+from distributions.deadline import check_deadline
 from wbda_sto.engine.cluster.activity import kept_awake
 from wbda_sto.engine.cluster.link import Link
-from wbda_sto.engine.scenarios.backend import Resources, ScenariosLostError
+from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.runtime.status import ScenariosLostError
 
 ATTEMPTS = 4  # at one piece of work; a nanny would otherwise feed it fresh workers for ever
 _POLL = 0.25  # seconds
@@ -25,7 +27,7 @@ class Session:
     """Has a thread and connections of its own, so that solves sharing a client do not meet."""
 
     def __init__(self, resources: Resources) -> None:
-        self._client, self._on_wait = resources.client, resources.on_wait
+        self._client = resources.client
         self._timeout = parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
         self._links: dict[str, Link] = {}
         self._listed: futures.Future[None] = futures.Future()
@@ -89,8 +91,7 @@ class Session:
 
     def _idle(self) -> None:
         self._check()
-        if self._on_wait is not None:
-            self._on_wait()
+        check_deadline()
 
     def _check(self) -> None:
         if self._lost is not None:

@@ -7,7 +7,7 @@ import numpy as np
 from wbda_sto.engine.scenarios.backend import stateless
 from wbda_sto.engine.scenarios.partition import Partition
 from wbda_sto.model import Problem
-from wbda_sto.model.data import neutral
+from wbda_sto.model.point import Decision
 from wbda_sto.model.violation import RecourseRows, Violation
 
 
@@ -15,7 +15,7 @@ from wbda_sto.model.violation import RecourseRows, Violation
 class Audited:
     violation: Violation = field(default_factory=Violation)  # the worst
     cost: float = 0.0
-    chosen_cost: float = 0.0  # of the chosen columns, without any CVaR term
+    chosen_cost: float = 0.0  # see `Chosen`
     largest_scalar: float = 0.0
 
     def merge(self, other: "Audited") -> "Audited":
@@ -27,15 +27,24 @@ class Audited:
         )
 
 
+@dataclass(frozen=True)
+class Chosen:
+    """Some of the first entries of y, as a mask, and the problem whose costs are to price them."""
+
+    columns: np.ndarray
+    problem: Problem | None  # None for the one that is audited
+
+
 @stateless
 def audit_recourse(
-    partition: Partition, stated: Problem | None, x: np.ndarray, tol: float, chosen: np.ndarray | None
+    partition: Partition, stated: Problem | None, x: np.ndarray, tol: float, chosen: Chosen | None
 ) -> Audited:
-    """`stated` is by default the problem that the share was made for, which a worker has already."""
+    """`stated` is by default the problem that the partition was made for, which a worker has already."""
     problem = stated or partition.layout.form.stated
-    plain = neutral(problem)
-    rows, found = RecourseRows(problem, x), Audited()
-    plain_rows = RecourseRows(plain, x[: len(plain.c)]) if problem.risk else rows
+    priced = rows = RecourseRows(problem, x)
+    if chosen and chosen.problem:
+        priced = RecourseRows(chosen.problem, Decision.of(chosen.problem, x).x)
+    found = Audited()
     for place, generate in partition.batches(sum(problem.W.shape)):
         sample = generate()
         scalars, weights = np.ascontiguousarray(sample.values.T), sample.weights
@@ -43,7 +52,7 @@ def audit_recourse(
         y = y.reshape(len(y), -1)[:, : len(weights)]
         part = 0.0
         if chosen is not None:
-            part = weights @ plain_rows.cost(y[: len(chosen)] * chosen[:, None], scalars)
+            part = weights @ priced.cost(y[: len(chosen.columns)] * chosen.columns[:, None], scalars)
         violation, cost = rows.violation(y, scalars, tol), weights @ rows.cost(y, scalars)
         found = found.merge(Audited(violation, cost, part, abs(scalars).max(initial=0.0)))
     return found

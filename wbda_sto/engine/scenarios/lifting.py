@@ -4,8 +4,6 @@ A row that a binary switches may have one dual when it is off, and another when 
 those two bounds holds for every whole x. It is stronger the less that one column can use of the row's room.
 """
 
-import weakref
-
 import numpy as np
 from scipy import sparse
 
@@ -60,15 +58,12 @@ class _Lifting:
         return by_group @ partition.by_node(self._items.gain) @ self._plane
 
 
-_LIFTINGS: weakref.WeakKeyDictionary[Partition, _Lifting | None] = weakref.WeakKeyDictionary()
-
-
 def lifts(partition: Partition, by_group: sparse.csr_array) -> np.ndarray:
     """What to add to the cut of each weighted group, after a pass with μ = 0: slopes in x, and a constant."""
     form = partition.layout.form
-    if partition not in _LIFTINGS:
+    if _Lifting not in partition.kept:
         switches = find_switches(form)
-        _LIFTINGS[partition] = None if switches is None else _Lifting(partition, switches)
-    if (lifting := _LIFTINGS[partition]) is None:
+        partition.kept[_Lifting] = None if switches is None else _Lifting(partition, switches)
+    if (lifting := partition.kept[_Lifting]) is None:
         return np.zeros((by_group.shape[0], len(form.problem.c) + 1))
     return lifting.planes(partition, by_group)

@@ -52,6 +52,7 @@ class Partition(Blocks):
         stored, self.has_room_for_laggards = what_fits(layout, count, lanes, threads, memory_limit, transient)
         scratch = [layout.scratch(lanes) for _ in range(threads)]
         super().__init__(layout, count, stored * keep_factors, scratch, Team(threads), transient=transient)
+        self.kept: dict[Any, Any] = {}  # what tasks have set up for these nodes
         self.laggards: Blocks | None = None
         self.laggard_places = np.zeros(0, dtype=np.intp)
         self.team.begin(self._touch)

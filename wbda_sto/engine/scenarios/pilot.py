@@ -1,7 +1,6 @@
 """A few scenarios on this machine. Early steps do the same work in all scenarios, so these few can do it."""
 
 import contextlib
-import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -42,16 +41,14 @@ def mean_point(pilot: Partition) -> tuple[SecondPoint, float]:
     return mean, float(mean.y @ mean.s * PILOT_NODES / (np.vdot(y, s) or 1.0))
 
 
-def recourse_start(layout: Layout, u: np.ndarray, nodes: int) -> RecourseStart | None:
-    """Where this many recourse problems at u = B x should start, if a pilot is worth its cost."""
-    if nodes < _LEAST_NODES or nodes * layout.effort < _LEAST_WORK:
-        return None
-    return _recourse_start(layout, u.tobytes())
+def repays_a_pilot(layout: Layout, nodes: int) -> bool:
+    """Whether this many recourse problems at one x do."""
+    return nodes >= _LEAST_NODES and nodes * layout.effort >= _LEAST_WORK
 
 
-@functools.lru_cache(maxsize=4)  # batches and replications return to one x
-def _recourse_start(layout: Layout, key: bytes) -> RecourseStart | None:
-    u, start = np.frombuffer(key).copy(), None
+def recourse_start(layout: Layout, u: np.ndarray) -> RecourseStart | None:
+    """Where recourse problems at u = B x should start. None if the pilot makes no headway."""
+    start = None
     one_step, size = replace(passes.to_optimality(0.0), limit=1), passes.start_size(u, 0)
     with open_pilot(layout) as pilot, np.errstate(all="ignore"):
         for step in range(_STEPS):

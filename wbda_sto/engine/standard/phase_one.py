@@ -7,7 +7,7 @@ from distributions import Joint
 from wbda_sto.engine.standard.form import StandardForm
 from wbda_sto.engine.standard.presolve import NO_BOUND
 from wbda_sto.engine.standard.stage import Stage
-from wbda_sto.model.derived import in_one_stage
+from wbda_sto.model.derived import wait_and_see
 from wbda_sto.model.extend import append_recourse_columns, append_recourse_rows, extend_names
 from wbda_sto.model.placement import Placement
 from wbda_sto.model.problem import Problem
@@ -22,7 +22,6 @@ def without_costs(problem: Problem) -> Problem:
         placement=problem.placement.of("W", "T", "h"),
         maximize=False,
         offset=0.0,
-        risk=None,
         slacks=(),
     )
 
@@ -55,7 +54,7 @@ def first_stage_violation(form: StandardForm) -> Problem:
         placement=Placement.join(),
         **{name: getattr(problem, name)[:0] for name in lists},
     )
-    return _with_violations(in_one_stage(alone), form.first, 1.0)
+    return _with_violations(wait_and_see(alone), form.first, 1.0)
 
 
 def steepest_ray(form: StandardForm, *, x_moves: bool) -> Problem:
@@ -72,7 +71,6 @@ def steepest_ray(form: StandardForm, *, x_moves: bool) -> Problem:
         y_lower=-y_size * (problem.y_lower <= -NO_BOUND),
         y_upper=y_size * (problem.y_upper >= NO_BOUND),
         offset=0.0,
-        risk=None,
         slacks=(),
     )
     return _where_flat(rays)

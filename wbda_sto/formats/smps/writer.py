@@ -60,6 +60,7 @@ def write_smps(problem: Problem, path: str | os.PathLike[str], rule: Rule | None
             f"SMPS has no form for a random quadratic cost, which {problem.y_names[random.column[0]]} has. "
             "Square a new variable instead, which a row ties to this one by the root of that cost"
         )
+    problem = problem.reformulated()
     rule = default_rule(problem.joint) if rule is None else rule
     count = rule.count(problem.joint)
     folder = Path(path) if Path(path).is_dir() else Path(path).parent

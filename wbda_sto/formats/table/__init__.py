@@ -32,7 +32,7 @@ class CsvTable:
 
     def as_law_of(self, problem: Problem) -> Problem:
         """The problem whose outcomes are these rows."""
-        return _with_joint(problem, Joint([Random(Empirical(self.scalars, self.weights), name=self.file)]))
+        return problem.replace(joint=Joint([Random(Empirical(self.scalars, self.weights), name=self.file)]))
 
 
 def needed_columns(problem: Problem) -> list[str]:

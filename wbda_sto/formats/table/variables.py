@@ -17,7 +17,6 @@ from distributions.operations import Source
 from distributions.outcomes import Outcomes
 from wbda_sto.formats.table.numbers import is_number
 from wbda_sto.model import Problem
-from wbda_sto.model.data import neutral
 from wbda_sto.model.parameters import ParameterJoint
 
 _DRAWS = 64
@@ -74,7 +73,6 @@ def _visible(name: str) -> str:
 
 def variables_of(problem: Problem) -> list[Variables]:
     """The underlying variables and then, if the model came from a modelling language, its parameters."""
-    problem = neutral(problem)
     joint, random = problem.joint, np.random.default_rng(0)
     draws = [
         source.law.from_unit(random.uniform(0.001, 0.999, (len(source.law.axes), _DRAWS)))

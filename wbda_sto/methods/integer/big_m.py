@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.standard.tightening import BigMRows
 from wbda_sto.model import Problem
 from wbda_sto.results.result import Result
 from wbda_sto.rules import Rule
 from wbda_sto.runtime.limits import checkpoint
+from wbda_sto.runtime.status import Status
 
 _MARGIN = 100.0  # over the sum of the limits, for the yields and ratios that scaling cannot see
 _TRIED = 0.1  # the share of that room with which the relaxation must do as well as with no limit
@@ -31,12 +33,13 @@ class Tightening:
         return self._rows.slacks.filled(x), reduced_costs + self._rows.lost_slopes(self._size, x, duals)
 
 
-def find_tightening(problem: Problem, rule: Rule, solve: Callable[[Problem], Result]) -> Tightening | None:
+def find_tightening(prepared: Prepared, rule: Rule, solve: Callable[[Prepared], Result]) -> Tightening | None:
     """None if no big-M lies far beyond the size of the solutions on the nodes of `rule`.
 
     The limits tell that size, unless an M itself stops a profitable ray. So it is raised until the
     relaxation, with all these rows open, gains nothing from more room.
     """
+    problem = prepared.reformulated
     rows = BigMRows(problem)
     if not rows.exceed(_MARGIN * rows.measure([rows.pilot])):
         return None
@@ -46,14 +49,14 @@ def find_tightening(problem: Problem, rule: Rule, solve: Callable[[Problem], Res
     size = _MARGIN * rows.measure(rule.generate(joint, at, at + step).values for at in starts)
     while rows.exceed(size):
         checkpoint("lowering big-M constants")
-        if _agree(*(solve(rows.opened(size, room)) for room in (_TRIED, np.inf))):
+        if _agree(*(solve(prepared.derived(rows.opened(size, room))) for room in (_TRIED, np.inf))):
             return Tightening(rows.tightened(size), rows.slacks.as_inequalities(problem), rows, size)
         size *= 1 / _TRIED
     return None
 
 
 def _agree(one: Result, other: Result) -> bool:
-    if one.status != other.status or one.status != "optimal":
-        return one.status == other.status and one.status in ("infeasible", "unbounded")
+    if one.status != other.status or one.status != Status.OPTIMAL:
+        return one.status == other.status and one.status in (Status.INFEASIBLE, Status.UNBOUNDED)
     size = abs(one.first_stage_cost) + abs(one.recourse_cost)
     return abs(one.objective - other.objective) <= _AGREEMENT * one.options["tol"] * max(1.0, size)

@@ -2,24 +2,25 @@
 
 import numpy as np
 
-from wbda_sto.engine.scenarios.backend import Resources, Scenarios
+from wbda_sto.engine.prepared import Prepared
+from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.methods.integer.oracle import Oracle
 from wbda_sto.methods.integer.search import Plan, Search
-from wbda_sto.methods.monitor import Finished
 from wbda_sto.report.display import counted
 from wbda_sto.rules import Rule
+from wbda_sto.runtime.status import Finished, Status
 
 _HAIR = 1e-6
 
 
-def branch_and_cut(search: Search, scenarios: Scenarios, rule: Rule, resources: Resources) -> Finished:
+def branch_and_cut(prepared: Prepared, scenarios: Scenarios, rule: Rule, search: Search) -> Finished:
     """The scenarios stand at the optimum of the relaxation. If optimal, they end at that of the plan."""
     from wbda_sto.methods.integer.handler import Handler
 
     monitor = search.monitor
     assert monitor.last is not None
     (point, measures), monitor.last = monitor.last, None
-    with Oracle(scenarios, rule, resources, monitor) as oracle:
+    with Oracle(prepared, scenarios, rule, monitor) as oracle:
         search.begin(oracle, measures.objective - measures.gap)
         if np.less_equal(*oracle.bounds).all():
             Handler(search, oracle.begin(point, measures)).run()
@@ -27,15 +28,17 @@ def branch_and_cut(search: Search, scenarios: Scenarios, rule: Rule, resources: 
             search.exhausted()
         if name := search.culprit:
             return Finished(
-                "numerical_error",
+                Status.NUMERICAL_ERROR,
                 f"One unit of {name} moves a row by far more than the other data, and that big-M could not "
                 "be lowered, so the search proves nothing. Lower it to what its row can really use.",
             )
         if search.best is None:
             if search.bound < np.inf:
-                return Finished("numerical_error", "The search found no plan, but could not rule one out.")
+                return Finished(
+                    Status.NUMERICAL_ERROR, "The search found no plan, but could not rule one out."
+                )
             return Finished(
-                "infeasible",
+                Status.INFEASIBLE,
                 "The problem is infeasible: its relaxation has a solution, but no x with whole numbers in "
                 "its integer entries meets the bounds and the rows of both stages.",
             )
@@ -43,12 +46,12 @@ def branch_and_cut(search: Search, scenarios: Scenarios, rule: Rule, resources: 
     search.report()
     if search.gap > search.mip_gap:
         return Finished(
-            "numerical_error",
+            Status.NUMERICAL_ERROR,
             f"The search ended at a gap of {search.gap:.1e}, above mip_gap = {search.mip_gap:g}. Look for "
             "big-M constants that could be smaller, or loosen mip_gap.",
         )
     return Finished(
-        "optimal",
+        Status.OPTIMAL,
         f"The gap to the bound is within {search.mip_gap:g}, in a tree of {counted(search.nodes, 'node')}.",
     )
 

@@ -14,10 +14,11 @@ import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_LPSOLSTAT, SCIP_RESULT
 
+from distributions.deadline import check_deadline, time_left
 from wbda_sto.methods.integer.master import Master
 from wbda_sto.methods.integer.oracle import Cuts
 from wbda_sto.methods.integer.search import Search
-from wbda_sto.methods.monitor import Finished
+from wbda_sto.runtime.status import Finished, Status
 
 _LAST = -9_999_999  # a priority after that of integrality and of the rows
 _ROOT_ROUNDS, _NODE_ROUNDS = 30, 1  # of cuts at fractional points
@@ -45,7 +46,7 @@ class Handler(pyscipopt.Conshdlr):
     def run(self) -> None:
         """Search until the gap is closed or no node is left."""
         scip, search = self._scip, self._search
-        scip.setParam("limits/time", min(1e20, search.monitor.time_left + 0.01))
+        scip.setParam("limits/time", min(1e20, time_left() + 0.01))
         try:
             with self._taking_ctrl_c():
                 scip.optimize()
@@ -58,8 +59,8 @@ class Handler(pyscipopt.Conshdlr):
         if status == "infeasible":
             search.exhausted()
         elif status != "userinterrupt":
-            search.monitor.check_time()
-            raise Finished("numerical_error", f"SCIP ended the search with: {status}.")
+            check_deadline()
+            raise Finished(Status.NUMERICAL_ERROR, f"SCIP ended the search with: {status}.")
 
     @contextlib.contextmanager
     def _taking_ctrl_c(self) -> Iterator[None]:
@@ -142,7 +143,7 @@ class Handler(pyscipopt.Conshdlr):
     def _enforce(self) -> Any:
         """At a point that meets the rows and is whole."""
         if self._scip.getLPSolstat() != SCIP_LPSOLSTAT.OPTIMAL:
-            raise Finished("numerical_error", "The cuts leave the master problem unbounded. Bound x.")
+            raise Finished(Status.NUMERICAL_ERROR, "The cuts leave the master problem unbounded. Bound x.")
         search, (x, theta, bound) = self._search, self._arrive()
         if search.settles(bound):
             return SCIP_RESULT.CUTOFF

@@ -10,9 +10,10 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from wbda_sto.engine.dispatch import open_scenarios
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios import cuts as tasks
 from wbda_sto.engine.scenarios import passes
-from wbda_sto.engine.scenarios.backend import Resources, Scenarios
+from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.engine.scenarios.layout import Layout
 from wbda_sto.engine.standard.form import StandardForm
 from wbda_sto.engine.standard.phase_one import recourse_violation
@@ -20,10 +21,11 @@ from wbda_sto.engine.standard.switches import x_bounds
 from wbda_sto.methods.convergence import Measures
 from wbda_sto.methods.first_stage import Point, first_stage_of
 from wbda_sto.methods.integer.groups import alike
-from wbda_sto.methods.monitor import Finished, Monitor
+from wbda_sto.methods.monitor import Monitor
 from wbda_sto.methods.primal_dual.attempts import primal_dual_within
 from wbda_sto.methods.primal_dual.starts import interior_point
 from wbda_sto.rules import Rule
+from wbda_sto.runtime.status import Finished, Status
 
 _GROUPS = 32
 _MOST_SLOPES = 4_000_000  # numbers that may come back to choose the groups; beyond that, nodes take turns
@@ -69,10 +71,10 @@ class Finding:
 class Oracle(contextlib.ExitStack):
     """The cost is c @ x plus one θ for each group of scenarios, and for each group of parts of Q."""
 
-    def __init__(self, scenarios: Scenarios, rule: Rule, resources: Resources, monitor: Monitor) -> None:
+    def __init__(self, prepared: Prepared, scenarios: Scenarios, rule: Rule, monitor: Monitor) -> None:
         super().__init__()
         self.scenarios, self.form, self.monitor = scenarios, scenarios.layout.form, monitor
-        self._rule, self._resources = rule, resources
+        self._prepared, self._stage, self._rule = prepared, first_stage_of(prepared), rule
         self._violation: Scenarios | None = None
         problem = self.form.problem
         n = len(problem.c)
@@ -102,7 +104,7 @@ class Oracle(contextlib.ExitStack):
         residual = _dual_residual(self.form, measures) / self.scale
         cuts.slope[0] -= residual
         cuts.constant[0] += residual @ x
-        inside = interior_point(first_stage_of(scenarios.layout), scenarios)
+        inside = interior_point(self._stage, scenarios)
         self._core = x if inside is None else self.form.user_x(inside.x)
         return cuts
 
@@ -150,21 +152,13 @@ class Oracle(contextlib.ExitStack):
             np.clip((x + side * room)[integers] / self.scale[integers], lower[integers], upper[integers])
             for side in (-1, 1)
         )
-        stage = first_stage_of(self.scenarios.layout).within(lower, upper)
-        monitor = Monitor(
-            self.form,
-            tol=tol,
-            max_iterations=_ITERATIONS * (1 + 5 * thorough),
-            started=outer.started,
-            time_limit=outer.time_limit,
-        )
+        stage = self._stage.within(lower, upper)
+        monitor = Monitor(self.form, tol=tol, max_iterations=_ITERATIONS * (1 + 5 * thorough))
         monitor.audit, monitor.constant = None if room else outer.audit, outer.constant
         try:
             primal_dual_within(stage, self.scenarios, monitor, thorough=thorough)
         except Finished as end:
-            if end.status == "time_limit":
-                raise
-            return monitor.last if end.status == "optimal" else None
+            return monitor.last if end.status == Status.OPTIMAL else None
         return None
 
     def rounded(self, x: np.ndarray) -> np.ndarray:
@@ -210,8 +204,8 @@ class Oracle(contextlib.ExitStack):
 
     def _feasibility(self, x: np.ndarray) -> Cuts:
         if self._violation is None:
-            problem = recourse_violation(self.form)
-            self._violation = self.enter_context(open_scenarios(problem, self._rule, self._resources))
+            phase_one = self._prepared.derived(recourse_violation(self.form))
+            self._violation = self.enter_context(open_scenarios(phase_one, self._rule))
         layout = self._violation.layout
         sums = self._violation.run(
             tasks.worst_cuts_at, layout.B @ layout.form.scale_x(x), 1e-8, 0, self._groups

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from distributions.deadline import check_deadline
 from wbda_sto.methods.integer.oracle import Cuts, Finding, Oracle
 from wbda_sto.methods.monitor import Monitor
 from wbda_sto.model.violation import first_stage_violation
@@ -84,7 +85,7 @@ class Search:
         self._open, self.nodes = max(self._open, bound), nodes
         if time.perf_counter() - self._reported >= _REPORTS:
             self.report()
-        self.monitor.check_time()
+        check_deadline()
 
     @property
     def culprit(self) -> str | None:

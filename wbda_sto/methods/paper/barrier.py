@@ -18,8 +18,8 @@ from wbda_sto.engine.scenarios.blocks import Totals
 from wbda_sto.engine.scenarios.layout import SecondPoint
 from wbda_sto.engine.scenarios.passes import Accuracy
 from wbda_sto.methods.convergence import Measures, measure
-from wbda_sto.methods.first_stage import NewtonSystem, Point, first_stage_of
-from wbda_sto.methods.monitor import Finished
+from wbda_sto.methods.first_stage import FirstStage, NewtonSystem, Point
+from wbda_sto.runtime.status import Finished, Status
 
 REPAIR = np.array([1e-5, 1e-5])  # the first penalties of the columns and the rows, as multiples of μ
 # The sums include each scenario's next Newton step, so their error is of the order of the tolerance squared.
@@ -34,7 +34,7 @@ class AssumptionFailed(Finished):
     """The path cannot be followed. The message names the assumption that is the likely cause."""
 
     def __init__(self, cause: str) -> None:
-        super().__init__("numerical_error", f"{cause} {_ADVICE}")
+        super().__init__(Status.NUMERICAL_ERROR, f"{cause} {_ADVICE}")
 
 
 def centering_regularisation(mu: float, penalty: np.ndarray, proximal: float = PROXIMAL[0]) -> Regularisation:
@@ -74,6 +74,7 @@ class Barrier:
 
     def __init__(
         self,
+        stage: FirstStage,
         scenarios: Scenarios,
         size: tuple[float, float],
         *,
@@ -81,8 +82,7 @@ class Barrier:
         proximal: float,
         start: SecondPoint | None = None,
     ) -> None:
-        self.scenarios, self.layout, self.size = scenarios, scenarios.layout, size
-        self.stage = first_stage_of(self.layout)
+        self.stage, self.scenarios, self.layout, self.size = stage, scenarios, scenarios.layout, size
         self.least_weight = scenarios.run(passes.choose_barrier, standard).value
         # The duality gap on the path is μ times this.
         self.parameter = max(

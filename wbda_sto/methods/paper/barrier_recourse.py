@@ -10,8 +10,9 @@ from distributions.inputs import positive_number
 from wbda_sto.engine.dispatch import keeps_cluster_awake, open_scenarios
 from wbda_sto.engine.kernels import sweep
 from wbda_sto.engine.kernels.system import Regularisation
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios import passes
-from wbda_sto.engine.scenarios.backend import Resources, Scenarios, chosen_rule
+from wbda_sto.engine.scenarios.backend import Resources, Scenarios
 from wbda_sto.engine.scenarios.blocks import Totals
 from wbda_sto.methods.paper.barrier import REPAIR, centering_regularisation
 from wbda_sto.model import Problem
@@ -61,19 +62,18 @@ def barrier_recourse(
 
     For a maximisation ρ = max pᵀy + μ Σ ln(...), which is concave.
     """
-    rule = chosen_rule(problem, rule)
+    prepared = Prepared(problem, Resources(threads=threads, client=client), presolve=False)
+    rule = prepared.read_rule(rule)
     if rule.adaptive:
         raise ModelError(
             f"barrier_recourse does not take {rule}, whose nodes are fitted to the recourse cost and not to "
             "the barrier function. Use Sobol(4096), or Gauss(2, panels=n) in few dimensions"
         )
-    x, mu = read_x(problem, x), positive_number(mu, "mu")
+    x, mu = read_x(prepared.reformulated, x), positive_number(mu, "mu")
     require_memory(
         32 * len(x) ** 2, f"a dense Hessian of {len(x):,} columns needs", "Use a smaller first stage"
     )
-    with open_scenarios(
-        problem, rule, Resources(threads=threads, client=client), presolve=False
-    ) as scenarios:
+    with open_scenarios(prepared, rule) as scenarios:
         layout, form = scenarios.layout, scenarios.layout.form
         totals, _ = centre_at(scenarios, form.scale_x(x), mu / abs(form.unit))
     if failed := int(totals.total[sweep.FAILED]):

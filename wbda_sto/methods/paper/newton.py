@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from distributions.deadline import check_deadline
 from wbda_sto.engine.scenarios.passes import Accuracy
 from wbda_sto.methods.first_stage import Point
 from wbda_sto.methods.monitor import Monitor
@@ -59,7 +60,7 @@ class Newton:
         length = min(length, _FRACTION * at.point.room(at.step)[0])
 
         def attempt(length: float) -> Centred | None:
-            self.monitor.check_time()
+            check_deadline()
             return barrier.along(at, at.step, length, at.mu, at.penalty)
 
         trial, length = shortened(attempt, length)
@@ -82,7 +83,7 @@ class Newton:
         """
 
         def attempt(length: float) -> Centred | None:
-            self.monitor.check_time()
+            check_deadline()
             trial = self.barrier.along(at, at.step, length, at.mu, at.penalty, lag=at.delta(1.0) > beta)
             return trial if trial and trial.value - at.value <= _RISE * max(at.mu, at.curvature) else None
 

@@ -7,15 +7,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NoReturn
 
+from distributions.deadline import OutOfTimeError
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Scenarios
-from wbda_sto.engine.scenarios.layout import Layout, SecondPoint
+from wbda_sto.engine.scenarios.layout import SecondPoint
 from wbda_sto.engine.scenarios.pilot import open_pilot
-from wbda_sto.methods.first_stage import Point, first_stage_of
-from wbda_sto.methods.monitor import Finished, Monitor
+from wbda_sto.methods.first_stage import FirstStage, Point, first_stage_of
+from wbda_sto.methods.monitor import Monitor
 from wbda_sto.methods.options import Options
 from wbda_sto.methods.paper.barrier import LOOSE, PROXIMAL, Barrier, Centred
 from wbda_sto.methods.paper.newton import Newton
 from wbda_sto.methods.primal_dual.starts import handover, solution_size, worth_a_pilot
+from wbda_sto.runtime.status import Finished, Status
 
 LONG_BETA, LONG_GAMMA = 1 / 6, 0.3
 SHORT_BETA, SHORT_SIGMA = (2 - math.sqrt(3)) / 2, 0.1
@@ -41,12 +44,17 @@ def short_step_count(parameter: float, k_tilde: float, ratio: float, sigma: floa
 
 
 def _set_up(
-    scenarios: Scenarios, options: Options, proximal: float = PROXIMAL[0], start: PilotCentre | None = None
+    stage: FirstStage,
+    scenarios: Scenarios,
+    options: Options,
+    proximal: float = PROXIMAL[0],
+    start: PilotCentre | None = None,
 ) -> tuple[Barrier, float]:
     """The barrier, and μ₀ in the standard form's units."""
     form = scenarios.layout.form
-    size = start.size if start else solution_size(first_stage_of(scenarios.layout), scenarios)
+    size = start.size if start else solution_size(stage, scenarios)
     barrier = Barrier(
+        stage,
         scenarios,
         size,
         standard=options.barrier == "standard",
@@ -72,13 +80,14 @@ def _finish(newton: Newton, at: Centred) -> NoReturn:
         else:
             at = newton.step(at)
     raise Finished(
-        "numerical_error",
+        Status.NUMERICAL_ERROR,
         f"At the end of the path the error is {at.measures.error:.1e}, above the tolerance of "
         f'{newton.monitor.tol:g}. Loosen tol, or use method="primal-dual".',
     )
 
 
 def centres(
+    stage: FirstStage,
     scenarios: Scenarios,
     options: Options,
     monitor: Monitor,
@@ -91,7 +100,7 @@ def centres(
 
     In a `hurry` it may lag the duals. It then cuts μ deeper, as it does where the path is straight.
     """
-    barrier, mu = _set_up(scenarios, options, proximal, start)
+    barrier, mu = _set_up(stage, scenarios, options, proximal, start)
     beta, gamma = options.beta or LONG_BETA, options.gamma or LONG_GAMMA
     # Only the step 1 / (1 + δ) relies on K̃. A line search needs no bound, and takes δ as in Step 1.3.
     k_tilde = options.k_tilde or (1.0 if options.line_search else barrier.worst_k_tilde)
@@ -110,12 +119,12 @@ def centres(
         at = newton.tighten(newton.recentre(at, beta), beta)  # Steps 1.1 to 1.4
 
 
-def _pilot_centre(layout: Layout) -> PilotCentre | None:
+def _pilot_centre(stage: FirstStage) -> PilotCentre | None:
     """Follow the path with a few scenarios, for as long as they stand for all."""
     options = Options(method="long-step")
-    monitor = Monitor(layout.form, tol=options.tol, max_iterations=_PILOT_STEPS, started=0.0, time_limit=None)
-    with open_pilot(layout) as pilot, contextlib.suppress(Finished):
-        for newton, at in centres(pilot, options, monitor):
+    monitor = Monitor(stage.form, tol=options.tol, max_iterations=_PILOT_STEPS)
+    with open_pilot(stage.layout) as pilot, contextlib.suppress(Finished, OutOfTimeError):
+        for newton, at in centres(stage, pilot, options, monitor):
             if (mean := handover(pilot, at.measures, _SPREAD)) is not None:
                 return PilotCentre(at.point, at.mu, mean, newton.barrier.size)
     return None
@@ -127,24 +136,27 @@ def _until_lost(path: Iterator[object]) -> Finished:
         while True:
             next(path)
     except Finished as end:
-        if end.status != "numerical_error":
+        if end.status != Status.NUMERICAL_ERROR:
             raise
         return end.with_traceback(None)
 
 
-def long_step(scenarios: Scenarios, options: Options, monitor: Monitor, on_stall: Callable[[], None]) -> None:
+def long_step(
+    prepared: Prepared, scenarios: Scenarios, options: Options, monitor: Monitor, on_stall: Callable[[], None]
+) -> None:
     """Theorem 8.2: cut μ by a fixed factor, and take as many Newton steps as it needs.
 
     If the path is lost and `on_stall` finds no cause, it is followed again: plainly, and then with other
     proximal terms.
     """
+    stage = first_stage_of(prepared)
     usual = options.mu0 is None and options.barrier == "weighted"
-    start = _pilot_centre(scenarios.layout) if usual and worth_a_pilot(scenarios) else None
+    start = _pilot_centre(stage) if usual and worth_a_pilot(scenarios) else None
     hurry = usual and options.line_search and options.k_tilde is None and scenarios.count >= _MANY
-    paths = [centres(scenarios, options, monitor, proximal=proximal) for proximal in PROXIMAL]
+    paths = [centres(stage, scenarios, options, monitor, proximal=proximal) for proximal in PROXIMAL]
     if start or hurry:
         # This may fail, as where the pilot has missed outcomes that put its x far outside the feasible set.
-        paths.insert(0, centres(scenarios, options, monitor, start, hurry=hurry))
+        paths.insert(0, centres(stage, scenarios, options, monitor, start, hurry=hurry))
     failures = []
     for path in paths:
         monitor.notes.clear()
@@ -154,9 +166,9 @@ def long_step(scenarios: Scenarios, options: Options, monitor: Monitor, on_stall
     raise failures[-len(PROXIMAL)]
 
 
-def short_step(scenarios: Scenarios, options: Options, monitor: Monitor) -> None:
+def short_step(prepared: Prepared, scenarios: Scenarios, options: Options, monitor: Monitor) -> None:
     """Theorem 8.1: cut μ so little that one full Newton step restores δ ≤ β."""
-    barrier, mu = _set_up(scenarios, options)
+    barrier, mu = _set_up(first_stage_of(prepared), scenarios, options)
     barrier.accuracy = replace(LOOSE, tolerance=0.01)  # δ is then right to about four digits
     beta, sigma = options.beta or SHORT_BETA, options.sigma or SHORT_SIGMA
     k_tilde = options.k_tilde or barrier.worst_k_tilde

@@ -6,13 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from wbda_sto.engine.kernels.system import Regularisation
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.methods.convergence import Measures
 from wbda_sto.methods.first_stage import FirstStage, first_stage_of
-from wbda_sto.methods.monitor import Finished, Monitor
+from wbda_sto.methods.monitor import Monitor
 from wbda_sto.methods.primal_dual.predictor_corrector import Iterate, Strategy
 from wbda_sto.methods.primal_dual.starts import cold_start, pilot_start, solution_size, worth_a_pilot
 from wbda_sto.methods.primal_dual.tuning import retuned
+from wbda_sto.runtime.status import Finished, Status
 
 # The textbook method, with one step length for all, is slower but steadier.
 _COMMON = Strategy(
@@ -63,11 +65,10 @@ STRATEGIES = (_QUICK, _COMMON, _FAR_PRIMAL, _FAR_BOTH, _DAMPED, _PENALISED)
 _STUCK = 6  # iterations
 
 
-def _attempts(scenarios: Scenarios) -> Iterator[Iterate]:
+def _attempts(prepared: Prepared, scenarios: Scenarios) -> Iterator[Iterate]:
     """The first iterate of each attempt, from the quickest to the most careful."""
-    layout = scenarios.layout
-    stage = first_stage_of(layout)
-    if worth_a_pilot(scenarios) and (start := pilot_start(layout)) is not None:
+    stage = first_stage_of(prepared)
+    if worth_a_pilot(scenarios) and (start := pilot_start(prepared)) is not None:
         yield Iterate(stage, scenarios, STRATEGIES[0], start)
     yield from _cold_attempts(stage, scenarios, STRATEGIES)
 
@@ -122,12 +123,14 @@ class _Progress:
         return self.waited % _STUCK == 0 and measures.infeasibility > measures.complementarity
 
 
-def primal_dual(scenarios: Scenarios, monitor: Monitor, on_stall: Callable[..., None] | None = None) -> None:
+def primal_dual(
+    prepared: Prepared, scenarios: Scenarios, monitor: Monitor, on_stall: Callable[..., None] | None = None
+) -> None:
     """Run until `Finished` is raised.
 
     `on_stall` looks for a cause if the first attempt fails, and more `finely` if all do.
     """
-    for number, iterate in enumerate(_attempts(scenarios)):
+    for number, iterate in enumerate(_attempts(prepared, scenarios)):
         _attempt(iterate, monitor)
         if number == 0 and on_stall is not None:
             on_stall()
@@ -135,7 +138,7 @@ def primal_dual(scenarios: Scenarios, monitor: Monitor, on_stall: Callable[..., 
         on_stall(finely=True)
     errors = [max(entry.gap, entry.primal_residual, entry.dual_residual) for entry in monitor.history]
     raise Finished(
-        "numerical_error",
+        Status.NUMERICAL_ERROR,
         f"The error stalled at {min(errors, default=np.inf):.1e}, above the tolerance of {monitor.tol:g}. "
         "Look for data of very different sizes in one row, or loosen tol.",
     )

@@ -1,9 +1,8 @@
 """Where methods start: from the size of the data, or from a pilot of a few scenarios."""
 
-import functools
-
 import numpy as np
 
+from wbda_sto.engine.prepared import Prepared, kept
 from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.engine.scenarios.layout import Layout, SecondPoint
 from wbda_sto.engine.scenarios.partition import Partition
@@ -78,10 +77,10 @@ def handover(pilot: Partition, measures: Measures, spread: float) -> SecondPoint
     return mean if reached > spread or measures.gap <= _PILOT_GAP * measures.reference else None
 
 
-@functools.lru_cache(maxsize=4)
-def pilot_start(layout: Layout) -> Start | None:
+@kept
+def pilot_start(prepared: Prepared) -> Start | None:
     """A primal-dual start for every rule and replication of a problem. None if the pilot makes no headway."""
-    stage, strategy = first_stage_of(layout), _PILOT
+    stage, layout, strategy = first_stage_of(prepared), prepared.layout, _PILOT
     with open_pilot(layout) as pilot:
         size = solution_size(stage, pilot)
         iterate = Iterate(

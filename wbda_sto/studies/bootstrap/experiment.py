@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wbda_sto.engine.dispatch import parallel_map
-from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.intervals import unknown
 from wbda_sto.results.certificate import Estimate
 from wbda_sto.rules import Rule
@@ -38,9 +38,9 @@ class Experiment:
     """`plans` are the best one for the data, and then the user's if it is another."""
 
     def __init__(
-        self, study: Study, tables: list[Table], plans: list[np.ndarray], resources: Resources
+        self, prepared: Prepared, study: Study, tables: list[Table], plans: list[np.ndarray]
     ) -> None:
-        self.study, self.tables, self.plans, self.resources = study, tables, plans, resources
+        self.prepared, self.study, self.tables, self.plans = prepared, study, tables, plans
         self.histories = histories_of(tables)
 
     def bounds(self, solved: Trial, count: int, tail: float, held_out: bool, seed: int) -> Bounds:
@@ -82,7 +82,8 @@ class Experiment:
         study, rules = self.study, [self.study.rule]
         if study.rule.randomised:
             rules = [study.rule.replicate(_CENTRE_STREAM).replicate(i) for i in range(_CENTRE_SAMPLES)]
-        return [study.price(x, [study.nodes(rule) for rule in rules], self.resources) for x in self.plans]
+        samples = [study.nodes(self.prepared, rule) for rule in rules]
+        return [study.price(self.prepared, x, samples) for x in self.plans]
 
     def _run(
         self, draws: Iterable[Draw], rules: Sequence[Rule], plans: list[np.ndarray], solves: int
@@ -90,7 +91,7 @@ class Experiment:
         jobs = (
             (self.study, self._weights(draw), rules[i], plans, i < solves) for i, draw in enumerate(draws)
         )
-        return list(parallel_map(try_weights, jobs, self.resources))
+        return list(parallel_map(try_weights, self.prepared, jobs))
 
     def _weights(self, draw: Draw) -> Weights:
         weights: Weights = {}
@@ -99,7 +100,7 @@ class Experiment:
         return weights
 
     def _errors(self, centres: list[Price], draws: list[Draw], resamples: list[Trial]) -> list[np.ndarray]:
-        by_row = row_costs(self.study, self.tables, self.plans, centres, self.resources)
+        by_row = row_costs(self.prepared, self.study, self.tables, self.plans, centres)
         as_observed, errors = [history.counts for history in self.histories], []
         for i, centre in enumerate(centres):
             prices = [trial.prices[i] for trial in resamples]

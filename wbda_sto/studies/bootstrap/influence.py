@@ -10,7 +10,7 @@ import numpy as np
 
 from distributions import Empirical
 from wbda_sto.engine.dispatch import parallel_map
-from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.studies.bootstrap.histories import Draw, History, weights_of
 from wbda_sto.studies.bootstrap.tables import Table
 from wbda_sto.studies.bootstrap.trials import Price, Study, price_under
@@ -19,21 +19,21 @@ _MOST_ROWS = 500  # each takes a pricing, and with more of them skewness matters
 
 
 def row_costs(
+    prepared: Prepared,
     study: Study,
     tables: Sequence[Table],
     plans: Sequence[np.ndarray],
     centres: Sequence[Price],
-    resources: Resources,
 ) -> list[np.ndarray] | None:
     """For each table, each plan's expected cost given each row, (plans, rows). None where it does not pay."""
-    plain = len(study.joint.sources) == 1 and np.isin(tables[0].worth, (0, 1)).all()
+    plain = len(study.joint(prepared).sources) == 1 and np.isin(tables[0].worth, (0, 1)).all()
     fitted = not all(isinstance(table.source.law, Empirical) for table in tables)
     if plain or fitted or sum(len(table.counts) for table in tables) > _MOST_ROWS:
         return None
     priced = [(x, centre.threshold) for x, centre in zip(plans, centres, strict=True)]
     alone = ({t.source.token: [row]} for t in tables for row in np.eye(len(t.counts))[t.counts > 0])
     jobs = ((study, weights, priced) for weights in alone)
-    found = iter(list(parallel_map(price_under, jobs, resources)))
+    found = iter(list(parallel_map(price_under, prepared, jobs)))
     return [np.array([next(found) if n else [0.0] * len(plans) for n in t.counts]).T for t in tables]
 
 

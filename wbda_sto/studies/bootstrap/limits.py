@@ -11,6 +11,7 @@ import numpy as np
 
 from wbda_sto.evaluation.intervals import around, unknown
 from wbda_sto.results.certificate import Estimate
+from wbda_sto.runtime.status import Status
 from wbda_sto.studies.bootstrap.trials import Price, Trial
 
 # A resample that misses all of a few costly rows has no spread, and would put the limit at infinity. With
@@ -74,7 +75,7 @@ def optimism_of(resamples: Sequence[Trial], folds: Sequence[Trial], optimum: flo
     """
     draws = np.maximum(gains(resamples), 0) + np.maximum(regrets(resamples, optimum), 0)
     # An unbounded resample has no plan. It takes away the bound from below, and not this one.
-    draws[[trial.status == "unbounded" for trial in resamples]] = finite_mean(draws)
+    draws[[trial.status == Status.UNBOUNDED for trial in resamples]] = finite_mean(draws)
     validated = len(folds) * regrets(folds, optimum) + (len(folds) - 1) * gains(folds)
     return draws + max(0.0, finite_mean(validated) - finite_mean(draws))
 

@@ -2,6 +2,7 @@
 
 import math
 import secrets
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,15 +11,15 @@ import numpy as np
 from distributions import Joint, ModelError
 from distributions.inputs import positive_number, whole_number
 from wbda_sto.engine.dispatch import keeps_cluster_awake
-from wbda_sto.engine.scenarios.backend import Resources, chosen_rule
-from wbda_sto.evaluation.costs import sense
+from wbda_sto.engine.prepared import Prepared
+from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.evaluation.decision import read_decision
 from wbda_sto.evaluation.intervals import signed
-from wbda_sto.evaluation.sampling_plan import Clock, relaxation
+from wbda_sto.evaluation.sampling_plan import relaxation
 from wbda_sto.model import Problem
-from wbda_sto.model.data import neutral
 from wbda_sto.results.certificate import Estimate
 from wbda_sto.rules import Exact, Nodes, Rule, Sobol
+from wbda_sto.runtime.status import Status
 from wbda_sto.studies.bootstrap.experiment import Bounds, Experiment
 from wbda_sto.studies.bootstrap.limits import least_count
 from wbda_sto.studies.bootstrap.report import Bootstrap
@@ -56,8 +57,8 @@ def bootstrap(
     `x` is an array, a mapping by name, a `Result` or the path of a saved one, and by default the best plan
     for the data. Its interval allows for its having been chosen on these rows, unless they were `held_out`.
     """
-    clock, resources = Clock(), Resources(threads=threads, client=client)
-    law, tables = _read_data(problem, rule, data)
+    started, prepared = time.perf_counter(), Prepared(problem, Resources(threads=threads, client=client))
+    law, tables = _read_data(prepared, rule, data)
     confidence, tol = positive_number(confidence, "confidence", 1.0), positive_number(tol, "tol", 1.0)
     count = count_resamples(resamples, confidence)
     seed = secrets.randbits(32) if seed is None else whole_number(seed, "seed", 0)
@@ -65,23 +66,22 @@ def bootstrap(
         raise ModelError("held_out says that x was chosen without these rows, but no x is given")
     if isinstance(x, Rule):
         raise ModelError(f"x is {x}, but must be a decision or None. Write rule={x}")
-    plain = neutral(problem)
-    given = None if x is None else read_decision(problem, x)[: len(plain.c)]
+    given = None if x is None else read_decision(prepared, x).x
     joint = law or problem.joint
     used, said = _rule_for(joint, tables, rule, seed)
-    study, nodes = Study(problem, law, used, tol), used.count(joint)
+    study, nodes = Study(law, used, tol), used.count(joint)
 
-    solved, best = study.solve(study.nodes(), resources)
-    if solved.status == "optimal":
+    solved, best = study.solve(prepared, study.nodes(prepared))
+    if solved.status == Status.OPTIMAL:
         same = given is None or np.allclose(given, best, rtol=1e-12, atol=0)
         plans = [best] if given is None or same else [best, given]
-        experiment = Experiment(study, tables, plans, resources)
+        experiment = Experiment(prepared, study, tables, plans)
         found = experiment.bounds(solved, count, (1 - confidence) / 2, held_out, seed)
     else:
         count = 0
         found = Bounds(remarks=[f"On the data itself the solve ended as {solved.status}. {solved.message}"])
 
-    sign = sense(problem)
+    sign = problem.sign
     optimum = signed(Estimate(mean=solved.optimum, lower=found.lower, upper=found.upper), sign)
     said += found.remarks + [remark for table in tables for remark in table.remarks()][:3]
     said += [f"{tail}." for tail in joint.heavy_tails[:1]] + relaxation(problem)
@@ -94,7 +94,7 @@ def bootstrap(
         cost_on_data=sign * found.cost_on_data,
         optimism=found.optimism,
         x=best if given is None else given,
-        x_names=plain.x_names,
+        x_names=problem.x_names,
         confidence=confidence,
         maximize=problem.maximize,
         data=tuple(table.describe() for table in tables),
@@ -104,18 +104,19 @@ def bootstrap(
         scenarios=nodes,
         resamples=count,
         seed=seed,
-        time=clock.elapsed,
+        time=time.perf_counter() - started,
     )
 
 
 def check_data(problem: Problem, rule: Rule | None = None) -> None:
     """Refuse, without a solve, a model that `bootstrap` would find no data in."""
-    _read_data(problem, rule, None)
+    _read_data(Prepared(problem), rule, None)
 
 
-def _read_data(problem: Problem, rule: Rule | None, data: Any) -> tuple[Joint | None, list[Table]]:
+def _read_data(prepared: Prepared, rule: Rule | None, data: Any) -> tuple[Joint | None, list[Table]]:
     """The law that replaces the problem's own, if any, and the tables to resample."""
-    if not isinstance(rule := chosen_rule(problem, rule), Nodes):
+    problem = prepared.problem
+    if not isinstance(rule := prepared.read_rule(rule), Nodes):
         return None, find_tables(problem.joint, data)
     if data is not None:
         raise ModelError("data picks among the model's laws, but the rule Nodes replaces them all: give one")

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from wbda_sto.report.display import counted
-from wbda_sto.studies.bootstrap.trials import PRICED, Price, Trial
+from wbda_sto.runtime.status import Status
+from wbda_sto.studies.bootstrap.trials import Price, Trial
 
 _SOFTEN = "Problem.with_slacks(penalty) or --penalty puts a price on violations."
 
@@ -32,16 +33,17 @@ def on_resamples(trials: Sequence[Trial], solves: int) -> Iterator[str]:
             "see. A plan from all the data may fail in the same way, and then has no finite objective. "
             f"{_SOFTEN}"
         )
-    failed = [trial for trial in trials if trial.status not in ("optimal", PRICED)]
+    failed = [trial for trial in trials if not trial.fitted or trial.status not in (Status.OPTIMAL, None)]
     for status, count in Counter(trial.status for trial in failed).items():
         first = next(trial.message for trial in failed if trial.status == status)
-        yield f"{counted(count, 'resample')} ended as {status}, which counts against the bounds. {first}"
+        ending = status or "not fitted"
+        yield f"{counted(count, 'resample')} ended as {ending}, which counts against the bounds. {first}"
     if count := sum(map(_unpriced, trials)):
         yield f"In {counted(count, 'resample')} a plan had no finite objective, which widens the bounds."
 
 
 def _unpriced(trial: Trial) -> bool:
     unknown = not np.isfinite([price.value for price in trial.prices]).all()
-    if trial.status == "optimal":
+    if trial.status == Status.OPTIMAL:
         return unknown or not trial.on_data > -np.inf
-    return unknown and trial.status == PRICED
+    return unknown and trial.status is None and trial.fitted

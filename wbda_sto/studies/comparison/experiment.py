@@ -12,20 +12,22 @@ import numpy as np
 from distributions import ModelError, ModelWarning
 from distributions.inputs import positive_number, whole_number
 from wbda_sto.adaptive import placed
-from wbda_sto.certification.certain import settings
 from wbda_sto.engine.dispatch import keeps_cluster_awake, parallel_map
-from wbda_sto.engine.scenarios.backend import Resources, ScenariosLostError, chosen_rule
+from wbda_sto.engine.prepared import Prepared
+from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.evaluation.sampling_plan import nothing_random
+from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.model.parsing.entries import read_number
 from wbda_sto.rules import Rule
 from wbda_sto.rules.cells import PlacedCells
+from wbda_sto.runtime.status import STOPS, Status, Stop
 from wbda_sto.studies.comparison import families, listing, scores
 from wbda_sto.studies.comparison.families import Member
 from wbda_sto.studies.comparison.reference import (
     Reference,
+    ReferenceSolution,
     Solved,
-    Yardstick,
     check_reference,
     default_reference,
     price,
@@ -62,17 +64,16 @@ def compare(
     by default with 4 times the nodes of the largest rule. `callback(done, total)` follows each solve.
     """
     started = time.perf_counter()
-    chosen_rule(problem, None)
+    prepared = Prepared(problem, Resources(threads=threads, client=client))
     replications, seed = whole_number(replications, "replications", 2), whole_number(seed, "seed", 0)
     tol = positive_number(tol, "tol", 1.0)
     if exact is not None and not np.isfinite(exact := read_number("exact", exact)):
         raise ModelError(f"exact is {exact}, but must be the finite optimal value")
     check_reference(reference)
-    resources = Resources(threads=threads, client=client)
     budgets = families.read_budgets(problem, budgets)
 
     def place(rule: Rule) -> Rule:
-        return placed(problem, rule, settings(tol), resources)
+        return placed(prepared, rule, Options.precise(tol))
 
     members, skipped = families.plan(
         problem.joint, families.read_families(problem.joint, rules, seed), budgets, place
@@ -81,32 +82,32 @@ def compare(
         raise ModelError(f"no rule applies. {'. '.join(f'{skip.rule}: {skip.reason}' for skip in skipped)}")
     runs = [_randomisations(member, replications) for member in members]
     largest = max(member.nodes for member in members)
-    yardstick = Yardstick(problem, place(reference or default_reference(problem, largest, seed)), tol)
-    done, total = itertools.count(1), yardstick.solves + sum(map(len, runs))
+    best = ReferenceSolution(prepared, place(reference or default_reference(problem, largest, seed)), tol)
+    done, total = itertools.count(1), best.solves + sum(map(len, runs))
 
     def advance() -> None:
         if callback is not None:
             callback(next(done), total)
 
-    found = yardstick.solve(resources, advance)
-    status, notes = "complete", nothing_random(problem) + yardstick.notes
+    found = best.solve(advance)
+    status, notes = Status.COMPLETE, nothing_random(problem) + best.notes
     notes += listing.remarks(problem.joint, members)
     has_cells = any(isinstance(member.rule, PlacedCells) for member in members)
     if has_cells and exact is None and reference is None and found.source == "sampled":
-        found = sharpened(problem, found, max(largest, *budgets), tol, resources)
+        found = sharpened(prepared, found, max(largest, *budgets), tol)
     if exact is not None:
         notes += _doubts(exact, found)
-        found = dataclasses.replace(found, value=exact, error=yardstick.tolerance, source="given")
+        found = dataclasses.replace(found, value=exact, error=best.tolerance, source="given")
     rows: list[Score] = []
     trials: list[Trial] = []
     try:
-        for row, own in _scored(members, runs, yardstick, found, resources, advance):
+        for row, own in _scored(members, runs, best, found, advance):
             rows.append(row)
             trials += own
             notes += scores.trouble(row, own)
-    except (KeyboardInterrupt, ScenariosLostError) as error:
-        status = "interrupted"
-        notes.append(f"Interrupted after {len(rows)} of {len(members)} rules and sizes. {error}".strip())
+    except STOPS as error:
+        status = (stop := Stop.of(error)).status
+        notes.append(f"{stop.cause} after {len(rows)} of {len(members)} rules and sizes.")
     return Comparison(
         name=problem.name,
         status=status,
@@ -122,7 +123,7 @@ def compare(
         skipped=skipped,
         notes=tuple(notes),
         trials=tuple(trials),
-        x_names=problem.x_names,
+        x_names=prepared.reformulated.x_names,
         time=time.perf_counter() - started,
     )
 
@@ -145,32 +146,27 @@ def _doubts(exact: float, found: Reference) -> list[str]:
     return [doubt]
 
 
-def _try(
-    problem: Problem, rule: Rule, pricing: tuple[Rule, ...], tol: float, resources: Resources
-) -> tuple[Solved, np.ndarray]:
-    solved = solve_once(problem, rule, tol, resources)
-    if solved.status != "optimal":
+def _try(prepared: Prepared, rule: Rule, pricing: tuple[Rule, ...], tol: float) -> tuple[Solved, np.ndarray]:
+    solved = solve_once(prepared, rule, tol)
+    if solved.status != Status.OPTIMAL:
         return solved, np.full(len(pricing), np.nan)
-    return solved, price(problem, solved.x, pricing, tol, resources)
+    return solved, price(prepared, solved.x, pricing, tol)
 
 
 def _scored(
     members: list[Member],
     runs: list[list[Rule]],
-    yardstick: Yardstick,
+    best: ReferenceSolution,
     found: Reference,
-    resources: Resources,
     advance: Callable[[], None],
 ) -> Iterator[tuple[Score, list[Trial]]]:
     # A quadrature rule may be far better than its size suggests, so it is priced on all the nodes.
-    pricings = [yardstick.nodes_for(member.nodes if member.rule.randomised else None) for member in members]
-    baselines = [yardstick.baseline(pricing, resources) for pricing in pricings]
+    pricings = [best.nodes_for(member.nodes if member.rule.randomised else None) for member in members]
+    baselines = [best.baseline(pricing) for pricing in pricings]
     jobs = [
-        (yardstick.problem, rule, pricing, yardstick.tol)
-        for rules, pricing in zip(runs, pricings, strict=True)
-        for rule in rules
+        (rule, pricing, best.tol) for rules, pricing in zip(runs, pricings, strict=True) for rule in rules
     ]
-    outcomes = parallel_map(_try, jobs, resources)
+    outcomes = parallel_map(_try, best.prepared, jobs)
     for member, rules, baseline in zip(members, runs, baselines, strict=True):
         trials, losses = [], []
         for rule in rules:
@@ -183,7 +179,7 @@ def _scored(
                     seed=getattr(rule, "seed", None),
                     status=solved.status,
                     objective=solved.objective,
-                    error=solved.objective - found.value if solved.status == "optimal" else np.nan,
+                    error=solved.objective - found.value if solved.status == Status.OPTIMAL else np.nan,
                     loss=np.inf if np.isposinf(costs).any() else float(losses[-1].mean()),
                     time=solved.time,
                     x=solved.x,

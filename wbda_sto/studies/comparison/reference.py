@@ -8,16 +8,18 @@ import numpy as np
 
 from distributions import ModelError
 from wbda_sto.adaptive import placed
-from wbda_sto.certification.certain import TREE_TOLERANCES, optimum_bounds, settings
+from wbda_sto.certification.cell_bounds import optimum_bounds
 from wbda_sto.engine.dispatch import parallel_map
-from wbda_sto.engine.scenarios.backend import Resources
-from wbda_sto.evaluation.costs import sense, solver_error, stream_costs
-from wbda_sto.evaluation.sampling_plan import Clock, SamplingPlan
+from wbda_sto.engine.prepared import Prepared
+from wbda_sto.evaluation.costs import stream_costs
+from wbda_sto.evaluation.sampling_plan import SamplingPlan
 from wbda_sto.methods.driver import run
+from wbda_sto.methods.options import TREE_TOLERANCES, Options
 from wbda_sto.model import Problem
-from wbda_sto.model.data import neutral
+from wbda_sto.model.point import Decision
 from wbda_sto.rules import Exact, RandomisedRule, Rule, Sobol
 from wbda_sto.rules.cells import Cells
+from wbda_sto.runtime.status import Status
 
 _REPLICATES = 8
 _FINER = 4  # a replicate has this many times the nodes of the rule that it scores
@@ -48,7 +50,7 @@ class Reference:
 class Solved:
     """The part of a result that a comparison needs, which is small enough to travel."""
 
-    status: str
+    status: Status
     objective: float
     recourse_cost: float
     x: np.ndarray
@@ -57,29 +59,28 @@ class Solved:
     work: int
 
 
-def solve_once(problem: Problem, rule: Rule, tol: float, resources: Resources) -> Solved:
-    started, options = time.perf_counter(), settings(tol)
-    nodes = placed(problem, rule, options, resources)
-    result = run(problem, nodes, options, resources)
-    if result.status == "interrupted":
-        raise KeyboardInterrupt
+def solve_once(prepared: Prepared, rule: Rule, tol: float) -> Solved:
+    started, options = time.perf_counter(), Options.precise(tol)
+    nodes = placed(prepared, rule, options)
+    result = run(prepared, nodes, options)
     copied = {name: getattr(result, name) for name in Solved.__annotations__.keys() - {"time", "work"}}
     return Solved(**copied, time=time.perf_counter() - started, work=result.scenarios + nodes.spent)
 
 
-def price(
-    problem: Problem, x: np.ndarray, rules: Iterable[Rule], tol: float, resources: Resources
-) -> np.ndarray:
-    """The objective of x on each rule's nodes, in the sign of a cost. NaN where a recourse solve failed."""
-    # The value at risk is no part of the decision, so the CVaR is taken from the costs themselves.
-    plain, risk, values = neutral(problem), problem.risk, []
+def price(prepared: Prepared, x: np.ndarray, rules: Iterable[Rule], tol: float) -> np.ndarray:
+    """The objective of a result's x on each rule's nodes, as a cost. NaN where a recourse solve failed."""
+    # The threshold is no part of the decision, so the risk is measured on the costs themselves.
+    problem, values = prepared.problem, []
     for rule in rules:
-        costs = stream_costs(plain, x[: len(plain.c)], [rule], resources, tol, Clock())
-        value = costs.cost[0]
-        if risk is not None and np.isfinite(value):
-            value += risk.weight * (costs.distribution.cvar(risk.level) - value)
+        costs = stream_costs(prepared.neutral, Decision(Decision.of(problem, x).x), [rule], tol)
+        value = problem.risk_measure.of(costs.distribution) if np.isfinite(costs.cost[0]) else costs.cost[0]
         values.append(np.nan if value == -np.inf else value)
     return np.array(values)
+
+
+def _solve_error(prepared: Prepared, size: float, tol: float) -> float:
+    """Of a solve with `Options.precise`, whose objective has this size."""
+    return float(prepared.solver_error(size, tol * (TREE_TOLERANCES if prepared.problem.integers else 1)))
 
 
 def _finer(nodes: int) -> int:
@@ -99,30 +100,28 @@ def check_reference(given: object) -> None:
         )
 
 
-def sharpened(
-    problem: Problem, found: Reference, largest: int, tol: float, resources: Resources
-) -> Reference:
+def sharpened(prepared: Prepared, found: Reference, largest: int, tol: float) -> Reference:
     """With certain bounds on the optimum, if they are closer. Sampling seldom shows the error of cells."""
-    bounds = optimum_bounds(problem, Cells(_finer(largest)), settings(max(tol / 10, 1e-11)), resources)
-    if bounds is None or (error := (bounds.upper - bounds.lower) / 2) >= found.error:
+    bounds = optimum_bounds(prepared, Cells(_finer(largest)), Options.precise(max(tol / 10, 1e-11)))
+    if bounds is None or (error := bounds.width / 2) >= found.error:
         return found
+    value = prepared.problem.sign * (bounds.limits.lower + error)
     # An error is measured on a solve, which has a tolerance of its own.
-    floor = float(
-        solver_error(problem, abs(bounds.lower), tol * (TREE_TOLERANCES if problem.integers else 1))
+    return replace(
+        found, value=value, error=error + _solve_error(prepared, abs(value), tol), source="certain"
     )
-    return replace(found, value=bounds.lower + error, error=error + floor, source="certain")
 
 
-class Yardstick:
+class ReferenceSolution:
     """Solves the reference, and holds the cost of its decision on the nodes that price all the others.
 
     The replicates' optima are too low on average, and the mean of their decisions is nearly optimal, by
     convexity. What that decision loses on their nodes bounds both biases (Mak, Morton and Wood).
     """
 
-    def __init__(self, problem: Problem, rule: Rule, tol: float) -> None:
-        rule.count(problem.joint)
-        self.problem, self.rule, self.tol = problem, rule, tol
+    def __init__(self, prepared: Prepared, rule: Rule, tol: float) -> None:
+        self.prepared, self.problem, self.rule, self.tol = prepared, prepared.problem, rule, tol
+        rule.count(self.problem.joint)
         self.solves = _REPLICATES if rule.randomised else 1
         self.notes: list[str] = []
         self._baselines: dict[tuple[Rule, ...], np.ndarray] = {}
@@ -137,34 +136,34 @@ class Yardstick:
             n = min(n, _finer(size))
         return tuple(self.rule.replicate(i, n) for i in range(_REPLICATES))
 
-    def baseline(self, rules: tuple[Rule, ...], resources: Resources) -> np.ndarray:
+    def baseline(self, rules: tuple[Rule, ...]) -> np.ndarray:
         """The cost of the reference decision on each of `rules`."""
         if rules not in self._baselines:
-            jobs = [(self.problem, self.x, [rule], self.tol) for rule in rules]
-            self._baselines[rules] = np.concatenate(list(parallel_map(price, jobs, resources)))
+            jobs = [(self.x, [rule], self.tol) for rule in rules]
+            self._baselines[rules] = np.concatenate(list(parallel_map(price, self.prepared, jobs)))
         return self._baselines[rules]
 
-    def solve(self, resources: Resources, advance: Callable[[], None]) -> Reference:
+    def solve(self, advance: Callable[[], None]) -> Reference:
         problem, rules, solved = self.problem, self.nodes_for(), []
-        for one in parallel_map(solve_once, [(problem, rule, self.tol) for rule in rules], resources):
-            if one.status != "optimal":
+        for one in parallel_map(solve_once, self.prepared, [(rule, self.tol) for rule in rules]):
+            if one.status != Status.OPTIMAL:
                 raise ModelError(
                     f"there is nothing to compare against: the solve on the reference, {self.rule}, ended as "
                     f"{one.status}. {one.message}"
                 )
             solved.append(one)
             advance()
-        optima = sense(problem) * np.array([one.objective for one in solved])
+        optima = problem.sign * np.array([one.objective for one in solved])
         self.x = np.mean([one.x for one in solved], axis=0)
         if problem.integers:  # the mean is no decision, so take the one that is nearest to it
-            self.x = min((one.x for one in solved), key=lambda x: abs(x - self.x)[problem.x_integer].sum())
+            integers = list(problem.integers)
+            self.x = min((one.x for one in solved), key=lambda x: abs(x - self.x)[integers].sum())
         size = max(abs(optima[0]), abs(solved[0].recourse_cost))
-        tol = self.tol * (TREE_TOLERANCES if problem.integers else 1)
-        self.tolerance = 2 * float(solver_error(problem, size, tol))  # an error is between two solves
-        costs = self.baseline(rules, resources)
+        self.tolerance = 2 * _solve_error(self.prepared, size, self.tol)  # an error is between two solves
+        costs = self.baseline(rules)
         if np.isfinite(costs).all():
             bias = max(0.0, float(np.mean(costs - optima)))
-            lost = max(bias, self._disagreement(solved, optima, resources))
+            lost = max(bias, self._disagreement(solved, optima))
         else:
             costs = self._baselines[rules] = optima
             self._thinned = False
@@ -174,12 +173,11 @@ class Yardstick:
                     "The reference decision has no optimal recourse at some nodes, so the reference's bias "
                     "is a guess from the range of its optima, and losses are measured from those optima."
                 )
-        plain = neutral(problem)
-        few = self.nodes_for(1)[:1]
-        span = stream_costs(plain, self.x[: len(plain.c)], few, resources, self.tol, Clock()).span
-        plan = SamplingPlan(problem, self.rule, rules, self.rule.count(problem.joint), CONFIDENCE)
+        few, own = self.nodes_for(1)[:1], Decision(Decision.of(problem, self.x).x)
+        span = stream_costs(self.prepared.neutral, own, few, self.tol).span
+        plan = SamplingPlan(self.prepared, self.rule, rules, self.rule.count(problem.joint), CONFIDENCE)
         return Reference(
-            value=float(sense(problem) * costs.mean()),
+            value=float(problem.sign * costs.mean()),
             error=plan.estimate(costs, self.tolerance, span).half_width + bias,
             source="sampled" if self.rule.randomised else "enumerated",
             x=self.x,
@@ -189,13 +187,13 @@ class Yardstick:
             nodes=len(rules) * plan.nodes,
         )
 
-    def _disagreement(self, solved: list[Solved], optima: np.ndarray, resources: Resources) -> float:
+    def _disagreement(self, solved: list[Solved], optima: np.ndarray) -> float:
         """Half of what a replicate's decision loses on the next one's nodes, where both have erred.
 
         It shows the loss even if the mean decision happens to lie in a flat optimum of every replicate.
         """
         if len(solved) == 1:
             return 0.0
-        jobs = [(self.problem, solved[i - 1].x, [rule], self.tol) for i, rule in enumerate(self.nodes_for())]
-        gaps = np.concatenate(list(parallel_map(price, jobs, resources))) - optima
+        jobs = [(solved[i - 1].x, [rule], self.tol) for i, rule in enumerate(self.nodes_for())]
+        gaps = np.concatenate(list(parallel_map(price, self.prepared, jobs))) - optima
         return float(gaps.mean() / 2) if np.isfinite(gaps).all() else float(np.ptp(optima))

@@ -8,6 +8,7 @@ import numpy as np
 
 from wbda_sto.evaluation.intervals import half_width
 from wbda_sto.report.display import counted
+from wbda_sto.runtime.status import Status
 from wbda_sto.studies.comparison.families import Member
 from wbda_sto.studies.comparison.reference import CONFIDENCE, Reference
 
@@ -120,7 +121,7 @@ def trouble(row: Score, trials: Sequence[Trial]) -> list[str]:
     where, notes = f"{row.rule} at {counted(row.nodes, 'node')}", []
     causes = Counter(trial.status for trial in trials if np.isnan(trial.loss))
     for status, count in causes.items():
-        what = "decisions could not be priced" if status == "optimal" else f"solves ended as {status}"
+        what = "decisions could not be priced" if status == Status.OPTIMAL else f"solves ended as {status}"
         notes.append(f"{where}: {count} of {row.runs} {what}.")
     return notes
 

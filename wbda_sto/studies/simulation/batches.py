@@ -11,14 +11,14 @@ from distributions import ModelError
 from distributions.inputs import positive_number
 from wbda_sto.adaptive import placed
 from wbda_sto.engine.dispatch import parallel_map
-from wbda_sto.engine.scenarios.backend import Resources, chosen_rule
-from wbda_sto.engine.scenarios.fixed_x import Recourse, solve_recourse
-from wbda_sto.engine.scenarios.threads import single_threaded_blas
+from wbda_sto.engine.fixed_x import Recourse, solve_recourse
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.decision import read_decision
 from wbda_sto.evaluation.sampling_plan import nothing_random, relaxation
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
-from wbda_sto.model.data import first_stage_cost, neutral
+from wbda_sto.model.data import first_stage_cost
+from wbda_sto.model.point import Decision
 from wbda_sto.report.display import counted, readable
 from wbda_sto.rules import Rule
 from wbda_sto.runtime.limits import checkpoint
@@ -38,25 +38,18 @@ class Batches:
     """
 
     def __init__(
-        self,
-        problem: Problem,
-        x: Any,
-        outcomes: Any,
-        weights: Any,
-        zero: Any,
-        tol: float,
-        resources: Resources,
+        self, prepared: Prepared, x: Any, outcomes: Any, weights: Any, zero: Any, tol: float
     ) -> None:
-        chosen_rule(problem, None)
-        self.problem, self.risk, self._resources = neutral(problem), problem.risk, resources
+        self.prepared, problem = prepared.neutral, prepared.problem
+        self.problem, self.risk_measure = self.prepared.problem, problem.risk_measure
         self.tol = positive_number(tol, "tol", 1.0)
-        self.x = read_decision(problem, x)[: len(self.problem.c)]
+        self.x = read_decision(prepared, x).x
         self.first_stage_cost = float(first_stage_cost(self.problem, self.x))
-        self._sizes = Sizes.of(self.problem, self.x)
+        self._sizes = Sizes.of(self.prepared, self.x)
         self.zero = self._sizes.thresholds(self.problem, zero)
         self.zero_is_given = zero is not None
         rule, remarks = list_outcomes(self.problem, outcomes, weights)
-        self.rule = placed(self.problem, rule, Options(tol=self.tol), resources, self.x)
+        self.rule = placed(self.prepared, rule, Options(tol=self.tol), Decision(self.x))
         self.remarks = remarks + _remarks(problem, rule, self.rule.exact) + relaxation(problem)
         self.count = self.rule.count(self.problem.joint, held_here=False)
         if self.count > _MOST_OUTCOMES:
@@ -81,10 +74,10 @@ class Batches:
                 if isinstance(rule, OutcomeTable)
                 else (rule, (start, stop))
             )
-            return problem, self.x, *nodes, self.tol, self._sizes
+            return self.x, *nodes, self.tol, self._sizes
 
         starts = range(0, count, size)
-        with contextlib.closing(parallel_map(_solve, map(job, starts), self._resources)) as solved:  # type: ignore[type-var]
+        with contextlib.closing(parallel_map(_solve, self.prepared, map(job, starts))) as solved:
             for start, found in zip(starts, solved, strict=True):
                 rows = slice(start, start + len(found.cost))
                 weights = rule.weights[rows] if isinstance(rule, OutcomeTable) else found.weights
@@ -93,18 +86,11 @@ class Batches:
 
 
 def _solve(
-    problem: Problem,
-    x: np.ndarray,
-    rule: Rule,
-    span: tuple[int, int],
-    tol: float,
-    sizes: Sizes,
-    resources: Resources,
+    prepared: Prepared, x: np.ndarray, rule: Rule, span: tuple[int, int], tol: float, sizes: Sizes
 ) -> Recourse:
-    with single_threaded_blas():
-        found = solve_recourse(problem, x, rule, span, resources, tol=tol, solutions=True, polish=True)
+    found = solve_recourse(prepared, x, rule, span, tol=tol, solutions=True, polish=True)
     assert found.y is not None and found.duals is not None
-    sizes.clean(problem, found.y, found.duals)
+    sizes.clean(prepared.problem, found.y, found.duals)
     return found
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from wbda_sto.engine.scenarios.fixed_x import Recourse
+from wbda_sto.engine.fixed_x import Recourse
 from wbda_sto.model.extend import extend_names
 from wbda_sto.runtime.files import csv_line
 from wbda_sto.studies.simulation.batches import Batches

@@ -2,20 +2,22 @@
 
 import collections
 import contextlib
+import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from wbda_sto.certification.evaluation import _read_levels
 from wbda_sto.engine.dispatch import keeps_cluster_awake
+from wbda_sto.engine.fixed_x import Recourse
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
-from wbda_sto.engine.scenarios.fixed_x import Recourse
-from wbda_sto.evaluation.sampling_plan import Clock
+from wbda_sto.evaluation.distribution import read_levels
 from wbda_sto.model import Problem
 from wbda_sto.report.display import counted
 from wbda_sto.runtime.files import AnyPath, check_writable, write_together
 from wbda_sto.runtime.limits import require_memory
+from wbda_sto.runtime.status import Status
 from wbda_sto.studies.simulation.batches import Batches
 from wbda_sto.studies.simulation.csv_rows import csv_text
 from wbda_sto.studies.simulation.quantiles import Sketch, weighted_quantiles
@@ -48,8 +50,9 @@ def simulate(
     A variable counts as above zero beyond a threshold that allows for the error of a solve's x. `zero` sets
     it instead, in the variable's own units: one number for all, or a mapping by name.
     """
-    clock, levels = Clock(), _read_levels(quantiles)
-    batches = Batches(problem, x, outcomes, weights, zero, tol, Resources(threads=threads, client=client))
+    started, levels = time.perf_counter(), read_levels(quantiles)
+    prepared = Prepared(problem, Resources(threads=threads, client=client))
+    batches = Batches(prepared, x, outcomes, weights, zero, tol)
     plain, count, tally = batches.problem, batches.count, Tally(batches)
     require_memory(
         8 * count * (sum(plain.W.shape) + _ROW_OVERHEAD),
@@ -57,7 +60,7 @@ def simulate(
         "Use fewer, or stream them to a file with wbda-sto simulate --csv",
     )
     y, duals = np.empty((count, len(plain.p))), np.empty((count, len(plain.h)))
-    cost, mass, status = np.empty(count), np.empty(count), np.full(count, "numerical_error")
+    cost, mass, status = np.empty(count), np.empty(count), np.full(count, Status.NUMERICAL_ERROR)
     with contextlib.closing(batches.solve()) as solved:
         for rows, batch in solved:
             tally.add(batch)
@@ -65,7 +68,7 @@ def simulate(
             cost[rows], mass[rows], status[rows] = batch.cost, batch.weights, batch.status
 
     def exact(wanted: Sequence[float]) -> np.ndarray:
-        say = mass * (status == "optimal")
+        say = mass * (status == Status.OPTIMAL)
         return np.hstack([weighted_quantiles(values, say, wanted) for values in (cost[:, None], y)])
 
     return Simulation(
@@ -77,7 +80,7 @@ def simulate(
         index=batches.labels,
         y_names=plain.y_names,
         second_row_names=plain.second_row_names,
-        summary=tally.summary(levels, exact, 0.0, clock.elapsed),
+        summary=tally.summary(levels, exact, 0.0, time.perf_counter() - started),
         _problem=plain,
         _rule=batches.rule,
     )
@@ -103,10 +106,11 @@ def summarise(
 
     The file is written whole or not at all. `duals` and `data` add the duals and the random entries to it.
     """
-    clock, levels = Clock(), _read_levels(quantiles)
+    started, levels = time.perf_counter(), read_levels(quantiles)
     if csv is not None:
         check_writable(csv)
-    batches = Batches(problem, x, outcomes, weights, zero, tol, Resources(threads=threads, client=client))
+    prepared = Prepared(problem, Resources(threads=threads, client=client))
+    batches = Batches(prepared, x, outcomes, weights, zero, tol)
     tally, sketch = Tally(batches), Sketch(1 + len(batches.problem.p))
     with contextlib.closing(batches.solve()) as solved:
 
@@ -119,4 +123,4 @@ def summarise(
             collections.deque(tallied(), maxlen=0)
         else:
             write_together({csv: csv_text(batches, tallied(), duals=duals, data=data)})
-    return tally.summary(levels, sketch.quantiles, sketch.error, clock.elapsed)
+    return tally.summary(levels, sketch.quantiles, sketch.error, time.perf_counter() - started)

@@ -17,6 +17,7 @@ from wbda_sto.report.display import (
     table_text,
 )
 from wbda_sto.results.certificate import samples_text
+from wbda_sto.runtime.status import Status
 
 BOX = (0.05, 0.25, 0.5, 0.75, 0.95)  # the quantiles that a picture draws
 _SHOWN = 20
@@ -67,7 +68,7 @@ class Summary:
     @property
     def failed(self) -> int:
         """The outcomes that could not be solved."""
-        return self.counts["numerical_error"]
+        return self.counts[Status.NUMERICAL_ERROR]
 
     def most_varying(self, count: int) -> list[int]:
         """The places in y of the variables of greatest standard deviation, from the greatest down."""
@@ -84,7 +85,7 @@ class Summary:
             for status, count in self.counts.items()
             if count
         ]
-        all_optimal = self.counts["optimal"] == self.outcomes
+        all_optimal = self.counts[Status.OPTIMAL] == self.outcomes
         listed = {"table": "the rows of a table", "scenarios": "the problem's own"}.get(self.rule["name"])
         facts = {
             "outcomes": f"{self.outcomes:,}, {listed}"

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from wbda_sto.engine.scenarios.fixed_x import Recourse
-from wbda_sto.evaluation.costs import sense, solver_error
+from wbda_sto.engine.fixed_x import Recourse
 from wbda_sto.evaluation.distribution import Distribution
+from wbda_sto.model.cvar import MeanCVaR
 from wbda_sto.report.display import counted
+from wbda_sto.runtime.status import Status
 from wbda_sto.studies.simulation.batches import Batches
 from wbda_sto.studies.simulation.summary import BOX, Statistics, Summary
 
-_STATUSES = ("optimal", "infeasible", "unbounded", "numerical_error")
+_STATUSES: tuple[str, ...] = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED, Status.NUMERICAL_ERROR)
 _BINS = 40
 _NEAR = 3  # times its threshold, up to which a value may still be the error of x
 _DOUBTFUL = 0.02  # a probability of such values that is worth a remark
@@ -22,26 +23,26 @@ class Tally:
     """Its vectors have an entry for the cost, and then one for each y."""
 
     def __init__(self, batches: Batches) -> None:
-        self._batches, self._sign, size = batches, sense(batches.problem), 1 + len(batches.zero)
+        self._batches, self._sign, size = batches, batches.problem.sign, 1 + len(batches.zero)
         self._counts, self._mass = dict.fromkeys(_STATUSES, 0), dict.fromkeys(_STATUSES, 0.0)
         self._mean, self._squares, self._above, self._well_above = np.zeros((4, size))
         self._min, self._max = np.full(size, np.inf), np.full(size, -np.inf)
         self._zero = np.append(0.0, batches.zero)
-        self._zero[0] = solver_error(batches.problem, abs(batches.first_stage_cost), batches.tol)
+        self._zero[0] = batches.prepared.solver_error(abs(batches.first_stage_cost), batches.tol)
         self._duals = np.zeros(len(batches.problem.h))
         self._costs = Distribution(np.zeros(0), np.zeros(0))  # signed so that less is better
 
     def add(self, batch: Recourse) -> tuple[np.ndarray, np.ndarray]:
         """Count a batch in. Returns the rows that have a say in the statistics, and their weights."""
         assert batch.y is not None and batch.duals is not None
-        before, counts = self._mass["optimal"], (batch.status == "optimal") & (batch.weights > 0)
+        before, counts = self._mass[Status.OPTIMAL], (batch.status == Status.OPTIMAL) & (batch.weights > 0)
         for status in _STATUSES:
             self._counts[status] += int(np.count_nonzero(has := batch.status == status))
             self._mass[status] += float(batch.weights[has].sum())
         values, weights = np.column_stack([batch.cost, batch.y])[counts], batch.weights[counts]
         if len(weights):
             # Chan's update: sums of squares about the mean lose no digits to a large mean.
-            mean, share = weights / weights.sum() @ values, weights.sum() / self._mass["optimal"]
+            mean, share = weights / weights.sum() @ values, weights.sum() / self._mass[Status.OPTIMAL]
             self._squares += weights @ (values - mean) ** 2 + before * share * (mean - self._mean) ** 2
             self._mean += share * (mean - self._mean)
             self._above += weights @ (values > self._zero)
@@ -59,7 +60,7 @@ class Tally:
         time: float,
     ) -> Summary:
         """`quantiles` gives a row for each level, with this `error` in the level."""
-        batches, problem, solved = self._batches, self._batches.problem, self._mass["optimal"] or np.nan
+        batches, problem, solved = self._batches, self._batches.problem, self._mass[Status.OPTIMAL] or np.nan
         # A picture ends where equally weighted nodes would: others go much further, at almost no weight.
         rare = min(1 / batches.count, BOX[0]) if batches.seeks_tails else 0.0
         wanted = [*levels, rare, *BOX, 1 - rare]
@@ -109,35 +110,36 @@ class Tally:
         ]
 
     def _objective(self, mean: float) -> dict[str, Any]:
-        sign, mass, risk = self._sign, self._mass, self._batches.risk
+        sign, mass, risk = self._sign, self._mass, self._batches.risk_measure
         # As in `evaluate`, an infeasible outcome outweighs an unbounded one.
-        if mass["infeasible"] or mass["numerical_error"] or mass["unbounded"]:
-            mean = sign * (np.inf if mass["infeasible"] else np.nan if mass["numerical_error"] else -np.inf)
-        if risk is None:
+        if mass[Status.INFEASIBLE] or mass[Status.NUMERICAL_ERROR] or mass[Status.UNBOUNDED]:
+            mean = sign * (
+                np.inf if mass[Status.INFEASIBLE] else np.nan if mass[Status.NUMERICAL_ERROR] else -np.inf
+            )
+        if not isinstance(risk, MeanCVaR):
             return {"objective": mean, "mean_cost": mean, "value_at_risk": None, "cvar": None}
-        threshold, cvar = np.nan, mean if mass["infeasible"] else np.nan
+        threshold, cvar = np.nan, mean if mass[Status.INFEASIBLE] else np.nan
         objective = cvar
         if np.isfinite(mean):
-            threshold = sign * self._costs.quantile(risk.level * mass["optimal"])
-            cvar = sign * self._costs.cvar(risk.level)
-            objective = (1 - risk.weight) * mean + risk.weight * cvar
+            threshold, cvar = (sign * figure for figure in risk.tail(self._costs))
+            objective = sign * risk.of(self._costs)
         return {"objective": objective, "mean_cost": mean, "value_at_risk": threshold, "cvar": cvar}
 
     def _histogram(self, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
         if not len(self._costs.values):
             return np.zeros(0), np.zeros(0)
         noise = (
-            solver_error(self._batches.problem, max(abs(low), abs(high)), self._batches.tol) + self._zero[0]
+            self._batches.prepared.solver_error(max(abs(low), abs(high)), self._batches.tol) + self._zero[0]
         )
         margin = 0.0 if high - low > 2 * noise else max(1e-3 * abs(low), 1e3 * noise)
-        bins = np.clip(2 * np.sqrt(self._counts["optimal"]), _BINS // 2, _BINS)
+        bins = np.clip(2 * np.sqrt(self._counts[Status.OPTIMAL]), _BINS // 2, _BINS)
         edges = np.linspace(low - margin, high + margin, int(bins) + 1)
         values = np.clip(self._sign * self._costs.values, low, high)
         return np.histogram(values, edges, weights=self._costs.weights / sum(self._mass.values()))
 
     def _doubts(self) -> list[str]:
         """A remark if a probability of being above zero hangs on where our threshold lies."""
-        near = (self._above - self._well_above)[1:] / (self._mass["optimal"] or 1.0)
+        near = (self._above - self._well_above)[1:] / (self._mass[Status.OPTIMAL] or 1.0)
         if self._batches.zero_is_given or near.max(initial=0.0) < _DOUBTFUL:
             return []
         j = near.argmax()
@@ -148,15 +150,15 @@ class Tally:
         ]
 
     def _remarks(self, error: float) -> list[str]:
-        counts, others = self._counts, self._batches.count - self._counts["optimal"]
+        counts, others = self._counts, self._batches.count - self._counts[Status.OPTIMAL]
         where = {status: counted(count, "outcome") for status, count in counts.items()}
         said = {
             f"The recourse is infeasible in {where['infeasible']}. Problem.with_slacks(penalty) or --penalty "
-            "shows which rows fail, and by how much.": counts["infeasible"],
-            f"The recourse is unbounded in {where['unbounded']}.": counts["unbounded"],
+            "shows which rows fail, and by how much.": counts[Status.INFEASIBLE],
+            f"The recourse is unbounded in {where['unbounded']}.": counts[Status.UNBOUNDED],
             f"The recourse could not be solved in {where['numerical_error']}. Loosen tol, or look for "
-            "data of very different sizes in one row.": counts["numerical_error"],
-            f"The table is over the other {where['optimal']}.": others and self._mass["optimal"],
+            "data of very different sizes in one row.": counts[Status.NUMERICAL_ERROR],
+            f"The table is over the other {where['optimal']}.": others and self._mass[Status.OPTIMAL],
             f"To save memory, the level of a quantile may be off by {error:.2g}.": error >= 1e-4,
         }
         return [text for text, applies in said.items() if applies]

@@ -9,7 +9,7 @@ from scipy import sparse
 from distributions import ModelError
 from distributions.cube import sobol_points
 from distributions.labels import locate
-from wbda_sto.engine.scenarios.backend import layout_at
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.standard.affine import matrix_of, vector_of
 from wbda_sto.model import Problem
 from wbda_sto.model.parsing.items import read_number
@@ -31,12 +31,13 @@ class Sizes:
     negligible: np.ndarray
 
     @classmethod
-    def of(cls, problem: Problem, x: np.ndarray) -> "Sizes":
+    def of(cls, prepared: Prepared, x: np.ndarray) -> "Sizes":
         """The solver's scales, lowered to what a variable's own rows and bounds suggest.
 
         The scales follow the bulk of a model, and would hide one small product among large ones.
         """
-        form, joint = layout_at(problem, x).form, problem.joint
+        problem = prepared.problem
+        form, joint = prepared.at(x).layout.form, problem.joint
         nodes = joint.from_unit(sobol_points(joint.dimension, _PILOT_NODES, 0, 0, _PILOT_NODES))
         W, h, p = matrix_of(problem, "W"), vector_of(problem, "h"), vector_of(problem, "p")
         entries = W.value.magnitude(nodes)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,19 +10,25 @@ from typing import Any
 import numpy as np
 
 from distributions import ModelError
-from distributions.inputs import finite_array, positive_number
+from distributions.inputs import positive_number
 from wbda_sto.adaptive import placed
-from wbda_sto.certification import certain
-from wbda_sto.certification.narrowing import ROUNDING, first_plan, narrow, tol_for_width, too_wide, tried_on
+from wbda_sto.adaptive.cells import lists_outcomes
+from wbda_sto.adaptive.cells.certainty import UncertainError
+from wbda_sto.certification.cell_bounds import CellCost, sampled_instead
+from wbda_sto.certification.fixed_width import ROUNDING, FixedWidth, Tried, tol_for_width, too_wide
+from wbda_sto.certification.replications import certifying_rule, growing_rule
 from wbda_sto.engine.dispatch import keeps_cluster_awake
-from wbda_sto.engine.scenarios.backend import Resources, chosen_rule
-from wbda_sto.evaluation.costs import Costs, sense, stream_costs
+from wbda_sto.engine.prepared import Prepared
+from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.evaluation.costs import Costs
 from wbda_sto.evaluation.decision import read_decision
-from wbda_sto.evaluation.distribution import Distribution
+from wbda_sto.evaluation.distribution import Distribution, read_levels
 from wbda_sto.evaluation.intervals import around, proportion, signed
-from wbda_sto.evaluation.sampling_plan import Clock, SamplingPlan, Stream, growing_rule, nothing_random
+from wbda_sto.evaluation.sampling_plan import Sampling, SamplingPlan, Stream, nothing_random, relaxation
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
+from wbda_sto.model.cvar import MeanCVaR
+from wbda_sto.model.point import Decision
 from wbda_sto.report.display import Displayed, frame, named_values, percent
 from wbda_sto.results.certificate import SCOPE, Estimate, assurance, samples_text
 from wbda_sto.rules import Rule
@@ -131,83 +138,109 @@ def evaluate(
     With `width`, in the objective's units, the samples grow from the size of `rule` until the interval of the
     objective is no wider than that.
     """
-    clock, resources = Clock(), Resources(threads=threads, client=client)
+    started, prepared = time.perf_counter(), Prepared(problem, Resources(threads=threads, client=client))
     if width is not None:
-        width, rule = positive_number(width, "width"), growing_rule(problem, rule, "width")
-    if isinstance(rule, Cells):
-        sampled = functools.partial(
-            evaluate,
-            problem,
-            x,
-            replications=replications,
-            confidence=confidence,
-            quantiles=quantiles,
-            tol=tol,
-            threads=threads,
-            client=client,
-        )
-        return certain.evaluate(problem, x, rule, tol, resources, sampled)
-    rule = chosen_rule(problem, rule)
-    levels, tol = _read_levels(quantiles), positive_number(tol, "tol", 1.0)
-    given = read_decision(problem, x)
-    if not rule.randomised:  # replications share a pilot, which `tried_on` runs
-        rule = placed(problem, rule, Options(tol=tol), resources, given)
-    judge, remarks = functools.partial(_objective, problem, len(given) < len(problem.c)), []
-    if width is not None and rule.randomised and problem.joint.outcomes != 1:
-        first = first_plan(problem, rule, replications, confidence)
-        found = narrow(first, given, width, resources, tol, clock, judge)
-        plan, point, costs, remarks = found.plan, found.x, found.costs, too_wide(width, found.obstacle)
+        width, rule = positive_number(width, "width"), growing_rule(prepared, rule, "width")
+    rule, sampling, options = prepared.read_rule(rule), Sampling(replications, confidence), Options(tol=tol)
+    levels, given = read_levels(quantiles), read_decision(prepared, x)
+    if isinstance(rule, Cells) and not lists_outcomes(problem, rule):
+        # Cells are large wherever the cost is linear, so their means say little of its distribution.
+        sampled = _sampled(prepared, given, certifying_rule(prepared, rule), sampling, None, levels, options)
+        found = _with_certain_bounds(sampled, prepared, given, rule, options)
     else:
-        plan = SamplingPlan.draw(problem, rule, Stream.EVALUATION, replications, confidence, least=1)
-        plan, point, costs = tried_on(plan, given, resources, tol, clock)
-        if width is not None and 2 * costs.error > width:  # every outcome is listed, so only tol counts
-            tol = tol_for_width(tol, costs.error / tol, width)
-            costs = stream_costs(problem, point, plan.samples, resources, tol, clock)
-            remarks = too_wide(width, ROUNDING * (2 * costs.error > width))
-    sign, objective = sense(problem), judge(costs, plan)
+        found = _sampled(prepared, given, rule, sampling, width, levels, options)
+    return dataclasses.replace(found, time=time.perf_counter() - started)
+
+
+def _sampled(
+    prepared: Prepared,
+    given: Decision,
+    rule: Rule,
+    sampling: Sampling,
+    width: float | None,
+    levels: list[float],
+    options: Options,
+) -> Evaluation:
+    problem, sign, tol = prepared.problem, prepared.problem.sign, options.tol
+    if not rule.randomised:  # replications share a pilot, which `Tried.on` runs
+        rule = placed(prepared, rule, options, given)
+    judge, remarks = functools.partial(_objective, given), []
+    if width is not None and rule.randomised and problem.joint.outcomes != 1:
+        samples = FixedWidth(prepared, rule, sampling, given, width, tol, judge)
+        remarks, tried = too_wide(width, samples.reach()), samples.tried
+    else:
+        plan = SamplingPlan.draw(
+            prepared, rule, Stream.EVALUATION, sampling.count(least=1), sampling.confidence
+        )
+        tried = Tried.on(plan, given, tol)
+        if width is not None and 2 * tried.costs.error > width:  # every outcome is listed, so only tol counts
+            tried = Tried.on(plan, tried.decision, tol_for_width(tol, tried.costs.error / tol, width))
+            remarks = too_wide(width, ROUNDING if 2 * tried.costs.error > width else "")
+    plan, costs = tried.plan, tried.costs
     cost = plan.estimate(costs.cost, costs.error, costs.cost_span)
     value_at_risk, cvar = _tail(problem, costs, cost)
     remarks += nothing_random(problem) + costs.remarks(plan)
     if not plan.rule.exact and len(plan.samples) == 1:
         remarks.append("One set of nodes gives no interval: that takes replications of a randomised rule.")
     return Evaluation(
-        objective=signed(objective, sign),
+        objective=signed(judge(tried), sign),
         cost=signed(cost, sign),
         infeasible=_infeasibility(costs, plan),
         failed=costs.failed,
         value_at_risk=None if value_at_risk is None else sign * value_at_risk,
         cvar=None if cvar is None else sign * cvar,
         **_shape(costs, sign, levels, plan),
-        x=point,
-        x_names=problem.x_names,
-        confidence=plan.confidence,
+        x=tried.decision.columns,
+        x_names=prepared.reformulated.x_names,
+        confidence=1.0 if plan.certain else plan.confidence,
         exact=plan.rule.exact,
         maximize=problem.maximize,
         message=" ".join(remarks),
         rule=plan.rule.describe(),
         replications=len(plan.samples),
         scenarios=plan.nodes,
-        time=clock.elapsed,
+        time=0.0,
     )
 
 
-def _objective(problem: Problem, best_threshold: bool, costs: Costs, plan: SamplingPlan) -> Estimate:
-    objective = costs.estimate(plan)
-    if not (problem.risk and best_threshold and np.isfinite(objective.mean)):
+def _with_certain_bounds(
+    sampled: Evaluation, prepared: Prepared, given: Decision, rule: Cells, options: Options
+) -> Evaluation:
+    """On the objective and the mean cost, where cells can give them."""
+    problem = prepared.problem
+    try:
+        objective = cost = CellCost(prepared, rule, options, given)
+        if not problem.risk_measure.neutral:
+            cost = CellCost(prepared.neutral, rule, options, Decision(given.x))
+    except UncertainError as why:
+        return dataclasses.replace(sampled, message=f"{sampled_instead(why)} {sampled.message}".strip())
+    remark = (
+        "The bounds on the objective and the mean are certain. The other figures are estimates from "
+        f"{sampled.replications * sampled.scenarios:,} outcomes of the rule {sampled.rule['name']}."
+    )
+    return dataclasses.replace(
+        sampled,
+        objective=signed(objective.estimate, problem.sign),
+        cost=signed(cost.estimate, problem.sign),
+        feasible_mean=problem.sign * cost.estimate.mean,
+        infeasible=around(0.0, 0.0),
+        x=objective.decision.columns,
+        confidence=1.0,
+        exact=False,
+        message=" ".join([remark, *relaxation(problem)]),
+        rule=rule.describe(),
+        replications=1,
+        scenarios=len(objective.cells.cells),
+    )
+
+
+def _objective(given: Decision, tried: Tried) -> Estimate:
+    objective = tried.costs.estimate(tried.plan)
+    if given.threshold is not None or not np.isfinite(objective.mean):
         return objective
     # The user asked about the best threshold, and ours can only be worse: allow for the difference.
-    cost = plan.estimate(costs.cost, costs.error, costs.cost_span)
-    best = (1 - problem.risk.weight) * cost.mean + problem.risk.weight * (
-        _tail(problem, costs, cost)[1] or 0.0
-    )
+    best = tried.plan.problem.risk_measure.of(tried.costs.distribution)
     return dataclasses.replace(objective, lower=objective.lower - max(0.0, objective.mean - best))
-
-
-def _read_levels(quantiles: Any) -> list[float]:
-    levels = finite_array(quantiles, "quantiles").ravel().tolist()
-    if any(not 0 <= level <= 1 for level in levels):
-        raise ModelError(f"quantiles must lie from 0 to 1, as in (0.05, 0.95), but are {levels}")
-    return levels
 
 
 def _infeasibility(costs: Costs, plan: SamplingPlan) -> Estimate:
@@ -222,13 +255,14 @@ def _infeasibility(costs: Costs, plan: SamplingPlan) -> Estimate:
 
 def _tail(problem: Problem, costs: Costs, cost: Estimate) -> tuple[float | None, float | None]:
     """The value at risk and the CVaR of the pooled nodes."""
-    if problem.risk is None:
+    if not isinstance(measure := problem.risk_measure, MeanCVaR):
         return None, None
-    level, found = problem.risk.level, costs.distribution
-    threshold = np.nan if costs.failed else found.quantile(level * len(costs.cost) - costs.unbounded.sum())
     if np.isfinite(cost.mean):
-        return threshold, found.cvar(level)
-    return threshold, np.inf if cost.mean == np.inf else np.nan
+        return measure.tail(costs.distribution)
+    below = measure.level * len(costs.cost) - costs.unbounded.sum()
+    return np.nan if costs.failed else costs.distribution.quantile(
+        below
+    ), np.inf if cost.mean == np.inf else np.nan
 
 
 def _shape(costs: Costs, sign: float, levels: list[float], plan: SamplingPlan) -> dict[str, Any]:

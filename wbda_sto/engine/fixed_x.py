@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 
 from distributions import ModelError
 from wbda_sto.engine.kernels.system import Regularisation
+from wbda_sto.engine.prepared import Prepared, kept
 from wbda_sto.engine.scenarios import passes
-from wbda_sto.engine.scenarios.backend import Resources, layout_at, layout_of
+from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.engine.scenarios.layout import Layout
 from wbda_sto.engine.scenarios.partition import Partition
-from wbda_sto.engine.scenarios.pilot import RecourseStart, recourse_start
+from wbda_sto.engine.scenarios.pilot import RecourseStart, recourse_start, repays_a_pilot
+from wbda_sto.engine.scenarios.threads import single_threaded_blas
 from wbda_sto.engine.standard import phase_one
 from wbda_sto.engine.standard.form import StandardForm
 from wbda_sto.model import Problem
@@ -22,6 +24,7 @@ from wbda_sto.model.outcomes import as_one_node, fix_parameters
 from wbda_sto.model.point import read_x
 from wbda_sto.rules import Exact, Nodes, Rule
 from wbda_sto.rules.given import Given
+from wbda_sto.runtime.status import Status
 
 _FINEST = 1e-12
 # The steps in each round of polishing. With a linear cost, each brings y a thousand times nearer its bound.
@@ -45,10 +48,10 @@ class Recourse:
 
 
 @dataclass(frozen=True, eq=False)
-class Decision:
+class RecourseDecision:
     """The best second-stage decision in one outcome. `cost` is pᵀy, and `duals` its slopes in h."""
 
-    status: str
+    status: Status
     cost: float
     y: np.ndarray
     y_names: tuple[str, ...]
@@ -137,18 +140,25 @@ def _one_pass(layout: Layout) -> bool:
     return len(layout.sections) == 1
 
 
-def numbers_a_node(problem: Problem) -> int:
+def numbers_a_node(prepared: Prepared) -> int:
     """Roughly what `solve_recourse` holds for each node, when only costs are asked for."""
-    iterate = (1 if _one_pass(layout_of(problem)) else 4) * sum(problem.W.shape)
-    return iterate + problem.joint.size
+    iterate = (1 if _one_pass(prepared.layout) else 4) * sum(prepared.reformulated.W.shape)
+    return iterate + prepared.problem.joint.size
 
 
+@kept
+def _piloted_start(prepared: Prepared, x: bytes) -> RecourseStart | None:
+    """Batches and replications return to one x."""
+    layout = prepared.layout
+    return recourse_start(layout, layout.B @ layout.form.scale_x(np.frombuffer(x)))
+
+
+@single_threaded_blas()
 def solve_recourse(
-    problem: Problem,
+    prepared: Prepared,
     x: np.ndarray,
     rule: Rule,
     span: tuple[int, int],
-    resources: Resources,
     *,
     tol: float = 1e-8,
     solutions: bool = False,
@@ -156,14 +166,19 @@ def solve_recourse(
 ) -> Recourse:
     """Solve the nodes [span[0], span[1]) on this machine, each to a relative gap of `tol`.
 
-    `polish` goes on to tell the variables that are on a bound from those that are near one.
+    The problem is the reformulated one, and x has its columns. `polish` goes on to tell the variables that
+    are on a bound from those that are near one.
     """
-    layout = layout_at(problem, x)
+    prepared = prepared.at(x)
+    problem, layout, resources = prepared.reformulated, prepared.layout, prepared.resources
     form, count = layout.form, span[1] - span[0]
-    status, cost = np.full(count, "numerical_error"), np.full(count, np.nan)
+    status, cost = np.full(count, Status.NUMERICAL_ERROR), np.full(count, np.nan)
     y, duals = (np.full((count, len(part)), np.nan) if solutions else None for part in (problem.p, problem.h))
-    piloted = recourse_start(layout, layout.B @ form.scale_x(x), rule._total(problem.joint))
-    tries = [(0, piloted)] * (piloted is not None) + [(attempt, None) for attempt in range(len(passes.TRIES))]
+    tries: list[tuple[int, RecourseStart | None]] = [(attempt, None) for attempt in range(len(passes.TRIES))]
+    if repays_a_pilot(layout, rule._total(problem.joint)) and (
+        piloted := _piloted_start(prepared, x.tobytes())
+    ):
+        tries.insert(0, (0, piloted))
     transient = _one_pass(layout) and not (solutions or polish)
     left, weights = np.arange(count), np.empty(count)
     for number, (attempt, start) in enumerate(tries):
@@ -173,7 +188,7 @@ def solve_recourse(
         found = _costs(partition)
         solved = ~np.isnan(found)
         new = left[solved]
-        status[new], cost[new] = "optimal", found[solved]
+        status[new], cost[new] = Status.OPTIMAL, found[solved]
         if y is not None and duals is not None:
             y[new] = layout.user_y(partition.by_node(partition.blocks.y)[solved])
             batches = partition.batches(len(problem.h))
@@ -184,8 +199,8 @@ def solve_recourse(
         left, values = left[~solved], rule.generate(problem.joint, *span).values[~solved]
         if number == 0:
             infeasible, unbounded = _without_optimum(form, x, values, resources)
-            status[left[infeasible]], cost[left[infeasible]] = "infeasible", np.inf * np.sign(form.unit)
-            status[left[unbounded]], cost[left[unbounded]] = "unbounded", -np.inf * np.sign(form.unit)
+            status[left[infeasible]], cost[left[infeasible]] = Status.INFEASIBLE, np.inf * np.sign(form.unit)
+            status[left[unbounded]], cost[left[unbounded]] = Status.UNBOUNDED, -np.inf * np.sign(form.unit)
             left, values = left[~(infeasible | unbounded)], values[~(infeasible | unbounded)]
             if not len(left):
                 break
@@ -198,8 +213,9 @@ def _without_optimum(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Which of these nodes are proved infeasible, and which unbounded."""
 
-    def costs(witness: Problem, at: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-        return _costs(_solve_nodes(layout_of(witness), at, Given(nodes), (0, len(nodes)), resources, 1e-8, 0))
+    def costs(phase: Problem, at: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        layout = Prepared(phase).layout
+        return _costs(_solve_nodes(layout, at, Given(nodes), (0, len(nodes)), resources, 1e-8, 0))
 
     violation = costs(phase_one.recourse_violation(form), x, values)
     feasible, unbounded = violation <= passes.FEASIBILITY, np.zeros(len(values), dtype=bool)
@@ -209,7 +225,7 @@ def _without_optimum(
     return violation > passes.FEASIBILITY, unbounded
 
 
-def decide(problem: Problem, x: ArrayLike, outcome: Any) -> Decision:
+def decide(problem: Problem, x: ArrayLike, outcome: Any) -> RecourseDecision:
     """The recourse to `x` in one outcome of the underlying random variables, or of a model's Params."""
     rule: Rule
     if (certain := fix_parameters(problem, outcome)) is not None:
@@ -218,6 +234,8 @@ def decide(problem: Problem, x: ArrayLike, outcome: Any) -> Decision:
         rule = Nodes(as_one_node(outcome))
     if (count := rule.count(problem.joint)) != 1:
         raise ModelError(f"recourse takes one outcome, but was given {count}")
-    found = solve_recourse(problem, read_x(problem, x), rule, (0, 1), Resources(threads=1), solutions=True)
+    prepared = Prepared(problem, Resources(threads=1))
+    found = solve_recourse(prepared, read_x(prepared.reformulated, x), rule, (0, 1), solutions=True)
     assert found.y is not None and found.duals is not None
-    return Decision(str(found.status[0]), float(found.cost[0]), found.y[0], problem.y_names, found.duals[0])
+    status, names = Status(found.status[0]), prepared.reformulated.y_names
+    return RecourseDecision(status, float(found.cost[0]), found.y[0], names, found.duals[0])

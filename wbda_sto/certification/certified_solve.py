@@ -1,0 +1,89 @@
+"""A solve that ends with bounds: on one rule, or on nodes that grow to a goal."""
+
+import time
+from dataclasses import replace
+
+from wbda_sto.adaptive.cells.certainty import UncertainError
+from wbda_sto.certification.bounds import Bounds
+from wbda_sto.certification.cell_bounds import CellBounds, sampled_instead
+from wbda_sto.certification.goals import Goal
+from wbda_sto.certification.replications import growing_rule
+from wbda_sto.certification.sampled_bounds import SampledBounds
+from wbda_sto.results.result import Result
+from wbda_sto.runtime.status import Finished, Status, Stop
+
+
+class CertifiedSolve:
+    """With a `goal` the bounds grow to it. Without one x is chosen once, and bounded if `certify` is set."""
+
+    def __init__(self, bounds: Bounds, goal: Goal | None, *, certify: bool) -> None:
+        self._bounds, self._goal, self._certify = bounds, goal, certify or goal is not None
+        self._remarks: list[str] = []  # these lead the messages of the result and of its certificate
+        self._started = time.perf_counter()
+
+    def solve(self) -> Result:
+        try:
+            if self._goal:
+                self._reach(self._goal)
+            else:
+                result = self._bounds.choose()
+                self._bounds.found = self._bounds.of_result(result) if self._certify else None
+        except Finished as end:
+            return self._short(end.status, end.message)
+        bounds = self._bounds
+        assert bounds.result is not None
+        certified = f"Certified {self._goal} {bounds.extent}." if self._goal else ""
+        remarks = bounds.found.message if bounds.found else ""
+        return self._result(Status.OPTIMAL, certified, bounds.result.message, remarks)
+
+    def stopped(self, stop: Stop, last_iterate: Result) -> Result:
+        """The best so far. That is the `last_iterate` only if no solve has ended."""
+        rest = self._bounds.cut_short()
+        if self._bounds.result is None:
+            self._bounds.result = last_iterate
+            return self._short(stop.status, last_iterate.message)
+        return self._short(stop.status, stop.cause + rest)
+
+    def _reach(self, goal: Goal) -> None:
+        bounds, options = self._bounds, self._bounds.options
+        try:
+            goal.reach(bounds)
+        except UncertainError as why:
+            if isinstance(bounds, CellBounds) and not bounds.quick:
+                self._remarks.append(sampled_instead(why))
+            rule = growing_rule(bounds.prepared, None, goal.option)
+            self._bounds = SampledBounds(
+                bounds.prepared, rule, options, bounds.sampling, bounds.solve, free=True
+            )
+            goal.reach(self._bounds)
+
+    def _short(self, status: Status, why: str) -> Result:
+        if self._goal is None:
+            return self._result(status, why)
+        progress = self._goal.progress(self._bounds.found) if self._bounds.found else ""
+        return self._result(status, f"Could not certify {self._goal}.", progress, why)
+
+    def _result(self, status: Status, *sentences: str) -> Result:
+        bounds, certificate = self._bounds, None
+        assert bounds.result is not None
+        options = bounds.result.options | {
+            "time_limit": bounds.options.time_limit
+        }  # the cells' solves name none
+        if self._certify:
+            options |= {
+                "confidence": bounds.sampling.confidence,
+                "replications": bounds.sampling.replications,
+            }
+        if self._goal:
+            options[self._goal.option] = self._goal.value
+        if self._certify and bounds.found:
+            found = replace(bounds.found, remarks=self._remarks + bounds.found.remarks)
+            certificate = found.certificate(bounds.prepared.problem)
+        return replace(
+            bounds.result,
+            status=status,
+            message=" ".join(filter(None, [*self._remarks, *sentences])).strip(),
+            certificate=certificate,
+            options=options,
+            time=time.perf_counter() - self._started,
+        )

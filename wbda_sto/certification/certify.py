@@ -1,0 +1,81 @@
+"""`certify`, and the choice between sampled and deterministic bounds."""
+
+import math
+from typing import Any
+
+from distributions import ModelError
+from wbda_sto.adaptive import placed
+from wbda_sto.adaptive.cells import lists_outcomes
+from wbda_sto.certification.bounds import Bounds, Solve
+from wbda_sto.certification.cell_bounds import CellBounds
+from wbda_sto.certification.goals import Gap, Goal
+from wbda_sto.certification.replications import growing_rule
+from wbda_sto.certification.sampled_bounds import SampledBounds
+from wbda_sto.certification.settings import GROWTH
+from wbda_sto.engine.dispatch import keeps_cluster_awake
+from wbda_sto.engine.prepared import Prepared
+from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.evaluation.decision import read_decision
+from wbda_sto.evaluation.sampling_plan import Sampling
+from wbda_sto.methods.driver import run
+from wbda_sto.methods.options import Options
+from wbda_sto.model import Problem
+from wbda_sto.results.certificate import Certificate
+from wbda_sto.rules import Rule
+from wbda_sto.rules.cells import Cells
+
+
+@keeps_cluster_awake
+def certify(
+    problem: Problem,
+    x: Any,
+    rule: Rule | None = None,
+    *,
+    replications: int | None = None,
+    confidence: float = 0.95,
+    tol: float = 1e-7,
+    evaluation_rule: Rule | None = None,
+    evaluation_replications: int | None = None,
+    threads: int | None = None,
+    client: Any = None,
+) -> Certificate:
+    """Confidence bounds on the true optimum, and on how much `x` loses against it.
+
+    `x` is an array, a mapping from names to values, a `Result`, or the path of a saved one. The problem is
+    solved to `tol` on `replications` (by default 10) fresh randomisations of `rule`, which may be the rule
+    that chose `x`. `Exact()` leaves no sampling error, and Sobol points stand in for other deterministic
+    rules. Where a pilot finds that rare outcomes carry the cost, half of each sample goes to them, with
+    weights. The bounds are for the stated law, not for the world that any data behind it came from.
+
+    Trying `x` is cheaper than solving, so the bound that comes from its cost can have a larger sample:
+    `evaluation_replications` randomisations of `evaluation_rule`.
+    """
+    prepared = Prepared(problem, Resources(threads=threads, client=client))
+    if evaluation_rule is None and evaluation_replications is not None:
+        raise ModelError("evaluation_replications counts the samples of evaluation_rule, which was not given")
+    bounds = bounds_for(prepared, rule, Options.precise(tol), Sampling(replications, confidence))
+    found = bounds.of_decision(read_decision(prepared, x), evaluation_rule, evaluation_replications)
+    return found.certificate(problem)
+
+
+def bounds_for(
+    prepared: Prepared,
+    rule: Rule | None,
+    options: Options,
+    sampling: Sampling,
+    goal: Goal | None = None,
+    solve: Solve = run,
+) -> Bounds:
+    """The bounds that go with the user's rule. With none, a gap in few dimensions tries cells first."""
+    sampling.count()  # refuses a bad one before any work
+    problem, gap = prepared.problem, goal.gap if isinstance(goal, Gap) else math.nan
+    if isinstance(rule, Cells) and (goal is None or isinstance(goal, Gap)):
+        if not lists_outcomes(problem, rule):
+            return CellBounds(prepared, rule, options, sampling, solve, gap=gap)
+        rule = placed(prepared, rule, options)
+    unsampled = rule is None and sampling.replications is None and not prepared.read_rule(None).exact
+    if isinstance(goal, Gap) and unsampled and problem.joint.dimension <= GROWTH.quick_axes:
+        most = int(min(max(GROWTH.quick_cells / math.sqrt(gap), GROWTH.first_nodes), GROWTH.most_cells))
+        return CellBounds(prepared, Cells(most), options, sampling, solve, gap=gap, quick=True)
+    first = growing_rule(prepared, rule, goal.option) if goal else prepared.read_rule(rule)
+    return SampledBounds(prepared, first, options, sampling, solve, free=rule is None)

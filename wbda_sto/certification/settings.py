@@ -1,0 +1,45 @@
+"""The constants by which bounds grow to a goal."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class GrowthSettings:
+    # Samples, where their size is ours to choose.
+    first_nodes: int = 128
+    most_nodes: int = 1 << 20  # in a replication
+    most_growth: int = 16  # from one round to the next
+    candidate_nodes: int = 4  # times a replication's choose x, so that its loss is a small part of the bound
+    # A good x is optimal in many replications, whatever their nodes. So their gaps count as all alike, and
+    # their spread as no guide, only if over this share agree.
+    alike: float = 0.85
+
+    # The shares of a relative gap that tolerances may take. The rest is for the error of the nodes.
+    tol_share: float = 0.05
+    mip_gap_share: float = 0.25
+
+    # The shares of a width: for the solver's error, and for the gap of x, always and at most.
+    solver_share: float = 0.02
+    gap_share: float = 0.3
+    most_gap_share: float = 0.8
+    finest_tol: float = 1e-12
+    # A further round costs as much as trying x on this many times a round's nodes, by the count that Monte
+    # Carlo would need at the round's own confidence. Sobol points need far fewer.
+    round_in_tries: float = 300
+
+    # Replications for a fixed width. Stopping as soon as an interval is narrow favours those that are too
+    # narrow, unless it starts from enough.
+    first_replications: int = 16
+    most_replications: int = 256
+    # Times the width, from which more replications are cheaper than larger ones: drawn afresh, or continued.
+    near_width: tuple[float, float] = (1.7, 1.45)
+
+    # Cells.
+    most_cells: int = 1 << 16
+    cell_goals: tuple[float, ...] = (0.7, 1 / 4, 1 / 16)  # of the gap, in turn: the user's method may move x
+    quick_axes: int = 3  # up to which a gap with no rule tries cells first
+    quick_cells: float = 4.0  # over the root of the gap: so many cost about as much as sampling to that gap
+    coarse_gap: float = 0.01  # relative, above which a solve on cells is remarked on
+
+
+GROWTH = GrowthSettings()

@@ -1,0 +1,127 @@
+"""A problem made ready for work. Every method and analysis takes one, and gets its set-up from it."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import numpy as np
+
+from distributions import ModelError
+from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.engine.scenarios.layout import Layout
+from wbda_sto.engine.standard.form import StandardForm
+from wbda_sto.model import Problem
+from wbda_sto.model.derived import with_integers_at
+from wbda_sto.rules import Rule, default_rule
+
+Key = ParamSpec("Key")
+Value = TypeVar("Value")
+
+_MOST_NODES = 10**12  # beyond any cluster
+_MOST_KEPT = 4  # values of one function, such as those at the last few x
+
+
+def kept(
+    make: Callable[Concatenate["Prepared", Key], Value],
+) -> Callable[Concatenate["Prepared", Key], Value]:
+    """Make a piece of set-up once. It lasts as long as the problem, to which it must not refer."""
+
+    @functools.wraps(make)
+    def once(prepared: "Prepared", /, *key: Key.args, **_: Key.kwargs) -> Value:
+        known = prepared.problem._set_up.setdefault((make, prepared.presolve), {})
+        try:
+            return known[key]
+        except KeyError:
+            pass
+        known[key] = value = make(prepared, *key, **_)
+        for old in list(known)[:-_MOST_KEPT]:
+            known.pop(old, None)
+        return value
+
+    return once
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A `problem` as it was stated, the `resources` that work on it, and all that does not depend on nodes.
+
+    Without `presolve` the standard form keeps every row and column, in one section, as K̃ needs it.
+    """
+
+    problem: Problem
+    resources: Resources = field(default_factory=Resources)
+    presolve: bool = True
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.problem, Problem):
+            kind = type(self.problem).__name__
+            raise ModelError(f"expected a Problem, but got {kind}; read_smps(path) reads files")
+
+    @property
+    def reformulated(self) -> Problem:
+        """What is solved: the problem with its risk measure written out in columns and rows."""
+        return _reformulated(self)
+
+    @property
+    def layout(self) -> Layout:
+        """The scaling and the symbolic analysis of the `reformulated` problem."""
+        return _layout(self)
+
+    @property
+    def neutral(self) -> "Prepared":
+        """With the expectation as its objective, so that its costs are those that the risk measure judges."""
+        return self.derived(self.problem.risk.neutral) if self.problem.risk else self
+
+    def derived(self, problem: Problem) -> "Prepared":
+        """Another problem, on the same resources."""
+        return Prepared(problem, self.resources)
+
+    def on(self, resources: Resources) -> "Prepared":
+        return replace(self, resources=resources)
+
+    def at(self, x: np.ndarray) -> "Prepared":
+        """For work at one x. Its integer entries go into the limits, where no big-M distorts the scaling."""
+        if not self.problem.integers:
+            return self
+        return self.derived(_integers_fixed(self, np.where(self.reformulated.x_integer, x, 0.0).tobytes()))
+
+    @property
+    def least_cost(self) -> float:
+        """The size of cost below which tolerances are absolute, in the user's units."""
+        form = self.layout.form
+        return form.least_cost * abs(form.unit)
+
+    def solver_error(self, size: Any, tol: Any) -> Any:
+        """What a relative tolerance is worth in a cost of this size."""
+        return tol * np.maximum(size, self.least_cost)
+
+    def read_rule(self, rule: Rule | None) -> Rule:
+        """The user's rule, or the default one."""
+        if rule is None:
+            return default_rule(self.problem.joint)
+        if not isinstance(rule, Rule):
+            raise ModelError(f"the rule must be an object such as Sobol(4096) or Exact(), not {rule!r}")
+        return rule
+
+    def count(self, rule: Rule) -> int:
+        """The number of nodes. On a cluster, the workers judge whether they fit, and not this machine."""
+        if self.resources.client is not None and (total := rule._total(self.problem.joint)) <= _MOST_NODES:
+            return total
+        return rule.count(self.problem.joint)
+
+
+@kept
+def _reformulated(prepared: Prepared) -> Problem:
+    return prepared.problem.reformulated()
+
+
+@kept
+def _layout(prepared: Prepared) -> Layout:
+    form = StandardForm(prepared.reformulated, presolve=prepared.presolve)
+    return Layout(form, whole=not prepared.presolve)
+
+
+@kept
+def _integers_fixed(prepared: Prepared, x: bytes) -> Problem:
+    return with_integers_at(prepared.reformulated, np.frombuffer(x))
