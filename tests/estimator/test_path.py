@@ -19,7 +19,6 @@ from wbda_sto import (
 )
 from wbda_sto.builtin import farmer, newsvendor
 from wbda_sto.engine.prepared import Prepared
-from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.estimator import path_k_tilde
 from wbda_sto.methods.options import Options
 
@@ -100,15 +99,15 @@ def test_k_tilde_for_the_short_step():
     result = solve(problem, method="short-step", k_tilde=k_tilde, tol=1e-4)
     assert result.status == "optimal" and "did not restore" not in result.message
     assert np.allclose(result.x, 0.6, atol=1e-3)
-    hurried = Options(method="short-step", time_limit=0)
-    assert path_k_tilde(Prepared(problem), Exact(), hurried) == pytest.approx(100)
+    hurried = solve(problem, method="short-step", k_tilde="estimate", time_limit=0)
+    assert hurried.options["k_tilde"] == pytest.approx(100)
     standard = Options(method="short-step", barrier="standard")
     assert path_k_tilde(Prepared(problem), Exact(), standard) == 1
 
 
 def test_rare_outcomes_do_not_force_the_worst_case(smps):
     """pgp2 has outcomes of probability 1e-13, and a path that ends where rounding limits the centering."""
-    k_tilde = path_k_tilde(read_smps(smps / "pgp2"), Exact(), Options(method="short-step"), Resources())
+    k_tilde = path_k_tilde(Prepared(read_smps(smps / "pgp2")), Exact(), Options(method="short-step"))
     assert 100 < k_tilde < 1000
 
 
