@@ -7,12 +7,12 @@ import numpy as np
 from wbda_sto.engine.scenarios.audit import Chosen, audit_recourse
 from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.engine.scenarios.constants import varying_columns
+from wbda_sto.methods.settings import STOPPING
 from wbda_sto.model import Problem
 from wbda_sto.model.data import first_stage_cost
 from wbda_sto.model.point import Decision
 from wbda_sto.model.violation import first_stage_violation
 
-_AGREEMENT = 10.0  # of the two objectives, in units of the tolerance
 _ROUNDING = 1e-13
 
 
@@ -53,7 +53,7 @@ class Audit:
         # The stages' costs may cancel, but only as far as the data are large: a far bound is no excuse.
         limits = abs(np.concatenate([problem.b, problem.h, [recourse.largest_scalar]]))
         turnover = (abs(problem.c).sum() + abs(problem.p).sum()) * limits[np.isfinite(limits)].max()
-        allowed = _AGREEMENT * tol * max(1.0, abs(true), abs(true - problem.offset))
+        allowed = STOPPING.audit_agreement * tol * max(1.0, abs(true), abs(true - problem.offset))
         if not abs(true - claimed) <= allowed + _ROUNDING * min(abs(recourse.cost), turnover):
             return Verdict(f"the plan is worth {true:.10g}, and not {claimed:.10g}", constant)
         return Verdict("", constant)

@@ -17,12 +17,11 @@ from wbda_sto.engine.standard import phase_one
 from wbda_sto.methods.convergence import Measures
 from wbda_sto.methods.monitor import Monitor
 from wbda_sto.methods.primal_dual.attempts import primal_dual
+from wbda_sto.methods.settings import STOPPING
 from wbda_sto.model import Problem
 from wbda_sto.rules import Exact, Rule, Sample
 from wbda_sto.runtime.status import Finished, Status
 
-_NEGLIGIBLE = 1e-6  # a violation, or the slope of a ray, in units of typical data
-_FINE = 1e-10  # the same, once every attempt to solve the problem within its tolerance has failed
 _NAMED = 6
 
 
@@ -54,7 +53,7 @@ class _SignMonitor(Monitor):
     """Stops as soon as it is certain whether the optimum differs from zero."""
 
     unit = 1.0  # of the user's objective, for one unit of typical data
-    negligible = _NEGLIGIBLE
+    negligible = STOPPING.negligible
 
     def distance(self, measures: Measures) -> float:
         return abs(measures.objective * self.form.unit) / self.unit
@@ -94,11 +93,11 @@ class Diagnosis:
     def __init__(self, prepared: Prepared, rule: Rule) -> None:
         self.prepared, self.rule, self.count = prepared, rule, prepared.count(rule)
         self.form, self.problem = prepared.layout.form, prepared.layout.form.problem
-        self._negligible = _NEGLIGIBLE
+        self._negligible = STOPPING.negligible
 
     def raise_if_proved(self, *, finely: bool = False) -> None:
         """Raise a `Proof`, or return if there is none."""
-        self._negligible = _FINE if finely else _NEGLIGIBLE
+        self._negligible = STOPPING.finely_negligible if finely else STOPPING.negligible
         form, even = self.form, _EvenWeights(self.rule)
         if len(self.problem.b):
             first = self._solve(phase_one.first_stage_violation(form), Exact(), 1.0)
@@ -135,7 +134,9 @@ class Diagnosis:
         prepared = self.prepared.derived(problem)
         with open_scenarios(prepared, rule) as scenarios:
             layout = scenarios.layout
-            monitor = _SignMonitor(layout.form, tol=max(1e-12, 1e-3 * self._negligible), max_iterations=300)
+            monitor = _SignMonitor(
+                layout.form, tol=max(1e-12, 1e-3 * self._negligible), max_iterations=STOPPING.proof_iterations
+            )
             monitor.unit, monitor.negligible = unit, self._negligible
             try:
                 primal_dual(prepared, scenarios, monitor)

@@ -12,7 +12,7 @@ from wbda_sto.engine.scenarios import passes
 from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.engine.scenarios.threads import single_threaded_blas
 from wbda_sto.engine.standard.phase_one import without_costs
-from wbda_sto.methods import report
+from wbda_sto.methods import answer
 from wbda_sto.methods.audit import Audit
 from wbda_sto.methods.diagnosis import Diagnosis, Proof
 from wbda_sto.methods.first_stage import first_stage_of
@@ -23,6 +23,7 @@ from wbda_sto.methods.monitor import Monitor
 from wbda_sto.methods.options import MIP_GAP, TREE_TOLERANCES, Options
 from wbda_sto.methods.paper.path_following import long_step, short_step
 from wbda_sto.methods.primal_dual.attempts import primal_dual
+from wbda_sto.methods.settings import STOPPING
 from wbda_sto.model import Problem
 from wbda_sto.model.parsing.integers import refuse_integers
 from wbda_sto.results.result import Iteration, Result, SlackUse
@@ -35,7 +36,6 @@ from wbda_sto.runtime.text import encodable
 
 _MAX_ITERATIONS = {"primal-dual": 1000, "long-step": 2000, "short-step": np.inf}
 _RARE = 1e-4  # of the mean weight
-_SMALL, _SMALL_IN_ALL = 5_000, 1_000_000  # entries, rows and columns; the same times the scenarios
 
 
 def run(prepared: Prepared, rule: Rule, options: Options) -> Result:
@@ -121,7 +121,7 @@ class Run:
                     monitor.audit = Audit(self._tightening.stated, stated, scenarios)
                 end = branch_and_cut(prepared, scenarios, nodes, search)
             if end.status == Status.OPTIMAL and monitor.last is not None:
-                self._recourse_duals, self._slack_use = report.mean_solution(scenarios)
+                self._recourse_duals, self._slack_use = answer.mean_solution(scenarios)
         return end
 
     def _iterate(self, prepared: Prepared, scenarios: Scenarios) -> Finished:
@@ -145,9 +145,9 @@ class Run:
     def _result(self, end: Finished) -> Result:
         problem, monitor, rule = self.prepared.reformulated, self._monitor, self.rule
         if self._search:
-            found = report.best_plan(problem, self._search, end.status)
+            found = answer.best_plan(problem, self._search, end.status)
         else:
-            found = report.last_iterate(problem, monitor, end.status)
+            found = answer.last_iterate(problem, monitor, end.status)
         if self._tightening:
             duals = np.append(found.duals, self._recourse_duals)
             x, slopes = self._tightening.restored(found.x, found.reduced_costs, duals)
@@ -155,8 +155,8 @@ class Run:
         return Result(
             **vars(found),
             status=end.status,
-            message=encodable(report.message(problem, rule, self._count, end, monitor)),
-            is_estimate=report.is_estimate(problem, rule),
+            message=encodable(answer.message(problem, rule, self._count, end, monitor)),
+            is_estimate=answer.is_estimate(problem, rule),
             x_names=problem.x_names,
             first_row_names=problem.first_row_names,
             recourse_duals=self._recourse_duals,
@@ -188,7 +188,7 @@ def _for_integers(problem: Problem, options: Options) -> Options:
 
 def _is_small(problem: Problem, scenarios: int) -> bool:
     entries = len(problem.placement) + sum(m.nnz + sum(m.shape) for m in (problem.A, problem.W, problem.T))
-    return entries <= _SMALL and scenarios * entries <= _SMALL_IN_ALL
+    return entries <= STOPPING.small and scenarios * entries <= STOPPING.small_in_all
 
 
 def _as_stated(options: Options) -> bool:

@@ -10,14 +10,10 @@ from wbda_sto.engine.standard.form import StandardForm
 from wbda_sto.methods.audit import Audit
 from wbda_sto.methods.convergence import Measures
 from wbda_sto.methods.first_stage import Point
+from wbda_sto.methods.settings import STOPPING
 from wbda_sto.report.display import counted
 from wbda_sto.results.result import Iteration
 from wbda_sto.runtime.status import Finished, Status
-
-_DWARFS = 10.0  # a smaller constant costs under a digit, and is not worth another iteration
-_PRECISION = 1e-13  # of a constant: no gap beside it need be smaller
-_CHANCES = 20  # iterations that may go to meeting an objection of the audit
-_EXTRA = 6  # iterations that may go to the digits that a constant hides
 
 
 class Monitor:
@@ -63,7 +59,7 @@ class Monitor:
         self.log(entry)
         if optimal:
             raise Finished(Status.OPTIMAL, f"The residuals and the duality gap are within {self.tol:g}.")
-        if self.objection and self._passed > _CHANCES:
+        if self.objection and self._passed > STOPPING.audit_iterations:
             raise self.rejection()
         if entry.iteration >= self.max_iterations:
             raise Finished(
@@ -85,20 +81,24 @@ class Monitor:
             self.callback(entry)
 
     def accepts(self, measures: Measures) -> bool:
-        return (measures if self._passed > _EXTRA else self.without_constant(measures)).error <= self.tol
+        return (
+            measures if self._passed > STOPPING.constant_iterations else self.without_constant(measures)
+        ).error <= self.tol
 
     def size(self, low: float, high: float, tol: float) -> float:
         """The least size of an objective in this range, for a relative `tol`. No constant adds to it."""
         form = self.form
         shifts = 0.0, form.problem.offset / form.unit, -self.constant
         nearest = min(max(low + shift, -high - shift) for shift in shifts)
-        return max(nearest, form.least_cost, _PRECISION / tol * abs(self.constant))
+        return max(nearest, form.least_cost, STOPPING.constant_precision / tol * abs(self.constant))
 
     def without_constant(self, measures: Measures) -> Measures:
         """The measures, relative to the part of the objective that varies if a constant dwarfs it."""
         if not self.constant:
             return measures
-        most = _DWARFS * self.size(measures.objective, measures.objective, _DWARFS * self.tol)
+        most = STOPPING.dwarfing_constant * self.size(
+            measures.objective, measures.objective, STOPPING.dwarfing_constant * self.tol
+        )
         return replace(measures, reference=most) if most < measures.reference else measures
 
     def _is_optimal(self, point: Point, measures: Measures) -> bool:
