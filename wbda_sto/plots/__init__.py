@@ -3,10 +3,10 @@
 from typing import TYPE_CHECKING, Any
 
 from distributions import ModelError
-from wbda_sto.certification.evaluate import Evaluation
 from wbda_sto.estimator import KTilde
 from wbda_sto.plots import canvas, convergence, costs, k_tilde, rules, simulation
 from wbda_sto.plots.canvas import check_picture
+from wbda_sto.results.evaluation import Evaluation
 from wbda_sto.results.result import Result
 from wbda_sto.runtime.files import AnyPath
 from wbda_sto.studies.comparison import Comparison

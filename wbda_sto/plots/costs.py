@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from distributions import ModelError
-from wbda_sto.certification.evaluate import Evaluation
 from wbda_sto.plots import canvas
 from wbda_sto.report.display import counted, percent
+from wbda_sto.results.evaluation import Evaluation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
