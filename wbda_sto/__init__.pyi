@@ -12,7 +12,7 @@ from .formats.pyomo import from_pyomo as from_pyomo
 from .formats.pyomo import load_into_pyomo as load_into_pyomo
 from .formats.saved import load_result as load_result
 from .formats.saved import save_result as save_result
-from .formats.scenarios import from_scenarios as from_scenarios
+from .formats.scenario_models import from_scenarios as from_scenarios
 from .formats.smps import read_smps as read_smps
 from .formats.smps import write_smps as write_smps
 from .laws import Empirical as Empirical

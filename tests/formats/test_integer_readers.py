@@ -126,6 +126,20 @@ def test_integer_recourse_is_refused_or_relaxed_alone(kind, tmp_path):
         read(kind, tmp_path, "recorse", **how)
 
 
+@pytest.mark.parametrize("kind", ["pyomo", "models"])
+def test_integer_recourse_that_its_bounds_fix_needs_no_relaxing(kind):
+    problem = read(kind, None, recourse=pyo.RangeSet(4, 4))
+    assert (problem.relaxed_recourse, optimum(problem)) == ((), 90 + 28)
+
+
+def test_an_added_column_does_not_take_the_name_of_a_first_stage_one():
+    m = shop()
+    m.constant = pyo.Var(bounds=(5, 5))
+    m.cost.expr += m.demand
+    problem = from_pyomo(m, ["buy", "constant"], {"demand": Empirical([13, 34])})
+    assert problem.y_names == ("short", "constant_")
+
+
 def test_other_values_of_relax_count_by_their_truth():
     assert all(read_relax(value) is True for value in (1, 2.0, np.True_, "True", "yes", [0]))
     assert all(read_relax(value) is False for value in (0, None, np.False_, "", ()))

@@ -5,6 +5,7 @@ import json
 import re
 import sys
 import warnings
+from unittest import mock
 
 import pytest
 from hypothesis import given, settings
@@ -13,9 +14,9 @@ from hypothesis import strategies as st
 from distributions import ModelError, ModelWarning
 from tests.oracle import solve_extensive
 from wbda_sto import Exact, from_scenarios, solve
-from wbda_sto.formats.scenarios.plain_mps import read_plain
-from wbda_sto.formats.scenarios.sources import from_folder, scenario_files
-from wbda_sto.formats.smps.core import read_core
+from wbda_sto.formats.mps import lines
+from wbda_sto.formats.mps.parser import parse_mps
+from wbda_sto.formats.scenario_models.sources import from_folder, scenario_files
 from wbda_sto.runtime.extras import MissingExtraError
 
 # Buy at 2, sell at 5, and demand is 60, 100 or 140: buy 100.
@@ -206,20 +207,26 @@ WORDS = ["", "\n", "\n ", "*", "$", "1e30", "-7", "1_0", "nan", "1d2", "N", "E",
 WORDS += ["buy", "sell", "obj", "stock", "Stock", "RHS", "MIN", "other", "a b", "\t", "'marker'", "3 stock 4"]
 
 
+def parsed(path):
+    """The file's content or its fault, and the warnings."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            model = parse_mps(path)
+            content = vars(model) | {"rows": model.rows.names, "columns": model.columns.names}
+        except ModelError as error:
+            content = str(error)
+    return content, [str(warning.message) for warning in caught]
+
+
 @settings(max_examples=300, deadline=None, derandomize=True)
 @given(st.lists(st.tuples(st.integers(0, 45), st.sampled_from(WORDS)), max_size=2))
-def test_the_shortcut_reads_what_the_full_reader_reads(tmp_path_factory, changes):
+def test_lines_in_bulk_read_as_they_do_one_by_one(tmp_path_factory, changes):
     parts = re.split(r"(\s+)", MPS.replace("@", "60"))
     for k, word in changes:
         parts[2 * k % len(parts)] = word
-    quick = read_plain("".join(parts))
-    assert quick or changes
-    if quick:
-        path = tmp_path_factory.getbasetemp() / "plain.mps"
-        path.write_text("".join(parts))
-        with warnings.catch_warnings(action="error"):
-            full = read_core(path)
-        for field in ("name", "maximize", "objective", "senses", "matrix", "rhs", "ranges", "lower", "upper"):
-            assert getattr(quick, field) == getattr(full, field)
-        assert (quick.has_sense, quick.integers) == (full.has_sense, full.integers)
-        assert (quick.rows.names, quick.columns.names) == (full.rows.names, full.columns.names)
+    path = tmp_path_factory.getbasetemp() / "plain.mps"
+    path.write_text("".join(parts))
+    in_bulk = parsed(path)
+    assert changes or in_bulk[0]["entries"] == [{0: -2, 1: -1}, {0: 5, 1: 1, 2: 1}]
+    with mock.patch.object(lines, "_PLAIN_LINES", re.compile("(?!)")):
+        assert parsed(path) == in_bulk

@@ -217,6 +217,25 @@ def test_random_first_stage_cost_and_constant_count_in_full(tmp_path):
     assert random == pytest.approx(mean) == 20 + 3 * 400 / 0.75 + 30 * 20 + 1.5 * 400
 
 
+def test_the_columns_that_bear_random_first_stage_costs(tmp_path):
+    problem = read_smps(save(tmp_path, sto=stoch("INDEP UNIFORM", " LOGS COST 1 3", " RHS COST -10 -6")))
+    assert (problem.y_names[2:], problem.second_row_names[3:]) == (("constant", "LOGS_copy"), ("LOGS_copy",))
+    assert (problem.y_lower[2], problem.y_upper[2], problem.c[0], problem.offset) == (1, 1, 0, 0)
+    assert problem.realise(problem.joint.mean()).p[2:] == pytest.approx([8, 2])
+
+
+def test_a_row_of_the_second_period_stays_there_without_a_recourse_column(tmp_path):
+    cor = text("mill", "cor").replace("COLUMNS\n", " L  LATE\nCOLUMNS\n LOGS LATE 1\n")
+    problem = read_smps(save(tmp_path, cor=cor.replace("YARD      1400.0", "LATE 5")))
+    assert problem.first_row_names == ("YARD",)
+    assert problem.second_row_names[3:] == ("LATE", "CUT_UP", "LATE_range")
+
+
+def test_rows_may_be_named_by_numbers(tmp_path):
+    files = {ending: text("mill", ending).replace("WOOD", "2") for ending in ("cor", "tim", "sto")}
+    assert numbers(read_smps(save(tmp_path, **files))) == numbers(read_smps(SAMPLES / "mill"))
+
+
 def test_scenarios_may_restate_first_stage_data_if_they_agree(tmp_path):
     sto = stoch("SCENARIOS", " SC A ROOT 0.5 WINTER", " RHS YARD 1450", " SC B A 0.5 SUMMER", " RHS ORDERS 9")
     assert read_smps(save(tmp_path, sto=sto)).b.tolist() == [1450, 50]
@@ -292,7 +311,11 @@ FAULTS = [
     ("cor", ("-0.75", "1e30"), "line 11: .* must be finite"),
     ("cor", ("WOOD      -0.75", "YARD      1.0"), "line 11: column LOGS has two entries in row YARD"),
     ("cor", ("ORDERS    400.0", "YARD      400.0"), "line 18: row YARD is given two values"),
-    ("cor", ("ORDERS    400.0", "WOOD      -1e30"), "row WOOD cannot have the right-hand side -inf"),
+    (
+        "cor",
+        ("ORDERS    400.0", "WOOD      -1e30"),
+        "row WOOD has an infinite right-hand side, which nothing",
+    ),
     ("cor", (" L  LABOUR", " L  WOOD"), "line 7: row WOOD is declared twice"),
     ("cor", (" N  COST", " L  COST"), "no objective"),
     ("cor", ("SHIFTS    2.0", "SHIFTS    50.0"), "line 23: SHIFTS has crossed bounds"),

@@ -9,7 +9,8 @@ import pytest
 
 from tests.formats.smps_cases import ENDINGS, SAMPLES, numbers, save, stoch, text
 from wbda_sto import ModelError, ModelWarning, Problem, read_smps
-from wbda_sto.formats.smps import files, random_entries
+from wbda_sto.formats import text_files
+from wbda_sto.formats.smps import random_entries
 
 pytestmark = pytest.mark.filterwarnings("error::distributions.ModelWarning")
 
@@ -109,14 +110,14 @@ def test_a_file_cut_anywhere_is_refused(tmp_path):
 def test_size_limits(tmp_path, monkeypatch):
     path = save(tmp_path)
     with (tmp_path / "mill.cor").open("ab") as stream:
-        stream.truncate(files.MAX_BYTES + 1)  # a sparse file
+        stream.truncate(text_files.MAX_BYTES + 1)  # a sparse file
     with pytest.raises(ModelError, match="limit of 268,435,456 bytes"):
         read_smps(path)
     with pytest.raises(ModelError, match=r"line 3: .*limit of 4,096 characters"):
         read_smps(save(tmp_path, sto=("300.0", "3" * 5000)))
     with pytest.raises(ModelError, match="limit of 10,000,000 lines"):
-        read_smps(save(tmp_path, sto=b"\n" * (files.MAX_LINES + 1)))
-    monkeypatch.setattr(files, "MAX_BYTES", 10_000)
+        read_smps(save(tmp_path, sto=b"\n" * (text_files.MAX_LINES + 1)))
+    monkeypatch.setattr(text_files, "MAX_BYTES", 10_000)
     with pytest.raises(ModelError, match="10,000 bytes once expanded"):
         read_smps(save(tmp_path, sto=gzip.compress(b" " * 10_001)))
     monkeypatch.setattr(random_entries, "MAX_TABLE", 7)

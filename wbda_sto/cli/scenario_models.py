@@ -33,13 +33,13 @@ class ScenarioOptions:
                 )
 
     def read_folder(self, folder: str, relax: Relax) -> Problem:
-        from wbda_sto.formats.scenarios.sources import from_folder
+        from wbda_sto.formats.scenario_models.sources import from_folder
 
         self._refuse_creator("a folder, with a scenario in each file")
         return from_folder(folder, self.first_stage, probabilities=self._probabilities(), relax=relax)
 
     def call_creator(self, names: Mapping[str, Any], relax: Relax) -> Problem:
-        from wbda_sto.formats.scenarios.sources import from_creator
+        from wbda_sto.formats.scenario_models.sources import from_creator
 
         if len(dict(self.arguments)) < len(self.arguments):
             raise ModelError("--set is given twice for the same name")

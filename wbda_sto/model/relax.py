@@ -1,11 +1,10 @@
 """The readers' argument `relax`, and what it does to the integer variables of a model."""
 
 import reprlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, Literal
 
 from distributions import ModelError
-from wbda_sto.model.data import AnyProblem
 
 Relax = bool | Literal["recourse"]
 
@@ -19,15 +18,6 @@ def read_relax(given: Any) -> Relax:
     if given != "recourse":
         raise ModelError(f'relax is {reprlib.repr(given)}, but must be False, True or "recourse"')
     return "recourse"
-
-
-def with_integers(problem: AnyProblem, x: Iterable[int], y: Iterable[str], relax: Relax) -> AnyProblem:
-    """`problem` with its integer variables: `x` are indices in the first stage, and `y` names of recourse."""
-    if relax is True:
-        return problem
-    names = tuple(y)
-    check_recourse(names, relax)
-    return problem.replace(integers=tuple(sorted(set(map(int, x)))), relaxed_recourse=names)
 
 
 def check_recourse(integers: Sequence[str], relax: Relax) -> None:
@@ -49,4 +39,4 @@ def check_domains(irregular: Sequence[str], relax: Relax) -> None:
 
 
 def _listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:5]) + f" and {len(names) - 5:,} more" * (len(names) > 5)
+    return ", ".join(names[:5]) + (f" and {len(names) - 5:,} more" if len(names) > 5 else "")

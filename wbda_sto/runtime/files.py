@@ -1,6 +1,5 @@
 """Reading files as text, and writing files whole or not at all."""
 
-import codecs
 import contextlib
 import itertools
 import os
@@ -31,18 +30,6 @@ _INNER_START = re.compile(rf'(?<=[;\t\n\r])(?=(?![\t\n\r]){_FORMULA.pattern}|"*\
 DEFAULT_PAGE = "cp1252"
 # Statistics cannot tell code pages apart by the few letters among numbers, so one page stands for all.
 _DETECTED = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", DEFAULT_PAGE)
-# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
-_STARTS = {
-    codecs.BOM_UTF32_LE + b"|" + codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE + b"|" + codecs.BOM_UTF16_BE: "utf-16",
-    rb"([^\0]\0){2}": "utf-16-le",
-    rb"(\0[^\0]){2}": "utf-16-be",
-}
-
-
-def wide_encoding(data: bytes) -> str | None:
-    """UTF-16 or UTF-32, if a byte-order mark or the first characters show it."""
-    return next((encoding for start, encoding in _STARTS.items() if re.match(start, data)), None)
 
 
 @dataclass(frozen=True)

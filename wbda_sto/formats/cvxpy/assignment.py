@@ -14,6 +14,7 @@ from distributions import Empirical, Joint, ModelError, Random, is_random
 from distributions.labels import match
 from distributions.variable import bare, bare_draws
 from wbda_sto.formats.cvxpy.inventory import Inventory, dense, fixed_value
+from wbda_sto.formats.laws import given_twice, group_title, law_pairs, named_variable
 from wbda_sto.model.leaves import entry_names, leaders
 from wbda_sto.model.parameters import Indexed, ParameterJoint, Parameters
 from wbda_sto.model.parsing.headings import Headings
@@ -114,7 +115,7 @@ class RandomParameter:
 
     def _take(self, positions: np.ndarray) -> None:
         for k in positions[self.is_random[positions] | ~np.isnan(self.fixed[positions])][:1]:
-            raise ModelError(f"{self.names[k]} is given two laws in random: keep one")
+            raise given_twice(self.names[k])
 
     def law_of(self, wanted: np.ndarray) -> tuple[list[Random], list[str], np.ndarray]:
         """Variables for the flagged random entries, their labels, and the position of each scalar."""
@@ -135,22 +136,17 @@ class RandomParameter:
 
 def read_random(inventory: Inventory, random: Any) -> dict[int, RandomParameter]:
     """By the Parameters' ids."""
-    pairs = list(random.items()) if isinstance(random, Mapping) else random
-    if not isinstance(pairs, Iterable) or is_random(pairs) or isinstance(pairs, cp.Expression):
-        raise ModelError("random must be a mapping from Parameters to laws, or a list of such pairs")
     found: dict[int, RandomParameter] = {}
-    for pair in pairs:
-        if not isinstance(pair, tuple | list) or len(pair) != 2:
-            raise ModelError(f"random has {reprlib.repr(pair)}, which is not a (Parameters, law) pair")
-        leaves = inventory.find(pair[0], cp.Parameter, "random")
+    for key, law in law_pairs(random, "Parameters"):
+        leaves = inventory.find(key, cp.Parameter, "random")
         for leaf in leaves:
             if leaf.id not in found:
                 found[leaf.id] = RandomParameter(leaf, inventory.names[leaf.id])
         group = [found[leaf.id] for leaf in leaves]
-        place = _title(group) if is_random(pair[1]) else None
-        for parameter, law in zip(group, _shares(group, pair[1]), strict=True):
-            leaf = parameter.leaf
-            parameter.assign(law, np.arange(leaf.size).reshape(leaf.shape), parameter.name, place)
+        title = group_title([parameter.name for parameter in group])
+        for parameter, share in zip(group, _shares(group, title, law), strict=True):
+            at = np.arange(parameter.leaf.size).reshape(parameter.leaf.shape)
+            parameter.assign(share, at, parameter.name, title if is_random(law) else None)
     for parameter in found.values():
         parameter.finish()
     _check_orders(found.values())
@@ -213,23 +209,22 @@ def joint_law(
     return ParameterJoint(variables, labels, known), scalar
 
 
-def _shares(group: list[RandomParameter], law: Any) -> list[Any]:
+def _shares(group: list[RandomParameter], title: str, law: Any) -> list[Any]:
     """The part of `law` for each of the Parameters that are given it together."""
     if len(group) == 1:
         (parameter,) = group
         if is_series(law) and (order := _entry_order(parameter, tuple(law.index))):
             return [law.take(order)]
-        if not is_random(law) or not (variable := _named(law, parameter.name)).names:
+        if not is_random(law) or not (variable := named_variable(law, parameter.name)).names:
             return [law]
         order = _entry_order(parameter, variable.names)
         return [variable if order is None else variable[np.array(order)].reshape(parameter.leaf.shape)]
-    title = _title(group)
     if not is_random(law):
         if not is_sequence(law) or len(law) != len(group):
             raise ModelError(f"({title}) needs one law, or a list with a law for each Parameter")
         order = match([each.name for each in group], tuple(law.index), title) if is_series(law) else None
         return [list(law)[j] for j in order or range(len(group))]
-    variable = _named(law, title)
+    variable = named_variable(law, title)
     if not variable.shape:
         return [law] * len(group)
     names = [name for parameter in group for name in parameter.names]
@@ -240,19 +235,10 @@ def _shares(group: list[RandomParameter], law: Any) -> list[Any]:
     return [variable[part].reshape(each.leaf.shape) for each, part in zip(group, parts, strict=True)]
 
 
-def _title(group: list[RandomParameter]) -> str:
-    return ", ".join(parameter.name for parameter in group[:5]) + ", ..." * (len(group) > 5)
-
-
 def _entry_order(parameter: RandomParameter, labels: tuple[Hashable, ...]) -> list[int] | None:
     """A Parameter has no labels but its entries' names, so labels that are all others go by position."""
     names, what = Headings(parameter.names), f"the law of {parameter.name}"
     return None if set(names.locate(labels, what)) == {None} else names.order(labels, what)
-
-
-def _named(law: Any, name: str) -> Random:
-    """A bare law takes the name of its Parameter, by which outcomes can then be given."""
-    return law if isinstance(law, Random) else bare(law, name, name)
 
 
 def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:

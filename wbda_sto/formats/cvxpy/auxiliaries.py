@@ -10,11 +10,13 @@ from scipy.sparse.csgraph import breadth_first_order
 from distributions import Joint
 from wbda_sto.formats.cvxpy.program import Reduced
 from wbda_sto.formats.cvxpy.reduction import NO_ATOM
-from wbda_sto.formats.stages import OBJECTIVE, ONE, Program, Terms, two_stages, with_products
+from wbda_sto.formats.program import OBJECTIVE, ONE, Terms
+from wbda_sto.formats.stages import to_problem
 from wbda_sto.model import Problem
+from wbda_sto.model.relax import Relax
 
 
-def split(reduced: Reduced, law: Callable[[np.ndarray], tuple[Joint, np.ndarray]]) -> Problem:
+def split(reduced: Reduced, law: Callable[[np.ndarray], tuple[Joint, np.ndarray]], relax: Relax) -> Problem:
     """`law` gives the joint law of some entries of the Parameters, and its scalar for each."""
     program, (late_rows, late_columns) = reduced.program, _second_stage(reduced)
     x, y = np.flatnonzero(~late_columns).tolist(), np.flatnonzero(late_columns).tolist()
@@ -28,16 +30,11 @@ def split(reduced: Reduced, law: Callable[[np.ndarray], tuple[Joint, np.ndarray]
     terms, products = (
         part._replace(scalar=number[part.scalar]) for part in (program.terms, program.products)
     )
-    problem = _in_stages(replace(program, terms=terms, products=products), x, y, joint)
+    problem = to_problem(replace(program, terms=terms, products=products), x, y, lambda _: joint, relax)
+    assert len(np.unique(problem.placement.source)) == joint.size  # no scalar has gone with its row
     if len(x) == reduced.first:
         return problem
     return problem.replace(auxiliaries=_definitions(reduced, late_rows, x))
-
-
-def _in_stages(program: Program, x: list[int], y: list[int], joint: Joint) -> Problem:
-    problem, used = two_stages(program, x, y)
-    assert len(used) == joint.size
-    return with_products(problem.replace(joint=joint), program, x + y, used)
 
 
 def _second_stage(reduced: Reduced) -> tuple[np.ndarray, np.ndarray]:
@@ -65,8 +62,7 @@ def _second_stage(reduced: Reduced) -> tuple[np.ndarray, np.ndarray]:
 def _definitions(reduced: Reduced, late_rows: np.ndarray, x: list[int]) -> Problem:
     """The problem whose recourse to the user's own columns of x is the auxiliary ones."""
     program, auxiliary = reduced.program, x[reduced.first :]
-    rows = np.flatnonzero(~late_rows & (reduced.row_atom != NO_ATOM))
-    terms = program.terms.where(np.isin(program.terms.row, rows))
+    rows = np.flatnonzero(~late_rows & (reduced.row_atom != NO_ATOM)).tolist()
     cost, products = (part.where(np.isin(part.column, auxiliary)) for part in reduced.tightness)
     own = reduced.column_atom == NO_ATOM  # their bounds are for the problem itself to check
     defining = replace(
@@ -76,7 +72,7 @@ def _definitions(reduced: Reduced, late_rows: np.ndarray, x: list[int]) -> Probl
         upper=np.where(own, np.inf, program.upper),
         rows=[program.rows[i] for i in rows],
         senses=[program.senses[i] for i in rows],
-        terms=Terms.join(terms._replace(row=np.searchsorted(rows, terms.row)), cost),
+        terms=Terms.join(program.terms.in_rows(rows), cost),
         products=products,
     )
-    return _in_stages(defining, x[: reduced.first], auxiliary, Joint([]))
+    return to_problem(defining, x[: reduced.first], auxiliary, lambda _: Joint([]), relax=True)

@@ -32,9 +32,10 @@ class Inventory:
         """The leaves of this `kind` in `given`: one, its name, or a collection of these."""
         if isinstance(given, kind):
             if given.id not in self.names:
+                advice = ": .value copies only its number" if kind is cp.Parameter else ""
                 raise ModelError(
                     f"{where} has the {kind.__name__} {given.name()}, which is in neither the objective nor "
-                    "a constraint" + ": .value copies only its number" * (kind is cp.Parameter)
+                    f"a constraint{advice}"
                 )
             return [given]
         if isinstance(given, str):

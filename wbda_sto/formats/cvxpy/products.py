@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.binary_operators import MulExpression
 
-from wbda_sto.formats.stages import Terms
+from wbda_sto.formats.program import Terms
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,19 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
 from distributions import ModelError
 from wbda_sto.formats.cvxpy.assignment import RandomParameter
-from wbda_sto.formats.cvxpy.inventory import Inventory, declared_range
+from wbda_sto.formats.cvxpy.inventory import Inventory, declared_range, flagged
 from wbda_sto.formats.cvxpy.reduction import NO_ATOM, Reduction
 from wbda_sto.formats.cvxpy.squares import Square, as_products, with_arguments
 from wbda_sto.formats.cvxpy.substitution import Copy
 from wbda_sto.formats.cvxpy.terms import merged, read_terms
-from wbda_sto.formats.stages import NO_LIMIT, OBJECTIVE, ONE, Program, Terms
+from wbda_sto.formats.program import OBJECTIVE, ONE, NamedProgram, Terms
 from wbda_sto.model.extend import extend_names
 from wbda_sto.model.leaves import entry_names, free_entries
 
@@ -29,11 +29,21 @@ class Reduced:
     terms and products, that is least where all auxiliary columns give their atoms' true values.
     """
 
-    program: Program
+    program: NamedProgram
     first: int
     row_atom: np.ndarray
     column_atom: np.ndarray
     tightness: tuple[Terms, Terms]
+
+
+class _Columns(NamedTuple):
+    """Those of one Variable. `place` has the column of each of its entries, or −1."""
+
+    names: list[str]
+    place: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    integer: np.ndarray
 
 
 def read_program(
@@ -44,19 +54,20 @@ def read_program(
     variables = first + [variable for variable in inventory.variables if variable.id not in chosen]
     blocks = [_columns(each, inventory.names[each.id], copy.bounds[each.id]) for each in variables]
     blocks += [_columns(each.variable, each.name, (-np.inf, np.inf)) for each in auxiliaries]
-    names, places, lower, upper = zip(*blocks, strict=True)
+    names, places, lower, upper, integer = zip(*blocks, strict=True)
     counts, sizes = [len(each) for each in names], [each.expression.size for each in rows]
     unknowns = [copy.leaves[each.id] for each in variables] + [each.variable for each in auxiliaries]
     terms = _read(reduction, unknowns, places, [copy.leaves[each.leaf.id] for each in random], random)
     m, n, k = sum(sizes), sum(counts), sum(square.argument.size for square in squares)
     linear, weights = terms.where(terms.column < n), terms.where(terms.column >= n)
     weights = weights._replace(column=weights.column - n)
-    program = Program(
-        name="",
+    own = sum(counts[: len(variables)])  # auxiliary columns are continuous, also those of logic atoms
+    program = NamedProgram(
         maximize=isinstance(copy.objective, cp.Maximize),
         columns=list(extend_names([], (name for each in names for name in each))),
         lower=np.concatenate(lower),
         upper=np.concatenate(upper),
+        integer=np.concatenate(integer) & (np.arange(n) < own),
         rows=[name for each in rows for name in entry_names(each.name, each.expression.shape)],
         senses=[each.sense for each in rows for _ in range(each.expression.size)],
         terms=_tidied(linear.where(linear.row < m)),
@@ -65,7 +76,7 @@ def read_program(
     arguments = linear.where((linear.row >= m) & (linear.row < m + k))
     program, pairs = with_arguments(program, squares, arguments._replace(row=arguments.row - m))
     program = replace(program, products=as_products(weights.where(weights.row == OBJECTIVE), pairs))
-    _check_finite(program)
+    program.check_finite()
     # The rows and columns of the squares' arguments count as one more atom.
     last, added = len(reduction.tightness), len(program.rows) - m
     column_atoms = [NO_ATOM] * len(variables) + [each.atom for each in auxiliaries]
@@ -103,14 +114,14 @@ def _read(
     return _as_declared(terms._replace(row=terms.row + OBJECTIVE), np.concatenate(moved), random)
 
 
-def _columns(variable: Any, name: str, bounds: Any) -> tuple[list[str], np.ndarray, np.ndarray, np.ndarray]:
-    """The names of a Variable's columns, the column of each entry, and the columns' bounds."""
+def _columns(variable: Any, name: str, bounds: Any) -> _Columns:
     names, place = free_entries(variable, name)
     least, most = declared_range(variable, bounds)
     lower, upper = np.full(len(names), -np.inf), np.full(len(names), np.inf)
     np.maximum.at(lower, place[place >= 0], least[place >= 0])
     np.minimum.at(upper, place[place >= 0], most[place >= 0])
-    return names, place, lower, upper
+    integer = place[flagged(variable, "integer") | flagged(variable, "boolean")]
+    return _Columns(names, place, lower, upper, np.isin(np.arange(len(names)), integer))
 
 
 def _as_declared(terms: Terms, place: np.ndarray, random: list[RandomParameter]) -> Terms:
@@ -130,7 +141,7 @@ def _tidied(terms: Terms) -> Terms:
     return terms.where(np.isin(terms.row, varying) | ~(abs(terms.factor) < _ROUNDING))
 
 
-def _check_squares(program: Program, squares: list[Square], misplaced: Terms) -> None:
+def _check_squares(program: NamedProgram, squares: list[Square], misplaced: Terms) -> None:
     ends = np.cumsum([square.placeholder.size for square in squares])
     for i, entry in zip(misplaced.row, misplaced.column, strict=True):
         text = squares[np.searchsorted(ends, entry, side="right")].text
@@ -139,16 +150,3 @@ def _check_squares(program: Program, squares: list[Square], misplaced: Terms) ->
             f"the quadratic {text} stands in {where}, where it needs a second-order cone (SOC). A quadratic "
             "may only be a term of the objective"
         )
-
-
-def _check_finite(program: Program) -> None:
-    """Only the constant of a row that always holds may be infinite."""
-    for j in program.products.row[~np.isfinite(program.products.factor)]:
-        raise ModelError(
-            f"the quadratic cost of {program.columns[j]} is not finite: look for a NaN or an infinity"
-        )
-    for i, j, scalar, factor in zip(*program.terms.where(~np.isfinite(program.terms.factor)), strict=True):
-        if i == OBJECTIVE or (j, scalar, factor) != (ONE, ONE, NO_LIMIT.get(program.senses[i])):
-            what = "the constant term" if j == ONE else f"the coefficient of {program.columns[j]}"
-            where = "the objective" if i == OBJECTIVE else program.rows[i]
-            raise ModelError(f"{what} in {where} is not finite: look for a NaN or an infinity")

@@ -42,7 +42,7 @@ _ANY_CONE = SolverInfo(
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class RowBlock:
     """An affine `expression` (sense) 0. `atom` numbers the atom that these rows define."""
 
     name: str
@@ -65,7 +65,7 @@ class Reduction:
     """
 
     def __init__(self, copy: Copy) -> None:
-        self.rows: list[Rows] = []
+        self.rows: list[RowBlock] = []
         self.auxiliaries: list[Auxiliary] = []
         self.squares: list[Square] = []
         self.tightness: list[Any] = []
@@ -79,7 +79,9 @@ class Reduction:
     def _constrain(self, constraint: Any, name: str) -> None:
         if type(constraint) not in _SENSES:
             raise _needs_cone(name, constraint)
-        self.rows.append(Rows(name, self._affine(constraint.expr, name), _SENSES[type(constraint)], NO_ATOM))
+        self.rows.append(
+            RowBlock(name, self._affine(constraint.expr, name), _SENSES[type(constraint)], NO_ATOM)
+        )
 
     def _affine(self, node: Any, where: str) -> Any:
         if not node.args and not isinstance(node, cp.transforms.indicator):
@@ -129,7 +131,7 @@ class Reduction:
         for i, (_, variable) in enumerate(sorted(new.items()), 1):
             self.auxiliaries.append(Auxiliary(f"{name}.{i}" if len(new) > 1 else name, variable, atom))
         for i, constraint in enumerate(constraints, 1):
-            self.rows.append(Rows(f"{name}.{i}", constraint.expr, _SENSES[type(constraint)], atom))
+            self.rows.append(RowBlock(f"{name}.{i}", constraint.expr, _SENSES[type(constraint)], atom))
         self.tightness.append((int(node.is_atom_convex()) - int(node.is_atom_concave())) * cp.sum(value))
         return value
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from distributions import ModelError
 from wbda_sto.formats.cvxpy.inventory import dense
 from wbda_sto.formats.cvxpy.products import matches
-from wbda_sto.formats.stages import ONE, Program, Terms
+from wbda_sto.formats.program import NO_TERMS, ONE, NamedProgram, Terms
 from wbda_sto.model.leaves import entry_names
 
 
@@ -61,7 +61,9 @@ def divisor(node: Any, text: str) -> float:
     return number
 
 
-def with_arguments(program: Program, squares: list[Square], arguments: Terms) -> tuple[Program, Terms]:
+def with_arguments(
+    program: NamedProgram, squares: list[Square], arguments: Terms
+) -> tuple[NamedProgram, Terms]:
     """A column and a row for each entry of the squares' arguments that is not a multiple of one column.
 
     Also the placeholders' entries as `Square.pairs` gives them, but numbered throughout and in columns.
@@ -80,7 +82,7 @@ def with_arguments(program: Program, squares: list[Square], arguments: Terms) ->
         rest._replace(row=np.searchsorted(new, rest.row)),
         Terms.of(range(len(new)), column[new], ONE, -1.0),
     )
-    parts, start, entry = [Terms.of([], [], [], [])], 0, 0
+    parts, start, entry = [NO_TERMS], 0, 0
     for square in squares:
         a, b, own, factor = square.pairs
         a, b = a + start, b + start

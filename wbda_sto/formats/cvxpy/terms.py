@@ -10,7 +10,7 @@ from cvxpy.lin_ops.lin_op import CONSTANT_ID
 from scipy import sparse
 
 from wbda_sto.formats.cvxpy.products import Linearisation, matches
-from wbda_sto.formats.stages import ONE, Terms
+from wbda_sto.formats.program import ONE, Terms
 
 
 def read_terms(expressions: list[Any], variables: list[Any], parameters: list[Any]) -> Terms:

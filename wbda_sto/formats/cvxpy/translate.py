@@ -6,18 +6,16 @@ from functools import partial
 from typing import Any
 
 import cvxpy as cp
-import numpy as np
 
 from distributions import ModelError, ModelWarning
 from wbda_sto.formats.cvxpy.assignment import RandomParameter, joint_law, read_random
 from wbda_sto.formats.cvxpy.auxiliaries import split
 from wbda_sto.formats.cvxpy.declarations import check_declarations
-from wbda_sto.formats.cvxpy.inventory import Inventory, declared_sign, flagged
+from wbda_sto.formats.cvxpy.inventory import Inventory, declared_sign
 from wbda_sto.formats.cvxpy.program import read_program
 from wbda_sto.formats.cvxpy.substitution import Copy
 from wbda_sto.model import Problem
-from wbda_sto.model.leaves import free_entries
-from wbda_sto.model.relax import Relax, with_integers
+from wbda_sto.model.relax import Relax
 
 
 def translate(model: Any, first_stage: Any, random: Any, relax: Relax) -> Problem:
@@ -36,25 +34,10 @@ def translate(model: Any, first_stage: Any, random: Any, relax: Relax) -> Proble
         raise _not_dpp(model, inventory, laws, signs, breaches)
     parameters = list(laws.values())
     reduced = read_program(inventory, copy, first, parameters)
-    problem = split(reduced, partial(joint_law, parameters, list(signs.values())))
-    # Each stage begins with the columns of the user's own Variables.
-    chosen = {variable.id for variable in first}
-    recourse = _integers([variable for variable in inventory.variables if variable.id not in chosen])
-    problem = with_integers(problem, _integers(first), [problem.y_names[j] for j in recourse], relax)
+    problem = split(reduced, partial(joint_law, parameters, list(signs.values())), relax)
     for message in _doubts(problem, inventory, laws, breaches):
         warnings.warn(message, ModelWarning, stacklevel=3)
     return problem
-
-
-def _integers(variables: list[Any]) -> list[int]:
-    """Which of these Variables' columns are whole numbers."""
-    start, found = 0, []
-    for variable in variables:
-        whole = flagged(variable, "integer") | flagged(variable, "boolean")
-        names, place = free_entries(variable, "")
-        found += (start + np.unique(place[whole & (place >= 0)])).tolist()
-        start += len(names)
-    return found
 
 
 def _not_dpp(

@@ -4,14 +4,15 @@ import itertools
 import math
 import reprlib
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from distributions import ModelError, Random, is_random
 from distributions.labels import Labels, locate, only_count
-from distributions.variable import bare, bare_draws
-from wbda_sto.formats.pyomo.components import Entry, Slot, entries_of, find_components, is_ordered
+from distributions.variable import bare_draws
+from wbda_sto.formats.laws import given_twice, group_title, law_pairs, named_variable
+from wbda_sto.formats.pyomo.components import ParamEntry, Slot, entries_of, find_components, is_ordered
 from wbda_sto.model.parameters import Indexed
 from wbda_sto.model.parsing.headings import Headings, is_default
 from wbda_sto.model.parsing.items import is_sequence, is_series, labels_of
@@ -26,14 +27,14 @@ class RandomParams:
     _indexed: dict[str, Any] = field(default_factory=dict)
 
     def add(self, components: list[Any], law: Any) -> None:
-        where = _title(components)
-        variable = _variable(where, law) if is_random(law) else None
+        where = group_title([component.name for component in components])
+        variable = named_variable(law, where) if is_random(law) else None
         size = variable.size if variable is not None else len(law) if is_sequence(law) else None
         members = [entries_of(component, size) for component in components]
         entries = [entry for of in members for entry in of]
         for slot, count in Counter(entry.slot for entry in entries).items():
             if count > 1:
-                raise _twice(next(entry for entry in entries if entry.slot == slot))
+                raise given_twice(next(entry.name for entry in entries if entry.slot == slot))
         unordered = [component.name for component in components if not is_ordered(component)]
         if variable is None:
             pairs = _itemise(where, entries, law, unordered)
@@ -46,7 +47,7 @@ class RandomParams:
         for entry, item in pairs:
             name = entry.name
             if entry.slot in self.laws:
-                raise _twice(entry)
+                raise given_twice(name)
             self.laws[entry.slot] = name, _scalar(name, item)
         for component, of in zip(components, members, strict=True):
             self.given.setdefault(component.name, set()).update(entry.slot for entry in of)
@@ -69,7 +70,7 @@ class RandomParams:
         return {name: parameter for name, parameter in found.items() if parameter.entries}
 
 
-def _random_entries(component: Any, numbers: dict[Slot, int], count: int) -> list[Entry]:
+def _random_entries(component: Any, numbers: dict[Slot, int], count: int) -> list[ParamEntry]:
     """In the order of the index set, which is searched whole only if some of the `count` have no value."""
     for size in (len(component), None):
         entries = [entry for entry in entries_of(component, size) if entry.slot in numbers]
@@ -79,40 +80,24 @@ def _random_entries(component: Any, numbers: dict[Slot, int], count: int) -> lis
 
 
 def read_random(model: Any, random: Any) -> RandomParams:
-    pairs = list(random.items()) if isinstance(random, Mapping) else random
-    if not isinstance(pairs, Iterable) or is_random(pairs):
-        raise ModelError("random must be a mapping from Params to laws, or a list of (Params, law) pairs")
     params = RandomParams()
-    for pair in pairs:
-        if not isinstance(pair, tuple | list) or len(pair) != 2:
-            raise ModelError(f"random has {reprlib.repr(pair)}, which is not a (Params, law) pair")
-        params.add(list(find_components(model, pair[0], "random")), pair[1])
+    for key, law in law_pairs(random, "Params"):
+        params.add(list(find_components(model, key, "random")), law)
     return params
-
-
-def _twice(entry: Entry) -> ModelError:
-    return ModelError(f"{entry.name} is given two laws in random: keep one")
-
-
-def _title(components: list[Any]) -> str:
-    return ", ".join(component.name for component in components[:5]) + ", ..." * (len(components) > 5)
-
-
-def _variable(name: str, law: Any) -> Random:
-    """A bare law takes the name of its Param, by which outcomes can then be given."""
-    return law if isinstance(law, Random) else bare(law, name, name)
 
 
 def _scalar(name: str, law: Any) -> Random:
     if not is_random(law):
         raise ModelError(f"{name} is given {reprlib.repr(law)}, which is not a law: set numbers in the model")
-    variable = _variable(name, law)
+    variable = named_variable(law, name)
     if variable.shape:
         raise ModelError(f"{name} is one number, but its law has shape {variable.shape}")
     return variable
 
 
-def _spread(where: str, entries: list[Entry], law: Random, unordered: list[str]) -> list[tuple[Entry, Any]]:
+def _spread(
+    where: str, entries: list[ParamEntry], law: Random, unordered: list[str]
+) -> list[tuple[ParamEntry, Any]]:
     """Pair entries with those of a random vector or matrix."""
     order = _order(f"the law of {where}", entries, _flat_labels(law, entries, unordered), unordered)
     if law.size != len(entries):
@@ -124,7 +109,7 @@ def _spread(where: str, entries: list[Entry], law: Random, unordered: list[str])
     return [(entry, flat[j]) for entry, j in zip(entries, order or range(law.size), strict=True)]
 
 
-def _flat_labels(law: Random, entries: list[Entry], unordered: list[str]) -> Labels | None:
+def _flat_labels(law: Random, entries: list[ParamEntry], unordered: list[str]) -> Labels | None:
     """A matrix's entries are labelled by row and column. An axis with no labels goes by position."""
     axes = labels_of(law)
     if law.ndim == 1 or not any(axes):
@@ -135,7 +120,9 @@ def _flat_labels(law: Random, entries: list[Entry], unordered: list[str]) -> Lab
     return tuple(itertools.product(*(labels or level for labels, level in zip(axes, levels, strict=True))))
 
 
-def _itemise(where: str, entries: list[Entry], laws: Any, unordered: list[str]) -> list[tuple[Entry, Any]]:
+def _itemise(
+    where: str, entries: list[ParamEntry], laws: Any, unordered: list[str]
+) -> list[tuple[ParamEntry, Any]]:
     """Pair entries with the laws of a list, or some of them with those of a mapping."""
     of_one_param = len({id(entry.param) for entry in entries}) == 1
     if isinstance(laws, Mapping) or (hasattr(laws, "items") and of_one_param):
@@ -149,7 +136,9 @@ def _itemise(where: str, entries: list[Entry], laws: Any, unordered: list[str]) 
     return list(zip(entries, [laws[j] for j in order] if order else laws, strict=True))
 
 
-def _by_key(where: str, entries: list[Entry], laws: list[tuple[Any, Any]]) -> list[tuple[Entry, Any]]:
+def _by_key(
+    where: str, entries: list[ParamEntry], laws: list[tuple[Any, Any]]
+) -> list[tuple[ParamEntry, Any]]:
     keys = [key for key, _ in laws]
     best: list[int | None] = [None] * len(keys)
     for labels in _labellings(entries):
@@ -163,7 +152,9 @@ def _by_key(where: str, entries: list[Entry], laws: list[tuple[Any, Any]]) -> li
     return [(entries[j], law) for j, (_, law) in zip(best, laws, strict=True) if j is not None]
 
 
-def _order(what: str, entries: list[Entry], labels: Labels | None, unordered: list[str]) -> list[int] | None:
+def _order(
+    what: str, entries: list[ParamEntry], labels: Labels | None, unordered: list[str]
+) -> list[int] | None:
     """Where each entry stands among `labels`; None if they go by position."""
     if labels and entries:
         usual, *others = map(Headings, _labellings(entries))
@@ -181,7 +172,7 @@ def _order(what: str, entries: list[Entry], labels: Labels | None, unordered: li
     return None
 
 
-def _labellings(entries: list[Entry]) -> Iterator[tuple[Hashable, ...]]:
+def _labellings(entries: list[ParamEntry]) -> Iterator[tuple[Hashable, ...]]:
     """What a table's columns might be called, the most usual first. Each tells all the entries apart."""
     keys, names = tuple(entry.key for entry in entries), tuple(entry.name for entry in entries)
     of_one = len({id(entry.param) for entry in entries}) == 1 or any(e.key != e.at for e in entries)
@@ -203,7 +194,7 @@ def _labellings(entries: list[Entry]) -> Iterator[tuple[Hashable, ...]]:
             yield labels
 
 
-def _path(entry: Entry) -> list[Hashable]:
+def _path(entry: ParamEntry) -> list[Hashable]:
     """The indices of the blocks that hold an entry, and then its own."""
     indices, block = [entry.at], entry.param.parent_block()
     while block is not None:
@@ -217,7 +208,7 @@ def _label(levels: list[Hashable]) -> Hashable:
     return levels[0] if len(levels) == 1 else tuple(levels)
 
 
-def _levels(entries: list[Entry]) -> list[tuple[Hashable, ...]]:
+def _levels(entries: list[ParamEntry]) -> list[tuple[Hashable, ...]]:
     """The values that each level of the keys takes."""
     keys = tuple(entry.key for entry in entries)
     if not all(isinstance(key, tuple) and len(key) == len(keys[0]) for key in keys):
@@ -225,5 +216,5 @@ def _levels(entries: list[Entry]) -> list[tuple[Hashable, ...]]:
     return [tuple(dict.fromkeys(level)) for level in zip(*keys, strict=True)]
 
 
-def _layout(entries: list[Entry]) -> tuple[int, ...]:
+def _layout(entries: list[ParamEntry]) -> tuple[int, ...]:
     return tuple(map(len, _levels(entries)))

@@ -14,7 +14,7 @@ from distributions import ModelError, is_random
 Slot = tuple[int, Any]
 
 
-class Entry(NamedTuple):
+class ParamEntry(NamedTuple):
     """`param[at]`. `key` is its index in the component that was given, which may be a Reference."""
 
     param: Any
@@ -72,7 +72,7 @@ def find_components(model: Any, given: Any, argument: str) -> Iterator[Any]:
         raise ModelError(f"{argument} has {given}, which is not a Pyomo component or the name of one{advice}")
 
 
-def entries_of(component: Any, size: int | None) -> list[Entry]:
+def entries_of(component: Any, size: int | None) -> list[ParamEntry]:
     """The entries of a Param, a Reference to Params or one entry, for a law of `size` entries."""
     if component.ctype is not Param:
         raise ModelError(f"random has {component.name}, which is not a Param")
@@ -84,7 +84,7 @@ def entries_of(component: Any, size: int | None) -> list[Entry]:
     indices = component.index_set()
     # A sparse Param has only some of its indices.
     whole = indices.isfinite() and size != len(component)
-    return [Entry(component, index, index) for index in (indices if whole else component.keys())]
+    return [ParamEntry(component, index, index) for index in (indices if whole else component.keys())]
 
 
 def is_ordered(component: Any) -> bool:
@@ -97,11 +97,11 @@ def is_ordered(component: Any) -> bool:
     return all(s.isordered() or not s.isfinite() for s in component.index_set().subsets())
 
 
-def _entry(data: Any, key: Any) -> Entry:
+def _entry(data: Any, key: Any) -> ParamEntry:
     if not isinstance(data, ComponentBase):
         raise ModelError(f"random has {data}, which is a number: an entry of a Param needs mutable=True")
     _check_mutable(data.parent_component())
-    return Entry(data.parent_component(), data.index(), key)
+    return ParamEntry(data.parent_component(), data.index(), key)
 
 
 def _check_mutable(param: Any) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from wbda_sto.formats.stages import ONE
+from wbda_sto.formats.program import ONE
 
 # A form maps (variable, scalar) to a non-zero factor. Both are numbered as they are met, and ONE in either
 # place stands for the constant 1. Numbers below ONE stand for products of two variables.

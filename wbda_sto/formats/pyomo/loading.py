@@ -9,7 +9,7 @@ from pyomo import core
 from pyomo.core.base.block import BlockData
 
 from distributions import ModelError
-from wbda_sto.formats.pyomo.names import Names
+from wbda_sto.formats.pyomo.names import ComponentNames
 
 # The columns that we add, and that no model has.
 _ADDED = re.compile(r"(value_at_risk|tail|constant|(copy|shortfall|excess)\[.*\]|.+_copy)_*")
@@ -50,7 +50,7 @@ def _variables(model: Any, wanted: tuple[str, ...], is_recourse: bool) -> dict[s
 
 
 def _by_name(root: Any, scenarios: list[Any]) -> dict[str, list[Any]]:
-    names, found = Names(scenarios), defaultdict(list)
+    names, found = ComponentNames(scenarios), defaultdict(list)
     for variable in root.component_data_objects(core.Var):
         found[names.of(variable)].append(variable)
     if scenarios:

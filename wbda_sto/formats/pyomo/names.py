@@ -8,12 +8,13 @@ from pyomo.core import Block
 from pyomo.core.base.component_namer import index_repr, name_repr
 
 
-class Names:
+class ComponentNames:
     """Full names, but without the part that names one of the Blocks `scenarios`."""
 
     def __init__(self, scenarios: Iterable[Any] = ()) -> None:
         self._scenarios = {id(block) for block in scenarios}
         self._stems: dict[int, str] = {}
+        self._text = lru_cache(maxsize=None, typed=True)(name_repr)
 
     def of(self, data: Any) -> str:
         component = data.parent_component()
@@ -24,11 +25,11 @@ class Names:
         if type(index) is int:
             return f"{stem}[{index}]"
         if type(index) is tuple and len(index) > 1:
-            return f"{stem}[{','.join(map(_text, index))}]"
-        return f"{stem}[{_text(index)}]" if type(index) is str else stem + index_repr(index)
+            return f"{stem}[{','.join(map(self._text, index))}]"
+        return f"{stem}[{self._text(index)}]" if type(index) is str else stem + index_repr(index)
 
     def stem(self, component: Any) -> str:
-        block, name = component.parent_block(), _text(component.local_name)
+        block, name = component.parent_block(), self._text(component.local_name)
         if block is None:
             name = component.name
         elif block.parent_block() is not None:
@@ -38,9 +39,6 @@ class Names:
                 name = f"block.{name}"
         self._stems[id(component)] = name
         return name
-
-
-_text = lru_cache(maxsize=1 << 14, typed=True)(name_repr)
 
 
 def _has_namesake(model: Any, component: Any) -> bool:

@@ -10,12 +10,13 @@ from pyomo import core
 from pyomo.core import expr as nodes
 
 from distributions import ModelError
+from wbda_sto.formats.program import NO_LIMIT, OBJECTIVE, ONE, NamedProgram, Terms
 from wbda_sto.formats.pyomo.forms import UNIT, Form, constant, difference, is_number
-from wbda_sto.formats.pyomo.names import Names
+from wbda_sto.formats.pyomo.names import ComponentNames
 from wbda_sto.formats.pyomo.reader import FormReader
-from wbda_sto.formats.stages import NO_LIMIT, OBJECTIVE, ONE, Program, Terms
 
 _PLAIN = {int, float}
+_SIDES = {"lower": (">=", nodes.MaxExpression, -math.inf), "upper": ("<=", nodes.MinExpression, math.inf)}
 
 
 def only_objective(objectives: Iterable[Any]) -> Any:
@@ -29,7 +30,7 @@ def only_objective(objectives: Iterable[Any]) -> Any:
 class ProgramBuilder:
     """Collects rows. Its columns are the variables of `reader`, in their order."""
 
-    def __init__(self, reader: FormReader, names: Names) -> None:
+    def __init__(self, reader: FormReader, names: ComponentNames) -> None:
         self._reader, self._names = reader, names
         self._rows: list[str] = []
         self._senses: list[str] = []
@@ -52,7 +53,7 @@ class ProgramBuilder:
         except ModelError as error:
             raise ModelError(f"constraint {name}: {error}") from None
 
-    def program(self, model: Any, objective: Any, cost: Form) -> Program:
+    def program(self, model: Any, objective: Any, cost: Form) -> NamedProgram:
         """Random bounds become rows."""
         columns = list(map(self._names.of, self._reader.variables))
         bounds = [self._bounds(j, name) for j, name in enumerate(columns)]
@@ -67,18 +68,28 @@ class ProgramBuilder:
         )
         products = terms.where(terms.column < ONE)
         pairs = np.array(list(self._reader.pairs), dtype=np.int64).reshape(-1, 2)[ONE - 1 - products.column]
-        self._check_finite(terms, columns, objective)
-        return Program(
+        # A fixed variable is a constant, whatever its domain.
+        integer = [not variable.fixed and not variable.is_continuous() for variable in self._reader.variables]
+        program = NamedProgram(
             name="" if model.name == "unknown" else model.name,  # Pyomo's default
             maximize=objective.sense == core.maximize,
             columns=columns,
             lower=lower,
             upper=upper,
+            integer=np.array(integer, dtype=bool),
             rows=self._rows,
             senses=self._senses,
             terms=terms.where(terms.column >= ONE),
             products=products._replace(row=pairs[:, 0], column=pairs[:, 1]),
         )
+        program.check_finite(objective.name)
+        return program
+
+    def irregular(self, program: NamedProgram) -> list[int]:
+        """The columns whose domain is neither an interval nor the whole numbers in one."""
+        return [
+            j for j in np.flatnonzero(program.integer).tolist() if not self._reader.variables[j].is_integer()
+        ]
 
     def _add(self, name: str, sense: str, form: Form) -> None:
         self._rows.append(name)
@@ -130,19 +141,3 @@ class ProgramBuilder:
             if part != part or (part > limit if side == "lower" else part < limit):  # NaN is refused later
                 limit = part
         return limit
-
-    def _check_finite(self, terms: Terms, columns: list[str], objective: Any) -> None:
-        for i, j, scalar, factor in zip(*terms.where(~np.isfinite(terms.factor)), strict=True):
-            if i == OBJECTIVE or (j, scalar, factor) != (ONE, ONE, NO_LIMIT.get(self._senses[i])):
-                what = (
-                    "the constant term"
-                    if j == ONE
-                    else f"the coefficient of {columns[j] if j > ONE else 'a product'}"
-                )
-                where = objective.name if i == OBJECTIVE else self._rows[i]
-                raise ModelError(
-                    f"{what} in {where} is not finite: look for a NaN or an infinity in its Params"
-                )
-
-
-_SIDES = {"lower": (">=", nodes.MaxExpression, -math.inf), "upper": ("<=", nodes.MinExpression, math.inf)}

@@ -14,6 +14,7 @@ from pyomo.core import expr as nodes
 from pyomo.core import value
 
 from distributions import ModelError
+from wbda_sto.formats.program import ONE
 from wbda_sto.formats.pyomo.assignment import RandomParams
 from wbda_sto.formats.pyomo.components import slot_of
 from wbda_sto.formats.pyomo.forms import (
@@ -30,7 +31,6 @@ from wbda_sto.formats.pyomo.forms import (
     without_zeros,
 )
 from wbda_sto.formats.pyomo.scalars import Scalars, operation_of, text_of
-from wbda_sto.formats.stages import ONE
 
 _DEEPEST = 60  # levels of recursion. Below them Pyomo's visitor takes over: it is slower, but has no limit
 _SUMS = {nodes.LinearExpression, nodes.SumExpression, nodes.NPV_SumExpression}

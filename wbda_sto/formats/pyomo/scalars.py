@@ -10,9 +10,9 @@ import numpy as np
 from pyomo.core import expr as nodes
 
 from distributions import Empirical, Joint, ModelError, Random
+from wbda_sto.formats.program import ONE
 from wbda_sto.formats.pyomo.assignment import RandomParams
 from wbda_sto.formats.pyomo.forms import Form
-from wbda_sto.formats.stages import ONE
 from wbda_sto.model.parameters import ParameterJoint, Parameters
 
 _Step = tuple[Callable[..., Any], tuple[Form, ...]]  # a function, and its arguments

@@ -9,13 +9,12 @@ from distributions import ModelWarning
 from wbda_sto.formats.pyomo.assignment import RandomParams, read_random
 from wbda_sto.formats.pyomo.checks import check_model
 from wbda_sto.formats.pyomo.components import first_stage_variables
-from wbda_sto.formats.pyomo.domains import discrete
-from wbda_sto.formats.pyomo.names import Names
+from wbda_sto.formats.pyomo.names import ComponentNames
 from wbda_sto.formats.pyomo.program import ProgramBuilder, only_objective
 from wbda_sto.formats.pyomo.reader import FormReader
-from wbda_sto.formats.stages import two_stages, with_products
+from wbda_sto.formats.stages import to_problem
 from wbda_sto.model import Problem
-from wbda_sto.model.relax import Relax, check_domains, with_integers
+from wbda_sto.model.relax import Relax, check_domains
 from wbda_sto.runtime.collector import no_collection
 
 
@@ -27,19 +26,15 @@ def translate(model: Any, first_stage: Any, random: Any, relax: Relax) -> Proble
         x = [reader.variable_number(variable) for variable in first_stage_variables(model, first_stage)]
         objective = only_objective(model.component_data_objects(core.Objective, active=True))
         cost = reader.cost(objective.expr, f"objective {objective.name}")
-        builder = ProgramBuilder(reader, Names())
+        builder = ProgramBuilder(reader, ComponentNames())
         for constraint in model.component_data_objects(core.Constraint, active=True):
             builder.add_constraint(constraint)
         declared = {id(variable): i for i, variable in enumerate(model.component_data_objects(core.Var))}
         y = list(range(len(x), len(reader.variables)))
         y.sort(key=lambda j: declared.get(id(reader.variables[j]), len(declared)))
         program = builder.program(model, objective, cost)
-        integer, irregular = discrete(reader.variables)
-        check_domains([program.columns[j] for j in x if irregular[j]], relax)
-        problem, used = two_stages(program, x, y)
-        recourse = [program.columns[j] for j in y if integer[j]]
-        problem = with_integers(problem, integer[x].nonzero()[0], recourse, relax)
-        problem = with_products(problem.replace(joint=reader.scalars.joint(used)), program, x + y, used)
+        check_domains([program.columns[j] for j in builder.irregular(program) if j < len(x)], relax)
+        problem = to_problem(program, x, y, reader.scalars.joint, relax)
     for message in _doubts(problem, params, reader):
         warnings.warn(message, ModelWarning, stacklevel=3)
     return problem

@@ -11,8 +11,9 @@ from scipy import stats
 
 from distributions import Random
 from distributions.empirical import Listed
-from wbda_sto.formats.smps.core import Core
-from wbda_sto.formats.smps.lines import Line
+from wbda_sto.formats.mps.lines import Line
+from wbda_sto.formats.mps.parser import MpsModel
+from wbda_sto.formats.program import ONE
 
 MAX_TABLE = 50_000_000  # outcomes times entries of one block, or of the scenarios
 # By how much rounded probabilities may miss the sum 1: with no warning, and at all.
@@ -26,28 +27,42 @@ FAMILIES = {
 }
 
 
-class Entry(NamedTuple):
+class CoreEntry(NamedTuple):
     """One number of the core: a coefficient ("A"), a right-hand side ("RHS") or a bound (UP, LO, FX)."""
 
     kind: str
     row: int = -1
-    column: int = -1
+    column: int = ONE
 
-    def describe(self, core: Core) -> str:
+    @property
+    def is_bound(self) -> bool:
+        return self.row < 0
+
+    def describe(self, core: MpsModel) -> str:
         if self.kind == "RHS":
             return f"the right-hand side of {core.rows.names[self.row]}"
         if self.kind == "A":
             return f"the entry of {core.columns.names[self.column]} in row {core.rows.names[self.row]}"
         return f"the {self.kind} bound of {core.columns.names[self.column]}"
 
-    def core_value(self, core: Core) -> float:
+    def core_value(self, core: MpsModel) -> float:
         """The value in the core: NaN for the FX bound of a column that is not fixed there."""
         if self.kind == "RHS":
             return core.rhs.get(self.row, 0.0)
         if self.kind == "A":
-            return core.matrix.get((self.row, self.column), 0.0)
+            return core.entries[self.column].get(self.row, 0.0)
         lower, upper = core.bounds(self.column)
         return {"LO": lower, "UP": upper, "FX": lower if lower == upper else math.nan}[self.kind]
+
+    def set_in(self, core: MpsModel, value: float) -> None:
+        if self.kind == "RHS":
+            core.rhs[self.row] = value
+        if self.kind == "A":
+            core.entries[self.column][self.row] = value
+        if self.kind in ("LO", "FX"):
+            core.lower[self.column] = value
+        if self.kind in ("UP", "FX"):
+            core.upper[self.column] = value
 
 
 @dataclass
@@ -58,7 +73,7 @@ class OutcomeTable:
     line: Line
     probabilities: list[float] = field(default_factory=list)
     parents: list[int | None] = field(default_factory=list)
-    changes: list[dict[Entry, float]] = field(default_factory=list)
+    changes: list[dict[CoreEntry, float]] = field(default_factory=list)
     names: list[str] = field(default_factory=list)  # only scenarios have them
 
     def add_outcome(self, probability: float, parent: int | None) -> None:
@@ -66,7 +81,7 @@ class OutcomeTable:
         self.parents.append(parent)
         self.changes.append({})
 
-    def laws(self, core: Core) -> dict[Entry, Random | float]:
+    def laws(self, core: MpsModel) -> dict[CoreEntry, Random | float]:
         """Each entry's part of one joint law, or its value where all outcomes agree."""
         weights = self._weights()
         entries = list(dict.fromkeys(entry for changes in self.changes for entry in changes))
@@ -77,7 +92,7 @@ class OutcomeTable:
             raise self.line.error(
                 f"{entries[bad.argmax()].describe(core)} needs a finite value in every outcome"
             )
-        laws: dict[Entry, Random | float] = dict(zip(entries, values[0].tolist(), strict=True))
+        laws: dict[CoreEntry, Random | float] = dict(zip(entries, values[0].tolist(), strict=True))
         varying = [entry for entry, random in zip(entries, varies, strict=True) if random]
         if len(varying) == 1:
             laws[varying[0]] = Random(
@@ -97,7 +112,7 @@ class OutcomeTable:
             self.line.warn(f"{cause}, and are rescaled")
         return np.array(self.probabilities) / total
 
-    def _values(self, entries: list[Entry], core: Core) -> np.ndarray:
+    def _values(self, entries: list[CoreEntry], core: MpsModel) -> np.ndarray:
         if len(self.changes) * len(entries) > MAX_TABLE:
             raise self.line.error(
                 f"{len(self.changes):,} outcomes of {len(entries):,} entries in {self.label} are over the "

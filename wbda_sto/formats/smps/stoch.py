@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TypeVar
 
 from distributions import Random
-from wbda_sto.formats.smps.cards import has_blank_name
-from wbda_sto.formats.smps.core import BOUND_KINDS, Core
-from wbda_sto.formats.smps.lines import Line, scan, to_number
-from wbda_sto.formats.smps.random_entries import FAMILIES, Entry, OutcomeTable, continuous_law
+from wbda_sto.formats.mps.cards import has_blank_name
+from wbda_sto.formats.mps.lines import Line, read_lines, to_number
+from wbda_sto.formats.mps.parser import BOUND_KINDS, MpsModel
+from wbda_sto.formats.smps.random_entries import FAMILIES, CoreEntry, OutcomeTable, continuous_law
 
 _SECTIONS = ("STOCH", "NAME", "INDEP", "BLOCKS", "SCENARIOS")
 _REFUSED = ("CHANCE", "ICC", "NODES", "DISTRIB", "SIMPLE", "ROBUST", "PLINQUAD", "RANGES")
@@ -26,10 +26,10 @@ class Change:
     line: Line
 
 
-def read_stoch(path: Path, core: Core, periods: list[str]) -> dict[Entry, Change]:
+def read_stoch(path: Path, core: MpsModel, periods: list[str]) -> dict[CoreEntry, Change]:
     """Read a stoch file."""
     reader = _StochReader(core, periods)
-    for line in scan(path, _SECTIONS, _REFUSED, [*core.names, *periods]):
+    for line in read_lines(path, _SECTIONS, _REFUSED, [*core.names, *periods]):
         reader.read(line)
     values = reader.continuous
     for table in reader.tables.values():
@@ -40,19 +40,19 @@ def read_stoch(path: Path, core: Core, periods: list[str]) -> dict[Entry, Change
 
 
 class _StochReader:
-    def __init__(self, core: Core, periods: list[str]) -> None:
+    def __init__(self, core: MpsModel, periods: list[str]) -> None:
         self.core = core
         self.periods = {"1", "2", *(name.lower() for name in periods)}
-        self.continuous: dict[Entry, Random | float] = {}
+        self.continuous: dict[CoreEntry, Random | float] = {}
         self.tables: dict[object, OutcomeTable] = {}
-        self.owners: dict[Entry, tuple[OutcomeTable | None, Line]] = {}
-        self._zeros: set[Entry] = set()
+        self.owners: dict[CoreEntry, tuple[OutcomeTable | None, Line]] = {}
+        self._zeros: set[CoreEntry] = set()
         self._scenarios: dict[str, int] = {}
         self._table: OutcomeTable | None = None  # the one whose last outcome is being read
         self._family, self._operation = "DISCRETE", "REPLACE"
         self._rhs_set = core.sets.get("RHS", "").upper()
-        self._last: Entry | None = None  # of the line before, whose column a blank name repeats
-        self._known: dict[tuple[str, str], Entry] = {}  # every outcome names the same few entries again
+        self._last: CoreEntry | None = None  # of the line before, whose column a blank name repeats
+        self._known: dict[tuple[str, str], CoreEntry] = {}  # every outcome names the same few entries again
 
     def read(self, line: Line) -> None:
         if line.section in ("STOCH", "NAME"):
@@ -103,7 +103,7 @@ class _StochReader:
             law = continuous_law(line, self._family, line.finite(a), line.finite(b), label)
             self.continuous[entry] = self._combine(line, entry, law)
 
-    def _parameters(self, line: Line, fields: list[str]) -> tuple[Entry, str, str]:
+    def _parameters(self, line: Line, fields: list[str]) -> tuple[CoreEntry, str, str]:
         entry, rest = self._entry(line, fields)
         if len(rest) < 2 or not self._is_period(" ".join(rest[1:-1])):
             raise line.expected("a column, a row, a value, perhaps a period, and a probability or parameter")
@@ -120,16 +120,16 @@ class _StochReader:
             return False
         return all(to_number(word) is None for word in (first, *others[:-1]))
 
-    def _values(self, line: Line, fields: list[str]) -> list[tuple[Entry, float]]:
+    def _values(self, line: Line, fields: list[str]) -> list[tuple[CoreEntry, float]]:
         entry, rest = self._entry(line, fields)
         first = entry, _value(line, entry, rest[0])
         if len(rest) == 1:
             return [first]
-        if len(rest) != 3 or entry.row < 0:
+        if len(rest) != 3 or entry.is_bound:
             raise line.expected("a column and one or two pairs of a row and a value")
         return [first, (entry._replace(row=self.core.rows.find(line, rest[1])), _value(line, entry, rest[2]))]
 
-    def _entry(self, line: Line, fields: list[str]) -> tuple[Entry, list[str]]:
+    def _entry(self, line: Line, fields: list[str]) -> tuple[CoreEntry, list[str]]:
         """The entry that a line names, and the fields after its name, of which there is at least one."""
         core, kind = self.core, fields[0].upper()
         if has_blank_name(line.text) and self._starts_with_row(line, fields):
@@ -146,15 +146,15 @@ class _StochReader:
                 at = 2  # so that the message names the column, not the set
             if at == 2:
                 self._refuse_skipped(line, "BOUNDS", fields[1])
-            return Entry(kind, column=core.columns.find(line, fields[at])), fields[at + 1 :]
+            return CoreEntry(kind, column=core.columns.find(line, fields[at])), fields[at + 1 :]
         column = core.columns.index.get(fields[0])
         if column is not None and fields[0] == core.sets.get("RHS"):
             raise line.error(f"'{fields[0]}' is both a column and the RHS set. Rename one of them.")
         row = core.rows.find(line, fields[1])
         if column is None and self._is_rhs(line, fields[0]):
-            entry = Entry("RHS", row)
+            entry = CoreEntry("RHS", row)
         else:
-            entry = Entry("A", row, core.columns.find(line, fields[0]))
+            entry = CoreEntry("A", row, core.columns.find(line, fields[0]))
         if kind not in BOUND_KINDS:
             self._known[fields[0], fields[1]] = entry
         return entry, fields[2:]
@@ -167,12 +167,12 @@ class _StochReader:
         on_card = line.text[14:22].strip() == fields[0]
         return to_number(fields[1]) is not None and (on_card or rows.get(fields[1]) is None)
 
-    def _repeated(self, line: Line, row: int) -> Entry:
+    def _repeated(self, line: Line, row: int) -> CoreEntry:
         """The entry in this row of the column, or the right-hand side, that the line before named."""
         last, unnamed_set = self._last, bool(self.core.rhs) and "RHS" not in self.core.sets
         if last is None and unnamed_set:
-            return Entry("RHS", row)
-        if last is None or last.row < 0:
+            return CoreEntry("RHS", row)
+        if last is None or last.is_bound:
             raise line.error("the column's name is blank, and the line before has none to repeat")
         if last.kind == "A" and unnamed_set:
             raise line.error(
@@ -253,13 +253,13 @@ class _StochReader:
             self.tables[key] = OutcomeTable(label, line)
         return self.tables[key]
 
-    def _set(self, line: Line, table: OutcomeTable, entry: Entry, value: float) -> None:
+    def _set(self, line: Line, table: OutcomeTable, entry: CoreEntry, value: float) -> None:
         self._claim(line, entry, table)
         combined = self._combine(line, entry, value)
         if table.changes[-1].setdefault(entry, combined) != combined:
             raise line.error(f"{entry.describe(self.core)} is given two values in one outcome")
 
-    def _claim(self, line: Line, entry: Entry, table: OutcomeTable | None) -> None:
+    def _claim(self, line: Line, entry: CoreEntry, table: OutcomeTable | None) -> None:
         self._last = entry
         owner, first = self.owners.setdefault(entry, (table, line))
         if first is not line and (table is None or owner is not table):
@@ -267,7 +267,7 @@ class _StochReader:
                 f"{entry.describe(self.core)} is given two laws, here and on line {first.position}. Keep one."
             )
 
-    def _combine(self, line: Line, entry: Entry, value: Value) -> Value:
+    def _combine(self, line: Line, entry: CoreEntry, value: Value) -> Value:
         if self._operation == "REPLACE":
             return value
         base = entry.core_value(self.core)
@@ -281,7 +281,7 @@ class _StochReader:
         return value + base if self._operation == "ADD" else value * base
 
 
-def _value(line: Line, entry: Entry, word: str) -> float:
+def _value(line: Line, entry: CoreEntry, word: str) -> float:
     return line.finite(word) if entry.kind == "A" else line.number(word)
 
 

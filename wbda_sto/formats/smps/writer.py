@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from distributions import ModelError, ModelWarning
+from wbda_sto.formats.mps.lines import INFINITY, NameIndex, listed
 from wbda_sto.formats.smps.files import split_ending
-from wbda_sto.formats.smps.lines import INFINITY, Names, listed
 from wbda_sto.model import Problem
 from wbda_sto.model.data import is_quadratic
 from wbda_sto.rules import Rule, default_rule
@@ -122,7 +122,7 @@ def _plain(name: str) -> str:
 
 
 def _unique(names: list[str]) -> list[str]:
-    taken = Names("name")
+    taken = NameIndex("name")
     for position, name in enumerate(names):
         taken.add(f"{name}~{position}" if name in taken.index else name)
     return taken.names

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from distributions import ModelError, ModelWarning
-from wbda_sto.formats.scenarios.assembly import Collected, assemble, key_of
-from wbda_sto.formats.scenarios.integers import Integers
-from wbda_sto.formats.scenarios.patterns import Patterns
-from wbda_sto.formats.scenarios.scenario import Marks, Scenario, choose_names, settle_probabilities
-from wbda_sto.formats.smps.lines import listed
-from wbda_sto.formats.stages import OBJECTIVE, ONE, Program
+from wbda_sto.formats.mps.lines import listed
+from wbda_sto.formats.program import OBJECTIVE, ONE, NamedProgram
+from wbda_sto.formats.scenario_models.assembly import ScenarioData, assemble, key_of
+from wbda_sto.formats.scenario_models.patterns import Patterns
+from wbda_sto.formats.scenario_models.random_terms import RandomTerms
+from wbda_sto.formats.scenario_models.scenario import Marks, Scenario, choose_names, settle_probabilities
+from wbda_sto.formats.stages import to_problem
 from wbda_sto.model import Problem
 from wbda_sto.model.extend import extend_names
-from wbda_sto.model.relax import Relax, with_integers
+from wbda_sto.model.relax import Relax, check_domains, check_recourse
 from wbda_sto.runtime.text import printable
 
 _NUMBERED = re.compile(r"[xbiC]\d+|ONE_VAR_CONSTANT")  # by linopy, GAMS, AMPL and Pyomo
@@ -41,15 +42,16 @@ class Merger:
     """Keeps the first scenario, and of each later one only what differs."""
 
     def __init__(self, patterns: Patterns | None, relax: Relax) -> None:
-        self._patterns, self._integers = patterns, Integers(relax)
+        self._patterns, self._relax = patterns, relax
         self._columns, self._rows = _Numbering(), _Numbering()
         self._last_rows: tuple[list[str], list[str], np.ndarray] = [], [], np.empty(0, dtype=np.int64)
         self._ranks: dict[int, int] = {}  # of the first-stage columns, for their order
+        self._integers: dict[int, int] = {}  # the first scenario in which each column is integer
         self._in_use = np.zeros(0, dtype=bool)
         self._counts = np.zeros(0, dtype=int)  # of the scenarios that have each column
         self._names: list[tuple[Hashable, ...]] = []
         self._probabilities: list[float | None] = []
-        self._data = Collected()
+        self._data = ScenarioData()
         self._marks = Marks()
 
     def add(self, scenario: Scenario) -> None:
@@ -75,11 +77,28 @@ class Merger:
         if len(names) > 1:
             self._check_shared(columns, x)
         y = [j for j in np.flatnonzero(self._in_use).tolist() if j not in self._ranks]
-        integers = self._integers
-        integers.check(columns, names)
-        problem = assemble(self._data, columns, list(self._rows.names), x, y, names, weights, integers.first)
-        whole = [k for k, j in enumerate(x) if j in integers.first]
-        return with_integers(problem, whole, [columns[j] for j in sorted(integers.recourse)], integers.relax)
+        self._check_integer_recourse(columns, names)
+        integer = np.isin(np.arange(len(columns)), list(self._integers))
+        random = RandomTerms(names, weights)
+        program = assemble(self._data, columns, integer, list(self._rows.names), x, y, random)
+        problem = to_problem(program, x, y, random.law, self._relax)
+        if not len(problem.placement) and len(names) > 1:
+            warnings.warn(
+                f"the {len(names):,} scenarios are all the same, so nothing is random: check that each is "
+                "built from its own data",
+                ModelWarning,
+                stacklevel=3,
+            )
+        return problem
+
+    def _check_integer_recourse(self, columns: list[str], names: Sequence[Hashable]) -> None:
+        """Checked last, since a misspelt first stage would otherwise be reported as integer recourse."""
+        recourse = {j: k for j, k in self._integers.items() if j not in self._ranks}
+        earliest = min(recourse.values(), default=0)
+        try:
+            check_recourse([columns[j] for j, k in recourse.items() if k == earliest], self._relax)
+        except ModelError as error:
+            raise ModelError(f"scenario {names[earliest]}: {error}") from None
 
     def _check_shared(self, columns: list[str], x: list[int]) -> None:
         """A first-stage variable with another name in each scenario would be chosen with foresight."""
@@ -100,7 +119,7 @@ class Merger:
 
     def _check_agreement(self, scenario: Scenario) -> None:
         if scenario.program.maximize != self._data.maximize:
-            own, other = ("maximises", "minimises")[:: 1 if scenario.program.maximize else -1]
+            own, other = ("minimises", "maximises") if self._data.maximize else ("maximises", "minimises")
             raise ModelError(f"it {own}, but the first scenario {other}: give all the same sense")
         if lost := scenario.marks.omitted ^ self._marks.omitted:
             raise ModelError(
@@ -129,9 +148,8 @@ class Merger:
         if len(self._columns.names) > known:
             self._rank_new_columns(scenario, columns, known)
         self._counts[columns] += 1
-        terms = program.terms
+        terms, unlimited = program.terms, program.unlimited
         # A row with no limit is as good as absent.
-        unlimited = np.isin(np.arange(len(program.rows)), terms.row[np.isinf(terms.factor)])
         terms = terms.where(~np.append(unlimited, False)[terms.row] & (terms.factor != 0))
         used = np.bincount(terms.column[terms.column != ONE], minlength=len(columns)) > 0
         products = program.products.where(program.products.factor != 0)
@@ -140,7 +158,10 @@ class Merger:
         is_first = np.isin(columns, list(self._ranks))
         fixed = program.lower == program.upper
         _check_bounds(program)
-        self._integers.add(scenario, columns, is_first, used)
+        check_domains([program.columns[j] for j in scenario.irregular if is_first[j]], self._relax)
+        if self._relax is not True:
+            for j in columns[np.where(is_first, program.integer, program.unfixed_integer & used)].tolist():
+                self._integers.setdefault(j, len(self._names))
         if (program.rows, program.senses) != self._last_rows[:2]:
             self._last_rows = program.rows, program.senses, self._rows.of(_row_keys(program))
         rows = self._last_rows[2]
@@ -165,7 +186,7 @@ class Merger:
         self._in_use, self._counts = np.pad(self._in_use, added), np.pad(self._counts, added)
 
 
-def _row_keys(program: Program) -> list[tuple[str, str]]:
+def _row_keys(program: NamedProgram) -> list[tuple[str, str]]:
     """A row that changes its sense is another row."""
     keys = list(zip(program.rows, program.senses, strict=True))
     if len(set(keys)) < len(keys):
@@ -173,7 +194,7 @@ def _row_keys(program: Program) -> list[tuple[str, str]]:
     return keys
 
 
-def _check_bounds(program: Program) -> None:
+def _check_bounds(program: NamedProgram) -> None:
     lower, upper = program.lower, program.upper
     for j in np.flatnonzero(~((lower <= upper) & (lower < np.inf) & (upper > -np.inf))):
         raise ModelError(f"no number meets the bounds of {program.columns[j]}: ({lower[j]:g}, {upper[j]:g})")

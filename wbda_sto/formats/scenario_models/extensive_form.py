@@ -9,11 +9,11 @@ from pyomo.core.expr import EqualityExpression
 from scipy.cluster.hierarchy import DisjointSet
 
 from distributions import ModelError
+from wbda_sto.formats.program import ONE
 from wbda_sto.formats.pyomo.forms import Form, difference
-from wbda_sto.formats.pyomo.names import Names
+from wbda_sto.formats.pyomo.names import ComponentNames
 from wbda_sto.formats.pyomo.program import only_objective
 from wbda_sto.formats.pyomo.reader import FormReader
-from wbda_sto.formats.stages import ONE
 
 OUTSIDE = -1  # in the place of a scenario's number
 # A sum of terms: a product of up to two variables, or a named expression, and its factor.
@@ -28,7 +28,7 @@ class ExtensiveForm:
     """
 
     def __init__(self, blocks: list[Any]) -> None:
-        self.blocks, self.names, self._model = blocks, Names(blocks), blocks[0].model()
+        self.blocks, self.names, self._model = blocks, ComponentNames(blocks), blocks[0].model()
         self._owners = {id(block): k for k, block in enumerate(blocks)}
         self.rows: dict[int, list[Any]] = defaultdict(list)
         self.parts: dict[int, Part] = defaultdict(list)

@@ -29,7 +29,7 @@ _OPERATOR = re.compile(r" *([-+*^<>=]|free\b)", re.IGNORECASE)
 _LONE_WORD = re.compile(r"\n( *)([^\W\d_]+) *(?=\n\s*?^( *)\S)", re.MULTILINE)  # with the next line's margin
 
 
-class Section(NamedTuple):
+class LpSection(NamedTuple):
     """`header` is the keyword with its margin and the line break before it. `line` is its number."""
 
     kind: str
@@ -38,10 +38,10 @@ class Section(NamedTuple):
     line: int
 
 
-def split_sections(text: str, file: str) -> tuple[list[Section], set[str]]:
+def split_sections(text: str, file: str) -> tuple[list[LpSection], set[str]]:
     """The sections, and the keywords that also name variables. `text` has no comments and no tabs."""
     text = f"\n{text}"
-    sections, start = [Section("start", "", "", 0)], 0
+    sections, start = [LpSection("start", "", "", 0)], 0
     is_name: dict[str, bool] = {}
     for found in _KEYWORD.finditer(text):
         word = found[0].strip()
@@ -50,7 +50,7 @@ def split_sections(text: str, file: str) -> tuple[list[Section], set[str]]:
         sections[-1] = sections[-1]._replace(body=text[start : found.start()])
         if is_name[word] and not _opens_section(found, sections, file):
             continue
-        sections.append(Section(str(found.lastgroup), found[0], "", _line(found)))
+        sections.append(LpSection(str(found.lastgroup), found[0], "", _line(found)))
         start = found.end()
     sections[-1] = sections[-1]._replace(body=text[start:])
     for section in sections:
@@ -77,7 +77,7 @@ def _is_variable(word: str, text: str) -> bool:
     return False
 
 
-def _opens_section(found: re.Match[str], sections: list[Section], file: str) -> bool:
+def _opens_section(found: re.Match[str], sections: list[LpSection], file: str) -> bool:
     """Whether a word that is both a keyword and a variable is the keyword here, after these sections."""
     section = sections[-1]
     word, margin, rest = found[0].strip(), _margin(found[0]), found.string[found.end() :]
@@ -101,7 +101,7 @@ def _opens_section(found: re.Match[str], sections: list[Section], file: str) -> 
     )
 
 
-def _refuse_unknown_sections(section: Section, text: str, file: str) -> None:
+def _refuse_unknown_sections(section: LpSection, text: str, file: str) -> None:
     """In a list of names, a keyword that is misspelt or from another dialect would pass for a variable."""
     for found in _LONE_WORD.finditer(f"{section.body}\n."):
         margin, word, next_margin = found.groups()

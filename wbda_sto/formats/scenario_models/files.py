@@ -6,12 +6,17 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from distributions import ModelError
-from wbda_sto.formats.scenarios.lp import read_lp
-from wbda_sto.formats.scenarios.mps import read_mps
-from wbda_sto.formats.scenarios.scenario import Marks, Scenario, require_two_stages
-from wbda_sto.formats.smps.files import read_lines, split_ending
-from wbda_sto.formats.smps.lines import listed
+from wbda_sto.formats.lp.reader import read_lp
+from wbda_sto.formats.mps.lines import listed
+from wbda_sto.formats.mps.parser import parse_mps
+from wbda_sto.formats.mps.program import named_program
+from wbda_sto.formats.program import NamedProgram
+from wbda_sto.formats.scenario_models.scenario import Marks, Scenario, require_two_stages
+from wbda_sto.formats.smps.files import split_ending
+from wbda_sto.formats.text_files import read_text
 from wbda_sto.runtime.text import printable
 
 _FILE = re.compile(r"(.+)\.(mps|lp)(\.gz)?", re.IGNORECASE)
@@ -48,12 +53,41 @@ def read_file(path: Path) -> Scenario:
     if not parts:
         raise ModelError(f"{printable(path)} is not named as an MPS or LP file: end it in .mps or .lp")
     stem = parts[1]
-    scenario = read_lp(path) if parts[2].lower() == "lp" else read_mps(path, path.with_name(stem))
-    program = scenario.program
+    program = read_lp(path) if parts[2].lower() == "lp" else _read_mps(path, stem)
+    if (unlimited := program.unlimited).any():  # an LP file does not keep the sense of such a row
+        program = program.only_rows(np.flatnonzero(~unlimited).tolist())
     program = replace(program, columns=_unnumbered(program.columns), rows=_unnumbered(program.rows))
     marks = _marks(_marks_file(path, stem), path, program.columns)
     names = tuple(map(printable, (stem, path.parent.name, path)))
-    return replace(scenario, names=names, program=program, marks=marks)
+    return Scenario(names=names, program=program, marks=marks)
+
+
+def _read_mps(path: Path, stem: str) -> NamedProgram:
+    model = parse_mps(path)
+    model.rows.names = _ampl_names(path.with_name(f"{stem}.row"), model.rows.names)
+    model.columns.names = _ampl_names(path.with_name(f"{stem}.col"), model.columns.names)
+    try:
+        program = named_program(model)
+    except ModelError as error:
+        raise ModelError(f"{printable(path)}: {error}") from None
+    if not model.ranges:
+        return program
+    # The two rows of a range stand together, the lower limit first, as they do from any other model.
+    place = {name: i for i, name in enumerate(model.rows.names)}
+    order = np.lexsort((np.array(program.senses) == "<=", [place[name] for name in program.rows]))
+    return program.only_rows(order.tolist())
+
+
+def _ampl_names(path: Path, names: list[str]) -> list[str]:
+    """AMPL writes R0001 and C0001, and lists the model's own names in NAME.row and NAME.col."""
+    if not path.is_file() or not all(re.fullmatch(r"[RC]\d+", name) for name in names):
+        return names
+    lines = read_text(path).split("\n")
+    own = dict(enumerate((printable(name) for line in lines if (name := line.strip())), 1))
+    found = [own.get(int(name[1:])) for name in names]
+    if None in found or len(set(found)) < len(found):
+        raise ModelError(f"{printable(path)} does not give a name to each of the {len(names):,} in its model")
+    return list(filter(None, found))
 
 
 def _natural(stem: str) -> list[str | int]:
@@ -76,7 +110,7 @@ def _marks(path: Path, model: Path, columns: list[str]) -> Marks:
     if not path.is_file():
         return Marks()
     try:
-        content = json.loads("".join(read_lines(path)))
+        content = json.loads(read_text(path))
         nodes, probability = content["treeData"]["nodes"], float(content["scenarioData"]["scenProb"])
         first_stage = [str(name) for name in nodes["ROOT"]["nonAnts"]]
     except (KeyError, TypeError, ValueError) as error:
@@ -91,7 +125,7 @@ def _marks(path: Path, model: Path, columns: list[str]) -> Marks:
     present = tuple(filter(None, found.values()))
     missing = [name for name, column in found.items() if column is None]
     # Pyomo leaves out a variable that is fixed or unused. From any other writer, the name is a mistake.
-    if missing and not (present and _BY_PYOMO.match(next(read_lines(model)))):
+    if missing and not (present and _BY_PYOMO.match(read_text(model))):
         raise ModelError(
             f"{printable(path)} lists {printable(listed(missing))}, which the model lacks. Check the names, "
             "and that some first-stage variable is not fixed"

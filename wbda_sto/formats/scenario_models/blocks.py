@@ -11,15 +11,20 @@ import numpy as np
 from pyomo import core
 
 from distributions import ModelError, ModelWarning
+from wbda_sto.formats.mps.lines import listed
 from wbda_sto.formats.pyomo.checks import check_model
 from wbda_sto.formats.pyomo.forms import scaled, total
-from wbda_sto.formats.pyomo.names import Names
+from wbda_sto.formats.pyomo.names import ComponentNames
 from wbda_sto.formats.pyomo.program import only_objective
-from wbda_sto.formats.scenarios.extensive_form import OUTSIDE, ExtensiveForm, Part
-from wbda_sto.formats.scenarios.models import Draft, marked_probability
-from wbda_sto.formats.scenarios.patterns import Patterns
-from wbda_sto.formats.scenarios.scenario import Scenario, choose_names, read_probabilities, require_distinct
-from wbda_sto.formats.smps.lines import listed
+from wbda_sto.formats.scenario_models.extensive_form import OUTSIDE, ExtensiveForm, Part
+from wbda_sto.formats.scenario_models.models import Draft, marked_probability
+from wbda_sto.formats.scenario_models.patterns import Patterns
+from wbda_sto.formats.scenario_models.scenario import (
+    Scenario,
+    choose_names,
+    read_probabilities,
+    require_distinct,
+)
 from wbda_sto.runtime.collector import no_collection
 
 
@@ -32,18 +37,20 @@ def read_blocks(
     labels = choose_names([_labels(block) if key is None else (key,) for key, block in items])
     require_distinct([key for key, _ in items if key is not None])
     with no_collection():
-        whole = ExtensiveForm(blocks)
-        weights = None if whole.objective is None else _probabilities(whole, probabilities, labels)
+        extensive = ExtensiveForm(blocks)
+        weights = None if extensive.objective is None else _probabilities(extensive, probabilities, labels)
         common = tuple(
-            dict.fromkeys([*whole.copies, *(_listed_in_full(whole, patterns) if patterns else ())])
+            dict.fromkeys([*extensive.copies, *(_listed_in_full(extensive, patterns) if patterns else ())])
         )
-    outside = [whole.names.of(variable) for variable in whole.variables if not variable.fixed]
+    outside = [extensive.names.of(variable) for variable in extensive.variables if not variable.fixed]
     if patterns and (omitted := [name for name in outside if patterns.rank(name) is None]):
         _warn(f"first_stage also gets {listed(omitted)}: outside the Blocks, all scenarios share a variable")
     for k, label in enumerate(labels):
         try:
             with no_collection():
-                scenario = _scenario(whole, k, label, None if weights is None else float(weights[k]), common)
+                scenario = _scenario(
+                    extensive, k, label, None if weights is None else float(weights[k]), common
+                )
         except ModelError as error:
             raise ModelError(f"scenario {label}: {error}") from None
         yield scenario
@@ -75,22 +82,22 @@ def _labels(block: Any) -> tuple[Hashable, ...]:
     return (block.local_name if block.index() is None else block.index()), block.name
 
 
-def _listed_in_full(whole: ExtensiveForm, patterns: Patterns) -> Iterator[str]:
+def _listed_in_full(extensive: ExtensiveForm, patterns: Patterns) -> Iterator[str]:
     """The variables that `first_stage` names with their Block, as in scenario[1].x or scenario[*].x."""
-    full = Names()
-    for block in whole.blocks:
+    full = ComponentNames()
+    for block in extensive.blocks:
         for variable in block.component_data_objects(core.Var) if patterns.reach_into(block.name) else ():
             if patterns.rank(full.of(variable)) is not None:
-                yield whole.names.of(variable)
+                yield extensive.names.of(variable)
 
 
-def _probabilities(whole: ExtensiveForm, given: Any, labels: tuple[Hashable, ...]) -> np.ndarray:
+def _probabilities(extensive: ExtensiveForm, given: Any, labels: tuple[Hashable, ...]) -> np.ndarray:
     """Those by which the objective is taken apart. It shows them if it is a mean of named expressions."""
-    count, marks = len(labels), [marked_probability(block) for block in whole.blocks]
+    count, marks = len(labels), [marked_probability(block) for block in extensive.blocks]
     if given is not None or None not in marks:
         stated = read_probabilities(marks if given is None else given, labels)
         return stated / stated.sum()
-    parts = [whole.parts[k] for k in range(count)]
+    parts = [extensive.parts[k] for k in range(count)]
     sizes = [{abs(factor) for _, factor in part} for part in parts]
     if all(len(size) == 1 for size in sizes) and all(
         t[0].is_named_expression_type() for p in parts for t, _ in p
@@ -98,10 +105,10 @@ def _probabilities(whole: ExtensiveForm, given: Any, labels: tuple[Hashable, ...
         shares = np.array([size.pop() for size in sizes])
         if math.isclose(shares.sum(), 1, rel_tol=1e-5):
             return shares / shares.sum()
-    factors = [{tuple(map(whole.names.of, term)): factor for term, factor in part} for part in parts]
+    factors = [{tuple(map(extensive.names.of, term)): factor for term, factor in part} for part in parts]
     if any(each != factors[0] for each in factors):
         _warn(
-            f"the objective {whole.objective.name} does not show the Blocks' probabilities, so they are "
+            f"the objective {extensive.objective.name} does not show the Blocks' probabilities, so they are "
             "taken to be equal. The optimum is right in any case, but the cost of each scenario and CVaR "
             "depend on them: pass probabilities",
             depth=1,
@@ -110,34 +117,34 @@ def _probabilities(whole: ExtensiveForm, given: Any, labels: tuple[Hashable, ...
 
 
 def _scenario(
-    whole: ExtensiveForm, k: int, label: Hashable, weight: float | None, common: tuple[str, ...]
+    extensive: ExtensiveForm, k: int, label: Hashable, weight: float | None, common: tuple[str, ...]
 ) -> Scenario:
-    block, objective = whole.blocks[k], whole.objective
-    draft = Draft(whole.names, [*whole.variables, *block.component_data_objects(core.Var)])
+    block, objective = extensive.blocks[k], extensive.objective
+    draft = Draft(extensive.names, [*extensive.variables, *block.component_data_objects(core.Var)])
     if weight is None:
         objective = only_objective(block.component_data_objects(core.Objective, active=True))
         part: Part = [((objective.expr,), 1.0)]
-    elif whole.parts[k] and not weight:
+    elif extensive.parts[k] and not weight:
         raise ModelError("its probability is 0, but the objective has terms of it")
     else:
-        part = whole.parts[OUTSIDE] + [(term, factor / weight) for term, factor in whole.parts[k]]
+        part = extensive.parts[OUTSIDE] + [(term, factor / weight) for term, factor in extensive.parts[k]]
     where = f"objective {objective.name}"
     cost = total(scaled(draft.reader.cost(math.prod(term), where), factor) for term, factor in part)
-    for constraint in [*whole.rows[OUTSIDE], *block.component_data_objects(core.Constraint, active=True)]:
+    for constraint in [*extensive.rows[OUTSIDE], *block.component_data_objects(core.Constraint, active=True)]:
         draft.builder.add_constraint(constraint)
     # The index of an outer row names its scenario, and so would match in no other.
-    stems = [whole.names.stem(constraint.parent_component()) for constraint in whole.rows[k]]
+    stems = [extensive.names.stem(constraint.parent_component()) for constraint in extensive.rows[k]]
     counts, seen = Counter(stems), Counter[str]()
-    for stem, constraint in zip(stems, whole.rows[k], strict=True):
+    for stem, constraint in zip(stems, extensive.rows[k], strict=True):
         draft.builder.add_constraint(constraint, stem if counts[stem] == 1 else f"{stem}[{seen[stem]}]")
         seen[stem] += 1
-    owners = list(map(whole.owner, draft.reader.variables))
+    owners = list(map(extensive.owner, draft.reader.variables))
     for variable, owner in zip(draft.reader.variables, owners, strict=True):
         if owner not in (k, OUTSIDE):
             raise ModelError(f"it uses {variable.name}, but scenarios may share only the first stage")
     outside = [v for v, owner in zip(draft.reader.variables, owners, strict=True) if owner == OUTSIDE]
     scenario = draft.scenario(block, objective, cost, (label,))
-    marks = replace(scenario.marks, shared=(*map(whole.names.of, outside), *common))
+    marks = replace(scenario.marks, shared=(*map(extensive.names.of, outside), *common))
     return replace(scenario, marks=marks if weight is None else replace(marks, probability=weight))
 
 

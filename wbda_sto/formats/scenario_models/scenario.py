@@ -11,9 +11,9 @@ import numpy as np
 from distributions import ModelError, ModelWarning
 from distributions.inputs import finite_array, probabilities
 from distributions.labels import positions
-from wbda_sto.formats.smps.lines import listed
+from wbda_sto.formats.mps.lines import listed
+from wbda_sto.formats.program import NamedProgram
 from wbda_sto.formats.smps.random_entries import LARGEST_MISS, SILENT_MISS, miss_of
-from wbda_sto.formats.stages import Program
 from wbda_sto.model.parsing.headings import is_default
 from wbda_sto.model.parsing.items import is_series
 
@@ -32,13 +32,11 @@ class Marks:
 class Scenario:
     """`names` are what it might be called, the best first.
 
-    `integer` flags the columns that are not continuous, and `irregular` those of them with a domain such as
-    {1, 2, 7}.
+    `irregular` lists the columns with a domain such as {1, 2, 7}.
     """
 
-    program: Program
-    integer: np.ndarray
-    irregular: np.ndarray | None = None
+    program: NamedProgram
+    irregular: Sequence[int] = ()
     names: tuple[Hashable, ...] = ()
     marks: Marks = Marks()
 

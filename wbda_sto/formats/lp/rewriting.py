@@ -3,10 +3,11 @@
 import re
 
 from distributions import ModelError
-from wbda_sto.formats.scenarios.lp_sections import occurrences, split_sections
-from wbda_sto.formats.smps.lines import listed
+from wbda_sto.formats.lp.sections import occurrences, split_sections
+from wbda_sto.formats.mps.lines import listed
 from wbda_sto.runtime.text import printable
 
+COMMENT = re.compile(r"\\.*")
 ADDED = " \\ added"  # a comment that ends each line which the file does not have
 
 # HiGHS takes these characters for operators even inside an index, as in x[1] or linopy's x(2030-01-01)#7.
@@ -36,7 +37,9 @@ _ROW = re.compile(
 
 def prepare(text: str, file: str) -> tuple[str, set[str]]:
     """The text for HiGHS, and the names in its Binary sections."""
-    text = re.sub(r"\\.*", "", text).expandtabs()
+    if not text.isascii():
+        text = re.sub(r"[^\S\n]", " ", text).replace("\N{MINUS SIGN}", "-")
+    text = COMMENT.sub("", text).expandtabs()
     if "[" in text or ")#" in text:
         text = _INDEX.sub(lambda index: index[0].translate(_HIDE), text)
     sections, keywords = split_sections(text, file)

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from distributions import ModelError
-from wbda_sto.formats.scenarios.files import read_file, scenario_files
-from wbda_sto.formats.scenarios.patterns import Patterns
-from wbda_sto.formats.scenarios.scenario import Scenario, require_distinct
+from wbda_sto.formats.scenario_models.files import read_file, scenario_files
+from wbda_sto.formats.scenario_models.patterns import Patterns
+from wbda_sto.formats.scenario_models.scenario import Scenario, require_distinct
 from wbda_sto.runtime.limits import checkpoint
 from wbda_sto.runtime.text import printable
 
@@ -25,7 +25,7 @@ def read_scenarios(scenarios: Any, patterns: Patterns | None, probabilities: Any
         checkpoint("reading the scenarios")
         key, item = _named(item)
         if _is_pyomo(item) and item.parent_block() is not None and not count:
-            from wbda_sto.formats.scenarios.blocks import read_blocks
+            from wbda_sto.formats.scenario_models.blocks import read_blocks
 
             yield from read_blocks([(key, item), *map(_named, items)], patterns, probabilities)
             return
@@ -72,7 +72,7 @@ def _read(item: Any, label: Hashable) -> Scenario:
             f"scenario {label} is a {type(item).__name__}, but must be a Pyomo model or the path of an MPS "
             "or LP file. Have other modelling tools write such a file"
         )
-    from wbda_sto.formats.scenarios.models import read_model
+    from wbda_sto.formats.scenario_models.models import read_model
 
     try:
         return read_model(item)

@@ -1,16 +1,20 @@
 """Terms whose factor is given for each scenario."""
 
+from collections.abc import Hashable, Sequence
+
 import numpy as np
 
-from wbda_sto.formats.stages import OBJECTIVE, ONE, Terms
+from wbda_sto.formats.program import OBJECTIVE, ONE, Terms
 from wbda_sto.model.extend import extend_names
+from wbda_sto.model.named_scenarios import ScenarioJoint
 
 
 class RandomTerms:
     """Numbers the random scalars, and collects their values and labels."""
 
-    def __init__(self, scenarios: int) -> None:
-        self._values = [np.empty((scenarios, 0))]
+    def __init__(self, names: Sequence[Hashable], weights: np.ndarray) -> None:
+        self._names, self._weights = names, weights
+        self._values = [np.empty((len(names), 0))]
         self._labels: list[str] = []
 
     def terms(self, row: np.ndarray, column: np.ndarray, factors: np.ndarray, labels: list[str]) -> Terms:
@@ -24,8 +28,11 @@ class RandomTerms:
         terms = Terms.of(row, column, scalar, np.where(varies, sign, factors[0]))
         return terms.where(terms.factor != 0)
 
-    def table(self, used: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
+    def law(self, used: np.ndarray) -> ScenarioJoint:
+        """The law of the scalars `used`. It takes over the values, so that they are not held twice."""
         values = np.hstack(self._values)
         self._values.clear()
+        if len(used) < values.shape[1]:
+            values = values[:, used]
         labels = extend_names([], [self._labels[k] for k in used])
-        return values if len(used) == values.shape[1] else values[:, used], labels
+        return ScenarioJoint(values, labels, self._names, self._weights)

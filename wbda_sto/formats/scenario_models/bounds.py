@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from wbda_sto.formats.scenarios.differences import Differences
-from wbda_sto.formats.scenarios.random_terms import RandomTerms
-from wbda_sto.formats.stages import ONE, Program
+from wbda_sto.formats.program import ONE, NamedProgram
+from wbda_sto.formats.scenario_models.differences import Differences
+from wbda_sto.formats.scenario_models.random_terms import RandomTerms
 
 
-class Bounds:
+class ScenarioBounds:
     """`lower` and `upper` are the bounds that stay bounds. The others become rows.
 
     A recourse variable is 0 in a scenario that lacks it. Where 0 is a bound anyway, a cost can see to that,
@@ -16,17 +16,11 @@ class Bounds:
     """
 
     def __init__(
-        self,
-        lower: Differences,
-        upper: Differences,
-        count: int,
-        x: list[int],
-        y: list[int],
-        integers: set[int],
+        self, lower: Differences, upper: Differences, integer: np.ndarray, x: list[int], y: list[int]
     ) -> None:
         varying = np.union1d(lower.table().keys, upper.table().keys)
         below, above = lower.table(also=varying), upper.table(also=varying)
-        self.lower, self.upper = np.zeros(count), np.zeros(count)
+        self.lower, self.upper = np.zeros(len(integer)), np.zeros(len(integer))
         self.lower[below.fixed_keys], self.upper[above.fixed_keys] = below.fixed, above.fixed
         kept = np.isin(varying, x + y)
         self._columns, low, high = varying[kept], below.values[:, kept], above.values[:, kept]
@@ -37,17 +31,17 @@ class Bounds:
         self.idle_columns, self.idle = self._columns[pushed], absent[:, pushed]
         self.push = np.where(from_zero[pushed], 1.0, -1.0)
         # Elsewhere the loosest of the other scenarios' bounds add nothing.
-        pinned = ~is_first & ~pushed
-        self._low = np.where(absent, np.where(pinned, 0.0, np.nanmin(low, axis=0)), low)
-        self._high = np.where(absent, np.where(pinned, 0.0, np.nanmax(high, axis=0)), high)
+        held_at_zero = ~is_first & ~pushed
+        self._low = np.where(absent, np.where(held_at_zero, 0.0, np.nanmin(low, axis=0)), low)
+        self._high = np.where(absent, np.where(held_at_zero, 0.0, np.nanmax(high, axis=0)), high)
 
         self._low_varies, self._high_varies = ((s != s[0]).any(axis=0) for s in (self._low, self._high))
         # The search needs bounds on an integer, so it keeps the loosest beside its rows.
-        loose = ~np.isin(self._columns, list(integers))
+        loose = ~(is_first & integer[self._columns])
         self.lower[self._columns] = np.where(self._low_varies & loose, -np.inf, self._low.min(axis=0))
         self.upper[self._columns] = np.where(self._high_varies & loose, np.inf, self._high.max(axis=0))
 
-    def with_rows(self, program: Program, random: RandomTerms) -> Program:
+    def with_rows(self, program: NamedProgram, random: RandomTerms) -> NamedProgram:
         """Where a scenario has no bound, the row's coefficient is 0."""
         fixed = self._low_varies & (self._low == self._high).all(axis=0)
         for side, sense, chosen, limits, vacuous in (

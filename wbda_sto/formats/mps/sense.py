@@ -5,7 +5,6 @@ from enum import Enum, auto
 from pathlib import Path
 
 from distributions import ModelError
-from wbda_sto.formats.smps.core import Core
 from wbda_sto.runtime.text import printable
 
 _ROWS = re.compile(r"^\s*ROWS\b", re.IGNORECASE | re.MULTILINE)
@@ -27,11 +26,13 @@ class Sense(Enum):
     NEGATED_BY_GAMS = auto()
     NEGATED_BY_PULP = auto()
 
+    @property
+    def is_negated(self) -> bool:
+        return self in (Sense.NEGATED_BY_GAMS, Sense.NEGATED_BY_PULP)
 
-def read_sense(core: Core, text: str, path: Path) -> Sense:
-    """`core` was read from `text`. An OBJSENSE section overrules any comment."""
-    if core.has_sense:
-        return Sense.MAXIMISE if core.maximize else Sense.MINIMISE
+
+def sense_in_comments(text: str, path: Path) -> Sense:
+    """For a file that has no OBJSENSE section."""
     head = _ROWS.split(text, maxsplit=1)[0]
     if _GAMS_MAXIMISES.search(head):
         return Sense.NEGATED_BY_GAMS

@@ -1,24 +1,30 @@
-"""What the three files share: section headers, fields, numbers, names, and messages with a line number."""
+"""The lines of MPS and SMPS files: section headers, fields, numbers, names, and messages that cite a line."""
 
 import contextlib
 import math
 import re
 import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
 from distributions import ModelError, ModelWarning
-from wbda_sto.formats.smps.cards import DollarComments, fixed_fields, without_sequence_number
-from wbda_sto.formats.smps.files import read_lines
+from wbda_sto.formats.mps.cards import DollarComments, fixed_fields, without_sequence_number
+from wbda_sto.formats.text_files import read_text
 from wbda_sto.runtime.text import printable
 
 MAX_LINE_LENGTH = 4096
 INFINITY = 1e20
+COMMENT = re.compile(r"^[^\S\n]*\*.*", re.MULTILINE)
 _FORTRAN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))[dq]([+-]?\d+)", re.IGNORECASE)
 _BEFORE_NAMES = ("NAME", "OBJNAME", "RHS", "RANGES")
 _SPACES = re.compile(r"[^\S\t]")
+# Lines that can only be data, and need no cleaning. Each is indented, has two or more words, and has no
+# comment, sequence number or control character. A match is capped, so that its list of lines stays small.
+_LETTER = r"!-#%-~\w"
+_TWO_WORDS = rf" {{1,99}}+(?!\*)[{_LETTER}]{{1,999}}+ {{1,99}}+[{_LETTER}]"
+_PLAIN_LINES = re.compile(rf"(?:(?!.{{64}} {{8}}){_TWO_WORDS}[ {_LETTER}]{{0,999}}+\n){{1,4096}}+")
 
 Parsed = TypeVar("Parsed")
 
@@ -38,8 +44,9 @@ class Line:
     text: str
     words: list[str]
     section: str
-    header: bool
+    header: bool = False
     uncut: str = ""  # with what was taken for a sequence number, if anything was
+    following: Sequence[str] = ()  # the plain lines of data that come next
 
     def located(self, cause: str) -> str:
         return f"{self.file}, line {self.position}: {cause}"
@@ -59,11 +66,15 @@ class Line:
         if value is None:
             hint = ". Write a decimal point, and no thousands separator." if "," in word else ""
             raise self.error(f"'{word}' is not a number{hint}")
-        return value if abs(value) < INFINITY else math.copysign(math.inf, value)
+        return value if -INFINITY < value < INFINITY else math.copysign(math.inf, value)
 
     def finite(self, word: str) -> float:
-        value = self.number(word)
-        if math.isinf(value):
+        try:  # nearly every number of a file comes through here, and needs no more than this
+            if -INFINITY < (value := float(word)) < INFINITY and "_" not in word:
+                return value
+        except ValueError:
+            pass
+        if math.isinf(value := self.number(word)):
             raise self.error(f"'{word}' counts as infinite (1e20 and beyond), but must be finite here")
         return value
 
@@ -85,13 +96,14 @@ class Line:
 
 def to_number(word: str) -> float | None:
     """The number that a word spells, in C's or Fortran's way, or None."""
-    word = word.replace("\N{MINUS SIGN}", "-")
     try:
         value = float(word)
     except ValueError:
+        if "\N{MINUS SIGN}" in word:
+            return to_number(word.replace("\N{MINUS SIGN}", "-"))
         match = _FORTRAN.fullmatch(word)
         return float(f"{match[1]}e{match[2]}") if match else None
-    return None if math.isnan(value) or "_" in word else value
+    return value if value == value and "_" not in word else None  # Python also reads nan and 1_000
 
 
 def listed(names: Iterable[str]) -> str:
@@ -100,15 +112,15 @@ def listed(names: Iterable[str]) -> str:
     return ", ".join(names[:5]) + (f" and {len(names) - 5:,} more" if len(names) > 5 else "")
 
 
-class Names:
-    """The rows or the columns of the core, in order."""
+class NameIndex:
+    """Names, such as those of the rows, and their positions."""
 
     def __init__(self, kind: str) -> None:
         self.kind = kind
         self.names: list[str] = []
         self.index: dict[str, int] = {}
-        self.spaced = False
-        self._folded: dict[str, int | None] = {}
+        self._folded: dict[str, int | None] = {}  # by the first `_count` names in lower case
+        self._count = 0
 
     def add(self, name: str) -> int:
         """Append a name, with underscores added if it is taken."""
@@ -116,47 +128,61 @@ class Names:
             name += "_"
         position = self.index[name] = len(self.names)
         self.names.append(name)
-        self.spaced |= " " in name
-        self._folded[name.lower()] = None if name.lower() in self._folded else position
         return position
 
     def get(self, name: str) -> int | None:
         """The position of the name, or of the only one that differs from it by case alone."""
-        position = self.index.get(name)
-        return self._folded.get(name.lower()) if position is None else position
+        if name in self.index:
+            return self.index[name]
+        for position, known in enumerate(map(str.lower, self.names[self._count :]), self._count):
+            self._folded[known] = None if known in self._folded else position
+        self._count = len(self.names)
+        return self._folded.get(name.lower())
 
     def find(self, line: Line, name: str) -> int:
-        position = self.get(name)
-        if position is None:
+        position = self.index.get(name)
+        if position is None and (position := self.get(name)) is None:
             raise line.error(f"the core file has no {self.kind} '{name}'")
         return position
 
 
-def scan(
+def read_lines(
     path: Path, sections: Collection[str], refused: Collection[str] = (), names: Iterable[str] = ()
 ) -> Iterator[Line]:
-    """The headers and data lines up to ENDATA, each with its section's name in capitals.
+    """As `scan`, but with each line on its own."""
+    for line in scan(path, read_text(path, COMMENT), sections, refused, names):
+        yield line
+        for position, text in enumerate(line.following, line.position + 1):
+            yield Line(line.file, position, text.rstrip(), text.split(), line.section)
 
-    `names` are those that earlier files declared, which a leading $ does not turn into comments.
+
+def scan(
+    path: Path,
+    content: str,
+    sections: Collection[str],
+    refused: Collection[str] = (),
+    names: Iterable[str] = (),
+) -> Iterator[Line]:
+    """The headers and data lines of a file's `content` up to ENDATA, each with its section in capitals.
+
+    Plain lines come in bulk, as the `following` of the line before them. `names` are those that earlier files
+    declared, which a leading $ does not turn into comments.
     """
-    file, section, margin, guessed = printable(path), "", "", False
+    file, section, margin, start, position = printable(path), "", "", 0, 0
     keywords = {*sections, *refused, "ENDATA"}
     comments = DollarComments(names)
-    for position, raw in enumerate(read_lines(path), 1):
-        text = raw.rstrip().removeprefix(margin)
+    while start < len(content):
+        end = content.find("\n", start) + 1 or len(content)
+        text, start, position = content[start:end].rstrip().removeprefix(margin), end, position + 1
         if not text or text[0] == "*":
             continue
-        line = Line(file, position, text, [], section, False)
-        if len(text) > MAX_LINE_LENGTH:
-            raise line.error(f"the line is over the limit of {MAX_LINE_LENGTH:,} characters")
+        line = Line(file, position, text, text.split(), section)
         if not section:
             margin = text[: len(text) - len(text.lstrip())]  # the whole file may be indented
             line.text = text.lstrip()
-        if not text.isprintable():
-            guessed |= _clean(line, warn=not guessed)
-        if len(text) > 72 or "$" in text:
-            _trim(line, comments, keywords)
-        words = line.words = line.text.split()
+        if len(text) > 72 or "$" in text or not text.isprintable():
+            _clean(line, comments, keywords)
+        words = line.words
         if not words or not words[0].strip("*"):
             margin = margin if section else ""
             continue
@@ -177,6 +203,9 @@ def scan(
         if section in refused:
             raise line.error(f"a {section} section is not supported; only {', '.join(sections)} are")
         if section != "ENDATA":
+            if not margin and (plain := _PLAIN_LINES.match(content, start)):
+                line.following = plain[0].split("\n")[:-1]
+                start, position = plain.end(), position + len(line.following)
             yield line
     if not section:
         raise ModelError(f"{file}: the file is empty")
@@ -184,12 +213,16 @@ def scan(
         cut = CutShortError(
             f"{file}, line {position}: the file ends in {section} without ENDATA. Is it cut short?"
         )
-        cut.mid_line = not raw.endswith("\n")
+        cut.mid_line = not content.endswith("\n")
         raise cut
 
 
-def _trim(line: Line, comments: DollarComments, keywords: Collection[str]) -> None:
-    """Take off a sequence number and a comment."""
+def _clean(line: Line, comments: DollarComments, keywords: Collection[str]) -> None:
+    """Make the line printable, and take off a sequence number and a comment."""
+    if len(line.text) > MAX_LINE_LENGTH:
+        raise line.error(f"the line is over the limit of {MAX_LINE_LENGTH:,} characters")
+    if not line.text.isprintable():
+        line.text = printable(_SPACES.sub(" ", line.text))
     whole, first = line.text, line.text.split()[0].upper()
     # NAME and OBJNAME are followed by a name, and RHS and RANGES may be the names of sets.
     header = first in keywords and not whole[0].isspace() and first not in _BEFORE_NAMES
@@ -197,16 +230,4 @@ def _trim(line: Line, comments: DollarComments, keywords: Collection[str]) -> No
     line.text = comments.strip(card, header=header)
     if line.text == card != whole:
         line.uncut = whole
-
-
-def _clean(line: Line, *, warn: bool) -> bool:
-    """Make the line printable. Returns whether its encoding had to be guessed."""
-    raw = line.text.encode(errors="surrogateescape")
-    legacy = raw.decode(errors="replace") != line.text
-    text = raw.decode("cp1252", errors="backslashreplace") if legacy else line.text
-    line.text = printable(_SPACES.sub(" ", text))
-    if legacy and warn and not _SPACES.sub(" ", text).isascii():
-        line.warn(
-            "a name is not UTF-8, and is read as Windows-1252. Save the file as UTF-8 if it looks wrong."
-        )
-    return legacy
+    line.words = line.text.split()

@@ -1,20 +1,23 @@
-"""A file in CPLEX's LP format, read by HiGHS."""
+"""What HiGHS reads from an LP file, as a `NamedProgram`."""
 
 import re
 import tempfile
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from distributions import ModelError, ModelWarning
-from wbda_sto.formats.scenarios.lp_text import ADDED, prepare, shown
-from wbda_sto.formats.scenarios.ranges import one_sided, products_of
-from wbda_sto.formats.scenarios.scenario import Scenario
-from wbda_sto.formats.smps.files import read_lines
-from wbda_sto.formats.stages import Program
+from distributions import ModelError
+from wbda_sto.formats.lp.rewriting import ADDED, COMMENT, prepare, shown
+from wbda_sto.formats.program import (
+    OBJECTIVE,
+    ONE,
+    NamedProgram,
+    Terms,
+    constant_terms,
+    hessian_products,
+)
+from wbda_sto.formats.text_files import read_text
 from wbda_sto.runtime.extras import require
 from wbda_sto.runtime.text import printable
 
@@ -26,38 +29,42 @@ _UNSUPPORTED = {
 _ARITHMETIC = re.compile(r"\([^)]*|(?P<numerator>.+)/[\d.]+")
 
 
-def read_lp(path: Path) -> Scenario:
+def read_lp(path: Path) -> NamedProgram:
     highspy, file = require("highspy", "lp"), printable(path)
-    text, binaries = prepare(_text(path), file)
+    text, binaries = prepare(read_text(path, COMMENT), file)
     model = _parse(highspy, text, file)
-    lp, kinds = model.lp_, highspy.HighsVarType
-    columns, entries, integrality = _shown(lp.col_names_), lp.a_matrix_, lp.integrality_
+    lp = model.lp_
+    columns = _shown(lp.col_names_)
     if not columns:
         raise ModelError(f"{file}: the file has no variables")
     _refuse_arithmetic(columns, file)
     # HiGHS lets the Bounds section widen a binary variable. SCIP, Gurobi and CPLEX let it only narrow one.
     binary = np.array([name in binaries for name in lp.col_names_])
-    cost = np.array(lp.col_cost_)
-    if not np.isfinite(cost).all() or not np.isfinite(lp.offset_):
+    cost = np.append(lp.col_cost_, lp.offset_)
+    if not np.isfinite(cost).all():
         raise ModelError(f"{file}: the objective has a number that counts as infinite (1e20 and beyond)")
-    matrix = sparse.csc_array((entries.value_, entries.index_, entries.start_), (lp.num_row_, lp.num_col_))
-    names = [name.removeprefix("HiGHS_") for name in _shown(lp.row_names_)]
-    names = names or [f"R{i}" for i in range(lp.num_row_)]
+    rows = [name.removeprefix("HiGHS_") for name in _shown(lp.row_names_)]
+    rows = rows or [f"R{i}" for i in range(lp.num_row_)]
+    # Each row has one limit or none, since `prepare` has split the ranges.
+    lower, upper = np.array(lp.row_lower_), np.array(lp.row_upper_)
+    senses = np.select([lower == -np.inf, upper == np.inf], ["<=", ">="], "==").tolist()
     try:
-        rows = one_sided(names, np.array(lp.row_lower_), np.array(lp.row_upper_), matrix, cost, lp.offset_)
+        constants = constant_terms(rows, senses, np.where(lower == -np.inf, upper, lower))
     except ModelError as error:
         raise ModelError(f"{file}: {error}") from None
-    program = Program(
-        name="",
+    matrix, hessian = _entries(lp.a_matrix_), _entries(model.hessian_)
+    integers = [j for j, kind in enumerate(lp.integrality_) if kind == highspy.HighsVarType.kInteger]
+    return NamedProgram(
         maximize=lp.sense_ == highspy.ObjSense.kMaximize,
         columns=columns,
         lower=np.maximum(lp.col_lower_, np.where(binary, 0.0, -np.inf)),
         upper=np.minimum(lp.col_upper_, np.where(binary, 1.0, np.inf)),
-        products=products_of(_hessian(model.hessian_)),
-        **rows,
+        integer=np.isin(np.arange(len(columns)), integers),
+        rows=rows,
+        senses=senses,
+        terms=Terms.join(Terms.of(OBJECTIVE, [*range(len(columns)), ONE], ONE, cost), matrix, constants),
+        products=hessian_products(hessian),
     )
-    integers = [j for j, kind in enumerate(integrality) if kind == kinds.kInteger]
-    return Scenario(program=program, integer=np.isin(np.arange(len(columns)), integers))
 
 
 def _refuse_arithmetic(columns: list[str], file: str) -> None:
@@ -70,27 +77,10 @@ def _refuse_arithmetic(columns: list[str], file: str) -> None:
             )
 
 
-def _hessian(given: Any) -> sparse.csc_array:
-    if not given.dim_:
-        return sparse.csc_array((1, 1))
-    return sparse.csc_array((given.value_, given.index_, given.start_), (given.dim_, given.dim_))
-
-
-def _text(path: Path) -> str:
-    text = "".join(read_lines(path))
-    if not text.isascii():
-        raw = text.encode(errors="surrogateescape")
-        if raw.decode(errors="replace") != text:
-            text = raw.decode("cp1252", errors="replace")
-            if not re.sub(r"\\.*|\s", "", text).isascii():
-                warnings.warn(
-                    f"{printable(path)}: a name is not UTF-8, and is read as Windows-1252. Save the file as "
-                    "UTF-8 if it looks wrong.",
-                    ModelWarning,
-                    stacklevel=2,
-                )
-        text = re.sub(r"[^\S\n]", " ", text).replace("\N{MINUS SIGN}", "-")
-    return text
+def _entries(matrix: Any) -> Terms:
+    """Of a matrix that HiGHS stores by columns."""
+    counts = np.diff(matrix.start_).astype(int)
+    return Terms.of(matrix.index_, np.repeat(np.arange(len(counts)), counts), ONE, matrix.value_)
 
 
 def _parse(highspy: Any, text: str, file: str) -> Any:

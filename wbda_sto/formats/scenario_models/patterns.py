@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from distributions import ModelError
-from wbda_sto.formats.smps.lines import listed
+from wbda_sto.formats.mps.lines import listed
 
 # Writers differ in their brackets, and Pyomo quotes some indices.
 _PLAIN = str.maketrans("()", "[]", "'\" ")
@@ -72,7 +72,7 @@ def _texts(given: Any) -> Iterator[str]:
     if isinstance(given, str):
         yield given
     elif hasattr(type(given), "parent_block"):
-        from wbda_sto.formats.scenarios.models import spellings
+        from wbda_sto.formats.scenario_models.models import spellings
 
         yield from spellings(given)
     elif isinstance(getattr(given, "name", None), str) and not hasattr(given, "iloc"):  # of PuLP or linopy

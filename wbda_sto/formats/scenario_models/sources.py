@@ -8,9 +8,9 @@ from typing import Any
 
 from distributions import ModelError
 from distributions.inputs import whole_number
-from wbda_sto.formats.scenarios import from_scenarios
-from wbda_sto.formats.scenarios.config import assign, new_config
-from wbda_sto.formats.scenarios.files import scenario_files
+from wbda_sto.formats.scenario_models import from_scenarios
+from wbda_sto.formats.scenario_models.config import assign, new_config
+from wbda_sto.formats.scenario_models.files import scenario_files
 from wbda_sto.model import Problem
 from wbda_sto.model.relax import Relax
 from wbda_sto.runtime.files import AnyPath

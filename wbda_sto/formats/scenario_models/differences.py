@@ -9,7 +9,7 @@ from wbda_sto.runtime.limits import require_memory
 _ROUNDING = 4 * np.finfo(float).eps
 
 
-class Table(NamedTuple):
+class ScenarioTable(NamedTuple):
     """The numbers at `fixed_keys` never change. The others have a column each, and a row a scenario."""
 
     fixed_keys: np.ndarray
@@ -43,7 +43,7 @@ class Differences:
             changed = self._changes[-1][0]  # one copy for all
         self._changes.append((changed, values[~same]))
 
-    def table(self, also: np.ndarray | None = None) -> Table:
+    def table(self, also: np.ndarray | None = None) -> ScenarioTable:
         """The keys `also` get a column even if nothing changes there."""
         lists = {id(keys): keys for keys, _ in self._changes}
         keys = np.unique(np.concatenate([*lists.values(), *([] if also is None else [also])]))
@@ -57,7 +57,7 @@ class Differences:
         for row, (changed, new) in zip(values, self._changes, strict=True):
             row[np.searchsorted(keys, changed)] = new
         fixed = ~np.isin(self._keys, keys)
-        return Table(self._keys[fixed], self._values[fixed], keys, values)
+        return ScenarioTable(self._keys[fixed], self._values[fixed], keys, values)
 
     def _at(self, wanted: np.ndarray, keys: np.ndarray, values: np.ndarray) -> np.ndarray:
         places = np.searchsorted(keys, wanted)

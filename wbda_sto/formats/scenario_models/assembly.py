@@ -1,20 +1,15 @@
-"""From the numbers of all scenarios to one program with random terms, and their law."""
+"""From the numbers of all scenarios to one program with random terms."""
 
-import warnings
 from collections import Counter
-from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from distributions import ModelWarning
-from wbda_sto.formats.scenarios.bounds import Bounds
-from wbda_sto.formats.scenarios.differences import Differences, Table
-from wbda_sto.formats.scenarios.random_terms import RandomTerms
-from wbda_sto.formats.stages import OBJECTIVE, ONE, Program, Terms, two_stages, with_products
-from wbda_sto.model import Problem
-from wbda_sto.model.named_scenarios import ScenarioJoint
+from wbda_sto.formats.program import OBJECTIVE, ONE, NamedProgram, Terms
+from wbda_sto.formats.scenario_models.bounds import ScenarioBounds
+from wbda_sto.formats.scenario_models.differences import Differences, ScenarioTable
+from wbda_sto.formats.scenario_models.random_terms import RandomTerms
 
 _SIDES = {">=": "lower", "<=": "upper", "==": "equal"}
 # The constant of a row with no terms. An inequality holds strictly, so that its dual is 0.
@@ -22,7 +17,7 @@ _VACUOUS = {">=": 1.0, "<=": -1.0, "==": 0.0}
 
 
 @dataclass
-class Collected:
+class ScenarioData:
     """`rows` is 1 where a scenario has a row. A column that it lacks has the bounds NaN."""
 
     name: str = ""
@@ -43,37 +38,37 @@ def _place_of(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def assemble(
-    data: Collected,
+    data: ScenarioData,
     columns: list[str],
+    integer: np.ndarray,
     rows: list[tuple[str, str]],
     x: list[int],
     y: list[int],
-    names: Sequence[Hashable],
-    weights: np.ndarray,
-    integers: set[int],
-) -> Problem:
-    """`rows` has the name and sense of each, and `names` and `weights` are the scenarios'."""
-    bounds, presence = Bounds(data.lower, data.upper, len(columns), x, y, integers), data.rows.table()
+    random: RandomTerms,
+) -> NamedProgram:
+    """`rows` has the name and sense of each. `random` collects the numbers that differ."""
+    bounds, presence = ScenarioBounds(data.lower, data.upper, integer, x, y), data.rows.table()
     constants, costs = key_of(presence.keys, ONE), key_of(OBJECTIVE, bounds.idle_columns)
     table = data.terms.table(also=np.append(constants, costs))
     senses = [sense for _, sense in rows]
     _fill(table, constants, presence.values == 0, np.array([_VACUOUS[senses[i]] for i in presence.keys]))
     # With no cost, a variable that a scenario lacks could take any value there. A cost keeps it at 0.
     typical = np.abs(table.values[:, np.searchsorted(table.keys, costs)]).max(axis=0)
-    _fill(table, costs, bounds.idle, np.where(typical, typical, 1.0) * bounds.push * (-1) ** data.maximize)
+    sign = -bounds.push if data.maximize else bounds.push
+    _fill(table, costs, bounds.idle, sign * np.where(typical, typical, 1.0))
 
     count = Counter(name for name, _ in rows)
     row_names = [name if count[name] == 1 else f"{name}.{_SIDES[sense]}" for name, sense in rows]
-    random = RandomTerms(len(names))
     row, column = _place_of(table.keys)
     labels = [_label(i, j, row_names, columns) for i, j in zip(row.tolist(), column.tolist(), strict=True)]
     nowhere = np.setdiff1d(np.arange(len(rows)), np.append(presence.fixed_keys, presence.keys))
-    program = Program(
+    program = NamedProgram(
         name=data.name,
         maximize=data.maximize,
         columns=columns,
         lower=bounds.lower,
         upper=bounds.upper,
+        integer=integer,
         rows=row_names,
         senses=senses,
         terms=Terms.join(
@@ -83,31 +78,21 @@ def assemble(
         ),
         products=_products(data.products.table(), columns, random),
     )
-    program = bounds.with_rows(program, random)
-    problem, used = two_stages(program, x, y)
-    if not len(used) and len(names) > 1:
-        warnings.warn(
-            f"the {len(names):,} scenarios are all the same, so nothing is random: check that each is built "
-            "from its own data",
-            ModelWarning,
-            stacklevel=4,
-        )
-    joint = ScenarioJoint(*random.table(used), names, weights)
-    return with_products(problem.replace(joint=joint), program, x + y, used)
+    return bounds.with_rows(program, random)
 
 
-def _products(table: Table, columns: list[str], random: RandomTerms) -> Terms:
+def _products(table: ScenarioTable, columns: list[str], random: RandomTerms) -> Terms:
     first, second = _place_of(table.keys)
     labels = [f"cost of {columns[i]}*{columns[j]}" for i, j in zip(first, second, strict=True)]
     return Terms.join(_fixed(table), random.terms(first, second, table.values, labels))
 
 
-def _fixed(table: Table) -> Terms:
+def _fixed(table: ScenarioTable) -> Terms:
     row, column = _place_of(table.fixed_keys)
     return Terms.of(row, column, ONE, table.fixed)
 
 
-def _fill(table: Table, keys: np.ndarray, where: np.ndarray, values: np.ndarray) -> None:
+def _fill(table: ScenarioTable, keys: np.ndarray, where: np.ndarray, values: np.ndarray) -> None:
     places = np.searchsorted(table.keys, keys)
     table.values[:, places] = np.where(where, values, table.values[:, places])
 

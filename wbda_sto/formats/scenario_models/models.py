@@ -8,12 +8,11 @@ from pyomo import core
 
 from distributions import ModelError
 from wbda_sto.formats.pyomo.checks import check_model
-from wbda_sto.formats.pyomo.domains import discrete
 from wbda_sto.formats.pyomo.forms import Form
-from wbda_sto.formats.pyomo.names import Names
+from wbda_sto.formats.pyomo.names import ComponentNames
 from wbda_sto.formats.pyomo.program import ProgramBuilder, only_objective
 from wbda_sto.formats.pyomo.reader import FormReader
-from wbda_sto.formats.scenarios.scenario import Marks, Scenario, require_two_stages
+from wbda_sto.formats.scenario_models.scenario import Marks, Scenario, require_two_stages
 from wbda_sto.runtime.collector import no_collection
 
 
@@ -22,7 +21,7 @@ def read_model(model: Any) -> Scenario:
     if model.parent_block() is not None:
         raise ModelError(f"{model.name} is a Block of a model, but the scenarios before it are not")
     with no_collection():
-        draft = Draft(Names(), model.component_data_objects(core.Var))
+        draft = Draft(ComponentNames(), model.component_data_objects(core.Var))
         objective = only_objective(model.component_data_objects(core.Objective, active=True))
         cost = draft.reader.cost(objective.expr, f"objective {objective.name}")
         for constraint in model.component_data_objects(core.Constraint, active=True):
@@ -33,7 +32,7 @@ def read_model(model: Any) -> Scenario:
 class Draft:
     """A scenario that is being read. Its columns are `variables`, and then any others that it meets."""
 
-    def __init__(self, names: Names, variables: Iterable[Any]) -> None:
+    def __init__(self, names: ComponentNames, variables: Iterable[Any]) -> None:
         self._names, self.reader = names, FormReader()
         self.builder = ProgramBuilder(self.reader, names)
         for variable in variables:
@@ -44,8 +43,8 @@ class Draft:
         program = self.builder.program(block.model(), objective, cost)
         if len(set(program.columns)) < len(program.columns):
             raise ModelError("it uses a variable of another model, which has the name of one of its own")
-        integer, irregular = discrete(self.reader.variables)
-        return Scenario(names=names, program=program, integer=integer, irregular=irregular, marks=marks)
+        irregular = self.builder.irregular(program)
+        return Scenario(names=names, program=program, irregular=irregular, marks=marks)
 
     def _first_stage(self, block: Any) -> tuple[str, ...] | None:
         """The variables that mpi-sppy's extensive form would tie together."""
