@@ -382,6 +382,7 @@ def test_loading_a_solution():
     m = pyomo_farmer()
     m.acres["corn"].fix(100)
     problem = from_pyomo(m, [m.acres], {m.crop_yield: UNIFORM_YIELDS}).with_cvar(weight=0.5, level=0.8)
+    problem = problem.reformulated()  # whose x, like that of a result, ends in value_at_risk
     x = solve_extensive(problem, Sobol(16, seed=0)).x
     load_into_pyomo(m, SimpleNamespace(x=x, x_names=problem.x_names))
     assert [m.acres[crop].value for crop in CROPS] == [x[0], 100, x[2]]
