@@ -19,7 +19,7 @@ from wbda_sto import (
     solve,
     write_smps,
 )
-from wbda_sto.model.relax import read_relax
+from wbda_sto.formats.relax import read_relax
 
 pyo = pytest.importorskip("pyomo.environ")
 highspy = pytest.importorskip("highspy")

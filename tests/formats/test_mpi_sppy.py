@@ -14,7 +14,8 @@ from distributions import ModelError
 from tests.formats.scenario_models import highs_optimum, stall
 from tests.oracle import solve_extensive
 from wbda_sto import Exact, from_scenarios
-from wbda_sto.formats.scenario_models.sources import from_creator, scenario_files
+from wbda_sto.formats.scenario_models.creator import from_creator
+from wbda_sto.formats.scenario_models.files import scenario_files
 
 PROFIT = 5 * 260 / 3 - 200  # with demands of 60, 100 and 140
 

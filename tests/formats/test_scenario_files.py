@@ -14,9 +14,10 @@ from hypothesis import strategies as st
 from distributions import ModelError, ModelWarning
 from tests.oracle import solve_extensive
 from wbda_sto import Exact, from_scenarios, solve
+from wbda_sto.cli.scenario_models import ScenarioOptions
 from wbda_sto.formats.mps import lines
 from wbda_sto.formats.mps.parser import parse_mps
-from wbda_sto.formats.scenario_models.sources import from_folder, scenario_files
+from wbda_sto.formats.scenario_models.files import scenario_files
 from wbda_sto.runtime.extras import MissingExtraError
 
 # Buy at 2, sell at 5, and demand is 60, 100 or 140: buy 100.
@@ -48,6 +49,12 @@ def write(folder, text, ending, encode=str.encode):
     for name, demand in DEMAND.items():
         (folder / f"{name}.{ending}").write_bytes(encode(text.replace("@", str(demand))))
     return folder
+
+
+def from_folder(folder, first_stage):
+    """As the command reads it."""
+    options = ScenarioOptions(first_stage=first_stage, scenarios=None, arguments=(), probabilities=None)
+    return options.read_folder(folder, relax=False)
 
 
 def optimum(problem):

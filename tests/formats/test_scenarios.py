@@ -19,7 +19,7 @@ from distributions import ModelError, ModelWarning
 from tests.formats.scenario_models import DEMAND, extensive_optimum, highs_optimum, stall
 from tests.oracle import solve_extensive
 from wbda_sto import Exact, from_scenarios, load_into_pyomo, simulate, solve, value_of_information
-from wbda_sto.formats.scenario_models.sources import from_creator
+from wbda_sto.formats.scenario_models.creator import from_creator
 
 
 def stalls(**changes):

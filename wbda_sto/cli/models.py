@@ -14,8 +14,8 @@ from typing import Any
 from distributions import ModelError, ModelWarning
 from wbda_sto.builtin import MODELS
 from wbda_sto.cli.scenario_models import ScenarioOptions
+from wbda_sto.formats.relax import Relax
 from wbda_sto.model import Problem
-from wbda_sto.model.relax import Relax
 
 _CVAR_LEVEL = 0.95
 
@@ -71,7 +71,7 @@ def _read(model: str, scenarios: ScenarioOptions, relax: Relax) -> Problem:
         return _from_python(model, _run_file(model), scenarios, relax)
     # A folder with a built-in model's name is meant only if an option says that it holds scenarios.
     if os.path.isdir(model) and (model not in MODELS or scenarios.first_stage or scenarios.probabilities):
-        from wbda_sto.formats.scenario_models.sources import scenario_files
+        from wbda_sto.formats.scenario_models.files import scenario_files
 
         if scenario_files(model):
             return scenarios.read_folder(model, relax)

@@ -1,14 +1,16 @@
 """A MODEL that has one model a scenario: a folder of MPS or LP files, or a `scenario_creator`."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from distributions import ModelError
+from wbda_sto.formats.relax import Relax
 from wbda_sto.model import Problem
-from wbda_sto.model.relax import Relax
 
 _CREATOR = "a module with `scenario_creator`"
+_OUTER_COMMA = re.compile(r",(?![^\[(]*[\])])")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,20 +35,20 @@ class ScenarioOptions:
                 )
 
     def read_folder(self, folder: str, relax: Relax) -> Problem:
-        from wbda_sto.formats.scenario_models.sources import from_folder
+        from wbda_sto.formats.scenario_models import from_scenarios
 
         self._refuse_creator("a folder, with a scenario in each file")
-        return from_folder(folder, self.first_stage, probabilities=self._probabilities(), relax=relax)
+        return from_scenarios(folder, self._first_stage(), probabilities=self._probabilities(), relax=relax)
 
     def call_creator(self, names: Mapping[str, Any], relax: Relax) -> Problem:
-        from wbda_sto.formats.scenario_models.sources import from_creator
+        from wbda_sto.formats.scenario_models.creator import from_creator
 
         if len(dict(self.arguments)) < len(self.arguments):
             raise ModelError("--set is given twice for the same name")
         return from_creator(
             names,
             self.scenarios,
-            self.first_stage,
+            self._first_stage(),
             probabilities=self._probabilities(),
             relax=relax,
             arguments=dict(self.arguments),
@@ -56,6 +58,12 @@ class ScenarioOptions:
         for option, given in {"--scenarios": self.scenarios, "--set": self.arguments}.items():
             if given:
                 raise ModelError(f"{option} is for {_CREATOR}, but MODEL is {kind}")
+
+    def _first_stage(self) -> list[str] | None:
+        """One argument may list several names. A comma in an index separates none."""
+        return [
+            name.strip() for text in self.first_stage or () for name in _OUTER_COMMA.split(text) if name
+        ] or None
 
     def _probabilities(self) -> Any:
         if self.probabilities is None:

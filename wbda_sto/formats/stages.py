@@ -9,10 +9,10 @@ from scipy import sparse
 
 from distributions import Joint, ModelError
 from wbda_sto.formats.program import NO_LIMIT, OBJECTIVE, ONE, NamedProgram, Terms, places
+from wbda_sto.formats.relax import Relax, check_recourse
 from wbda_sto.model import Placement, Problem
 from wbda_sto.model.extend import extend_names
 from wbda_sto.model.parsing.quadratic import with_quadratic
-from wbda_sto.model.relax import Relax, check_recourse
 
 
 def to_problem(

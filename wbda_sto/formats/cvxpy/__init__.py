@@ -3,8 +3,8 @@
 from typing import Any
 
 from distributions import ModelError
+from wbda_sto.formats.relax import Relax, read_relax
 from wbda_sto.model import Problem
-from wbda_sto.model.relax import Relax, read_relax
 from wbda_sto.runtime.extras import require
 
 

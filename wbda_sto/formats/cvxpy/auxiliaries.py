@@ -11,9 +11,9 @@ from distributions import Joint
 from wbda_sto.formats.cvxpy.program import Reduced
 from wbda_sto.formats.cvxpy.reduction import NO_ATOM
 from wbda_sto.formats.program import OBJECTIVE, ONE, Terms
+from wbda_sto.formats.relax import Relax
 from wbda_sto.formats.stages import to_problem
 from wbda_sto.model import Problem
-from wbda_sto.model.relax import Relax
 
 
 def split(reduced: Reduced, law: Callable[[np.ndarray], tuple[Joint, np.ndarray]], relax: Relax) -> Problem:

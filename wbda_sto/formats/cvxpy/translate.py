@@ -14,8 +14,8 @@ from wbda_sto.formats.cvxpy.declarations import check_declarations
 from wbda_sto.formats.cvxpy.inventory import Inventory, declared_sign
 from wbda_sto.formats.cvxpy.program import read_program
 from wbda_sto.formats.cvxpy.substitution import Copy
+from wbda_sto.formats.relax import Relax
 from wbda_sto.model import Problem
-from wbda_sto.model.relax import Relax
 
 
 def translate(model: Any, first_stage: Any, random: Any, relax: Relax) -> Problem:

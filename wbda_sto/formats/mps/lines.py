@@ -23,8 +23,9 @@ _SPACES = re.compile(r"[^\S\t]")
 # Lines that can only be data, and need no cleaning. Each is indented, has two or more words, and has no
 # comment, sequence number or control character. A match is capped, so that its list of lines stays small.
 _LETTER = r"!-#%-~\w"
-_TWO_WORDS = rf" {{1,99}}+(?!\*)[{_LETTER}]{{1,999}}+ {{1,99}}+[{_LETTER}]"
-_PLAIN_LINES = re.compile(rf"(?:(?!.{{64}} {{8}}){_TWO_WORDS}[ {_LETTER}]{{0,999}}+\n){{1,4096}}+")
+_TWO_WORDS = rf" {{1,999}}+(?!\*)[{_LETTER}]{{1,999}}+ {{1,999}}+[{_LETTER}]"
+_NUMBERED = r".{64} {8}.{0,7}\S *\n"
+_PLAIN_LINES = re.compile(rf"(?:(?!{_NUMBERED}){_TWO_WORDS}[ {_LETTER}]{{0,999}}+\n){{1,4096}}+")
 
 Parsed = TypeVar("Parsed")
 

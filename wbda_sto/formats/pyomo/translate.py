@@ -12,9 +12,9 @@ from wbda_sto.formats.pyomo.components import first_stage_variables
 from wbda_sto.formats.pyomo.names import ComponentNames
 from wbda_sto.formats.pyomo.program import ProgramBuilder, only_objective
 from wbda_sto.formats.pyomo.reader import FormReader
+from wbda_sto.formats.relax import Relax, check_domains
 from wbda_sto.formats.stages import to_problem
 from wbda_sto.model import Problem
-from wbda_sto.model.relax import Relax, check_domains
 from wbda_sto.runtime.collector import no_collection
 
 

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from wbda_sto.formats.relax import Relax, read_relax
 from wbda_sto.formats.scenario_models.inputs import read_scenarios
 from wbda_sto.formats.scenario_models.merge import Merger
 from wbda_sto.formats.scenario_models.patterns import read_patterns
 from wbda_sto.model import Problem
-from wbda_sto.model.relax import Relax, read_relax
 
 
 def from_scenarios(

@@ -10,6 +10,7 @@ import numpy as np
 from distributions import ModelError, ModelWarning
 from wbda_sto.formats.mps.lines import listed
 from wbda_sto.formats.program import OBJECTIVE, ONE, NamedProgram
+from wbda_sto.formats.relax import Relax, check_domains, check_recourse
 from wbda_sto.formats.scenario_models.assembly import ScenarioData, assemble, key_of
 from wbda_sto.formats.scenario_models.patterns import Patterns
 from wbda_sto.formats.scenario_models.random_terms import RandomTerms
@@ -17,7 +18,6 @@ from wbda_sto.formats.scenario_models.scenario import Marks, Scenario, choose_na
 from wbda_sto.formats.stages import to_problem
 from wbda_sto.model import Problem
 from wbda_sto.model.extend import extend_names
-from wbda_sto.model.relax import Relax, check_domains, check_recourse
 from wbda_sto.runtime.text import printable
 
 _NUMBERED = re.compile(r"[xbiC]\d+|ONE_VAR_CONSTANT")  # by linopy, GAMS, AMPL and Pyomo

@@ -11,13 +11,13 @@ from wbda_sto.formats.mps.parser import MpsModel, parse_mps
 from wbda_sto.formats.mps.program import named_program
 from wbda_sto.formats.mps.sense import Sense
 from wbda_sto.formats.program import ONE, Terms
+from wbda_sto.formats.relax import Relax, read_relax
 from wbda_sto.formats.smps.files import find_files, split_ending
 from wbda_sto.formats.smps.periods import Periods, read_periods
 from wbda_sto.formats.smps.random_entries import CoreEntry
 from wbda_sto.formats.smps.stoch import Change, read_stoch
 from wbda_sto.formats.stages import to_problem
 from wbda_sto.model import Problem
-from wbda_sto.model.relax import Relax, read_relax
 from wbda_sto.runtime.text import printable
 
 _BOUND_ROWS = {"UP": "L", "LO": "G", "FX": "E"}

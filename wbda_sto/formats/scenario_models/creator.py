@@ -1,23 +1,17 @@
-"""Scenarios as the command finds them: a folder of files, or a module in the style of mpi-sppy."""
+"""The scenarios of a module in the style of mpi-sppy, which defines `scenario_creator`."""
 
 import inspect
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from distributions import ModelError
 from distributions.inputs import whole_number
+from wbda_sto.formats.relax import Relax
 from wbda_sto.formats.scenario_models import from_scenarios
 from wbda_sto.formats.scenario_models.config import assign, new_config
-from wbda_sto.formats.scenario_models.files import scenario_files
 from wbda_sto.model import Problem
-from wbda_sto.model.relax import Relax
-from wbda_sto.runtime.files import AnyPath
 
-__all__ = ["from_creator", "from_folder", "scenario_files"]
-
-_OUTER_COMMA = re.compile(r",(?![^\[(]*[\])])")
 _HELPER = "get_mpisppy_helper_object"  # gives an object whose methods stand for the module's functions
 
 
@@ -30,13 +24,6 @@ class _Module:
     keywords: dict[str, Any] = field(default_factory=dict)
     own_options: set[str] = field(default_factory=set)  # from its inparser_adder
     options: set[str] = field(default_factory=set)  # with those that every module has
-
-
-def from_folder(
-    folder: AnyPath, first_stage: Sequence[str] | None, *, probabilities: Any = None, relax: Relax = False
-) -> Problem:
-    """One scenario for each MPS or LP file, named by its stem."""
-    return from_scenarios(folder, _split(first_stage), probabilities=probabilities, relax=relax)
 
 
 def from_creator(
@@ -71,7 +58,7 @@ def from_creator(
     except TypeError as error:
         raise ModelError(f"scenario_creator cannot be called with a scenario's name: {error}") from None
     models = ((name, creator(name, **keywords)) for name in names)
-    return from_scenarios(models, _split(first_stage), probabilities=probabilities, relax=relax)
+    return from_scenarios(models, first_stage, probabilities=probabilities, relax=relax)
 
 
 def _configured(namespace: Mapping[str, Any], options: Mapping[str, Any]) -> _Module:
@@ -117,8 +104,3 @@ def _count(given: int | None, stated: Any) -> int:
     if given not in (None, stated):
         raise ModelError(f"--scenarios is {given}, but num_scens is set to {stated}: give only one of them")
     return whole_number(stated, "the number of scenarios", 1)
-
-
-def _split(first_stage: Sequence[str] | None) -> list[str] | None:
-    """One argument may list several names. A comma in an index separates none."""
-    return [name.strip() for text in first_stage or () for name in _OUTER_COMMA.split(text) if name] or None
