@@ -16,9 +16,10 @@ from scipy import stats
 
 import wbda_sto as w
 from wbda_sto.evaluation.decision import price_of_violations
-from wbda_sto.report import display
+from wbda_sto.report.display import first_few
 from wbda_sto.results.certificate import Estimate
 from wbda_sto.runtime.files import write_csv
+from wbda_sto.runtime.text import encodable
 
 RULE = w.Sobol(16, seed=0)
 DATA = w.Empirical([10, 100], [0.9, 0.1])
@@ -27,6 +28,10 @@ DATA = w.Empirical([10, 100], [0.9, 0.1])
 def vendor(demand, **changes):
     data = {"c": [1], "T": [[1]], "W": [[1]], "p": [4], "second_rows": ">=", "h": [demand]}
     return w.Problem(**data | changes)
+
+
+def facts_of(thing):
+    return {fact.label: fact.value for fact in thing.report().facts}
 
 
 @pytest.fixture(scope="module")
@@ -75,7 +80,7 @@ def test_one_set_of_nodes_claims_no_interval(rule):
 
 
 def test_a_missing_bound_claims_no_confidence():
-    facts = w.certify(vendor(stats.uniform(0, 10), y_bounds=(0, 1)), [3], RULE, threads=1)._facts()
+    facts = facts_of(w.certify(vendor(stats.uniform(0, 10), y_bounds=(0, 1)), [3], RULE, threads=1))
     assert facts["optimum"].startswith("at least ")
     assert (facts["gap of x"], facts["upper estimate"]) == ("no bound", "inf")
 
@@ -95,6 +100,11 @@ def test_estimates(numbers, text):
     assert repr(Estimate(**dict(zip(("mean", "lower", "upper"), numbers, strict=True)))) == text
 
 
+@pytest.mark.parametrize(("count", "text"), [(0, ""), (2, "a, a"), (1202, "a, a and 1,200 more")])
+def test_a_long_list_is_cut_short(count, text):
+    assert first_few(["a"] * count, 2) == text
+
+
 def test_one_of_a_thing_is_singular(things):
     text = "\n".join(map(str, [*things.values(), dataclasses.replace(things["result"], iterations=1)]))
     assert all(re.search(rf"\b1 {noun}\b", text) for noun in ("node", "dimension", "iteration"))
@@ -104,9 +114,9 @@ def test_one_of_a_thing_is_singular(things):
 def test_zero_has_no_sign(things, tmp_path):
     for growth, trend in [(1e-4, "none"), (-1e-4, "none"), (0.987, "like μ^-0.99"), (-0.5, "like μ^0.50")]:
         path = dataclasses.replace(things["path"], growth=growth)
-        assert path._facts()["growth"].startswith(trend)
+        assert facts_of(path)["growth"].startswith(trend)
     assert "μ^" not in w.plot(things["path"]).get_suptitle()
-    facts = dataclasses.replace(things["one node"], objective=-0.0, x=np.array([-0.0]))._facts()
+    facts = facts_of(dataclasses.replace(things["one node"], objective=-0.0, x=np.array([-0.0])))
     assert (facts["objective"], facts["x"]) == ("0", "x[0] = 0")
     write_csv(tmp_path / "a.csv", ["a"], [[-0.0]])
     assert (tmp_path / "a.csv").read_text() == "a\n0.0\n"
@@ -137,7 +147,7 @@ def test_everything_prints_in_a_narrow_encoding(things, monkeypatch, encoding, n
 
 @given(st.text(), st.sampled_from(["ascii", "cp1252", "shift_jis", "utf-8"]))
 def test_any_text_gets_stand_ins_and_loses_nothing_that_fits(text, encoding):
-    shown = display.encodable(text, encoding)
+    shown = encodable(text, encoding)
     assert shown.encode(encoding).decode(encoding) == shown
     assert encoding != "utf-8" or shown == text
 

@@ -2,10 +2,13 @@
 
 import json
 import re
+from unittest.mock import Mock
 
 import pytest
 
 from wbda_sto import load_result, save_result
+from wbda_sto.cli import runner, terminal
+from wbda_sto.runtime.status import ScenariosLostError
 
 
 @pytest.mark.parametrize("charset", ["ascii", "cp1252"])
@@ -20,6 +23,30 @@ from wbda_sto import load_result, save_result
 def test_a_narrow_encoding_gets_stand_ins(cli, charset, line, expected):
     text = cli(line, "--threads", 1, charset=charset).output
     assert expected in text and "\\u" not in text
+
+
+@pytest.mark.parametrize(
+    ("line", "code", "coloured"),
+    [
+        ("solve newsvendor", 0, "[32moptimal"),
+        ("solve newsvendor --max-iterations 1", 1, "[31miteration_limit"),
+        ("simulate newsvendor 0.5", 0, "[32mall optimal"),
+    ],
+)
+def test_a_terminal_shows_good_news_in_green_and_bad_in_red(cli, monkeypatch, line, code, coloured):
+    monkeypatch.setattr(terminal, "is_terminal", lambda stream: True)
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.delenv("NO_COLOR", raising=False)
+    assert coloured in cli(line, "-n", 8, code=code).stdout
+
+
+@pytest.mark.parametrize(
+    ("stop", "cause"), [(KeyboardInterrupt(), "Interrupted"), (ScenariosLostError("All left."), "All left.")]
+)
+def test_a_stop_before_any_result_says_why(cli, monkeypatch, stop, cause):
+    monkeypatch.setattr(runner, "_compute", Mock(side_effect=stop))
+    run = cli("info farmer", code=1)
+    assert run.stdout == "" and run.stderr.startswith(cause) and "nothing to report yet" in run.stderr
 
 
 def test_bounds_from_data_are_for_the_stated_law(cli, model):

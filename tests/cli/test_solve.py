@@ -124,12 +124,10 @@ def test_certificates_and_the_value_of_information(cli, as_json):
 
 
 def test_the_solution_survives_an_interrupted_sequel(as_json, monkeypatch):
-    from wbda_sto.cli import follow_ups
-
     def interrupted(*args, **kwargs):
         raise KeyboardInterrupt
 
-    monkeypatch.setitem(follow_ups._FOLLOW_UPS, "value_of_information", (interrupted, "EVPI"))
+    monkeypatch.setattr("wbda_sto.value_of_information", interrupted)
     found = as_json("solve newsvendor -n 16 --evpi", code=1)
     assert (found["status"], found["value_of_information"]) == ("optimal", None)
 

@@ -1,5 +1,6 @@
-"""The commands, as their arguments. What they do is in `tasks`."""
+"""The commands, as their arguments. Each becomes a `Request` of `tasks`, which does the work."""
 
+import pkgutil
 from typing import Any
 
 import click
@@ -43,12 +44,14 @@ def _one_decision(decision: str | None, x: str | None) -> dict[str, str | None]:
     return {"x": decision if x is None else x}
 
 
-def _run(task: str, options: dict[str, Any]) -> None:
+def _run(task: str, values: dict[str, Any]) -> None:
+    """`task` names the request's class, which is imported only now, so that --help stays quick."""
     try:
+        from wbda_sto.cli.request import read_options
         from wbda_sto.cli.runner import run
 
-        code = run(task, **options)
-    except KeyboardInterrupt:
+        code = run(read_options(pkgutil.resolve_name(f"wbda_sto.cli.tasks.{task}"), values))
+    except KeyboardInterrupt:  # during these imports, when `Stop` is not yet there
         click.echo("Interrupted, with nothing to report yet.", err=True)
         code = 1
     raise click.exceptions.Exit(code)
@@ -107,9 +110,9 @@ def main() -> None:
     plot="the convergence",
 )
 @output("-v", "--verbose", is_flag=True, help="Log every iteration on standard error.")
-def solve(**options: Any) -> None:
+def solve(**values: Any) -> None:
     """Find the best first-stage decision for MODEL."""
-    _run("solve", options)
+    _run("solve:Solve", values)
 
 
 @main.command(cls=SectionedCommand)
@@ -117,9 +120,9 @@ def solve(**options: Any) -> None:
 @shared.table_options
 @shared.rule_options
 @shared.json_option
-def info(**options: Any) -> None:
+def info(**values: Any) -> None:
     """Show the size and the laws of MODEL, without solving it."""
-    _run("info", options)
+    _run("info:Info", values)
 
 
 @main.command(cls=SectionedCommand)
@@ -133,9 +136,9 @@ def info(**options: Any) -> None:
 @shared.machine_options
 @shared.memory_option
 @shared.file_options(csv="a row for each mu", plot="K~ against mu")
-def ktilde(**options: Any) -> None:
+def ktilde(**values: Any) -> None:
     """Estimate the constant K~ that bounds the iterations on MODEL."""
-    _run("ktilde", options)
+    _run("ktilde:EstimateKTilde", values)
 
 
 @main.command(cls=SectionedCommand)
@@ -155,9 +158,9 @@ def ktilde(**options: Any) -> None:
 @_plan("--tol", type=float, help="Of every solve. [default: 1e-8]")
 @shared.machine_options
 @shared.file_options(csv="a row for each rule and size", plot="errors against nodes")
-def compare(**options: Any) -> None:
+def compare(**values: Any) -> None:
     """Measure how fast each rule's error falls on MODEL."""
-    _run("compare", options)
+    _run("compare:Compare", values)
 
 
 @main.command(cls=SectionedCommand)
@@ -176,9 +179,9 @@ def compare(**options: Any) -> None:
 @_bounds("--tol", type=float, help="Of every solve. [default: 1e-8, and 1e-7 for a certificate]")
 @shared.machine_options
 @shared.file_options(csv="the quantiles of cost", plot="the distribution of cost")
-def evaluate(decision: str | None, x: str | None, **options: Any) -> None:
+def evaluate(decision: str | None, x: str | None, **values: Any) -> None:
     """Find the cost of a given decision in MODEL, on fresh nodes."""
-    _run("evaluate", options | _one_decision(decision, x))
+    _run("evaluate:Evaluate", values | _one_decision(decision, x))
 
 
 @main.command(cls=SectionedCommand)
@@ -197,6 +200,6 @@ def evaluate(decision: str | None, x: str | None, **options: Any) -> None:
 )
 @output("--duals", is_flag=True, help="Add the dual of each second-stage row to --csv.")
 @output("--data", is_flag=True, help="Add each outcome's random data to --csv.")
-def simulate(decision: str | None, x: str | None, **options: Any) -> None:
+def simulate(decision: str | None, x: str | None, **values: Any) -> None:
     """Find what happens in each outcome, under a given decision."""
-    _run("simulate", options | _one_decision(decision, x))
+    _run("simulate:Simulate", values | _one_decision(decision, x))

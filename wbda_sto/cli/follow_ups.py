@@ -1,60 +1,86 @@
 """Analyses of a decision that follow a command's own work, which must survive their failure."""
 
-import dataclasses
-from collections.abc import Collection, Mapping
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
+import wbda_sto  # which loads each analysis on first use
 from distributions import ModelError
 from distributions.inputs import positive_number, whole_number
-from wbda_sto.certification.certify import certify
 from wbda_sto.cli.progress import progress
-from wbda_sto.cli.report import Report
+from wbda_sto.cli.request import Inputs, Request, Response, given
 from wbda_sto.cli.terminal import say
-from wbda_sto.model import Problem
+from wbda_sto.report import Reported
 from wbda_sto.rules import Rule
-from wbda_sto.runtime.status import ScenariosLostError
-from wbda_sto.studies.bootstrap import bootstrap, check_data
-from wbda_sto.studies.bootstrap.procedure import count_resamples
-from wbda_sto.studies.information import value_of_information
-
-_FOLLOW_UPS: dict[str, tuple[Any, str]] = {
-    "certificate": (certify, "the certificate"),
-    "value_of_information": (value_of_information, "EVPI and VSS"),
-    "bootstrap": (bootstrap, "the bootstrap's bounds"),
-}
-_SHARED = ("confidence", "tol", "threads", "client")
-RESAMPLING = ("resamples", "held_out", "seed")
+from wbda_sto.runtime.status import STOPS, Stop
 
 
-def check(wanted: Collection[str], problem: Problem, rule: Rule | None, options: Mapping[str, Any]) -> None:
-    """Refuse before the work what the `wanted` analyses would refuse after it."""
-    confidence = positive_number(options.get("confidence", 0.95), "--confidence", 1.0)
-    if "value_of_information" in wanted:
-        if problem.risk is not None:
+@dataclass(frozen=True)
+class FollowUp:
+    key: str  # in JSON
+    title: str
+    analyse: Callable[[Any], Reported]  # takes the decision
+
+    def extend(self, response: Response, x: Any) -> Response:
+        """The response with one more result, or with None in its place and a word on why."""
+        try:
+            with progress(f"finding {self.title}"):
+                found = self.analyse(x)
+        except (ModelError, *STOPS) as error:
+            cause = error if isinstance(error, ModelError) else Stop.of(error).cause
+            say(f"Could not find {self.title}: {cause}")
+            return replace(response, extras={**response.extras, self.key: None}, succeeded=False)
+        reports = [*response.extra_reports, found.report()]
+        return replace(response, extras={**response.extras, self.key: found}, extra_reports=reports)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RequestWithBounds(Request):
+    """The options for error bars, which `solve` and `evaluate` share."""
+
+    certify: bool
+    width: float | None
+    evpi: bool
+    bootstrap: bool
+    confidence: float | None
+    replications: int | None
+    resamples: int | None
+    seed: int | None
+    held_out: bool = False
+
+    def follow_ups(self, inputs: Inputs, rule: Rule | None, *, certificate: bool) -> list[FollowUp]:
+        """Those that are asked for. What they would refuse after the work is refused here, before it."""
+        problem, wanted = inputs.problem, []
+        confidence = 0.95 if self.confidence is None else self.confidence
+        shared = given(
+            rule=rule, confidence=confidence, tol=self.tol, threads=self.threads, client=inputs.client
+        )
+        if certificate or self.evpi or self.bootstrap:
+            positive_number(confidence, "--confidence", 1.0)
+        if certificate:
+            analyse = partial(wbda_sto.certify, problem, replications=self.replications, **shared)
+            wanted.append(FollowUp("certificate", "the certificate", analyse))
+        if self.evpi:
+            if problem.risk is not None:
+                raise ModelError(
+                    "EVPI and VSS are differences of expected costs: ask for them without a CVaR term"
+                )
+            if self.replications is not None:
+                whole_number(self.replications, "--replications", 2)
+            value = partial(wbda_sto.value_of_information, problem, replications=self.replications, **shared)
+            wanted.append(FollowUp("value_of_information", "EVPI and VSS", value))
+        if self.bootstrap:
+            from wbda_sto.studies.bootstrap.procedure import bootstrap, check_data, count_resamples
+
+            check_data(problem, rule)
+            count_resamples(self.resamples, confidence)
+            own = given(resamples=self.resamples, held_out=self.held_out, seed=self.seed)
+            wanted.append(
+                FollowUp("bootstrap", "the bootstrap's bounds", partial(bootstrap, problem, **own, **shared))
+            )
+        elif self.resamples or self.held_out:
             raise ModelError(
-                "EVPI and VSS are differences of expected costs: ask for them without a CVaR term"
+                f"{'--resamples' if self.resamples else '--held-out'} has no effect without --bootstrap"
             )
-        if "replications" in options:
-            whole_number(options["replications"], "--replications", 2)
-    if "bootstrap" in wanted:
-        check_data(problem, rule)
-        count_resamples(options.get("resamples"), confidence)
-
-
-def extended(
-    report: Report, key: str, problem: Problem, x: Any, rule: Rule | None, options: Mapping[str, Any]
-) -> Report:
-    """The report with one more result under `key`, or with None there and a word on why."""
-    function, title = _FOLLOW_UPS[key]
-    own = RESAMPLING if key == "bootstrap" else ("replications",)
-    try:
-        with progress(f"finding {title}"):
-            found = function(
-                problem, x, rule, **{name: options[name] for name in _SHARED + own if name in options}
-            )
-    except (KeyboardInterrupt, ModelError, ScenariosLostError) as error:
-        say(f"Could not find {title}: {str(error) or 'interrupted'}")
-        return dataclasses.replace(report, extras={**report.extras, key: None}, succeeded=False)
-    return dataclasses.replace(
-        report, extras={**report.extras, key: found}, parts=[*report.parts, found._facts()]
-    )
+        return wanted

@@ -8,6 +8,7 @@ import sys
 import traceback
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -20,33 +21,35 @@ from wbda_sto.model import Problem
 _CVAR_LEVEL = 0.95
 
 
-def load_model(
-    model: str,
-    scenarios: ScenarioOptions,
-    *,
-    relax: bool,
-    relax_recourse: bool,
-    penalty: Sequence[tuple[str | None, float]],
-    cvar_weight: float | None,
-    cvar_level: float | None,
-) -> Problem:
-    """The problem that MODEL names, with the slacks and the attitude to risk that the options ask for."""
-    if cvar_weight is None and cvar_level is not None:
-        raise ModelError("--cvar-level needs --cvar-weight, the share of CVaR in the objective")
-    if relax and relax_recourse:
-        raise ModelError("give --relax, for both stages, or --relax-recourse, but not both")
-    problem = _read(model, scenarios, "recourse" if relax_recourse else relax)
-    if penalty:
-        if len(dict(penalty)) < len(penalty):
-            raise ModelError("--penalty is given twice for the same rows")
-        general = {name: cost for row, cost in penalty if row is None for name in problem.second_row_names}
-        costs = general | {row: cost for row, cost in penalty if row is not None}
-        problem = problem.with_slacks(list(costs.values()), list(costs))
-    if cvar_weight is not None:
-        problem = problem.with_cvar(
-            weight=cvar_weight, level=_CVAR_LEVEL if cvar_level is None else cvar_level
-        )
-    return problem
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions:
+    model: str
+    scenarios: ScenarioOptions
+    relax: bool
+    relax_recourse: bool
+    penalty: Sequence[tuple[str | None, float]]
+    cvar_weight: float | None
+    cvar_level: float | None
+
+    def load(self) -> Problem:
+        """The problem that MODEL names, with the slacks and the attitude to risk that the options ask for."""
+        if self.cvar_weight is None and self.cvar_level is not None:
+            raise ModelError("--cvar-level needs --cvar-weight, the share of CVaR in the objective")
+        if self.relax and self.relax_recourse:
+            raise ModelError("give --relax, for both stages, or --relax-recourse, but not both")
+        problem = _read(self.model, self.scenarios, "recourse" if self.relax_recourse else self.relax)
+        if penalty := self.penalty:
+            if len(dict(penalty)) < len(penalty):
+                raise ModelError("--penalty is given twice for the same rows")
+            general = {
+                name: cost for row, cost in penalty if row is None for name in problem.second_row_names
+            }
+            costs = general | {row: cost for row, cost in penalty if row is not None}
+            problem = problem.with_slacks(list(costs.values()), list(costs))
+        if self.cvar_weight is not None:
+            level = _CVAR_LEVEL if self.cvar_level is None else self.cvar_level
+            problem = problem.with_cvar(weight=self.cvar_weight, level=level)
+        return problem
 
 
 def fault_in_model(error: BaseException, model: str) -> str | None:

@@ -51,10 +51,10 @@ def progress(activity: str, *, verbose: bool = False) -> Iterator[Callable[[str]
             expand=True,
             refresh_per_second=8,
         ) as display:
-            task = display.add_task(shown(activity, sys.stderr), total=None)
+            task = display.add_task(shown(activity), total=None)
 
             def show(step: str) -> None:
-                display.update(task, description=shown(step, sys.stderr))
+                display.update(task, description=shown(step))
 
             with watching(report=show):
                 yield show

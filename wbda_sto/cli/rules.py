@@ -2,8 +2,10 @@
 
 import math
 import warnings
+from dataclasses import dataclass
 
 from distributions import Joint, ModelError, ModelWarning
+from wbda_sto.cli.request import Inputs
 from wbda_sto.rules import Exact, Gauss, LatinHypercube, MonteCarlo, Rule, Sobol, SparseGrid, default_rule
 from wbda_sto.rules.cells import Cells
 from wbda_sto.rules.gauss_axis import MOST_POINTS, gauss_size
@@ -14,39 +16,35 @@ _NODES, _CELLS = 4096, 512
 _FEW_DIMENSIONS = 8  # beyond this, building a sparse grid of level 3 takes longer than solving on it
 
 
-def build_rule(
-    joint: Joint,
-    default: Rule | None,
-    *,
-    rule: str | None,
-    n: int | None,
-    seed: int | None,
-    panels: int | None,
-    resampled: bool,
-) -> Rule | None:
-    """`default` if no option asks for a rule. A seed that is not given is 0, so that a command repeats.
+@dataclass(frozen=True, kw_only=True)
+class RuleOptions:
+    rule: str | None
+    n: int | None
+    seed: int | None
+    panels: int | None
+    bootstrap: bool = False  # then the seed has a use under any rule
 
-    If the data are `resampled`, the seed has a use under any rule.
-    """
-    if panels is not None and rule != "gauss":
-        raise ModelError("--panels is for --rule gauss")
-    if rule is None:
-        if n is None and seed is None:
-            return default
-        rule = "sobol" if n else (default or default_rule(joint)).name
-    if rule in _SAMPLING:
-        return _SAMPLING[rule](n or _NODES, seed=seed or 0)
-    for option, value in {
-        "--seed": None if resampled else seed,
-        "-n": n if rule == "exact" else None,
-    }.items():
-        if value is not None:
-            warnings.warn(f"{option} has no effect on the {rule} rule", ModelWarning, stacklevel=1)
-    if rule == "gauss":
-        return Gauss(n, panels=panels or 1) if n else _gauss(joint, panels)
-    if rule == "sparse":
-        return SparseGrid(n or (3 if joint.dimension <= _FEW_DIMENSIONS else 2))
-    return Cells(n or _CELLS) if rule == "cells" else Exact()
+    def build(self, inputs: Inputs) -> Rule | None:
+        """None leaves the choice to the library. A seed that is not given is 0, so that a command repeats."""
+        name, n, joint = self.rule, self.n, inputs.problem.joint
+        if self.panels is not None and name != "gauss":
+            raise ModelError("--panels is for --rule gauss")
+        if name is None:
+            default = Exact() if inputs.table else None
+            if n is None and self.seed is None:
+                return default
+            name = "sobol" if n else (default or default_rule(joint)).name
+        if name in _SAMPLING:
+            return _SAMPLING[name](n or _NODES, seed=self.seed or 0)
+        if self.seed is not None and not self.bootstrap:
+            warnings.warn(f"--seed has no effect on the {name} rule", ModelWarning, stacklevel=1)
+        if n is not None and name == "exact":
+            warnings.warn("-n has no effect on the exact rule", ModelWarning, stacklevel=1)
+        if name == "gauss":
+            return Gauss(n, panels=self.panels or 1) if n else _gauss(joint, self.panels)
+        if name == "sparse":
+            return SparseGrid(n or (3 if joint.dimension <= _FEW_DIMENSIONS else 2))
+        return Cells(n or _CELLS) if name == "cells" else Exact()
 
 
 def _gauss(joint: Joint, panels: int | None) -> Gauss:

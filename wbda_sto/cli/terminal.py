@@ -7,10 +7,10 @@ import logging
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any, TextIO
 
-from rich.console import Console, RenderableType
+from rich.console import Console
 
 from wbda_sto.runtime.files import descriptor_of
 from wbda_sto.runtime.text import encodable, printable
@@ -18,9 +18,9 @@ from wbda_sto.runtime.text import encodable, printable
 _UNWRAPPED = 10_000  # columns, where the output is a file or a pipe
 
 
-def shown(text: object, stream: TextIO | None = None) -> str:
-    """The text with no control character, and none that the stream (by default, output) cannot encode."""
-    encoding = getattr(stream or sys.stdout, "encoding", None) or "utf-8"
+def shown(text: object) -> str:
+    """The text with no control character, and none that standard error cannot encode."""
+    encoding = getattr(sys.stderr, "encoding", None) or "utf-8"
     return encodable(printable(text), encoding)
 
 
@@ -39,23 +39,13 @@ def console_for(stream: TextIO | None) -> Console:
 def say(message: object) -> None:
     """One plain line on standard error."""
     with contextlib.suppress(OSError):
-        _write(sys.stderr, shown(message, sys.stderr))
+        _write(sys.stderr, shown(message))
 
 
 def answer(text: str) -> None:
     """Text on standard output. A reader that has gone, such as `head`, is no error."""
     with contextlib.suppress(BrokenPipeError):
         _write(sys.stdout, text)
-
-
-def rendered(parts: Iterable[RenderableType]) -> str:
-    """The parts laid out for standard output, with an empty line between them."""
-    console = console_for(sys.stdout)
-    with console.capture() as capture:
-        for part in parts:
-            console.print(part)
-            console.line()
-    return "\n".join(line.rstrip() for line in capture.get().rstrip().splitlines())
 
 
 def _write(stream: TextIO | None, line: str) -> None:

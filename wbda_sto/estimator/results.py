@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from distributions.inputs import positive_number
-from wbda_sto.report.display import Displayed, counted, frame, named_values, table_html, table_text
+from wbda_sto.report import Fact, Report, Reported, TextTable
+from wbda_sto.report.display import counted, frame, named_values
 from wbda_sto.runtime.text import encodable
 
 _ROUNDING = 1e-9  # so that a law on the very edge of its condition meets it
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Check(Displayed):
+class Check(Reported):
     """Whether (6.14) or (6.15) is met with this α. `verdict` is "holds", "fails" or "undecided".
 
     Where (6.15) fails, `direction` is an h that breaks it.
@@ -32,11 +33,11 @@ class Check(Displayed):
     def __bool__(self) -> bool:
         return self.verdict == "holds"
 
-    def _facts(self) -> dict[str, str]:
-        facts = {"α": f"{self.alpha:.6g}", "verdict": self.verdict, "message": self.message}
-        return (
-            facts if self.direction is None else facts | {"direction": _largest(self.x_names, self.direction)}
-        )
+    def report(self) -> Report:
+        facts = [Fact("α", f"{self.alpha:.6g}"), Fact("verdict", self.verdict), Fact("message", self.message)]
+        if self.direction is not None:
+            facts.append(Fact("direction", _largest(self.x_names, self.direction)))
+        return Report(facts)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +51,7 @@ class IterationBound:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class KTilde(Displayed):
+class KTilde(Reported):
     """K̃ at one μ and x, or the greatest along the central path, with each point of it in `profile`.
 
     With no rule given, that is the greatest resolved value, which is the `headline()` under any rule.
@@ -140,28 +141,28 @@ class KTilde(Displayed):
         """K̃ as a power of μ, or nothing where it is level or its growth is not known."""
         return f"like μ^{-self.growth:.2f}" if self.growth and round(self.growth, 2) else ""
 
-    def _facts(self) -> dict[str, str]:
+    def report(self) -> Report:
         top = self.headline()
         layered = top._in_layers()
         lines = f" on {top.rule['lines']:,} lines" if layered else ""
         worst = "" if layered else f", worst case {top.worst_case:.5g}"
-        facts = {
-            "greatest K̃" if self.profile else "K̃": _value(top),
-            "95% interval": _range(top.interval),
-            "on these nodes": f"{_range((top.fitted, top.upper))}{worst}",
-            "direction": _largest(self.x_names, top.direction),
-            "rule": f"{top.rule['name']}, {counted(top.scenarios, 'node')}{lines}",
-        }
+        facts = [
+            Fact("greatest K̃" if self.profile else "K̃", _value(top)),
+            Fact("95% interval", _range(top.interval)),
+            Fact("on these nodes", f"{_range((top.fitted, top.upper))}{worst}"),
+            Fact("direction", _largest(self.x_names, top.direction)),
+            Fact("rule", f"{top.rule['name']}, {counted(top.scenarios, 'node')}{lines}"),
+        ]
         if (beyond := max(self.profile, key=lambda point: point.k_tilde, default=top)).k_tilde > top.k_tilde:
-            facts["beyond that"] = _value(beyond)
+            facts.append(Fact("beyond that", _value(beyond)))
         if self.growth is not None:
-            facts["growth"] = f"{self._trend() or 'none'} at the last resolved points"
+            facts.append(Fact("growth", f"{self._trend() or 'none'} at the last resolved points"))
         if self.newton_steps is not None:
-            facts["Newton steps"] = f"{self.newton_steps} taken by the long-step method"
-        return facts | ({"meaning": self.meaning} if self.meaning else {}) | {"message": self.message}
+            facts.append(Fact("Newton steps", f"{self.newton_steps} taken by the long-step method"))
+        return Report(facts, self._tables(), meaning=self.meaning, message=self.message)
 
-    def _tables(self) -> list[tuple[tuple[str, ...], list[tuple[str, ...]]]]:
-        points: list[tuple[str, ...]] = [
+    def _tables(self) -> list[TextTable]:
+        points = [
             (
                 *(f"{value:.4g}" for value in (p.mu, p.k_tilde)),
                 _range(p.interval),
@@ -171,26 +172,19 @@ class KTilde(Displayed):
             )
             for p in self.profile
         ]
-        bounds: list[tuple[str, ...]] = [
+        bounds = [
             (b.basis, f"{b.k_tilde:.4g}", f"{b.short_step:,}", f"{b.long_step:,.0f}")
             for b in self.bounds
             if b.basis != "worst case" or not self._in_layers()
         ]
-        tables = [
-            (("μ", "K̃", "95% interval", "upper", "effective nodes", "state"), points),
-            (("basis", "K̃", "short-step bound", "long-step order"), bounds),
+        return [
+            TextTable(("μ", "K̃", "95% interval", "upper", "effective nodes", "state"), points),
+            TextTable(("basis", "K̃", "short-step bound", "long-step order"), bounds),
         ]
-        return [table for table in tables if table[1]]
-
-    def __repr__(self) -> str:
-        return "\n\n".join([super().__repr__(), *(table_text(*table) for table in self._tables())])
-
-    def _repr_html_(self) -> str:
-        return super()._repr_html_() + "".join(table_html(*table) for table in self._tables())
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class ScalarConcordance(Displayed):
+class ScalarConcordance(Reported):
     """The largest α of (6.14), infinite if E[ς³] = 0. `interval` is one point unless the law was sampled."""
 
     alpha: float
@@ -210,12 +204,13 @@ class ScalarConcordance(Displayed):
             message=f"The largest α is {_range(self.interval)}.",
         )
 
-    def _facts(self) -> dict[str, str]:
-        return {
-            "largest α": f"{self.alpha:.6g}, {_state(self.resolved)}",
-            "95% interval": _range(self.interval),
-            "moments": f"E[ς²] = {self.second_moment:.6g}, E[ς³] = {self.third_moment:z.6g}",
-        }
+    def report(self) -> Report:
+        facts = [
+            Fact("largest α", f"{self.alpha:.6g}, {_state(self.resolved)}"),
+            Fact("95% interval", _range(self.interval)),
+            Fact("moments", f"E[ς²] = {self.second_moment:.6g}, E[ς³] = {self.third_moment:z.6g}"),
+        ]
+        return Report(facts)
 
 
 def greatest_resolved(points: Sequence[KTilde]) -> KTilde:

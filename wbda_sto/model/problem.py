@@ -13,7 +13,8 @@ from wbda_sto.model.data import ProblemData, is_quadratic
 from wbda_sto.model.parsing.statement import read_statement
 from wbda_sto.model.risk import RiskMeasure
 from wbda_sto.model.slacks import add_slacks
-from wbda_sto.report.display import facts_html, readable
+from wbda_sto.report import Fact, Report
+from wbda_sto.report.display import readable
 from wbda_sto.runtime.text import encodable
 
 
@@ -121,21 +122,20 @@ class Problem(ProblemData):
 
     def __repr__(self) -> str:
         name = f" {self.name!r}" if self.name else ""
-        return encodable(
-            f"<Problem{name}: {'; '.join(f'{key} {value}' for key, value in self._facts().items())}>"
-        )
+        facts = "; ".join(f"{fact.label} {fact.value}" for fact in self._facts())
+        return encodable(f"<Problem{name}: {facts}>")
 
     def _repr_html_(self) -> str:
-        return facts_html(self._facts(), f"Problem {self.name}".strip())
+        return Report(self._facts()).html(f"Problem {self.name}".strip())
 
-    def _facts(self) -> dict[str, str]:
+    def _facts(self) -> list[Fact]:
         parts = [part for part in self._parts if part in self.placement.part]
         form = ", quadratic" if is_quadratic(self) else ", mean-CVaR" if self.risk else ""
         integers = f", {len(self.integers)} integer" if self.integers else ""
-        return {
-            "objective": ("max" if self.maximize else "min") + form,
-            "first stage": "{} × {}".format(*self.A.shape) + integers,
-            "recourse": "{} × {}".format(*self.W.shape),
-            "random": ", ".join(parts) or "nothing",
-            "outcomes": readable(self.joint.outcomes) if self.joint.outcomes else "infinite",
-        }
+        return [
+            Fact("objective", ("max" if self.maximize else "min") + form),
+            Fact("first stage", "{} × {}".format(*self.A.shape) + integers),
+            Fact("recourse", "{} × {}".format(*self.W.shape)),
+            Fact("random", ", ".join(parts) or "nothing"),
+            Fact("outcomes", readable(self.joint.outcomes) if self.joint.outcomes else "infinite"),
+        ]

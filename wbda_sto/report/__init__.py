@@ -1,1 +1,5 @@
-"""How results show themselves, as text, HTML and tables."""
+"""How results show themselves: as text, as HTML and in a terminal."""
+
+from wbda_sto.report.report import Fact, Report, Reported, TextTable
+
+__all__ = ["Fact", "Report", "Reported", "TextTable"]

@@ -1,15 +1,16 @@
-"""Bounds on the true optimum. They stand below `analysis` so that a `Result` can hold them."""
+"""Bounds on the true optimum. They stand below `certification` so that a `Result` can hold them."""
 
 import decimal
 import math
 from dataclasses import dataclass
 from typing import Any
 
-from wbda_sto.report.display import Displayed, counted, frame, percent
+from wbda_sto.report import Fact, Report, Reported
+from wbda_sto.report.display import counted, frame, percent
 from wbda_sto.runtime.text import encodable
 
 # A table of observations, or a law fitted to one, is itself a sample, whose error no interval here covers.
-SCOPE = {"holds for": "the stated law, not the world that any data behind it came from"}
+SCOPE = Fact("holds for", "the stated law, not the world that any data behind it came from")
 
 
 def assurance(exact: bool, confidence: float) -> str:
@@ -67,7 +68,7 @@ class Estimate:
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class Certificate(Displayed):
+class Certificate(Reported):
     """Bounds on the true optimum, and on what one x loses against it, in the user's units and sign.
 
     With probability `confidence` the optimum lies from `lower` to `upper`. With that probability, as a
@@ -106,19 +107,24 @@ class Certificate(Displayed):
         """A DataFrame of the two estimates, with their intervals."""
         return frame([vars(self.lower_estimate), vars(self.upper_estimate)], ["lower", "upper"])
 
-    def _facts(self) -> dict[str, str]:
+    def claims(self) -> list[Fact]:
+        """What is certified, which a result that holds the certificate says too."""
         level, limits = assurance(self.exact, self.confidence), _limits(self.lower, self.upper)
         if self.certain and math.isfinite(self.upper - self.lower):
             limits = _outer_limits(self.lower, self.upper)
         relative = f" ({self.relative_gap:.3g} relative)" if math.isfinite(self.relative_gap) else ""
-        facts = {
-            "optimum": f"{limits}, {level}" if limits else "no bounds",
-            "gap of x": f"at most {self.gap:z.3g}{relative}, {level}"
-            if math.isfinite(self.gap)
-            else "no bound",
-            **SCOPE,
-            "lower estimate": repr(self.lower_estimate),
-            "upper estimate": repr(self.upper_estimate),
-            "rule": samples_text(self.rule, self.replications, self.scenarios),
-        }
-        return facts | ({"message": self.message} if self.message else {})
+        gap = f"at most {self.gap:z.3g}{relative}, {level}" if math.isfinite(self.gap) else "no bound"
+        return [
+            Fact("optimum", f"{limits}, {level}" if limits else "no bounds"),
+            Fact("gap of x", gap),
+            SCOPE,
+        ]
+
+    def report(self) -> Report:
+        facts = [
+            *self.claims(),
+            Fact("lower estimate", repr(self.lower_estimate)),
+            Fact("upper estimate", repr(self.upper_estimate)),
+            Fact("rule", samples_text(self.rule, self.replications, self.scenarios)),
+        ]
+        return Report(facts, message=self.message)

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from distributions import ModelError
-from wbda_sto.report.display import Displayed, frame, named_values, percent
+from wbda_sto.report import Fact, Report, Reported
+from wbda_sto.report.display import frame, named_values, percent
 from wbda_sto.results.certificate import SCOPE, Estimate, assurance, samples_text
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Evaluation(Displayed):
+class Evaluation(Reported):
     """The objective at one x, and the distribution of its total cost (or profit), in the user's sign.
 
     `objective` and `cost` differ only if the problem has a CVaR term, which `cost` leaves out, as do the
@@ -53,7 +54,7 @@ class Evaluation(Displayed):
             return frame({"left": edges[:-1], "right": edges[1:], "probability": self.bin_probabilities})
         raise ModelError(f'table must be "estimates", "quantiles" or "histogram", not {table!r}')
 
-    def _facts(self) -> dict[str, str]:
+    def report(self) -> Report:
         if not np.isfinite(self.objective.mean):
             level = ""
         elif np.isfinite(self.objective.half_width):
@@ -64,24 +65,22 @@ class Evaluation(Displayed):
         quantiles = (
             f"{percent(q)}: {value:z.6g}" for q, value in self.quantiles.items() if not np.isnan(value)
         )
-        facts = {
-            "objective": f"{self.objective}{level}",
-            "mean": "" if self.cvar is None else str(self.cost),
-            "CVaR": self._tail_text(),
-            "std": "" if np.isnan(self.std) else f"{self.std:.6g}",
-            "quantiles": ", ".join(quantiles),
-            "infeasible": f"probability {risk.mean:.3g}"
-            + (f" in [{risk.lower:.3g}, {risk.upper:.3g}]" if 0 < risk.half_width < 0.5 else ""),
-            **(SCOPE if np.isfinite(self.objective.half_width) else {}),
-            "x": named_values(self.x_names, self.x),
-            "rule": samples_text(self.rule, self.replications, self.scenarios),
-            "message": self.message,
-        }
-        return {key: value for key, value in facts.items() if value}
+        interval = f" in [{risk.lower:.3g}, {risk.upper:.3g}]" if 0 < risk.half_width < 0.5 else ""
+        facts = [
+            Fact("objective", f"{self.objective}{level}"),
+            Fact("mean", "" if self.cvar is None else str(self.cost)),
+            Fact("CVaR", self._tail_text()),
+            Fact("std", "" if np.isnan(self.std) else f"{self.std:.6g}"),
+            Fact("quantiles", ", ".join(quantiles)),
+            Fact("infeasible", f"probability {risk.mean:.3g}{interval}"),
+            *([SCOPE] if np.isfinite(self.objective.half_width) else []),
+            Fact("x", named_values(self.x_names, self.x)),
+            Fact("rule", samples_text(self.rule, self.replications, self.scenarios)),
+        ]
+        return Report(facts, message=self.message)
 
     def _tail_text(self) -> str:
         if self.cvar is None or self.value_at_risk is None or np.isnan(self.cvar):
             return ""
-        return f"{self.cvar:z.9g}" + (
-            f", beyond {self.value_at_risk:z.9g}" * bool(np.isfinite(self.value_at_risk))
-        )
+        beyond = f", beyond {self.value_at_risk:z.9g}" if np.isfinite(self.value_at_risk) else ""
+        return f"{self.cvar:z.9g}{beyond}"

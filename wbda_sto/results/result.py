@@ -8,12 +8,16 @@ import numpy as np
 from distributions import ModelError
 from wbda_sto.model import Problem
 from wbda_sto.model.leaves import value_of
-from wbda_sto.report.display import Displayed, counted, frame, named_values
-from wbda_sto.results.certificate import SCOPE, Certificate, samples_text
+from wbda_sto.report import Fact, Report, Reported, TextTable
+from wbda_sto.report.display import counted, frame, named_values
+from wbda_sto.results.certificate import Certificate, samples_text
 from wbda_sto.runtime.status import Status
 
 if TYPE_CHECKING:
     from wbda_sto.engine.fixed_x import RecourseDecision
+
+_ROWS_SHOWN = 50
+_UNUSED = 1e-6  # a slack with a lower probability of use is left out of a report
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +50,7 @@ class SlackUse:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result(Displayed):
+class Result(Reported):
     """The outcome of `solve`, in the user's variables, units and sign.
 
     `objective` is `first_stage_cost` (with the problem's offset) plus `recourse_cost`, on the rule's nodes.
@@ -118,24 +122,57 @@ class Result(Displayed):
             return frame([asdict(row) for row in getattr(self, table)])
         raise ModelError(f'table must be "x", "duals", "slack_use" or "history", not {table!r}')
 
-    def _bound_fact(self) -> dict[str, str]:
-        if self.bound is None or self.mip_gap is None or not np.isfinite(self.bound):
-            return {}
-        gap = f", a relative gap of {self.mip_gap:.2g}" if np.isfinite(self.mip_gap) else ""
-        return {"bound": f"{self.bound:z.9g} on these nodes{gap}"}
+    def report(self) -> Report:
+        x = "none" if np.isnan(self.x).all() else named_values(self.x_names, self.x)
+        return Report([*self._outcome(), Fact("x", x), *self._work()], message=self.message)
 
-    def _facts(self) -> dict[str, str]:
-        estimate = (
-            " (an estimate of the true optimum)" if self.is_estimate and self.status == Status.OPTIMAL else ""
+    def long_report(self) -> Report:
+        """What the command prints, with tables of x and of the penalised rows."""
+        facts, body = (
+            [*self._outcome(), *self._work(), Fact("time", f"{self.time:.3g} s")],
+            self._slack_table(),
         )
-        bounds = self.certificate._facts() if self.certificate else {}
-        return {
-            "status": self.status,
-            "objective": "unknown" if np.isnan(self.objective) else f"{self.objective:z.9g}{estimate}",
-            **self._bound_fact(),
-            **{key: bounds[key] for key in ("optimum", "gap of x", *SCOPE) if bounds},
-            "x": "none" if np.isnan(self.x).all() else named_values(self.x_names, self.x),
-            "method": f"{self.method}, {counted(self.iterations, 'iteration')}",
-            "rule": samples_text(self.rule, 1, self.scenarios),
-            "message": self.message,
-        }
+        if not np.isnan(self.x).all():
+            body = self._x_table() + body
+            if self.problem and (risk := self.problem.risk):
+                facts.append(Fact("risk", f"weight {risk.weight:g} on CVaR at level {risk.level:g}"))
+            else:
+                facts.append(
+                    Fact("by stage", f"{self.first_stage_cost:z.9g} first, {self.recourse_cost:z.9g} second")
+                )
+        return Report(facts, body, message=self.message)
+
+    def _outcome(self) -> list[Fact]:
+        optimal = self.status == Status.OPTIMAL
+        estimate = " (an estimate of the true optimum)" if self.is_estimate and optimal else ""
+        facts = [
+            Fact("status", self.status, good=optimal),
+            Fact("objective", "unknown" if np.isnan(self.objective) else f"{self.objective:z.9g}{estimate}"),
+        ]
+        if self.bound is not None and self.mip_gap is not None and np.isfinite(self.bound):
+            gap = f", a relative gap of {self.mip_gap:.2g}" if np.isfinite(self.mip_gap) else ""
+            facts.append(Fact("bound", f"{self.bound:z.9g} on these nodes{gap}"))
+        return facts + self.certificate.claims() if self.certificate else facts
+
+    def _work(self) -> list[Fact]:
+        return [
+            Fact("method", f"{self.method}, {counted(self.iterations, 'iteration')}"),
+            Fact("rule", samples_text(self.rule, 1, self.scenarios)),
+        ]
+
+    def _x_table(self) -> list[TextTable | str]:
+        """All of a short x, and the largest entries of a long one."""
+        kept = np.sort(np.argsort(-np.abs(self.x), kind="stable")[:_ROWS_SHOWN])
+        unfinished = "last iterate" if self.bound is None else "best plan"
+        header = ["variable", "value" if self.status == Status.OPTIMAL else unfinished]
+        table = TextTable(header, [[self.x_names[j], f"{self.x[j]:z.7g}"] for j in kept])
+        note = f"These are the {len(kept)} largest of {len(self.x):,} variables. --csv and --json give all."
+        return [table, note] if len(kept) < len(self.x) else [table]
+
+    def _slack_table(self) -> list[TextTable | str]:
+        if not self.slack_use:
+            return []
+        used = sorted((use for use in self.slack_use if use.probability > _UNUSED), key=lambda use: -use.mean)
+        rows = [[use.row, f"{use.mean:.4g}", f"{use.probability:.4g}"] for use in used[:_ROWS_SHOWN]]
+        table = TextTable(["violated row", "mean amount", "probability"], rows)
+        return [table, f"Penalised rows in use: {len(used):,} of {len(self.slack_use):,}."]

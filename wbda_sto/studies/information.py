@@ -22,7 +22,8 @@ from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.model.derived import mean_value, wait_and_see
 from wbda_sto.model.point import Decision
-from wbda_sto.report.display import Displayed, frame
+from wbda_sto.report import Fact, Report, Reported
+from wbda_sto.report.display import frame
 from wbda_sto.results.certificate import SCOPE, Estimate, assurance
 from wbda_sto.rules import Exact, Rule
 from wbda_sto.runtime.status import Status
@@ -37,7 +38,7 @@ _LABELS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class InformationValue(Displayed):
+class InformationValue(Reported):
     """The expected value of perfect information and the value of the stochastic solution.
 
     `evpi` is the distance from `optimum` to `wait_and_see`, the objective when x may follow the outcome.
@@ -64,10 +65,10 @@ class InformationValue(Displayed):
         """A DataFrame of the estimates, with their intervals."""
         return frame([vars(getattr(self, name)) for name in _LABELS], list(_LABELS))
 
-    def _facts(self) -> dict[str, str]:
-        facts = {label: str(getattr(self, name)) for name, label in _LABELS.items()}
-        facts["intervals"] = assurance(self.exact, self.confidence) + ("" if self.exact else " each")
-        return facts | SCOPE | ({"message": self.message} if self.message else {})
+    def report(self) -> Report:
+        estimates = [Fact(label, str(getattr(self, name))) for name, label in _LABELS.items()]
+        level = assurance(self.exact, self.confidence) + ("" if self.exact else " each")
+        return Report([*estimates, Fact("intervals", level), SCOPE], message=self.message)
 
 
 @keeps_cluster_awake

@@ -1,4 +1,1 @@
-"""A module for each command, so that none imports what only another needs.
-
-Each has `run(problem, **options) -> Report`, which gets only the options that were given.
-"""
+"""A `Request` for each command, in a module of its own, so that none imports what only another needs."""

@@ -1,32 +1,38 @@
 """`wbda-sto compare`."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
 
 from wbda_sto.cli.progress import progress
-from wbda_sto.cli.report import Report
-from wbda_sto.model import Problem
+from wbda_sto.cli.request import Inputs, Request, Response, given
 from wbda_sto.runtime.status import Status
 from wbda_sto.studies.comparison import compare
 
 
-def run(
-    problem: Problem, *, rules: Sequence[list[str]], budgets: Sequence[list[int]], **options: Any
-) -> Report:
-    """`rules` and `budgets` hold a list for each time that the option was given."""
-    names = list(dict.fromkeys(name for listed in rules for name in listed))
-    sizes = [size for listed in budgets for size in listed]
-    with progress("comparing") as step:
-        comparison = compare(
-            problem,
-            names or None,
-            sizes or None,
-            callback=lambda done, total: step(f"{done} of {total} solves"),
-            **options,
+@dataclass(frozen=True, kw_only=True)
+class Compare(Request):
+    rules: Sequence[list[str]]  # a list for each time that the option was given, as in `budgets`
+    budgets: Sequence[list[int]]
+    replications: int | None
+    exact: float | None
+    seed: int | None
+
+    def run(self, inputs: Inputs) -> Response:
+        names = list(dict.fromkeys(name for listed in self.rules for name in listed))
+        sizes = [size for listed in self.budgets for size in listed]
+        with progress("comparing") as step:
+            comparison = compare(
+                inputs.problem,
+                names or None,
+                sizes or None,
+                threads=self.threads,
+                client=inputs.client,
+                callback=lambda done, total: step(f"{done} of {total} solves"),
+                **given(replications=self.replications, exact=self.exact, seed=self.seed, tol=self.tol),
+            )
+        return Response(
+            result=comparison,
+            report=comparison.report(),
+            succeeded=comparison.status == Status.COMPLETE,
+            to_csv=comparison.to_csv,
         )
-    return Report(
-        thing=comparison,
-        parts=[comparison._facts(), *comparison._tables(), *comparison._remarks()],
-        succeeded=comparison.status == Status.COMPLETE,
-        to_csv=comparison.to_csv,
-    )

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from wbda_sto.report.display import Displayed, counted, frame, named_values, percent
+from wbda_sto.report import Fact, Report, Reported
+from wbda_sto.report.display import counted, first_few, frame, named_values, percent
 from wbda_sto.results.certificate import Estimate, samples_text
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Bootstrap(Displayed):
+class Bootstrap(Reported):
     """Confidence bounds under the unknown law that the data came from, in the user's units and sign.
 
     With probability about `confidence`, the optimum under that law lies from `lower` to `upper`. With that
@@ -47,23 +48,23 @@ class Bootstrap(Displayed):
         }
         return frame(columns, ["optimum", "cost"])
 
-    def _facts(self) -> dict[str, str]:
+    def report(self) -> Report:
         noun = "profit" if self.maximize else "cost"
         expected = f"about {self.cost.mean:z.6g}, " if math.isfinite(self.cost.mean) else ""
         on_data = f"optimum {self.optimum_on_data:z.6g}, {noun} of x {self.cost_on_data:z.6g}"
         optimism = f", optimism {self.optimism:z.3g}" if 0 < self.optimism < math.inf else ""
-        facts = {
-            "true optimum": self._range(self.lower, self.upper),
-            f"true {noun} of x": expected + self._range(self.cost.lower, self.cost.upper),
-            "holds for": "the law that the data came from, if its rows are independent",
-            "on the data": on_data + optimism if math.isfinite(self.optimum_on_data) else "",
-            "x": "" if np.isnan(self.x).all() else named_values(self.x_names, self.x),
-            "resampled": f"{_some(self.data)}, {counted(self.resamples, 'time')}" if self.resamples else "",
-            "taken as true": _some(self.stated),
-            "rule": samples_text(self.rule, 1, self.scenarios),
-            "message": self.message,
-        }
-        return {key: value for key, value in facts.items() if value}
+        resampled = f"{first_few(self.data)}, {counted(self.resamples, 'time')}"
+        facts = [
+            Fact("true optimum", self._range(self.lower, self.upper)),
+            Fact(f"true {noun} of x", expected + self._range(self.cost.lower, self.cost.upper)),
+            Fact("holds for", "the law that the data came from, if its rows are independent"),
+            Fact("on the data", on_data + optimism if math.isfinite(self.optimum_on_data) else ""),
+            Fact("x", "" if np.isnan(self.x).all() else named_values(self.x_names, self.x)),
+            Fact("resampled", resampled if self.resamples else ""),
+            Fact("taken as true", first_few(self.stated)),
+            Fact("rule", samples_text(self.rule, 1, self.scenarios)),
+        ]
+        return Report(facts, message=self.message)
 
     def _range(self, lower: float, upper: float) -> str:
         if lower == upper and math.isinf(lower):
@@ -77,7 +78,3 @@ class Bootstrap(Displayed):
             digits = min(max(6, 3 + math.ceil(math.log10(size))), 15)
             limits = f"from {lower:z.{digits}g} to {upper:z.{digits}g}"
         return f"{limits}, with {percent(self.confidence)} confidence"
-
-
-def _some(names: tuple[str, ...]) -> str:
-    return ", ".join(names[:5]) + (f", and {len(names) - 5:,} more" if len(names) > 5 else "")

@@ -1,13 +1,13 @@
 """What `compare` returns, and its tables."""
 
 import dataclasses
-import html
 import math
 from dataclasses import dataclass
 from typing import Any
 
 from distributions import ModelError
-from wbda_sto.report import display
+from wbda_sto.report import Fact, Report, Reported, TextTable
+from wbda_sto.report.display import counted, frame
 from wbda_sto.runtime.files import AnyPath, write_csv
 from wbda_sto.studies.comparison.families import Skipped
 from wbda_sto.studies.comparison.reference import Reference
@@ -22,7 +22,7 @@ _KEY = (
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Comparison:
+class Comparison(Reported):
     """The outcome of `compare`. Errors and losses are absolute, in the units of the objective.
 
     `status` is "complete", or "interrupted" if it holds only the scores that were finished by then.
@@ -58,31 +58,23 @@ class Comparison:
         """A DataFrame: "scores", "rates", "trials" or "skipped"."""
         if table not in ("scores", "rates", "trials", "skipped"):
             raise ModelError(f'table must be "scores", "rates", "trials" or "skipped", not {table!r}')
-        return display.frame([dataclasses.asdict(row) for row in getattr(self, table)])
+        return frame([dataclasses.asdict(row) for row in getattr(self, table)])
 
-    def __repr__(self) -> str:
-        tables = [display.table_text(*table) for table in self._tables()]
-        remarks = "\n".join(map(display.plain_text, self._remarks()))
-        return "\n\n".join([display.facts_text(self._facts()), *tables, remarks])
-
-    def _repr_html_(self) -> str:
-        tables = [display.table_html(*table) for table in self._tables()]
-        remarks = [f"<p>{html.escape(remark)}</p>" for remark in self._remarks()]
-        return "".join([display.facts_html(self._facts()), *tables, *remarks])
-
-    def _facts(self) -> dict[str, str]:
+    def report(self) -> Report:
         reference = self.reference
         nodes = f"{reference.replications} × {reference.rule}"
         outcomes = f"all {reference.nodes:,} outcomes" if reference.nodes > 1 else "the one outcome"
         origin = {"given": "as given", "enumerated": f"from {outcomes}", "certain": "from certain bounds"}
-        return {
-            "model": f"{self.name or 'unnamed'}, {display.counted(self.dimension, 'random dimension')}",
-            "optimum": f"{reference.value:z.10g} ± {reference.error:.2g}, "
-            + origin.get(reference.source, f"from {nodes}"),
-            "runs": f"{self.replications} of each randomised rule, from seed {self.seed}",
-        }
+        source = origin.get(reference.source, f"from {nodes}")
+        model = Fact("model", f"{self.name or 'unnamed'}, {counted(self.dimension, 'random dimension')}")
+        facts = [
+            Fact("optimum", f"{reference.value:z.10g} ± {reference.error:.2g}, {source}"),
+            Fact("runs", f"{self.replications} of each randomised rule, from seed {self.seed}"),
+        ]
+        skipped = [f"Skipped {skip.rule} {self._why(skip)}." for skip in self.skipped]
+        return Report(facts, [*self._tables(), _KEY, *skipped, *self.notes]).about(model)
 
-    def _tables(self) -> list[tuple[tuple[str, ...], list[list[str]]]]:
+    def _tables(self) -> list[TextTable]:
         scores = [
             [
                 row.rule,
@@ -96,10 +88,7 @@ class Comparison:
             for row in self.scores
         ]
         rates = [[r.rule, fitted(r.error, r.error_se), fitted(r.loss, r.loss_se)] for r in self.rates]
-        return [(_SCORES, scores), (_RATES, rates)]
-
-    def _remarks(self) -> list[str]:
-        return [_KEY, *(f"Skipped {skip.rule} {self._why(skip)}." for skip in self.skipped), *self.notes]
+        return [TextTable(_SCORES, scores), TextTable(_RATES, rates)]
 
     def _why(self, skip: Skipped) -> str:
         budgets = "every budget" if skip.budgets == self.budgets else ", ".join(map(str, skip.budgets))

@@ -27,9 +27,10 @@ def csv_text(
     yield csv_line([*extend_names(names, labels)[len(names) :], *names]) + "\n"
     for rows, batch in solved:
         assert batch.y is not None and batch.duals is not None
-        numbers = np.hstack(
-            [batch.y, *[batch.duals] * duals, *([random.at(batches.rule, rows)] if random else [])]
-        )
+        blocks = [batch.y, batch.duals] if duals else [batch.y]
+        if random:
+            blocks.append(random.at(batches.rule, rows))
+        numbers = np.hstack(blocks)
         step = max(1, _CELLS // len(names))
         for start in range(0, len(numbers), step):
             part, place = (

@@ -6,16 +6,8 @@ from typing import Any
 import numpy as np
 
 from wbda_sto.model.extend import extend_names
-from wbda_sto.report.display import (
-    counted,
-    facts_html,
-    facts_text,
-    frame,
-    named_values,
-    percent,
-    table_html,
-    table_text,
-)
+from wbda_sto.report import Fact, Report, Reported, TextTable
+from wbda_sto.report.display import counted, frame, named_values, percent
 from wbda_sto.results.certificate import samples_text
 from wbda_sto.runtime.status import Status
 
@@ -37,7 +29,7 @@ class Statistics:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Summary:
+class Summary(Reported):
     """A simulation without its rows, in the user's units and sign.
 
     `objective` and `mean_cost` are over all outcomes, and so infinite if one of positive weight is
@@ -79,7 +71,7 @@ class Summary:
         rows = [_figures(each) for each in (self.cost, *self.y.values())]
         return frame(rows, extend_names(["cost"], self.y))
 
-    def _facts(self) -> dict[str, str]:
+    def report(self) -> Report:
         statuses = [
             f"{count:,} {status} (probability {self.probabilities[status]:.3g})"
             for status, count in self.counts.items()
@@ -87,21 +79,20 @@ class Summary:
         ]
         all_optimal = self.counts[Status.OPTIMAL] == self.outcomes
         listed = {"table": "the rows of a table", "scenarios": "the problem's own"}.get(self.rule["name"])
-        facts = {
-            "outcomes": f"{self.outcomes:,}, {listed}"
-            if listed
-            else samples_text(self.rule, 1, self.outcomes),
-            "status": "all optimal" if all_optimal else ", ".join(statuses),
-            f"mean {self._what}": f"{_number(self.mean_cost, 9)}, on these outcomes",
-            "first stage": _number(self.first_stage_cost, 9),
-        }
+        outcomes = f"{self.outcomes:,}, {listed}" if listed else samples_text(self.rule, 1, self.outcomes)
+        facts = [
+            Fact("outcomes", outcomes),
+            Fact("status", "all optimal" if all_optimal else ", ".join(statuses), good=all_optimal),
+            Fact(f"mean {self._what}", f"{_number(self.mean_cost, 9)}, on these outcomes"),
+            Fact("first stage", _number(self.first_stage_cost, 9)),
+        ]
         if self.cvar is not None and self.value_at_risk is not None and np.isfinite(self.cvar):
-            facts["CVaR"] = f"{self.cvar:z.9g}, beyond {self.value_at_risk:z.9g}"
-            facts["objective"] = _number(self.objective, 9)
-        facts |= {"x": named_values(self.x_names, self.x), "message": self.message}
-        return {key: value for key, value in facts.items() if value}
+            facts.append(Fact("CVaR", f"{self.cvar:z.9g}, beyond {self.value_at_risk:z.9g}"))
+            facts.append(Fact("objective", _number(self.objective, 9)))
+        facts.append(Fact("x", named_values(self.x_names, self.x)))
+        return Report(facts, self._table(), message=self.message)
 
-    def _tables(self) -> list[tuple[list[str], list[list[str]]]]:
+    def _table(self) -> list[TextTable | str]:
         if np.isnan(self.cost.mean):
             return []
         named = list(self.y.items())
@@ -111,24 +102,13 @@ class Summary:
             [name, *map(_number, (each.mean, each.std, *each.quantiles.values())), chance(each.above_zero)]
             for name, each in shown
         ]
-        return [(header, rows)]
+        hidden = len(self.y) - _SHOWN
+        note = f"Not shown: {counted(hidden, 'variable')} of less spread." if hidden > 0 else ""
+        return [TextTable(header, rows), note]
 
     @property
     def _what(self) -> str:
         return "profit" if self.maximize else "cost"
-
-    @property
-    def _footnote(self) -> str:
-        hidden = len(self.y) - _SHOWN
-        return f"Not shown: {counted(hidden, 'variable')} of less spread." if hidden > 0 else ""
-
-    def __repr__(self) -> str:
-        tables = [f"{table_text(*table)}\n{self._footnote}".rstrip() for table in self._tables()]
-        return "\n\n".join([facts_text(self._facts()), *tables])
-
-    def _repr_html_(self) -> str:
-        tables = (table_html(*table, self._footnote) for table in self._tables())
-        return facts_html(self._facts()) + "".join(tables)
 
 
 def _figures(each: Statistics) -> dict[str, float]:

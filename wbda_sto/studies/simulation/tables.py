@@ -9,6 +9,7 @@ import numpy as np
 from distributions import ModelError
 from wbda_sto.model import Problem
 from wbda_sto.model.leaves import value_of
+from wbda_sto.report import Report, Reported
 from wbda_sto.rules import Rule
 from wbda_sto.runtime.extras import require
 from wbda_sto.studies.simulation.columns import RandomData, headings
@@ -16,7 +17,7 @@ from wbda_sto.studies.simulation.summary import Summary
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Simulation:
+class Simulation(Reported):
     """The best recourse to one x, with a row for each outcome, in the user's variables, units and sign.
 
     `cost` is of both stages, and `duals` are its slopes in h. Where `status` is "infeasible" or "unbounded"
@@ -68,8 +69,5 @@ class Simulation:
             return pandas.DataFrame(data.at(self._rule, slice(0, len(self))), index, data.names)
         raise ModelError(f'table must be "outcomes", "duals", "data" or "summary", not {table!r}')
 
-    def __repr__(self) -> str:
-        return repr(self.summary)
-
-    def _repr_html_(self) -> str:
-        return self.summary._repr_html_()
+    def report(self) -> Report:
+        return self.summary.report()
