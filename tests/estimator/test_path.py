@@ -9,6 +9,7 @@ from scipy import optimize, stats
 from wbda_sto import (
     Empirical,
     Exact,
+    Gauss,
     ModelError,
     Problem,
     Sobol,
@@ -20,6 +21,7 @@ from wbda_sto import (
 from wbda_sto.builtin import farmer, newsvendor
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.estimator import path_k_tilde
+from wbda_sto.estimator.search import Curvatures, NoCentreError
 from wbda_sto.methods.options import Options
 
 
@@ -115,3 +117,23 @@ def test_a_finite_law_is_resolved_to_the_end_of_its_path(smps):
     found = estimate_k_tilde(read_smps(smps / "electric"))
     assert found.resolved and not found.repaired and "Left out" not in found.message
     assert found.k_tilde == pytest.approx(1 / 0.3, rel=1e-3) and found.check(1).verdict == "holds"
+
+
+@pytest.mark.parametrize("refused", [64, 1024], ids=["the rule's nodes", "fresh nodes"])
+def test_points_without_a_centre_are_left_out_unless_all_are(monkeypatch, refused):
+    def refuse(most):
+        failures = iter(range(most))
+
+        def curvatures(scenarios, *arguments, **keywords):
+            if scenarios.count == refused and (number := next(failures, None)) is not None:
+                raise NoCentreError(f"failure {number}")
+            return Curvatures(scenarios, *arguments, **keywords)
+
+        monkeypatch.setattr("wbda_sto.estimator.estimate.Curvatures", curvatures)
+        return estimate_k_tilde(newsvendor(), Gauss(64), tol=1e-4, threads=1)
+
+    whole, found = refuse(0), refuse(1)
+    assert [point.mu for point in found.profile] == [point.mu for point in whole.profile[1:]]
+    assert "Left out" in found.message and "Left out" not in whole.message
+    with pytest.raises(ModelError, match="failure 0"):
+        refuse(len(whole.profile))

@@ -24,6 +24,7 @@ from wbda_sto import (
 )
 from wbda_sto.builtin import capacity, farmer, newsvendor
 from wbda_sto.estimator import passes
+from wbda_sto.estimator.settings import DirectionSettings
 from wbda_sto.formats.json_values import as_json
 
 TABLE = {1: 1.0249565, 0.1: 2.5218625, 0.01: 19.503468, 0.001: 189.67527}
@@ -118,7 +119,7 @@ def test_random_T_against_dense_formulas(random_coupling):
 def test_the_trace_bounds_wide_problems(random_coupling, monkeypatch):
     problem, x, *_ = random_coupling
     sharp = estimate_k_tilde(problem, Exact(), x=x, mu=0.3)
-    monkeypatch.setattr(passes, "_WIDEST", 2)
+    monkeypatch.setattr(passes, "DIRECTIONS", DirectionSettings(widest_exact=2))
     wide = estimate_k_tilde(problem, Exact(), x=x, mu=0.3)
     assert sharp.upper < wide.upper <= 2 * sharp.upper  # each Hessian has rank 2
     assert wide.k_tilde == pytest.approx(sharp.k_tilde)

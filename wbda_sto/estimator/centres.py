@@ -16,25 +16,20 @@ from wbda_sto.engine.scenarios.blocks import Totals
 from wbda_sto.engine.scenarios.layout import Layout
 from wbda_sto.engine.scenarios.partition import Partition
 from wbda_sto.engine.scenarios.passes import Accuracy, centre
+from wbda_sto.estimator.settings import CENTERING
 from wbda_sto.methods.paper.barrier import REPAIR, centering_regularisation
 from wbda_sto.methods.paper.barrier_recourse import centre_at
 from wbda_sto.rules import Rule
 
-_NULL = 1e-12  # eigenvalues below this share of the greatest are rounding, once the diagonal is 1
-_PILOT_NODES = 16
-# Below this μ rounding can defeat precise centering. Above it, a failure means that there is no centre.
-_SMALL_MU = 1e-5
 _ROUGH = Accuracy(tolerance=1e-3, feasibility=1e-7, patience=20, limit=10)
 _IN_PLACE = Accuracy(tolerance=1.0, feasibility=1.0, patience=1, limit=0)
-_CAP, _PIVOT_SHARE = 1e12, 3e-16  # D is at most the cap times μ, and a pivot gains this share of its diagonal
-_HARMLESS = 0.01  # a change in the mean Hessian, along any direction
 
 
 def first_nodes_fail(layout: Layout, rule: Rule, x: np.ndarray, mu: float) -> bool:
     """Whether one of the rule's first nodes has no centre. Giving up on all nodes takes many times longer."""
-    count = min(_PILOT_NODES, rule.count(layout.form.problem.joint))
+    count = min(CENTERING.pilot_nodes, rule.count(layout.form.problem.joint))
     with contextlib.closing(Partition(layout, rule, 0, count, threads=1)) as pilot:
-        return bool(centre_at(pilot, x, max(mu, _SMALL_MU))[0].total[sweep.FAILED])
+        return bool(centre_at(pilot, x, max(mu, CENTERING.small_mu))[0].total[sweep.FAILED])
 
 
 def centre_precisely(
@@ -42,7 +37,7 @@ def centre_precisely(
 ) -> tuple[Totals, Regularisation]:
     """Or where μ is too small for that, closely enough for three digits of the Hessians."""
     totals, regularisation = centre_at(scenarios, x, mu, repair=repair)
-    if totals.total[sweep.FAILED] and mu < _SMALL_MU:
+    if totals.total[sweep.FAILED] and mu < CENTERING.small_mu:
         totals = _go_on(scenarios, x, mu, regularisation, _ROUGH)
     return totals, regularisation
 
@@ -51,11 +46,11 @@ def centre_capped(
     scenarios: Scenarios, x: np.ndarray, mu: float, *, repair: bool, tolerance: float = 2e-3
 ) -> tuple[Totals, Regularisation]:
     """Centre with D capped. The cap damps the steps, and leaves the centres where they are."""
-    regularisation = _terms(mu, repair, _CAP)
+    regularisation = _terms(mu, repair, CENTERING.cap)
     u, least = scenarios.layout.B @ x, max(10.0, float(np.sqrt(mu)))
     size = float(abs(u).max(initial=least)), least
     # The cap slows the steps along a face of optima. That leaves a dual residual, but the same Hessian.
-    feasibility = 1e-5 if mu < _SMALL_MU else 1e-8
+    feasibility = 1e-5 if mu < CENTERING.small_mu else 1e-8
     accuracy = Accuracy(tolerance=tolerance, feasibility=feasibility, patience=40, limit=80)
     return scenarios.run(centre, u, mu, regularisation, accuracy, size=size), regularisation
 
@@ -65,7 +60,7 @@ def choose_cap(
 ) -> tuple[np.ndarray, Regularisation, bool]:
     """Factor centred nodes with the cap or without. Returns the corner, its terms and if it is sound."""
     layout = scenarios.layout
-    capped, halved, uncapped = (_terms(mu, repair, cap) for cap in (_CAP, _CAP / 2, np.inf))
+    capped, halved, uncapped = (_terms(mu, repair, cap) for cap in (CENTERING.cap, CENTERING.cap / 2, np.inf))
 
     def corner(regularisation: Regularisation) -> np.ndarray:
         return _go_on(scenarios, x, mu, regularisation, _IN_PLACE).corner
@@ -75,7 +70,8 @@ def choose_cap(
 
     def harmless(change: np.ndarray) -> bool:
         whitened = whitening.T @ layout.hessian(change) @ whitening
-        return bool(np.isfinite(whitened).all() and np.linalg.eigvalsh(whitened).max(initial=0) <= _HARMLESS)
+        most = CENTERING.harmless_change
+        return bool(np.isfinite(whitened).all() and np.linalg.eigvalsh(whitened).max(initial=0) <= most)
 
     if harmless(lower - once):
         return once, capped, True
@@ -85,12 +81,12 @@ def choose_cap(
 
 
 def _terms(mu: float, repair: bool, cap: float) -> Regularisation:
-    usual, least = centering_regularisation(mu, REPAIR * repair * mu), 1 / (cap * mu)
+    usual, least = centering_regularisation(mu, REPAIR * (mu if repair else 0.0)), 1 / (cap * mu)
     return usual._replace(
         primal=max(1e-12 * mu, least),
         free=max(usual.free, least),
         dual=1e-12 * min(mu, 1 / mu),
-        relative=_PIVOT_SHARE,
+        relative=CENTERING.pivot_share,
     )
 
 
@@ -106,7 +102,7 @@ def whiten(matrix: np.ndarray, allowed: np.ndarray) -> np.ndarray:
     (used,) = np.nonzero(allowed & (matrix.diagonal() > 0))
     scale = 1 / np.sqrt(matrix.diagonal()[used])
     values, vectors = np.linalg.eigh(matrix[np.ix_(used, used)] * scale * scale[:, None])
-    kept = values > _NULL * values.max(initial=0.0)
+    kept = values > CENTERING.null_eigenvalue * values.max(initial=0.0)
     whitening = np.zeros((len(matrix), np.count_nonzero(kept)))
     whitening[used] = scale[:, None] * vectors[:, kept] / np.sqrt(values[kept])
     return whitening

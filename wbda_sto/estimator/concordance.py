@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 from distributions import Joint, ModelError, is_random
 from wbda_sto.estimator.estimate import estimate_k_tilde
 from wbda_sto.estimator.results import KTilde, ScalarConcordance
-from wbda_sto.estimator.sampling import ENOUGH, TAIL
+from wbda_sto.estimator.settings import EVIDENCE
 from wbda_sto.model import Problem
 from wbda_sto.model.parsing.entries import as_variable, has_overrides, is_sequence, read_entries
 from wbda_sto.rules import Exact, Rule, Sobol, default_rule
@@ -114,10 +114,11 @@ def _sampled(joint: Joint) -> ScalarConcordance:
     seconds, thirds = (values**2).mean(axis=1), (values**3).mean(axis=1)
     second, third = float(seconds.mean()), float(thirds.mean())
     skew, interval = _skew(second, third), (0.0, np.inf)
-    resolved = bool((abs(values) ** 3).sum() ** 2 >= ENOUGH * (values**6).sum() > 0)
+    resolved = bool((abs(values) ** 3).sum() ** 2 >= EVIDENCE.enough_nodes * (values**6).sum() > 0)
     if resolved:
         linearised = (thirds - 1.5 * third / second * seconds) / second**1.5
-        margin = stdtrit(_REPLICATIONS - 1, 1 - TAIL) * linearised.std(ddof=1) / np.sqrt(_REPLICATIONS)
+        student = stdtrit(_REPLICATIONS - 1, 1 - EVIDENCE.miss_chance)
+        margin = student * linearised.std(ddof=1) / np.sqrt(_REPLICATIONS)
         interval = _alpha(skew + margin), _alpha(skew - margin)
     return ScalarConcordance(
         alpha=_alpha(skew), interval=interval, resolved=resolved, second_moment=second, third_moment=third

@@ -2,8 +2,8 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from distributions import ModelError
@@ -35,6 +35,7 @@ from wbda_sto.runtime.status import Status
 _FINE_GAMMA = 0.5  # K̃ can peak between the points of a coarser path
 _MOST_LISTED, _MOST_ENTRIES = 1 << 16, 1 << 25  # outcomes, and those times the size of the second stage
 _NO_LAYERS = "Every random input has few outcomes or is a table, so the nodes are plain ones."
+_FELL_BACK = "No nodes could be placed in the layers, so these are plain ones"
 
 
 @keeps_cluster_awake
@@ -71,9 +72,8 @@ def estimate_k_tilde(
     x = None if x is None else read_x(prepared.reformulated, x)
     decision = None if x is None else Decision.of(problem, x)
     rule = placed(Prepared(problem, resources), rule, Options(tol=tol), decision)
-    layered = (
-        chooses and not sampling.is_whole(prepared.reformulated, rule) and moving_axes(problem.joint).any()
-    )
+    seeks_layers = chooses and not sampling.is_whole(prepared.reformulated, rule)
+    layered = seeks_layers and moving_axes(problem.joint).any()
 
     with open_scenarios(prepared, rule) as scenarios:
         form = scenarios.layout.form
@@ -88,32 +88,28 @@ def estimate_k_tilde(
                     f"found no point of the central path. {path.end.message} solve(problem) tells whether "
                     "the problem is infeasible or unbounded; for K̃ at a point of your own, give x and mu"
                 )
-        fits = {} if layered else _fits(scenarios, dict(enumerate(sites)))
-        worst_case = 1 / scenarios.run(passes.choose_barrier, False).value
+        plain = _PlainNodes(prepared, rule, sites)
+        if not layered:
+            plain.fit(scenarios, range(len(sites)))
+        worst_case = _worst_case(scenarios)
 
     found: dict[int, Evidence] = {}
     notes: dict[int, tuple[str, ...]] = {}
     if layered:
-        for i, outcome in enumerate(
-            parallel_map(_try_layers, prepared, ((site, mu is not None) for site in sites))
-        ):
-            if isinstance(outcome, Evidence):
-                found[i] = outcome
+        jobs = ((site, mu is not None) for site in sites)
+        for i, outcome in enumerate(parallel_map(_try_layers, prepared, jobs)):
+            if isinstance(outcome, _NoLayers):
+                notes[i] = (f"{_FELL_BACK}: {outcome.cause}.",)
             else:
-                notes[i] = (f"No nodes could be placed in the layers, so these are plain ones: {outcome}.",)
+                found[i] = outcome
         if notes:
             with open_scenarios(prepared, rule) as scenarios:
-                fits = _fits(scenarios, {i: sites[i] for i in notes})
-    elif chooses and not sampling.is_whole(prepared.reformulated, rule):
-        notes = dict.fromkeys(fits, (_NO_LAYERS,))
-    errors = [fit for fit in fits.values() if isinstance(fit, str)]
-    for i, outcome in _scored(prepared, rule, sites, fits, worst_case).items():
-        if isinstance(outcome, Evidence):
-            found[i] = replace(outcome, notes=notes.get(i, ()))
-        else:
-            errors.append(outcome)
+                plain.fit(scenarios, notes)
+    elif seeks_layers:
+        notes = dict.fromkeys(plain.fits, (_NO_LAYERS,))
+    found |= {i: replace(each, notes=notes.get(i, ())) for i, each in plain.evidence(worst_case).items()}
     if not found:
-        raise ModelError(errors[0])
+        raise plain.failures[0]
     points = [point_of(prepared, sites[i], found[i]) for i in sorted(found)]
     return summarise(path, points, resolved_first=chooses) if mu is None else points[0]
 
@@ -126,58 +122,62 @@ def _own_rule(prepared: Prepared) -> Rule:
     return Exact() if outcomes is not None and outcomes <= most else rule
 
 
-def _try_layers(prepared: Prepared, site: Site, alone: bool) -> Evidence | str:
-    """The evidence, or why there is none: lines reach further into the tails, and hold more nodes."""
+@dataclass(frozen=True)
+class _NoLayers:
+    """Lines can fail where plain nodes do not: they reach further into the tails, and hold more nodes."""
+
+    cause: str
+
+
+def _try_layers(prepared: Prepared, site: Site, alone: bool) -> Evidence | _NoLayers:
     try:
         return in_layers(prepared, site, alone=alone)
     except ModelError as error:
-        return str(error)
+        return _NoLayers(str(error))
 
 
-def _fits(scenarios: Scenarios, sites: dict[int, Site]) -> dict[int, Fit | str]:
-    """The fit at each site, or why the nodes have no centre there."""
-    fits: dict[int, Fit | str] = {}
-    for i, site in sites.items():
+class _PlainNodes:
+    """Evidence from a rule's nodes, by the index of a site. One where some have no centre is left out."""
+
+    def __init__(self, prepared: Prepared, rule: Rule, sites: Sequence[Site]) -> None:
+        self.prepared, self.rule, self.sites = prepared, rule, sites
+        self.fits: dict[int, Fit] = {}
+        self.failures: list[NoCentreError] = []
+
+    def fit(self, scenarios: Scenarios, indices: Iterable[int]) -> None:
+        for i in indices:
+            if nodes := self._centred(scenarios, self.sites[i]):
+                self.fits[i] = nodes.fit()
+
+    def evidence(self, worst_case: float) -> dict[int, Evidence]:
+        """Each fit with its score on fresh nodes, if those could tell more."""
+        problem = self.prepared.reformulated
+        found = {
+            i: Evidence(
+                fit=fit,
+                fresh=None,
+                repaired=fit.repaired,
+                worst_case=worst_case,
+                rule=self.rule.describe(),
+                scenarios=self.rule.count(problem.joint, held_here=False),
+            )
+            for i, fit in self.fits.items()
+        }
+        if not found or (other := sampling.fresh_rule(problem, self.rule)) is None:
+            return found
+        scored = {}
+        with open_scenarios(self.prepared, other) as scenarios:
+            for i, own in found.items():
+                if nodes := self._centred(scenarios, replace(self.sites[i], repair=own.repaired)):
+                    scored[i] = replace(own, fresh=nodes.score(own.fit.directions), repaired=nodes.repaired)
+        return scored
+
+    def _centred(self, scenarios: Scenarios, site: Site) -> Curvatures | None:
         try:
-            fits[i] = Curvatures(scenarios, site.x, site.mu, repair=site.repair).fit()
+            return Curvatures(scenarios, site.x, site.mu, repair=site.repair)
         except NoCentreError as error:
-            fits[i] = str(error)
-    return fits
-
-
-def _scored(
-    prepared: Prepared,
-    rule: Rule,
-    sites: Sequence[Site],
-    fits: dict[int, Fit | str],
-    worst_case: float,
-) -> dict[int, Evidence | str]:
-    """Each fit with its score on fresh nodes, or why those have no centre."""
-    problem = prepared.reformulated
-    own = {
-        i: Evidence(
-            fit=fit,
-            fresh=None,
-            repaired=fit.repaired,
-            worst_case=worst_case,
-            rule=rule.describe(),
-            scenarios=rule.count(problem.joint, held_here=False),
-        )
-        for i, fit in fits.items()
-        if isinstance(fit, Fit)
-    }
-    scored: dict[int, Evidence | str] = dict(own)
-    if own and (other := sampling.fresh_rule(problem, rule)) is not None:
-        with open_scenarios(prepared, other) as scenarios:
-            for i, evidence in own.items():
-                try:
-                    nodes = Curvatures(scenarios, sites[i].x, sites[i].mu, repair=evidence.repaired)
-                except NoCentreError as error:
-                    scored[i] = str(error)
-                else:
-                    fresh = nodes.score(evidence.fit.directions)
-                    scored[i] = replace(evidence, fresh=fresh, repaired=nodes.repaired)
-    return scored
+            self.failures.append(error.with_traceback(None))  # its frames would keep the scenarios alive
+            return None
 
 
 def path_k_tilde(prepared: Prepared, rule: Rule, options: Options) -> float:

@@ -10,18 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from wbda_sto.estimator.lines import BUNDLE, Lines, aim_of
+from wbda_sto.estimator.lines import Lines, aim_of
 from wbda_sto.estimator.probe import Probe
-
-_CORE, _CORE_SEGMENTS = 3.0, 5  # every line is searched this many standard deviations each way
-_TAIL = np.array([4.2, 5.5, 7.0])  # and some lines further out
-_NEAR = 3.0  # widths from a kink at which a point is in its layer
-_OVERSHOOT = 0.85  # below 1, a cut tends to land beyond the kink, which shortens the segment from both ends
-_ROUNDS = 40
-_JUMP = 1e3  # the slope, in ranges of an entry for each standard deviation, at which the data is said to jump
-_AIMED = 4.0  # the merit that comes from bending along a direction, against that which all kinks share
-_AUDITED = 512
-_SURPRISE = 10.0  # the factor by which y dips below both ends of a segment that hides kinks
+from wbda_sto.estimator.settings import LINES, Effort
 
 
 @dataclass(frozen=True)
@@ -42,18 +33,6 @@ class Segments:
     def mass(self) -> np.ndarray:
         """The probability that each stands for, on its line."""
         return self.weight * _mass(self.start, self.stop)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Effort:
-    """How one set of lines is searched, and given nodes."""
-
-    lines: int
-    kinks: int  # of more than this, a sample is followed
-    graded: float  # nodes on each side of a kink
-    seed: int
-    tails: int = 4  # one line in so many reaches them
-    fineness: int = 1  # the factor on the first points of a line
 
 
 class _Points:
@@ -95,14 +74,15 @@ class _Points:
         if len(self.directions):
             aim = aim_of(len(self.lines), len(self.directions))[self.line[a]]
             bend = density * abs(self.gradient[b, aim] - self.gradient[a, aim])
-            merit += _AIMED * bend / np.maximum(np.bincount(aim, bend), 1e-300)[aim] / len(self.directions)
+            total = np.maximum(np.bincount(aim, bend), 1e-300)
+            merit += LINES.aimed_merit * bend / total[aim] / len(self.directions)
         return merit
 
     def jumps(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         """Whether the data leaps over the kink, so that no outcome lies in its layer."""
         change = abs(self.values[b] - self.values[a])
         size = np.maximum(self.range, abs(self.values[a]) * np.isfinite(self.range))
-        return (change / size).max(axis=1, initial=0.0) > _JUMP * (self.t[b] - self.t[a])
+        return (change / size).max(axis=1, initial=0.0) > LINES.jump_slope * (self.t[b] - self.t[a])
 
 
 def _grown(table: np.ndarray, used: int, rows: np.ndarray) -> np.ndarray:
@@ -115,12 +95,12 @@ def _grown(table: np.ndarray, used: int, rows: np.ndarray) -> np.ndarray:
 def _grid(effort: Effort) -> tuple[np.ndarray, np.ndarray]:
     """The line and the step of each first point."""
     count, fineness = effort.lines, effort.fineness
-    knots = np.concatenate([-_TAIL[::-1], np.linspace(-_CORE, _CORE, _CORE_SEGMENTS + 1), _TAIL])
+    core, tail = LINES.core_reach, np.array(LINES.tail_points)
+    knots = np.concatenate([-tail[::-1], np.linspace(-core, core, LINES.core_segments + 1), tail])
     t = np.interp(np.arange((len(knots) - 1) * fineness + 1) / fineness, np.arange(len(knots)), knots)
     # A run of Sobol points is evenly spread, and every fourth point is not.
-    line, place = np.nonzero(
-        (np.arange(count) % BUNDLE < BUNDLE // effort.tails)[:, None] | (abs(t) <= _CORE)
-    )
+    reaches_tails = np.arange(count) % LINES.bundle < LINES.bundle // effort.tails
+    line, place = np.nonzero(reaches_tails[:, None] | (abs(t) <= core))
     return line, t[place]
 
 
@@ -137,19 +117,19 @@ def find_kinks(probe: Probe, lines: Lines, directions: np.ndarray, effort: Effor
     ends = np.array([a - joined[a - 1], a, a + 1, a + 1 + joined[a + 1]])
 
     def rarer(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        return np.where(abs(points.t[a] + points.t[b]) > 2 * _CORE, float(effort.tails), 1.0)
+        return np.where(abs(points.t[a] + points.t[b]) > 2 * LINES.core_reach, float(effort.tails), 1.0)
 
     weight = rarer(a, a + 1)
     done, peak, left = [], 1, 0
-    for round_ in range(_ROUNDS + 1):
+    for round_ in range(LINES.most_rounds + 1):
         _, a, b, _ = ends
         start, stop, (fall, rise) = points.t[a], points.t[b], points.factors(a, b)
-        crossed = np.minimum(fall, rise) > _NEAR
+        crossed = np.minimum(fall, rise) > LINES.layer_widths
         with np.errstate(all="ignore"):
             cut = (crossed | points.dips(*ends)) & ~points.jumps(a, b)
         cut &= stop - start > 2 * lines.cell[points.line[a]]
         peak, left = max(peak, cut.sum()), cut.sum()
-        cut &= (round_ < _ROUNDS) & (stop - start > 1e-13)
+        cut &= (round_ < LINES.most_rounds) & (stop - start > 1e-13)
         if cut.sum() > effort.kinks:
             chance = _chances(points.merit(a[cut], b[cut], weight[cut]), effort.kinks)
             kept = rng.random(len(chance)) < chance
@@ -158,7 +138,7 @@ def find_kinks(probe: Probe, lines: Lines, directions: np.ndarray, effort: Effor
         done.append((a[~cut], b[~cut], fall[~cut], rise[~cut], weight[~cut]))
         if not cut.any():
             break
-        share = np.where(crossed, 1 / (1 + (rise / fall) ** _OVERSHOOT), 0.5)
+        share = np.where(crossed, 1 / (1 + (rise / fall) ** LINES.overshoot), 0.5)
         if round_ > 8 and round_ % 2:  # the estimate is not to be trusted here
             share[:] = 0.5
         middle = points.add(points.line[a[cut]], (start + share * (stop - start))[cut])
@@ -199,7 +179,7 @@ def _audit(
 ) -> float:
     """The share of random outcomes at which y is far below what the ends of their segment foretold."""
     mass = weight * _mass(points.t[a], points.t[b])
-    chosen = rng.choice(len(a), _AUDITED, p=mass / mass.sum())
+    chosen = rng.choice(len(a), LINES.audited_points, p=mass / mass.sum())
     a, b = a[chosen], b[chosen]
-    new = points.add(points.line[a], points.t[a] + rng.random(_AUDITED) * (points.t[b] - points.t[a]))
-    return float((_SURPRISE * points.y[new] < np.minimum(points.y[a], points.y[b])).any(axis=1).mean())
+    new = points.add(points.line[a], points.t[a] + rng.random(len(a)) * (points.t[b] - points.t[a]))
+    return float((LINES.hidden_dip * points.y[new] < np.minimum(points.y[a], points.y[b])).any(axis=1).mean())

@@ -11,28 +11,16 @@ from wbda_sto.engine.dispatch import open_scenarios
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.threads import single_threaded_blas
 from wbda_sto.estimator import sampling
-from wbda_sto.estimator.kinks import Effort, Segments, find_kinks
-from wbda_sto.estimator.lines import BUNDLE, LineNodes, Lines, aim_of, draw_lines
+from wbda_sto.estimator.kinks import Segments, find_kinks
+from wbda_sto.estimator.lines import LineNodes, Lines, aim_of, draw_lines
 from wbda_sto.estimator.path import Site
 from wbda_sto.estimator.probe import Pilot, Probe
 from wbda_sto.estimator.sampling import Evidence
 from wbda_sto.estimator.search import Curvatures
+from wbda_sto.estimator.settings import LINES, Effort
 from wbda_sto.runtime.limits import watching
 
-_SPACING = 1.5  # of the even nodes along a line, in standard deviations
-_FINALISTS, _CONTENDERS = 4, 2  # the directions that are scored, and scored again
-_OUTCLASSED = 1.5  # the factor below the best at which a direction is no longer scored
-_FINEST = 16  # times as many first points, where kinks hide between them
-_SOUGHT, _BORNE = 0.055, 0.08  # standard errors of ln K̃ above which it is scored a second and a third time
-_LARGE = 10_000  # multiply-adds in a pass over one node
 _ASK_ALONE = "A point that is asked for alone, by its x and μ, gets more lines."
-_HIDDEN, _UNFINISHED = 0.005, 0.02  # the shares of `Segments` that are borne
-
-_FIT = Effort(lines=1024, kinks=2560, graded=1.5, seed=0)
-_SCORE = Effort(lines=512, kinks=1024, graded=3.0, seed=1)
-_SECOND_SCORE = Effort(lines=1024, kinks=2048, graded=3.0, seed=3, tails=1)
-_SECOND_FIT = Effort(lines=3072, kinks=7680, graded=1.5, seed=2)
-_LAST_SCORE = Effort(lines=4096, kinks=8192, graded=3.0, seed=5, tails=1)
 
 
 def in_layers(prepared: Prepared, site: Site, *, alone: bool) -> Evidence:
@@ -42,15 +30,15 @@ def in_layers(prepared: Prepared, site: Site, *, alone: bool) -> Evidence:
     """
     with single_threaded_blas(), watching(memory_limit=prepared.resources.memory_limit):
         search = _Search(Probe(prepared, site))
-        found = search.score(search.fit(_FIT), _SCORE)
-        if sampling.score_is_rough(found, _SOUGHT):
-            found = search.score(found, _SECOND_SCORE)
-        if not alone and prepared.layout.effort > _LARGE:
+        found = search.score(search.fit(LINES.fit), LINES.score)
+        if sampling.score_is_rough(found, LINES.second_score_error):
+            found = search.score(found, LINES.second_score)
+        if not alone and prepared.layout.effort > LINES.large_model:
             return found if sampling.read(found).resolved else replace(found, notes=(_ASK_ALONE,))
         if sampling.fit_is_rough(found):
-            found = search.score(search.fit(_SECOND_FIT), replace(_SECOND_SCORE, seed=4))
-        if sampling.score_is_rough(found, _BORNE):
-            found = search.score(found, _LAST_SCORE)
+            found = search.score(search.fit(LINES.second_fit), replace(LINES.second_score, seed=4))
+        if sampling.score_is_rough(found, LINES.last_score_error):
+            found = search.score(found, LINES.last_score)
     return found
 
 
@@ -78,8 +66,9 @@ class _Search:
     def score(self, found: Evidence, effort: Effort) -> Evidence:
         """Each of the best directions gets lines of its own, aimed across the kinks at which it bends."""
         known = found.fresh or found.fit.scores
-        best = np.argsort(-known.value)[: _CONTENDERS if found.fresh else _FINALISTS]
-        best = best[_OUTCLASSED * known.value[best] >= known.value.max()]
+        count = LINES.rescored_directions if found.fresh else LINES.scored_directions
+        best = np.argsort(-known.value)[:count]
+        best = best[LINES.outclassed * known.value[best] >= known.value.max()]
         picked = best if found.picked is None else found.picked[best]
         directions = found.fit.directions[picked]
         rule = self._nodes(effort, directions)
@@ -91,7 +80,7 @@ class _Search:
     def _nodes(self, effort: Effort, directions: np.ndarray) -> LineNodes:
         aims = self.pilot.aims(directions) if len(directions) else None
         while True:
-            count = max(_FINALISTS * BUNDLE, effort.lines // math.isqrt(self.fineness))
+            count = max(LINES.scored_directions * LINES.bundle, effort.lines // math.isqrt(self.fineness))
             lines = draw_lines(
                 self.probe.joint,
                 count,
@@ -102,10 +91,10 @@ class _Search:
             )
             finer = replace(effort, lines=count, fineness=self.fineness)
             segments = find_kinks(self.probe, lines, directions, finer)
-            if segments.hidden <= _HIDDEN or self.fineness == _FINEST:
+            if segments.hidden <= LINES.most_hidden or self.fineness == LINES.most_fineness:
                 break
             self.fineness *= 4
-        if segments.hidden > _HIDDEN or segments.unfinished > _UNFINISHED:
+        if segments.hidden > LINES.most_hidden or segments.unfinished > LINES.most_unfinished:
             self.doubt = "the search along the lines could not find all their kinks."
         return graded_nodes(lines, segments, effort.graded)
 
@@ -142,7 +131,7 @@ def graded_nodes(lines: Lines, segments: Segments, each_side: float) -> LineNode
     span = 1 - (1 + widths) ** -0.5
 
     # A segment that stands for others takes their even nodes too, so that no node is heavy.
-    spaced = length / _SPACING * segments.weight / segments.rarer
+    spaced = length / LINES.node_spacing * segments.weight / segments.rarer
     even, along = _systematic(spaced, line, lines.shift[:, 0])
     crowded, share = _systematic(graded, line, lines.shift[:, 1])
     at = np.append(even, crowded)

@@ -13,15 +13,10 @@ from distributions import Joint
 from distributions.axes import Axis, Finite, Lattice
 from distributions.cube import EDGE, sobol_points
 from wbda_sto.estimator.normal_scores import at_scores
+from wbda_sto.estimator.settings import LINES
 from wbda_sto.rules import Rule, Sample
 
-BUNDLE = 64  # lines in a row, which share an aim
-_LEVELS = (np.arange(1024) + 0.5) / 1024
-_COARSE = 64  # an axis with no more outcomes at those levels jumps too far for a line to meet a layer
-_STRAY = 0.3  # the part of a direction that ignores the pilot, for the kinks that it missed
-_AIMLESS = 0.5  # the part that ignores an aim
-_MOVED = 0.375  # the share of lines that pass by rare kinks
-_RARE, _TILTED = 0.02, 0.25  # the probability of a rare outcome, and the share of lines that seek one
+_LEVELS = (np.arange(1024) + 0.5) / 1024  # at which an axis shows its outcomes
 
 
 def moving_axes(joint: Joint) -> np.ndarray:
@@ -32,7 +27,9 @@ def moving_axes(joint: Joint) -> np.ndarray:
 def _is_coarse(axis: Axis) -> bool:
     if isinstance(axis, Finite) and axis.categorical:
         return True
-    return isinstance(axis, Finite | Lattice) and len(np.unique(axis.quantile(_LEVELS))) <= _COARSE
+    return (
+        isinstance(axis, Finite | Lattice) and len(np.unique(axis.quantile(_LEVELS))) <= LINES.coarse_outcomes
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,24 +67,28 @@ def draw_lines(
         _, sizes, basis = np.linalg.svd(normals * moving, full_matrices=False)
         heading = (heading @ basis.T * sizes) @ basis
     heading = unit_rows(
-        unit_rows(heading * moving) + _STRAY * unit_rows(rng.standard_normal(turn.shape) * moving)
+        unit_rows(heading * moving) + LINES.stray_share * unit_rows(rng.standard_normal(turn.shape) * moving)
     )
     if aims is not None:
-        heading = unit_rows(unit_rows(aims * moving)[aim_of(count, len(aims))] + _AIMLESS * heading)
+        heading = unit_rows(
+            unit_rows(aims * moving)[aim_of(count, len(aims))] + LINES.aimless_share * heading
+        )
     unit, weight = _seek_rare_outcomes(joint, ~moving, unit, rng)
     scores = ndtri(np.clip(unit, EDGE, 1 - EDGE))
     if len(outposts):
-        moved = np.flatnonzero(_some_of_each_bundle(count, _MOVED, rng))
+        moved = np.flatnonzero(_some_of_each_bundle(count, LINES.moved_share, rng))
         scores[moved] += outposts[(rng.integers(len(outposts)) + np.arange(len(moved))) % len(outposts)]
     foot = scores - (scores * heading).sum(axis=1, keepdims=True) * heading
     if len(outposts):  # only the move across a line changes it
         across = (outposts**2).sum(axis=1) - (heading @ outposts.T) ** 2
-        weight /= 1 - _MOVED + _MOVED * np.exp(foot @ outposts.T - across / 2).mean(axis=1)
+        weight /= (
+            1 - LINES.moved_share + LINES.moved_share * np.exp(foot @ outposts.T - across / 2).mean(axis=1)
+        )
     return Lines(foot, heading, weight, shift, _cells(joint, moving, heading))
 
 
 def _some_of_each_bundle(count: int, share: float, rng: np.random.Generator) -> np.ndarray:
-    return rng.random((count // BUNDLE, BUNDLE)).argsort(axis=1).ravel() < share * BUNDLE
+    return rng.random((count // LINES.bundle, LINES.bundle)).argsort(axis=1).ravel() < share * LINES.bundle
 
 
 def _cells(joint: Joint, moving: np.ndarray, heading: np.ndarray) -> np.ndarray:
@@ -100,7 +101,7 @@ def _cells(joint: Joint, moving: np.ndarray, heading: np.ndarray) -> np.ndarray:
 
 
 def aim_of(count: int, aims: int) -> np.ndarray:
-    return np.arange(count) // BUNDLE % aims
+    return np.arange(count) // LINES.bundle % aims
 
 
 def _seek_rare_outcomes(
@@ -108,17 +109,19 @@ def _seek_rare_outcomes(
 ) -> tuple[np.ndarray, np.ndarray]:
     """On some lines, give one still axis a rare outcome. Returns the points, and the ratio of densities."""
     tables = {int(j): joint.axes[j].table.weights for j in np.flatnonzero(still) if joint.axes[j].listable}
-    rare = {j: np.flatnonzero(mass < _RARE / len(mass)) for j, mass in tables.items()}
+    rare = {j: np.flatnonzero(mass < LINES.rare_outcome / len(mass)) for j, mass in tables.items()}
     rare = {j: outcomes for j, outcomes in rare.items() if len(outcomes)}
     if not rare:
         return unit, np.ones(len(unit))
-    unit, density = unit.copy(), np.full(len(unit), 1 - _TILTED)
-    sought = np.where(_some_of_each_bundle(len(unit), _TILTED, rng), rng.choice(list(rare), len(unit)), -1)
+    unit, density = unit.copy(), np.full(len(unit), 1 - LINES.tilted_share)
+    sought = np.where(
+        _some_of_each_bundle(len(unit), LINES.tilted_share, rng), rng.choice(list(rare), len(unit)), -1
+    )
     for j, outcomes in rare.items():
         mass, ends = tables[j], np.cumsum(tables[j])
         unit[sought == j, j] = (ends - mass / 2)[rng.choice(outcomes, np.count_nonzero(sought == j))]
         drawn = np.searchsorted(ends[:-1], unit[:, j])
-        density += np.isin(drawn, outcomes) * _TILTED / (len(rare) * len(outcomes) * mass[drawn])
+        density += np.isin(drawn, outcomes) * LINES.tilted_share / (len(rare) * len(outcomes) * mass[drawn])
     return unit, 1 / density
 
 

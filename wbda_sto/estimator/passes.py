@@ -12,10 +12,9 @@ from wbda_sto.engine.kernels.records import Table
 from wbda_sto.engine.kernels.system import Regularisation
 from wbda_sto.engine.scenarios.partition import Partition
 from wbda_sto.estimator.lines import LineNodes
+from wbda_sto.estimator.settings import DIRECTIONS
 
 _BATCH = 1 << 18  # numbers in the Hessians that a thread holds at a time
-_LEADERS = 16
-_WIDEST = 300  # beyond this an eigenvalue for every node costs too much, and the trace stands in
 # These make W D Wᵀ + δI the identity, and so each Hessian CᵀC.
 _NO_RECOURSE = Regularisation(primal=1e100, free=1e100, dual=1.0, relative=0.0)
 
@@ -132,7 +131,7 @@ class Survey:
 
 
 def _best(scores: np.ndarray) -> np.ndarray:
-    return np.argsort(-scores, kind="stable")[:_LEADERS]
+    return np.argsort(-scores, kind="stable")[: DIRECTIONS.node_starts]
 
 
 def survey(partition: Partition, regularisation: Regularisation, basis: np.ndarray) -> Survey:
@@ -140,7 +139,7 @@ def survey(partition: Partition, regularisation: Regularisation, basis: np.ndarr
     roots, inverse = np.zeros(len(partition.blocks.weight) * partition.lanes), basis @ basis.T
 
     def root_of_top(nodes: slice, H: np.ndarray) -> np.ndarray:
-        if len(basis) > _WIDEST:
+        if len(basis) > DIRECTIONS.widest_exact:
             top = np.tensordot(H, inverse, 2)
         else:
             top = np.linalg.eigvalsh(basis.T @ H @ basis)[:, -1]

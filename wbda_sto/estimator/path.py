@@ -9,6 +9,7 @@ import numpy as np
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.estimator.results import IterationBound, KTilde, greatest_resolved
+from wbda_sto.estimator.settings import EVIDENCE
 from wbda_sto.methods.first_stage import first_stage_of
 from wbda_sto.methods.monitor import Monitor
 from wbda_sto.methods.options import Options
@@ -16,7 +17,6 @@ from wbda_sto.methods.paper.path_following import centres, short_step_count
 from wbda_sto.runtime.status import Finished, Status
 
 _MOST_ITERATIONS = 2000
-_GROWTH_POINTS = 3
 _CLOSE = 1e-2  # δ at which a point counts as x(μ)
 REPAIRED = (
     "Not every node could be shown to have a centre (some may be infeasible, unbounded or without a strict "
@@ -94,7 +94,8 @@ def summarise(path: Path, profile: Sequence[KTilde], *, resolved_first: bool) ->
         notes.append(f"The path ends early. {path.end.message}")
     if lost := len(path.sites) - len(profile):
         notes.append(f"Left out, because some nodes could not be centred precisely there: {lost} more.")
-    repaired = any(point.repaired for point in profile)
+    if repaired := any(point.repaired for point in profile):
+        notes.append(REPAIRED)
     return replace(
         top,
         interval=(max(p.interval[0] for p in profile), max(p.interval[1] for p in profile)),
@@ -105,9 +106,9 @@ def summarise(path: Path, profile: Sequence[KTilde], *, resolved_first: bool) ->
         nodes_needed=headline.nodes_needed,
         meaning=headline.meaning,
         repaired=repaired,
-        message=" ".join(notes + [REPAIRED] * repaired),
+        message=" ".join(notes),
         profile=tuple(profile),
-        growth=_growth(resolved[-_GROWTH_POINTS:]),
+        growth=_growth(resolved[-EVIDENCE.growth_points :]),
         bounds=bounds,
         newton_steps=path.newton_steps,
     )

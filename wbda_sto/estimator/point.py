@@ -9,9 +9,7 @@ from wbda_sto.estimator import sampling
 from wbda_sto.estimator.path import REPAIRED, Site
 from wbda_sto.estimator.results import KTilde
 from wbda_sto.estimator.sampling import Evidence, Reading
-
-_EVEN = 3.0  # below this K̃, no outcomes deserve to be called rare
-_PART, _NAMED = 0.4, 4  # of a direction's greatest entry, for a decision to be named; and the most names
+from wbda_sto.estimator.settings import EVIDENCE
 
 
 def point_of(prepared: Prepared, site: Site, evidence: Evidence) -> KTilde:
@@ -28,6 +26,9 @@ def point_of(prepared: Prepared, site: Site, evidence: Evidence) -> KTilde:
     if np.isinf(fit.upper) and not at_cap:
         notes.append("Rounding hides the flattest directions, so K̃ may be as great as the worst case.")
         reading = replace(reading, resolved=False, interval=(reading.interval[0], np.inf))
+    notes += evidence.notes
+    if evidence.repaired:
+        notes.append(REPAIRED)
     mu = float(f"{site.mu * abs(form.unit):.15g}")  # the user's own figure, after scaling there and back
     needed = sampling.nodes_needed(evidence, reading)
     return KTilde(
@@ -46,7 +47,7 @@ def point_of(prepared: Prepared, site: Site, evidence: Evidence) -> KTilde:
         repaired=evidence.repaired,
         rule=evidence.rule,
         scenarios=evidence.scenarios,
-        message=" ".join([*notes, *evidence.notes] + [REPAIRED] * evidence.repaired),
+        message=" ".join(notes),
         newton_steps=site.newton_steps,
         nodes_needed=needed,
         meaning=_meaning(problem.x_names, mu, evidence, reading, needed),
@@ -57,7 +58,7 @@ def _meaning(names: tuple[str, ...], mu: float, evidence: Evidence, reading: Rea
     if not evidence.fit.rank:
         return "No decision bends the recourse cost, so K̃ asks for no nodes."
     about = "about" if reading.resolved else "at least"
-    if reading.k_tilde < _EVEN:
+    if reading.k_tilde < EVIDENCE.rare_from:
         seen = "" if reading.resolved else " as far as these nodes show,"
         bends = f"At μ = {mu:.3g},{seen} the cost bends about alike in all outcomes, for every decision."
     else:
@@ -75,9 +76,11 @@ def _decisions(names: tuple[str, ...], evidence: Evidence, reading: Reading) -> 
         value = np.minimum(value, evidence.fresh.value)
     rivals = np.vstack([evidence.direction(reading.chosen), fit.directions[value >= reading.k_tilde / 2]])
     parts = abs(rivals * np.sqrt(fit.diagonal))[:, : len(names)]
-    found = [names[j] for part in parts for j in np.argsort(-part) if part[j] >= _PART * part.max()]
+    found = [
+        names[j] for part in parts for j in np.argsort(-part) if part[j] >= EVIDENCE.named_share * part.max()
+    ]
     found = list(dict.fromkeys(found))
-    *first, last = found if len(found) <= _NAMED else [*found[:_NAMED], "others"]
+    *first, last = found if len(found) <= EVIDENCE.most_named else [*found[: EVIDENCE.most_named], "others"]
     return f"{', '.join(first)} and {last}" if first else last
 
 

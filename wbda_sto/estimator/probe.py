@@ -14,13 +14,10 @@ from wbda_sto.estimator.centres import centre_capped
 from wbda_sto.estimator.lines import moving_axes, unit_rows
 from wbda_sto.estimator.normal_scores import at_scores
 from wbda_sto.estimator.path import Site
+from wbda_sto.estimator.settings import LINES
 from wbda_sto.rules.given import Given
 
-_BATCH, _PILOT = 4096, 1024
-_TOLERANCE = 0.3  # of centering: y is needed only to within a factor
-_SELDOM, _COLLAPSE = 0.04, 0.05  # a probability, and the share of its median at which an entry of y is gone
-_RAYS, _RADII = 128, np.arange(1.5, 7.1, 0.5)
-_MOST_NORMALS = 400  # with more columns and more axes, no heading is much better than another
+_BATCH = 4096
 
 
 class Probe:
@@ -59,7 +56,7 @@ class Probe:
             keep_factors=False,
         )
         with contextlib.closing(share):
-            centre = functools.partial(centre_capped, share, x, mu, tolerance=_TOLERANCE)
+            centre = functools.partial(centre_capped, share, x, mu, tolerance=LINES.probe_tolerance)
             if centre(repair=self.repair)[0].total[sweep.FAILED] and not self.repair:
                 self.repair = True
                 centre(repair=True)
@@ -76,27 +73,28 @@ class Pilot:
     """
 
     def __init__(self, probe: Probe) -> None:
-        unit = sobol_points(probe.joint.dimension, _PILOT, 0, 0, _PILOT)
+        unit = sobol_points(probe.joint.dimension, LINES.pilot_nodes, 0, 0, LINES.pilot_nodes)
         self._probe, self._scores, self._values = probe, ndtri(unit), at_scores(probe.joint, ndtri(unit))
         y, self._z = probe.centres(self._values)
         self.normals = np.zeros((0, probe.joint.dimension))
-        if min(y.shape[1], probe.joint.dimension) <= _MOST_NORMALS:
+        if min(y.shape[1], probe.joint.dimension) <= LINES.most_normals:
             slopes = self._slopes(np.log(y))
             self.normals = slopes / (1 + np.linalg.norm(slopes, axis=1, keepdims=True))
         self.outposts = self._outposts(y)
 
     def _outposts(self, y: np.ndarray) -> np.ndarray:
         """Take the entries of y that seldom or never collapse, and go down each one's slope until it does."""
-        joint, (low, usual) = self._probe.joint, np.quantile(y, [_SELDOM, 0.5], axis=0)
-        (columns,) = np.nonzero((low > _COLLAPSE * usual) & (low < 0.99 * usual))
-        columns = columns[np.argsort((low / usual)[columns])[:_RAYS]]
+        joint, (low, usual) = self._probe.joint, np.quantile(y, [LINES.seldom, 0.5], axis=0)
+        (columns,) = np.nonzero((low > LINES.collapsed_share * usual) & (low < 0.99 * usual))
+        columns = columns[np.argsort((low / usual)[columns])[: LINES.most_rays]]
         rays = -unit_rows(self._slopes(y[:, columns].astype(float)) * moving_axes(joint))
         if not len(rays):
             return rays
-        scores = (rays[:, None] * _RADII[:, None]).reshape(-1, joint.dimension)
-        along = self._probe.centres(at_scores(joint, scores))[0].reshape(len(rays), len(_RADII), -1)
-        collapsed = along[np.arange(len(rays)), :, columns] < _COLLAPSE * usual[columns, None]
-        rays, radii = rays[collapsed.any(axis=1)], _RADII[collapsed.argmax(axis=1)][collapsed.any(axis=1)]
+        steps = np.array(LINES.ray_points)
+        scores = (rays[:, None] * steps[:, None]).reshape(-1, joint.dimension)
+        along = self._probe.centres(at_scores(joint, scores))[0].reshape(len(rays), len(steps), -1)
+        collapsed = along[np.arange(len(rays)), :, columns] < LINES.collapsed_share * usual[columns, None]
+        rays, radii = rays[collapsed.any(axis=1)], steps[collapsed.argmax(axis=1)][collapsed.any(axis=1)]
         repeated = np.tril((rays @ rays.T > 0.95) & (abs(radii - radii[:, None]) < 1), -1).any(axis=1)
         return (rays * radii[:, None])[~repeated]
 
@@ -105,4 +103,4 @@ class Pilot:
         return self._slopes(self._probe.gradients(self._values, self._z, directions))
 
     def _slopes(self, table: np.ndarray) -> np.ndarray:
-        return (table - table.mean(axis=0)).T @ self._scores / _PILOT
+        return (table - table.mean(axis=0)).T @ self._scores / len(table)

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from distributions.inputs import positive_number
+from wbda_sto.estimator.settings import EVIDENCE
 from wbda_sto.report import Fact, Report, Reported, TextTable
 from wbda_sto.report.display import counted, frame, named_values
 from wbda_sto.runtime.text import encodable
-
-_ROUNDING = 1e-9  # so that a law on the very edge of its condition meets it
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -99,7 +98,7 @@ class KTilde(Reported):
     def check(self, alpha: float) -> Check:
         """Whether (6.15) holds with this α, that is K̂ ≤ 4 / α. For a path: at every point of its profile."""
         alpha = positive_number(alpha, "alpha")
-        allowed = 4 / alpha * (1 + _ROUNDING)
+        allowed = 4 / alpha * (1 + EVIDENCE.edge)
         points = [point for point in self.profile or (self,) if point.rank or not point.resolved]
         need = f"α = {alpha:g} needs K̃ ≤ {4 / alpha:.4g}"
         worst = max(points, key=lambda point: (point.interval[0], point.rank), default=self)
@@ -197,7 +196,7 @@ class ScalarConcordance(Reported):
         """Whether (6.14) holds with this α."""
         alpha = positive_number(alpha, "alpha")
         low, high = self.interval
-        holds, fails = alpha <= low * (1 + _ROUNDING), alpha > high * (1 + _ROUNDING)
+        holds, fails = alpha <= low * (1 + EVIDENCE.edge), alpha > high * (1 + EVIDENCE.edge)
         return Check(
             alpha=alpha,
             verdict="holds" if holds else "fails" if fails else "undecided",

@@ -8,14 +8,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from wbda_sto.estimator.search import Fit, Scores
+from wbda_sto.estimator.settings import EVIDENCE
 from wbda_sto.model import Problem
 from wbda_sto.rules import Rule, Sobol
-
-ENOUGH = 20  # effective nodes
-TAIL = 0.025  # the chance of missing each end of an interval
-_ROUGH = 0.1  # the greatest standard error of ln K̃ on lines
-_SKEW = 1.25  # the factor on it in an interval: the rare lines that graze a kink skew the error
-_APART = 1.35  # the greatest ratio of the fit to its score on fresh lines
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,9 +68,9 @@ def read(evidence: Evidence) -> Reading:
         reason = "The nodes are the whole law" if rank else "The recourse does not depend on x"
         reason += ", so there is no sampling error."
         return Reading(0, fitted, (fitted, fitted), float(own.effective[0]), True, reason)
-    widen = _SKEW if evidence.on_lines else 1.0
+    widen = EVIDENCE.line_skew if evidence.on_lines else 1.0
     # The best of several directions is taken, so they share the chance of a miss.
-    margin = np.exp(-ndtri(TAIL / len(fresh.value)) * fresh.error * widen)
+    margin = np.exp(-ndtri(EVIDENCE.miss_chance / len(fresh.value)) * fresh.error * widen)
     low = float((fresh.value / margin).max())
     chosen = int(np.argmax(fresh.value >= low))  # the best fit that the fresh nodes do not refute
     if evidence.on_lines:  # those are aimed, and so far more precise than the fit
@@ -90,38 +85,40 @@ def read(evidence: Evidence) -> Reading:
     if evidence.on_lines:
         effective = float(fresh.effective[chosen])
         doubt = doubt or _doubt_of_lines(fitted, score, float(fresh.error[chosen]))
-    if effective < ENOUGH and not evidence.doubt:
-        doubt = f"about {effective:.0f} of the {unit} carry the third moment, and it takes {ENOUGH}."
+    if effective < EVIDENCE.enough_nodes and not evidence.doubt:
+        enough = EVIDENCE.enough_nodes
+        doubt = f"about {effective:.0f} of the {unit} carry the third moment, and it takes {enough}."
         doubt += "" if evidence.on_lines else " Use more nodes."
     if doubt:
         high, reason = np.inf, f"K̃ is not resolved, and may be far greater: {doubt}"
     else:
-        high = max(score, fitted * float(np.exp(-ndtri(TAIL) * own.error[0])))
+        z = -ndtri(EVIDENCE.miss_chance)
+        high = max(score, fitted * float(np.exp(z * own.error[0])))
         if evidence.on_lines:
-            high = max(high, score * float(np.exp(-ndtri(TAIL) * fresh.error[chosen] * widen)))
+            high = max(high, score * float(np.exp(z * fresh.error[chosen] * widen)))
         reason = f"About {effective:,.0f} {unit} carry the third moment."
     return Reading(chosen, k_tilde, (max(1.0, min(low, k_tilde)), high), effective, not doubt, reason)
 
 
 def _doubt_of_lines(fitted: float, score: float, error: float) -> str:
     """Lines are asked for more than a count: a kink that few of them cross can be the worst."""
-    if abs(np.log(fitted / score)) > np.log(_APART):
+    if abs(np.log(fitted / score)) > np.log(EVIDENCE.most_disagreement):
         return f"one set of lines gives {fitted:.3g}, and another {score:.3g}."
-    return f"its standard error is {error:.0%}." if error > _ROUGH else ""
+    return f"its standard error is {error:.0%}." if error > EVIDENCE.most_line_error else ""
 
 
 def fit_is_rough(evidence: Evidence) -> bool:
     """Whether the best direction may be an accident of the lines that it was fitted on."""
     assert evidence.fresh is not None
     ratio = evidence.fit.scores.value.max() / evidence.fresh.value.max()
-    return _curable(evidence) and abs(np.log(ratio)) > np.log(_APART)
+    return _curable(evidence) and abs(np.log(ratio)) > np.log(EVIDENCE.most_disagreement)
 
 
 def score_is_rough(evidence: Evidence, error: float) -> bool:
     """Whether the fresh lines are too few."""
     assert evidence.fresh is not None
     best = evidence.fresh.value.argmax()
-    rough = evidence.fresh.error[best] > error or evidence.fresh.effective[best] < ENOUGH
+    rough = evidence.fresh.error[best] > error or evidence.fresh.effective[best] < EVIDENCE.enough_nodes
     return _curable(evidence) and rough
 
 
@@ -132,5 +129,5 @@ def _curable(evidence: Evidence) -> bool:
 def nodes_needed(evidence: Evidence, reading: Reading) -> int:
     """The size of a plain sample in which enough nodes carry the third moment."""
     rarity = (evidence.fresh or evidence.fit.scores).rarity[reading.chosen]
-    needed = math.ceil(ENOUGH * max(rarity, reading.k_tilde))
+    needed = math.ceil(EVIDENCE.enough_nodes * max(rarity, reading.k_tilde))
     return needed if evidence.fit.rank else 0

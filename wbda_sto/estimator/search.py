@@ -11,12 +11,9 @@ from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.estimator import passes
 from wbda_sto.estimator.centres import centre_capped, centre_precisely, choose_cap, whiten
 from wbda_sto.estimator.lines import LineNodes, unit_rows
+from wbda_sto.estimator.settings import DIRECTIONS
 from wbda_sto.runtime.limits import require_memory
 
-_RANDOM_STARTS, _MAJORANT_STARTS = 8, 4
-_TRIAL_ROUNDS, _ROUNDS, _FINALISTS = 8, 80, 8
-_SAME, _STATIONARY = 0.999, 1e-6
-_STATIONARY_ON_LINES = 3e-3  # their sampling error is far greater than what is left to gain
 _DENSE_COPIES = 32  # a block's Hessians, their whitened forms, and the sums
 
 
@@ -117,9 +114,9 @@ class Curvatures:
         basis = self.layout.B @ whitening
         survey = self.scenarios.run(passes.survey, self.regularisation, basis)
         values, vectors = np.linalg.eigh(basis.T @ survey.majorant @ basis)
-        at_random = np.random.default_rng(0).standard_normal((_RANDOM_STARTS, rank))
-        found = self._climb(basis, np.vstack([survey.leaders, vectors.T[-_MAJORANT_STARTS:], at_random]))
-        directions = found @ whitening.T
+        at_random = np.random.default_rng(0).standard_normal((DIRECTIONS.random_starts, rank))
+        starts = np.vstack([survey.leaders, vectors.T[-DIRECTIONS.majorant_starts :], at_random])
+        directions = self._climb(basis, starts) @ whitening.T
         upper = float(values[-1] ** 2) if complete else np.inf
         return Fit(directions, self.score(directions), upper, rank, self.repaired, diagonal)
 
@@ -146,11 +143,13 @@ class Curvatures:
             sums = self._sums(u @ basis.T)
             return sums[:, THIRD], sums[:, ASCENT:] @ basis / sums[:, [THIRD]] - u
 
-        u, level = unit_rows(starts), _STATIONARY if self.lines is None else _STATIONARY_ON_LINES
+        level = DIRECTIONS.stationary_slope if self.lines is None else DIRECTIONS.stationary_slope_on_lines
+        u = unit_rows(starts)
         u = u[_distinct(u, np.arange(len(u)))]
         (value, slope), stride = look(u), np.ones(len(u))
-        for round_ in range(_ROUNDS):
-            kept = _distinct(u, np.argsort(-value))[: _FINALISTS if round_ >= _TRIAL_ROUNDS else None]
+        for round_ in range(DIRECTIONS.most_rounds):
+            most = DIRECTIONS.finalists if round_ >= DIRECTIONS.trial_rounds else None
+            kept = _distinct(u, np.argsort(-value))[:most]
             u, value, slope, stride = u[kept], value[kept], slope[kept], stride[kept]
             (active,) = np.nonzero((stride > 0) & (np.linalg.norm(slope, axis=1) > level))
             if not len(active):
@@ -162,9 +161,9 @@ class Curvatures:
             u[moved], value[moved], slope[moved] = trial[gained], new_value[gained], new_slope[gained]
             # A long stride that fails falls back to 1. Only rounding makes that fail, which ends the start.
             stride[active] = np.where(gained, 2 * stride[active], stride[active] > 1)
-        return u[np.argsort(-value)[:_FINALISTS]]
+        return u[np.argsort(-value)[: DIRECTIONS.finalists]]
 
 
 def _distinct(u: np.ndarray, order: np.ndarray) -> np.ndarray:
     """`order`, without the rows of u that lie along an earlier one."""
-    return order[~np.tril(abs(u[order] @ u[order].T) > _SAME, -1).any(axis=1)]
+    return order[~np.tril(abs(u[order] @ u[order].T) > DIRECTIONS.same_cosine, -1).any(axis=1)]
