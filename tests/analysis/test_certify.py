@@ -17,7 +17,7 @@ from wbda_sto import Empirical, Exact, Gauss, ModelError, MonteCarlo, Problem, S
 from wbda_sto.builtin import farmer, newsvendor
 from wbda_sto.certification import replications, sampled_bounds
 from wbda_sto.certification.settings import GROWTH
-from wbda_sto.evaluation import costs
+from wbda_sto.evaluation.costs import Costs
 from wbda_sto.evaluation.intervals import half_width
 
 SMALL = Sobol(32, seed=0)
@@ -216,7 +216,7 @@ def interrupt(_):
 @pytest.mark.parametrize(
     ("module", "name", "change", "status"),
     [
-        (costs, "solve_recourse", interrupt, "interrupted"),
+        (Costs, "of", interrupt, "interrupted"),
         (replications, "run", interrupt, "interrupted"),
         (replications, "run", time_out, "time_limit"),
     ],

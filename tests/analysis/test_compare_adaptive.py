@@ -17,7 +17,7 @@ def test_work_is_every_recourse_problem_that_a_rule_solved(monkeypatch):
         original = getattr(module, name)
         monkeypatch.setattr(module, name, lambda *a, **k: solved.append(count(*a)) or original(*a, **k))
 
-    counting(recourse, "solve_recourse", lambda prepared, x, rule, span: span[1] - span[0])
+    counting(recourse, "stream_recourse", lambda prepared, x, samples, _: prepared.count(*samples))
     counting(refinement, "run", lambda prepared, rule, *_: prepared.count(rule))
     found = compare(newsvendor(), [Cells(6), "sobol", "importance"], [128], exact=0.375, **QUICK)
     cells, sobol, importance = found.scores

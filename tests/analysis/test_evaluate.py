@@ -11,7 +11,7 @@ from tests.analysis import known
 from tests.analysis.known import maximised, vendor
 from wbda_sto import Empirical, Exact, Gauss, ModelError, MonteCarlo, Problem, Random, Sobol, evaluate, solve
 from wbda_sto.builtin import farmer, newsvendor
-from wbda_sto.evaluation import costs
+from wbda_sto.evaluation import stream
 from wbda_sto.evaluation.distribution import Distribution
 
 SIGNS = pytest.mark.parametrize("sign", [1, -1])
@@ -99,12 +99,12 @@ def test_recourse_that_is_never_feasible_or_sometimes_unbounded():
 
 
 def test_a_failed_node_is_not_averaged_away(monkeypatch):
-    def failing(*args, solve_recourse=costs.solve_recourse, **options):
+    def failing(*args, solve_recourse=stream.solve_recourse, **options):
         found = solve_recourse(*args, **options)
         found.status[0], found.cost[0] = "numerical_error", np.nan
         return found
 
-    monkeypatch.setattr(costs, "solve_recourse", failing)
+    monkeypatch.setattr(stream, "solve_recourse", failing)
     found = evaluate(newsvendor(), [0.5], Sobol(64, seed=0))
     assert found.failed == 10
     assert np.isnan([found.objective.mean, found.feasible_mean, *found.quantiles.values()]).all()

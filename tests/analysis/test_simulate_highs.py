@@ -7,7 +7,8 @@ from tests.oracle import solve_extensive, solve_quadratic
 from tests.quadratic_problems import quadratic_problem
 from tests.random_problems import KINDS, random_problem, rescaled
 from wbda_sto import Exact, Sobol, builtin, read_smps, solve
-from wbda_sto.studies.simulation import OutcomeTable, simulate
+from wbda_sto.rules.fixed import FixedNodes
+from wbda_sto.studies.simulation import simulate
 
 
 def highs_in(problem, x, values):
@@ -15,7 +16,7 @@ def highs_in(problem, x, values):
     fixed = problem.replace(
         x_lower=x, x_upper=x, A=problem.A[:0], b=problem.b[:0], first_rows=problem.first_rows[:0]
     )
-    return solve_extensive(fixed, OutcomeTable(values[None]))
+    return solve_extensive(fixed, FixedNodes(values[None]))
 
 
 def check_optimal(problem, x, values, y, duals, cost, best, blur):

@@ -10,22 +10,23 @@ from scipy import stats
 
 from tests.analysis.test_simulate import DEMAND, shop
 from wbda_sto import ModelError, MonteCarlo, Sobol, builtin, simulate
+from wbda_sto.evaluation import stream
 from wbda_sto.formats.json_values import as_json, json_text
 from wbda_sto.runtime.limits import watching
-from wbda_sto.studies.simulation import OutcomeTable, batches, quantiles, summarise
+from wbda_sto.studies.simulation import Listing, quantiles, summarise
 
 PLAN = [135, 85, 280]
 
 
 @pytest.fixture
 def small_batches(monkeypatch):
-    monkeypatch.setattr(batches, "_BATCH_NODES", 64)
+    monkeypatch.setattr(stream, "_BATCH_NODES", 64)
 
 
 def test_the_file_and_the_summary_are_those_of_simulate(tmp_path, monkeypatch):
     problem, rule, path = builtin.farmer(), Sobol(1000, seed=1), tmp_path / "rows.csv"
     whole = simulate(problem, PLAN, rule)
-    monkeypatch.setattr(batches, "_BATCH_NODES", 64)
+    monkeypatch.setattr(stream, "_BATCH_NODES", 64)
     summary = summarise(problem, PLAN, rule, csv=path, duals=True, data=True)
     duals = whole.to_pandas("duals").rename(columns="dual[{}]".format)
     expected = pd.concat([whole.to_pandas(), duals, whole.to_pandas("data")], axis=1).rename_axis("outcome")
@@ -39,7 +40,7 @@ def test_the_file_and_the_summary_are_those_of_simulate(tmp_path, monkeypatch):
 
 def test_labels_are_quoted_and_defused_and_unsolved_cells_are_empty(tmp_path):
     labels = {"shop": ['a, "b"', "=1+1", "two\nlines"], "cost": [-1, 2, 3]}
-    table = OutcomeTable(np.array([[90.0], [500], [120]]), [1, 0, 3], labels)
+    table = Listing.of_table(np.array([[90.0], [500], [120]]), [1, 0, 3], labels)
     summarise(shop(y_bounds=(0, 50)), [100], table, csv=tmp_path / "rows.csv")
     assert (tmp_path / "rows.csv").read_text().splitlines() == [
         "shop,cost_,cost,weight,status,short,left",
@@ -93,7 +94,7 @@ def test_threads_do_not_change_a_digit():
 
 
 def test_memory_does_not_grow_with_the_outcomes(monkeypatch):
-    monkeypatch.setattr(batches, "_BATCH_NODES", 4096)
+    monkeypatch.setattr(stream, "_BATCH_NODES", 4096)
     monkeypatch.setattr(quantiles, "_NUMBERS", 4096)
     problem, peaks = shop(stats.uniform(0, 200)), []
     summarise(problem, [100], MonteCarlo(8, seed=0))

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from wbda_sto import Sobol, builtin, simulate
-from wbda_sto.studies.simulation import batches
+from wbda_sto.evaluation import stream
 
 
 def test_a_cluster_gives_the_same_rows_in_the_same_order(client, monkeypatch):
-    monkeypatch.setattr(batches, "_BATCH_NODES", 64)
+    monkeypatch.setattr(stream, "_BATCH_NODES", 64)
     problem, plan = builtin.farmer(), [135, 85, 280]
     table = np.random.default_rng(0).uniform(0.8, 1.2, (300, 3)) * [2.5, 3, 20]
     for outcomes in (Sobol(300, seed=0), table):

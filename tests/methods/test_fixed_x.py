@@ -9,7 +9,7 @@ from wbda_sto import Problem, Sobol
 from wbda_sto.engine import fixed_x
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
-from wbda_sto.rules.given import Given
+from wbda_sto.rules.fixed import FixedNodes
 
 
 def shortage():
@@ -57,7 +57,7 @@ def test_only_the_nodes_that_failed_are_tried_again(monkeypatch):
 
     monkeypatch.setattr(fixed_x, "_solve_nodes", failing_at_first)
     demand, weights = np.linspace(0.1, 3.1, 24), np.arange(1, 25) / 300
-    nodes = Given(np.column_stack([demand, np.ones(24)]), weights)
+    nodes = FixedNodes(np.column_stack([demand, np.ones(24)]), weights)
     found = fixed_x.solve_recourse(Prepared(shortage()), np.ones(1), nodes, (0, 24), solutions=True)
     assert sizes == [24, 2, 1, 1]  # all; the violation of two; the rays of one; that one again
     assert_allclose(found.cost, expected(demand, 1), atol=1e-6)

@@ -28,6 +28,7 @@ from wbda_sto.adaptive.importance import pilot
 from wbda_sto.builtin import farmer
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.evaluation import stream
 from wbda_sto.methods.options import Options
 from wbda_sto.model.point import Decision
 from wbda_sto.rules.importance import Weighted
@@ -109,8 +110,8 @@ def test_the_pilots_gradients_are_those_of_the_cost():
 
 @pytest.mark.parametrize("n", [1, 100, 128, 1000, 4096])
 def test_n_counts_the_pilot(monkeypatch, n):
-    solved, original = [], pilot.solve_recourse
-    monkeypatch.setattr(pilot, "solve_recourse", lambda *a, **k: solved.append(a[3][1]) or original(*a, **k))
+    solved, original = [], stream.solve_recourse
+    monkeypatch.setattr(stream, "solve_recourse", lambda *a, **k: solved.append(a[3][1]) or original(*a, **k))
     problem = vendors(lognormal(2), 10).problem
     rule = place(problem, Importance(n, seed=0), np.full(10, 4.0))
     assert sum(solved) == rule.spent == n - rule.count(problem.joint)

@@ -20,7 +20,7 @@ from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.evaluation.costs import Costs
 from wbda_sto.evaluation.decision import read_decision
-from wbda_sto.evaluation.distribution import Distribution, read_levels
+from wbda_sto.evaluation.distribution import Distribution, Histogram, read_levels
 from wbda_sto.evaluation.intervals import around, proportion, signed
 from wbda_sto.evaluation.sampling_plan import Sampling, SamplingPlan, Stream, nothing_random, relaxation
 from wbda_sto.methods.options import Options
@@ -99,7 +99,14 @@ def _sampled(
             remarks = too_wide(width, ROUNDING if 2 * tried.costs.error > width else "")
     plan, costs = tried.plan, tried.costs
     cost = plan.estimate(costs.cost, costs.error, costs.cost_span)
-    value_at_risk, cvar = _tail(problem, costs, cost)
+    value_at_risk = cvar = None
+    if isinstance(problem.risk_measure, MeanCVaR):
+        value_at_risk, cvar = (sign * figure for figure in costs.tail(problem.risk_measure))
+    finite = costs.distribution.scaled(sign, 1 / len(plan.samples))
+    below = (costs.unbounded if sign > 0 else costs.infeasible).mean()
+    known = len(finite.values) and not costs.failed  # an unsolved node could lie anywhere
+    mean, std = (finite.mean, finite.std) if known else (np.nan, np.nan)
+    histogram = _histogram(finite, plan, costs.error) if known else Histogram()
     remarks += nothing_random(problem) + costs.remarks(plan)
     if not plan.rule.exact and len(plan.samples) == 1:
         remarks.append("One set of nodes gives no interval: that takes replications of a randomised rule.")
@@ -108,9 +115,13 @@ def _sampled(
         cost=signed(cost, sign),
         infeasible=_infeasibility(costs, plan),
         failed=costs.failed,
-        value_at_risk=None if value_at_risk is None else sign * value_at_risk,
-        cvar=None if cvar is None else sign * cvar,
-        **_shape(costs, sign, levels, plan),
+        feasible_mean=-sign * np.inf if costs.unbounded.any() else mean,
+        std=np.nan if costs.unbounded.any() else std,
+        quantiles={level: np.nan if costs.failed else finite.quantile(level - below) for level in levels},
+        value_at_risk=value_at_risk,
+        cvar=cvar,
+        bin_edges=histogram.edges,
+        bin_probabilities=histogram.probabilities,
         x=tried.decision.columns,
         x_names=prepared.reformulated.x_names,
         confidence=1.0 if plan.certain else plan.confidence,
@@ -174,44 +185,10 @@ def _infeasibility(costs: Costs, plan: SamplingPlan) -> Estimate:
     return dataclasses.replace(found, upper=1.0) if costs.failed else found
 
 
-def _tail(problem: Problem, costs: Costs, cost: Estimate) -> tuple[float | None, float | None]:
-    """The value at risk and the CVaR of the pooled nodes."""
-    if not isinstance(measure := problem.risk_measure, MeanCVaR):
-        return None, None
-    if np.isfinite(cost.mean):
-        return measure.tail(costs.distribution)
-    below = measure.level * len(costs.cost) - costs.unbounded.sum()
-    return np.nan if costs.failed else costs.distribution.quantile(
-        below
-    ), np.inf if cost.mean == np.inf else np.nan
-
-
-def _shape(costs: Costs, sign: float, levels: list[float], plan: SamplingPlan) -> dict[str, Any]:
-    """The fields of an `Evaluation` that describe the distribution."""
-    order = slice(None, None, int(sign))
-    values, weights = (
-        sign * costs.distribution.values[order],
-        costs.distribution.weights[order] / len(costs.cost),
-    )
-    found, below = Distribution(values, weights), (costs.unbounded if sign > 0 else costs.infeasible).mean()
-    quantiles = {level: np.nan if costs.failed else found.quantile(level - below) for level in levels}
-    mean = std = np.nan
-    probabilities = edges = np.zeros(0)
-    if len(values) and not costs.failed:
-        mean = float(np.average(values, weights=weights))
-        std = float(np.sqrt(np.average((values - mean) ** 2, weights=weights)))
-        margin = 0.0 if found.span > 2 * costs.error else max(1e-3 * abs(mean), 1e3 * costs.error)
-        low, high = values[0], values[-1]
-        if plan.has_tails:  # the end bins take in what equally weighted nodes would not have reached
-            rare = weights.sum() / (plan.nodes * len(plan.samples))
-            inner = found.quantile(rare), found.quantile(weights.sum() - rare)
-            low, high = inner if inner[1] - inner[0] > 2 * costs.error else (low, high)
-        edges = np.linspace(low - margin, high + margin, _BINS + 1)
-        probabilities, _ = np.histogram(np.clip(values, low, high), edges, weights=weights)
-    return {
-        "feasible_mean": -sign * np.inf if costs.unbounded.any() else mean,
-        "std": np.nan if costs.unbounded.any() else std,
-        "quantiles": quantiles,
-        "bin_edges": edges,
-        "bin_probabilities": probabilities,
-    }
+def _histogram(costs: Distribution, plan: SamplingPlan, error: float) -> Histogram:
+    low, high = costs.values[0], costs.values[-1]
+    if plan.has_tails:  # the end bins take in what equally weighted nodes would not have reached
+        rare = costs.weights.sum() / (plan.nodes * len(plan.samples))
+        inner = costs.quantile(rare), costs.quantile(costs.weights.sum() - rare)
+        low, high = inner if inner[1] - inner[0] > 2 * error else (low, high)
+    return costs.histogram(low, high, _BINS, error)

@@ -36,8 +36,7 @@ class Tried:
         if begun is None or not begun.leads_to(plan, decision):
             return cls(plan, decision, stream_costs(prepared, decision, plan.samples, tol))
         rest = stream_costs(prepared, decision, plan.samples, tol, begun.plan.nodes)
-        slope = plan.problem.risk_measure.slope
-        return cls(plan, decision, begun.costs.deepen(rest, begun.plan.nodes / plan.nodes, slope))
+        return cls(plan, decision, begun.costs.as_share(begun.plan.nodes / plan.nodes).merge(rest))
 
     def leads_to(self, plan: SamplingPlan, decision: Decision) -> bool:
         return plan.rule._nested(plan.problem.joint) and np.array_equal(

@@ -153,7 +153,7 @@ class Width(Goal):
         bought = price_of_violations(prepared.problem, decision.x, result.duals)
 
         def judge(tried: Tried) -> Estimate:
-            return replace(tried.costs, error=tried.costs.error + bought).estimate(tried.plan)
+            return replace(tried.costs, allowance=bought).estimate(tried.plan)
 
         width = _WITHIN * min(self.own, self.width - _taken_by_gap(found))
         samples = FixedWidth(

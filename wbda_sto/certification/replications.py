@@ -76,7 +76,7 @@ class Optima:
     def costs(self, plan: SamplingPlan, decision: Decision, tol: float) -> Costs:
         """Of the decision on the plan's samples, with an error that lets them be set against these."""
         costs = stream_costs(plan.prepared, decision, plan.samples, tol)
-        return replace(costs, error=costs.error + price_of_violations(plan.problem, decision.x, self.prices))
+        return replace(costs, allowance=price_of_violations(plan.problem, decision.x, self.prices))
 
 
 def solve_samples(plan: SamplingPlan, options: Options, solver: SampleSolver = solve_sample) -> Optima:

@@ -23,7 +23,7 @@ from wbda_sto.model.leaves import value_of
 from wbda_sto.model.outcomes import as_one_node, fix_parameters
 from wbda_sto.model.point import read_x
 from wbda_sto.rules import Exact, Nodes, Rule
-from wbda_sto.rules.given import Given
+from wbda_sto.rules.fixed import FixedNodes
 from wbda_sto.runtime.status import Status
 
 _FINEST = 1e-12
@@ -33,7 +33,7 @@ _POLISHING, _QUADRATIC_POLISHING = (3,), (3, 7, 7, 7)
 
 
 @dataclass(frozen=True, eq=False)
-class Recourse:
+class RecourseSolutions:
     """For each node: its weight, status and optimal value, in the user's units and sign.
 
     A status is "optimal", "infeasible", "unbounded" or "numerical_error". The value is infinite for the
@@ -45,6 +45,12 @@ class Recourse:
     cost: np.ndarray
     y: np.ndarray | None
     duals: np.ndarray | None
+    sign: float  # the problem's
+
+    @property
+    def signed_cost(self) -> np.ndarray:
+        """So that less is better."""
+        return self.sign * self.cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,10 +146,10 @@ def _one_pass(layout: Layout) -> bool:
     return len(layout.sections) == 1
 
 
-def numbers_a_node(prepared: Prepared) -> int:
-    """Roughly what `solve_recourse` holds for each node, when only costs are asked for."""
-    iterate = (1 if _one_pass(prepared.layout) else 4) * sum(prepared.reformulated.W.shape)
-    return iterate + prepared.problem.joint.size
+def numbers_a_node(prepared: Prepared, solutions: bool) -> int:
+    """Roughly what `solve_recourse` holds for each node."""
+    copies = 6 if solutions else 1 if _one_pass(prepared.layout) else 4
+    return copies * sum(prepared.reformulated.W.shape) + prepared.problem.joint.size
 
 
 @kept
@@ -163,7 +169,7 @@ def solve_recourse(
     tol: float = 1e-8,
     solutions: bool = False,
     polish: bool = False,
-) -> Recourse:
+) -> RecourseSolutions:
     """Solve the nodes [span[0], span[1]) on this machine, each to a relative gap of `tol`.
 
     The problem is the reformulated one, and x has its columns. `polish` goes on to tell the variables that
@@ -204,8 +210,8 @@ def solve_recourse(
             left, values = left[~(infeasible | unbounded)], values[~(infeasible | unbounded)]
             if not len(left):
                 break
-        rule, span = Given(values), (0, len(left))
-    return Recourse(weights, status, cost, y, duals)
+        rule, span = FixedNodes(values), (0, len(left))
+    return RecourseSolutions(weights, status, cost, y, duals, problem.sign)
 
 
 def _without_optimum(
@@ -215,7 +221,7 @@ def _without_optimum(
 
     def costs(phase: Problem, at: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         layout = Prepared(phase).layout
-        return _costs(_solve_nodes(layout, at, Given(nodes), (0, len(nodes)), resources, 1e-8, 0))
+        return _costs(_solve_nodes(layout, at, FixedNodes(nodes), (0, len(nodes)), resources, 1e-8, 0))
 
     violation = costs(phase_one.recourse_violation(form), x, values)
     feasible, unbounded = violation <= passes.FEASIBILITY, np.zeros(len(values), dtype=bool)

@@ -15,7 +15,7 @@ from wbda_sto.estimator.lines import moving_axes, unit_rows
 from wbda_sto.estimator.normal_scores import at_scores
 from wbda_sto.estimator.path import Site
 from wbda_sto.estimator.settings import LINES
-from wbda_sto.rules.given import Given
+from wbda_sto.rules.fixed import FixedNodes
 
 _BATCH = 4096
 
@@ -49,7 +49,7 @@ class Probe:
         x, mu, (section,) = self.site.x, self.site.mu, self.layout.sections
         share = Partition(
             self.layout,
-            Given(values),
+            FixedNodes(values),
             0,
             len(values),
             threads=self.prepared.resources.threads,

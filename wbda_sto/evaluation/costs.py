@@ -1,160 +1,212 @@
-"""The cost of a fixed x, streamed over the nodes of some samples, and signed so that less is better."""
+"""The statistic of the cost of one x over samples of nodes. Costs are signed so that less is better."""
 
 import functools
+import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from distributions.deadline import check_deadline
-from wbda_sto.engine.dispatch import parallel_map
-from wbda_sto.engine.fixed_x import numbers_a_node, solve_recourse
+from wbda_sto.engine.fixed_x import RecourseSolutions
 from wbda_sto.engine.prepared import Prepared
-from wbda_sto.engine.scenarios.threads import single_threaded_blas
 from wbda_sto.evaluation.distribution import Distribution
 from wbda_sto.evaluation.sampling_plan import SamplingPlan, Stream, has_tails, relaxation
+from wbda_sto.evaluation.stream import stream_recourse
+from wbda_sto.model.cvar import MeanCVaR
 from wbda_sto.model.data import first_stage_cost
 from wbda_sto.model.point import Decision
+from wbda_sto.model.risk import RiskMeasure
 from wbda_sto.report.display import counted
 from wbda_sto.results.certificate import Estimate
 from wbda_sto.rules import Rule
 from wbda_sto.runtime.status import Status
 
-_BATCH_NUMBERS = 1 << 22
-_BATCH_NODES = 1 << 15
-_PILOT_NODES = 1024
-# The entries of a batch's sums. All but the last are weighted.
-_COST, _OBJECTIVE, _ERROR, _INFEASIBLE, _UNBOUNDED, _FAILED = range(6)
-_BY_SAMPLE = "objective", "cost", "infeasible", "unbounded"  # the fields of `Costs`
+_THRESHOLD_NODES = 1024  # the fewest that a threshold is fitted to
+_EXPECTATION, _NO_THRESHOLD = RiskMeasure(), np.zeros(0)
+
+
+class SampleSums(NamedTuple):
+    """Weighted sums, each with an entry for each sample."""
+
+    # Over the nodes that were solved.
+    cost: np.ndarray
+    objective: np.ndarray
+    error: np.ndarray
+    # The probability of each status.
+    optimal: np.ndarray
+    infeasible: np.ndarray
+    unbounded: np.ndarray
+    failed: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Costs:
-    """One entry for each sample. A mean is infinite or NaN unless every node of its sample was solved."""
+    """Made `of` one batch, it can `merge` further nodes and `join` further samples, in bounded memory."""
 
-    objective: np.ndarray  # with the CVaR term, if the problem has one
-    cost: np.ndarray  # without it
-    infeasible: np.ndarray  # a probability
-    unbounded: np.ndarray
-    failed: int  # nodes, in all samples
-    error: float  # the solver's, in any mean
-    span: float  # of the objective over the nodes, those in the tails scaled down by their weights
-    cost_span: float
+    sums: SampleSums
     distribution: Distribution  # of the finite costs, with a weight of 1 for each sample
+    failed: int  # nodes, in all samples
+    slope: float  # the risk measure's
+    leverage: np.ndarray  # the most that one node could change the mean cost, and the mean objective
+    weighted_nodes: int = 0  # the size of a sample, if importance sampling weighted its nodes
+    allowance: float = 0.0  # for an error that is not the solver's
+
+    @classmethod
+    def of(
+        cls,
+        prepared: Prepared,
+        found: RecourseSolutions,
+        *,
+        tol: float,
+        first_stage: float = 0.0,
+        measure: RiskMeasure = _EXPECTATION,
+        threshold: np.ndarray = _NO_THRESHOLD,
+    ) -> "Costs":
+        """The cost of the `first_stage` and the `threshold` have the user's sign."""
+        optimal, failed = found.status == Status.OPTIMAL, found.status == Status.NUMERICAL_ERROR
+        statuses = optimal, found.status == Status.INFEASIBLE, found.status == Status.UNBOUNDED, failed
+        possible = found.weights > 0
+        weights, recourse = found.weights[optimal & possible], found.signed_cost[optimal & possible]
+        cost = found.sign * first_stage + recourse
+        objective = measure.disutility(cost, found.sign * threshold)
+        error = measure.slope * prepared.solver_error(abs(recourse), tol)
+        sums = [weights @ values for values in (cost, objective, error)]
+        sums += [found.weights[status].sum() for status in statuses]
+        return cls(
+            sums=SampleSums(*np.array(sums)[:, None]),
+            distribution=Distribution.of(cost, weights),
+            failed=int(np.count_nonzero(failed & possible)),
+            slope=measure.slope,
+            leverage=np.array([_leverage(cost, weights), _leverage(objective, weights)]),
+        )
+
+    def merge(self, other: "Costs") -> "Costs":
+        """With further nodes of the same samples."""
+        return self._pooled(other, SampleSums(*np.add(self.sums, other.sums)))
 
     def join(self, other: "Costs") -> "Costs":
         """With further samples of the same size."""
-        by_sample: dict[str, Any] = {
-            name: np.append(getattr(self, name), getattr(other, name)) for name in _BY_SAMPLE
-        }
-        greatest = {
-            name: max(getattr(self, name), getattr(other, name)) for name in ("error", "span", "cost_span")
-        }
-        pooled = self.distribution.merge(other.distribution)
-        return Costs(**by_sample, **greatest, failed=self.failed + other.failed, distribution=pooled)
+        return self._pooled(other, SampleSums(*np.hstack([self.sums, other.sums])))
 
-    def deepen(self, rest: "Costs", share: float, slope: float) -> "Costs":
-        """With the `rest` of the nodes of equally weighted samples, of which these are the first `share`.
+    def as_share(self, share: float) -> "Costs":
+        """As the first part of larger samples, whose nodes are equally weighted."""
+        sums = SampleSums(*np.multiply(share, self.sums))
+        return replace(self, sums=sums, distribution=self.distribution.scaled(weight=share))
 
-        All costs here must be finite. `slope` is the risk measure's.
-        """
-        by_sample: dict[str, Any] = {
-            name: share * getattr(self, name) + getattr(rest, name) for name in (*_BY_SAMPLE, "error")
-        }
-        own = self.distribution
-        pooled = Distribution(own.values, share * own.weights).merge(rest.distribution)
-        span = pooled.span
-        return Costs(**by_sample, failed=rest.failed, span=slope * span, cost_span=span, distribution=pooled)
+    def _pooled(self, other: "Costs", sums: SampleSums) -> "Costs":
+        return replace(
+            self,
+            sums=sums,
+            distribution=self.distribution.merge(other.distribution),
+            failed=self.failed + other.failed,
+            leverage=np.maximum(self.leverage, other.leverage),
+        )
+
+    @property
+    def objective(self) -> np.ndarray:
+        """For each sample, with the risk measure. It is infinite or NaN unless every node was solved."""
+        return self._over_all_nodes(self.sums.objective)
+
+    @property
+    def cost(self) -> np.ndarray:
+        """The same without the risk measure."""
+        return self._over_all_nodes(self.sums.cost)
+
+    def _over_all_nodes(self, mean: np.ndarray) -> np.ndarray:
+        """As usual in stochastic programming, an infeasible outcome outweighs an unbounded one."""
+        unsolved = [self.infeasible > 0, self.sums.failed > 0, self.unbounded > 0]
+        return np.select(unsolved, [np.inf, np.nan, -np.inf], mean)
+
+    @property
+    def infeasible(self) -> np.ndarray:
+        return self.sums.infeasible
+
+    @property
+    def unbounded(self) -> np.ndarray:
+        return self.sums.unbounded
+
+    @property
+    def error(self) -> float:
+        """The most by which the solves may have moved the mean of a sample."""
+        return float(self.sums.error.max() + self.allowance)
+
+    @property
+    def span(self) -> float:
+        """Of the objective over the nodes, those of importance sampling scaled down by their weights."""
+        if self.weighted_nodes:
+            return float(self.weighted_nodes * self.leverage[1])
+        return self.slope * self.distribution.span
+
+    @property
+    def cost_span(self) -> float:
+        return float(
+            self.weighted_nodes * self.leverage[0] if self.weighted_nodes else self.distribution.span
+        )
+
+    def tail(self, measure: MeanCVaR) -> tuple[float, float]:
+        """The value at risk and the CVaR of the pooled nodes."""
+        if np.isfinite(cost := self.cost).all():
+            return measure.tail(self.distribution)
+        below = measure.level * len(cost) - self.unbounded.sum()
+        value_at_risk = np.nan if self.failed else self.distribution.quantile(below)
+        return value_at_risk, np.inf if cost.max() == np.inf else np.nan
 
     def estimate(self, plan: SamplingPlan) -> Estimate:
         return plan.estimate(self.objective, self.error, self.span)
 
     def remarks(self, plan: SamplingPlan) -> list[str]:
         """What a reader of the estimate must know."""
-        nodes, unbounded = plan.nodes * len(plan.samples), self.unbounded.mean()
-        said = {
-            f"The recourse is infeasible at x with probability {self.infeasible.mean():.3g}, so x has no "
-            "finite objective. Problem.with_slacks(penalty) or --penalty puts a price on violations.": (
-                self.infeasible.any()
-            ),
-            f"The recourse is unbounded at x with probability {unbounded:.3g}.": unbounded > 0,
-            f"The recourse could not be solved at {self.failed:,} of {counted(nodes, 'node')}, so the "
-            "objective at x is unknown. Loosen tol, or look for data of very different sizes in one "
-            "row.": self.failed,
-            f"x has the same cost at all {nodes:,} nodes. The interval allows nothing for rarer outcomes.": (
-                plan.rule.randomised
-                and nodes > 1
-                and self.distribution.span <= 2 * self.error
-                and np.isfinite(self.cost).all()
-            ),
-            plan.caveat: plan.caveat and not self.infeasible.any(),
-        }
-        tails = [f"{tail}." for tail in plan.problem.joint.heavy_tails[:1]]
-        return [text for text, applies in said.items() if applies] + relaxation(plan.problem) + tails
+        nodes, remarks = plan.nodes * len(plan.samples), []
+        if self.infeasible.any():
+            remarks.append(
+                f"The recourse is infeasible at x with probability {self.infeasible.mean():.3g}, so x has no "
+                "finite objective. Problem.with_slacks(penalty) or --penalty puts a price on violations."
+            )
+        if self.unbounded.any():
+            remarks.append(f"The recourse is unbounded at x with probability {self.unbounded.mean():.3g}.")
+        if self.failed:
+            remarks.append(
+                f"The recourse could not be solved at {self.failed:,} of {counted(nodes, 'node')}, so the "
+                "objective at x is unknown. Loosen tol, or look for data of very different sizes in one row."
+            )
+        constant = np.isfinite(self.cost).all() and self.distribution.span <= 2 * self.error
+        if constant and plan.rule.randomised and nodes > 1:
+            remarks.append(
+                f"x has the same cost at all {nodes:,} nodes. The interval allows nothing for rarer outcomes."
+            )
+        if plan.caveat and not self.infeasible.any():
+            remarks.append(plan.caveat)
+        heavy_tails = [f"{tail}." for tail in plan.problem.joint.heavy_tails[:1]]
+        return remarks + relaxation(plan.problem) + heavy_tails
+
+
+def _leverage(values: np.ndarray, weights: np.ndarray) -> float:
+    """The most that one node, moved to another outcome, could change the mean."""
+    return float(np.ptp(weights * (values - np.average(values, weights=weights)))) if len(values) else 0.0
 
 
 def stream_costs(
     prepared: Prepared, decision: Decision, samples: Sequence[Rule], tol: float, first: int = 0
 ) -> Costs:
-    """Solve the recourse at every node from `first` on, in batches. The samples are of one size."""
-    nodes = samples[0].count(prepared.problem.joint)
-    size = int(np.clip(_BATCH_NUMBERS // numbers_a_node(prepared.neutral), 64, _BATCH_NODES))
-    batches = -(-(nodes - first) // size)
-    size = 8 * -(-(nodes - first) // (8 * batches))  # equal batches, of whole blocks
-    starts = range(first, nodes, size)
-    jobs = ((decision, rule, (at, min(at + size, nodes)), tol) for rule in samples for at in starts)
-    sums, distribution = np.zeros((len(samples), _FAILED + 1)), Distribution(np.zeros(0), np.zeros(0))
-    spans = np.zeros(2)
-    check_deadline()
-    for number, (batch, ranges, part) in enumerate(parallel_map(_batch, prepared, jobs)):
-        spans = np.maximum(spans, nodes * ranges)
-        sums[number // len(starts)] += batch
-        distribution = distribution.merge(part)
-        check_deadline()
-    infeasible, unbounded, failed = sums[:, _INFEASIBLE], sums[:, _UNBOUNDED], sums[:, _FAILED]
-    completed = functools.partial(
-        np.select, [infeasible > 0, failed > 0, unbounded > 0], [np.inf, np.nan, -np.inf]
-    )
-    slope = prepared.problem.risk_measure.slope
-    cost_span, span = spans if has_tails(samples[0]) else (distribution.span, slope * distribution.span)
-    return Costs(
-        objective=completed(sums[:, _OBJECTIVE]),
-        cost=completed(sums[:, _COST]),
-        infeasible=infeasible,
-        unbounded=unbounded,
-        failed=int(failed.sum()),
-        error=float(slope * sums[:, _ERROR].max()),
-        span=float(span),
-        cost_span=float(cost_span),
-        distribution=distribution,
-    )
-
-
-@single_threaded_blas()
-def _batch(
-    prepared: Prepared, decision: Decision, rule: Rule, span: tuple[int, int], tol: float
-) -> tuple[np.ndarray, np.ndarray, Distribution]:
-    # Reformulated, a CVaR weight of 1 would leave the costs outside the tail undetermined.
-    neutral, problem = prepared.neutral, prepared.problem
-    found = solve_recourse(neutral, decision.x, rule, span, tol=tol)
-    solved = (found.status == Status.OPTIMAL) & (found.weights > 0)
-    weights, recourse = found.weights[solved], found.cost[solved]
-    cost = problem.sign * (first_stage_cost(problem, decision.x) + recourse)
+    """Solve the recourse at every node from `first` on. The samples are of one size."""
+    problem, nodes = prepared.problem, samples[0].count(prepared.problem.joint)
     assert decision.threshold is not None
-    objective = problem.risk_measure.disutility(cost, problem.sign * decision.threshold)
-    sums = [
-        *(weights @ values for values in (cost, objective, neutral.solver_error(abs(recourse), tol))),
-        *(found.weights[found.status == status].sum() for status in (Status.INFEASIBLE, Status.UNBOUNDED)),
-        np.count_nonzero(found.status == Status.NUMERICAL_ERROR),
-    ]
-    ranges = [_weighted_range(values, weights) for values in (cost, objective)]
-    return np.array(sums), np.array(ranges), Distribution.of(cost, weights)
-
-
-def _weighted_range(values: np.ndarray, weights: np.ndarray) -> float:
-    """The most that one node, moved to another outcome, could change the mean."""
-    return float(np.ptp(weights * (values - np.average(values, weights=weights)))) if len(values) else 0.0
+    reduce = functools.partial(
+        Costs.of,
+        tol=tol,
+        first_stage=first_stage_cost(problem, decision.x),
+        measure=problem.risk_measure,
+        threshold=decision.threshold,
+    )
+    # Reformulated, a CVaR weight of 1 would leave the costs outside the tail undetermined.
+    batches = stream_recourse(prepared.neutral, decision.x, samples, reduce, tol=tol, first=first)
+    by_sample = (
+        functools.reduce(Costs.merge, (batch.found for batch in own))
+        for _, own in itertools.groupby(batches, lambda batch: batch.sample)
+    )
+    costs = functools.reduce(Costs.join, by_sample)
+    return replace(costs, weighted_nodes=nodes) if has_tails(samples[0]) else costs
 
 
 def with_threshold(prepared: Prepared, decision: Decision, rule: Rule, tol: float) -> Decision:
@@ -163,7 +215,7 @@ def with_threshold(prepared: Prepared, decision: Decision, rule: Rule, tol: floa
         return decision
     problem = prepared.problem
     if rule.randomised:
-        rule = rule.replicate(Stream.VALUE_AT_RISK, max(4 * rule.count(problem.joint), _PILOT_NODES))
+        rule = rule.replicate(Stream.VALUE_AT_RISK, max(4 * rule.count(problem.joint), _THRESHOLD_NODES))
     found = stream_costs(prepared.neutral, Decision(decision.x), [rule], tol).distribution
     best = problem.risk_measure.best_threshold(found)  # infinite if no node has a cost
     return Decision(decision.x, problem.sign * np.nan_to_num(best, posinf=0.0))

@@ -1,7 +1,7 @@
 """A weighted distribution in bounded memory, which batches can add to."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,11 @@ from distributions.inputs import finite_array
 
 _CAPACITY = 1 << 15
 _GROUPS = 1 << 13
+
+
+class Histogram(NamedTuple):
+    probabilities: np.ndarray = np.zeros(0)
+    edges: np.ndarray = np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +43,19 @@ class Distribution:
     def merge(self, other: "Distribution") -> "Distribution":
         return self.of(np.append(self.values, other.values), np.append(self.weights, other.weights))
 
+    def scaled(self, sign: float = 1.0, weight: float = 1.0) -> "Distribution":
+        """With the values times `sign`, which is 1 or -1, and the weights times `weight`."""
+        order = slice(None, None, int(sign))
+        return Distribution(sign * self.values[order], weight * self.weights[order])
+
+    @property
+    def mean(self) -> float:
+        return float(np.average(self.values, weights=self.weights))
+
+    @property
+    def std(self) -> float:
+        return float(np.sqrt(np.average((self.values - self.mean) ** 2, weights=self.weights)))
+
     @property
     def span(self) -> float:
         return float(self.values[-1] - self.values[0]) if len(self.values) else 0.0
@@ -46,9 +64,20 @@ class Distribution:
         """The least value with `weight` at or below it; infinite for a weight beyond either end."""
         if weight < 0:
             return -np.inf
-        # Sums of weights are rounded, and must not carry a level past the atom that reaches it.
-        place = np.searchsorted(np.cumsum(self.weights), weight * (1 - 1e-10))
+        place = places_of(weight, self.weights)
         return float(self.values[place]) if place < len(self.values) else np.inf
+
+    def histogram(self, low: float, high: float, bins: int, noise: float) -> Histogram:
+        """The end bins take in what lies outside. A range that is all `noise` is widened."""
+        margin = 0.0 if high - low > 2 * noise else max(1e-3 * abs(low), 1e3 * noise)
+        edges = np.linspace(low - margin, high + margin, bins + 1)
+        return Histogram(*np.histogram(np.clip(self.values, low, high), edges, weights=self.weights))
+
+
+def places_of(wanted: Any, weights: np.ndarray) -> Any:
+    """The first place at which the running sum of `weights` reaches each `wanted` weight."""
+    # Sums of weights are rounded, and must not carry a level past the atom that reaches it.
+    return np.searchsorted(np.cumsum(weights), wanted * (1 - 1e-10))
 
 
 def read_levels(quantiles: Any) -> list[float]:

@@ -11,7 +11,7 @@ from wbda_sto.evaluation.intervals import around, half_width, unknown, unseen_sh
 from wbda_sto.model import Problem
 from wbda_sto.results.certificate import Estimate
 from wbda_sto.rules import Exact, Rule
-from wbda_sto.rules.cells import ListedCells
+from wbda_sto.rules.cells import Cells
 from wbda_sto.rules.importance import Weighted
 
 
@@ -63,7 +63,7 @@ class SamplingPlan:
     @property
     def certain(self) -> bool:
         """Cells promise certain bounds, and keep that promise where each outcome has its own."""
-        return isinstance(self.rule, ListedCells)
+        return self.rule.exact and self.rule.describe()["name"] == Cells.name
 
     @property
     def has_tails(self) -> bool:
@@ -113,12 +113,16 @@ def has_tails(rule: Rule) -> bool:
 
 def nothing_random(problem: Problem, more: str = "") -> list[str]:
     """A remark if the model has one outcome, which more often comes from a forgotten law than by design."""
-    return [f"Nothing in this model is random: it has one outcome.{more}"] * (problem.joint.outcomes == 1)
+    if problem.joint.outcomes != 1:
+        return []
+    return [f"Nothing in this model is random: it has one outcome.{more}"]
 
 
 def relaxation(problem: Problem) -> list[str]:
     """A remark if the figures are not for the model as it was written."""
+    if not problem.relaxed_recourse:
+        return []
     return [
         "The recourse was relaxed, and these figures are for the relaxation. For the model as written, with "
         "its integer recourse, they are only optimistic bounds."
-    ] * bool(problem.relaxed_recourse)
+    ]

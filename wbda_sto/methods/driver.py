@@ -28,7 +28,7 @@ from wbda_sto.model import Problem
 from wbda_sto.model.parsing.integers import refuse_integers
 from wbda_sto.results.result import Iteration, Result, SlackUse
 from wbda_sto.rules import Rule
-from wbda_sto.rules.given import merged
+from wbda_sto.rules.fixed import merged
 from wbda_sto.runtime.extras import require
 from wbda_sto.runtime.limits import require_memory, watching
 from wbda_sto.runtime.status import Finished, Status, Stop

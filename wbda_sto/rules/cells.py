@@ -1,10 +1,8 @@
-"""Adaptive quadrature: the rule that the user names, and its nodes once they are placed."""
+"""Adaptive quadrature, as the user names it. `wbda_sto.adaptive.cells` places its nodes."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from distributions import Joint, ModelError
-from distributions.inputs import Array
 from wbda_sto.rules.rule import Rule, Sample
 
 
@@ -32,37 +30,3 @@ class Cells(Rule):
 
     def _slice(self, joint: Joint, start: int, stop: int) -> Sample:
         raise ModelError(f"{self} has no nodes until it is fitted to a problem, as solve and evaluate do")
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class PlacedCells(Rule):
-    """The random scalars, a row for each node, and the weights that `rule` came to on one problem."""
-
-    rule: Cells
-    values: Array
-    weights: Array
-    solved: int = 0
-
-    name = "cells"
-
-    @property
-    def spent(self) -> int:
-        return self.solved
-
-    def describe(self) -> dict[str, Any]:
-        return self.rule.describe()
-
-    def __repr__(self) -> str:
-        return str(self.rule)
-
-    def _total(self, joint: Joint) -> int:
-        return len(self.weights)
-
-    def _slice(self, joint: Joint, start: int, stop: int) -> Sample:
-        return Sample(self.values[start:stop].copy(), self.weights[start:stop].copy())
-
-
-class ListedCells(PlacedCells):
-    """A cell for each outcome of a finite law."""
-
-    exact = True

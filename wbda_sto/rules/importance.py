@@ -38,7 +38,7 @@ class Importance(Sobol):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Weighted(Rule):
-    """The points of `given`, less the `pilot`'s count, about half of them moved into `tails`.
+    """The points of `given`, less those `spent` on a pilot, about half of them moved into `tails`.
 
     A node's weight is the law's density over that of the whole mixture, so none exceeds that of an equally
     weighted sample of the plain nodes. The weights are then scaled to sum to 1.
@@ -46,7 +46,7 @@ class Weighted(Rule):
 
     given: RandomisedRule
     tails: Tails | None
-    pilot: int = 0
+    spent: int = 0
 
     randomised = True
 
@@ -60,11 +60,7 @@ class Weighted(Rule):
 
     @property
     def n(self) -> int:
-        return self.given.n - self.pilot
-
-    @property
-    def spent(self) -> int:
-        return self.pilot
+        return self.given.n - self.spent
 
     @property
     def plain(self) -> int:
@@ -73,8 +69,8 @@ class Weighted(Rule):
 
     def replicate(self, i: int, n: int | None = None) -> Self:
         """Other nodes from the same density: independent, given the pilot."""
-        pilot = self.pilot if n is None else 0
-        return dataclasses.replace(self, given=self.given.replicate(i, n), pilot=pilot)
+        spent = self.spent if n is None else 0
+        return dataclasses.replace(self, given=self.given.replicate(i, n), spent=spent)
 
     def describe(self) -> dict[str, Any]:
         """That of the given rule. One that the user did not ask to be weighted says that it was."""
@@ -124,7 +120,7 @@ class Weighted(Rule):
     def _slice(self, joint: Joint, start: int, stop: int) -> Sample:
         if self.plain == self.n:
             points = _points(self.given, self.n, joint.dimension, start, stop)
-            if self.pilot and self.given.n.bit_count() == 1 and joint.dimension <= SOBOL_AXES:
+            if self.spent and self.given.n.bit_count() == 1 and joint.dimension <= SOBOL_AXES:
                 points = self._closed_up(points)
             return Sample(joint.from_unit(points), np.full(stop - start, 1 / self.n))
         z, weights = self.scores(start, stop)

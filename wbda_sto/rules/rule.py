@@ -25,16 +25,14 @@ class Sample:
 class Rule(ABC):
     """A recipe for nodes and weights. `name` is the one that the command line uses."""
 
-    name: ClassVar[str]
     randomised: ClassVar[bool] = False
-    exact: ClassVar[bool] = False
     adaptive: ClassVar[bool] = False  # it has no nodes until `wbda_sto.adaptive.placed` fits it to a problem
     _smaller: ClassVar[str] = "Use fewer nodes"
 
-    @property
-    def spent(self) -> int:
-        """The recourse problems that were solved to place the nodes."""
-        return 0
+    # These may differ from one instance to the next.
+    name = ""
+    exact = False  # the nodes are all the outcomes of the law
+    spent = 0  # the recourse problems that were solved to place the nodes
 
     def count(self, joint: Joint, *, held_here: bool = True) -> int:
         """The number of nodes. A ModelError if the rule does not apply, or if held here they cannot fit."""

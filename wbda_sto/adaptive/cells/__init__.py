@@ -11,7 +11,8 @@ from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.model.point import Decision
 from wbda_sto.rules import Exact
-from wbda_sto.rules.cells import Cells, ListedCells, PlacedCells
+from wbda_sto.rules.cells import Cells
+from wbda_sto.rules.fixed import FixedNodes
 
 
 def lists_outcomes(problem: Problem, rule: Cells) -> bool:
@@ -19,16 +20,16 @@ def lists_outcomes(problem: Problem, rule: Cells) -> bool:
     return (problem.joint.outcomes or np.inf) <= rule.n
 
 
-def place(prepared: Prepared, rule: Cells, options: Options, decision: Decision | None = None) -> PlacedCells:
+def place(prepared: Prepared, rule: Cells, options: Options, decision: Decision | None = None) -> FixedNodes:
     """The cells for the optimum, or for the cost of a decision. At the time limit, those placed by then."""
     problem = prepared.problem
     if lists_outcomes(problem, rule):
         outcomes = Exact().generate(problem.joint)
-        return ListedCells(rule, outcomes.values, outcomes.weights)
+        return FixedNodes(outcomes.values, outcomes.weights, origin=rule, exact=True)
     try:
         refinement = Refinement(prepared, rule, options, decision)
     except OutOfTimeError:
-        return PlacedCells(rule, problem.joint.mean()[None], np.ones(1))
+        return FixedNodes(problem.joint.mean()[None], origin=rule)
     with contextlib.suppress(OutOfTimeError):
         refinement.refine(rule.n, options.tol)
     return refinement.nodes()

@@ -6,17 +6,15 @@ import numpy as np
 from scipy import sparse
 
 from distributions.inputs import Array
-from wbda_sto.engine.dispatch import parallel_map
-from wbda_sto.engine.fixed_x import solve_recourse
+from wbda_sto.engine.fixed_x import RecourseSolutions
 from wbda_sto.engine.prepared import Prepared, kept
 from wbda_sto.engine.standard.presolve import NO_BOUND
+from wbda_sto.evaluation.stream import SMALL_BATCH, stream_recourse
 from wbda_sto.model import Problem
 from wbda_sto.model.extend import append_recourse_rows
 from wbda_sto.rules import Sobol
-from wbda_sto.rules.given import Given
-from wbda_sto.runtime.limits import checkpoint
+from wbda_sto.rules.fixed import FixedNodes
 
-_BATCH_NUMBERS, _BATCH_NODES = 1 << 21, 1 << 14
 _WORTH_SENDING = 1e6  # nodes times entries; a cluster would only slow down less
 
 
@@ -89,16 +87,14 @@ class Recourse:
         return np.array([cost, prepared.solver_error(abs(cost), tol)])[:, group]
 
     def _solve(self, prepared: Prepared, x: Array, values: Array, tol: float) -> Array:
-        numbers = 4 * sum(prepared.reformulated.W.shape) + values.shape[1]
-        size = int(np.clip(_BATCH_NUMBERS // numbers, 64, _BATCH_NODES))
-        jobs = ((x, values[at : at + size], tol) for at in range(0, len(values), size))
-        costs = []
-        for batch in parallel_map(_batch, self.for_nodes(prepared, len(values)), jobs):
-            costs.append(batch)
-            self.solved += len(batch)
-            checkpoint()
-        return np.concatenate(costs)
+        prepared, costs = self.for_nodes(prepared, len(values)), np.empty(len(values))
+        for batch in stream_recourse(
+            prepared, x, [FixedNodes(values)], _signed_cost, tol=tol, batch_numbers=SMALL_BATCH
+        ):
+            costs[batch.rows] = batch.found
+            self.solved += len(batch.found)
+        return costs
 
 
-def _batch(prepared: Prepared, x: Array, values: Array, tol: float) -> Array:
-    return prepared.problem.sign * solve_recourse(prepared, x, Given(values), (0, len(values)), tol=tol).cost
+def _signed_cost(prepared: Prepared, found: RecourseSolutions) -> Array:
+    return found.signed_cost

@@ -20,7 +20,8 @@ from wbda_sto.model import Problem
 from wbda_sto.model.data import first_stage_cost
 from wbda_sto.model.point import Decision
 from wbda_sto.results.result import Result
-from wbda_sto.rules.cells import Cells, PlacedCells
+from wbda_sto.rules.cells import Cells
+from wbda_sto.rules.fixed import FixedNodes
 from wbda_sto.runtime.limits import checkpoint
 from wbda_sto.runtime.status import Status
 
@@ -83,10 +84,10 @@ class Refinement:
     def size(self) -> int:
         return len(self.cells) + len(self.guards)
 
-    def nodes(self) -> PlacedCells:
+    def nodes(self) -> FixedNodes:
         weights = np.append(self.boxes.mass(self.cells), np.full(len(self.guards), _GUARD_WEIGHT))
         values = np.vstack([self.means, self.guards])
-        return PlacedCells(self.rule, values, weights / weights.sum(), self.recourse.solved)
+        return FixedNodes(values, weights / weights.sum(), origin=self.rule, spent=self.recourse.solved)
 
     def insist(self) -> None:
         """Steer by certain bounds from now on. Where none can be had, raise an UncertainError."""
@@ -156,9 +157,8 @@ class Refinement:
         return None
 
     def _solve(self) -> Result:
-        nodes = self.nodes()
-        result = run(self.recourse.for_nodes(self.prepared, len(nodes.weights)), nodes, self.options)
-        self.recourse.solved += len(nodes.weights)
+        result = run(self.recourse.for_nodes(self.prepared, self.size), self.nodes(), self.options)
+        self.recourse.solved += self.size
         return result
 
     def _stage(self, x: Array, result: Result | None) -> Stage:

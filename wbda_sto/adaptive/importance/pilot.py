@@ -1,17 +1,18 @@
 """The pilot's view of a problem: the cost of one x, and its slopes, at chosen normal scores."""
 
+import functools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from distributions.axes import Continuous
 from distributions.inputs import Array
-from wbda_sto.engine.dispatch import parallel_map
-from wbda_sto.engine.fixed_x import Recourse, solve_recourse
+from wbda_sto.engine.fixed_x import RecourseSolutions
 from wbda_sto.engine.prepared import Prepared
+from wbda_sto.evaluation.stream import SMALL_BATCH, stream_recourse
 from wbda_sto.model import Problem
-from wbda_sto.rules.given import Given
+from wbda_sto.rules.fixed import FixedNodes
 from wbda_sto.rules.importance_density import unit_points
 from wbda_sto.runtime.limits import checkpoint
 from wbda_sto.runtime.status import Status
@@ -50,16 +51,15 @@ class Pilot:
         """The recourse costs, NaN where there is none, and if asked for, their slopes in the random data."""
         values = self.values(z) if len(z) else np.empty((0, self.joint.size))
         valid = np.flatnonzero(np.isfinite(values).all(axis=1))
-        size = max(64, _BATCH_NUMBERS // (4 * sum(self.prepared.problem.W.shape) + self.joint.size))
-        batches = [valid[start : start + size] for start in range(0, len(valid), size)]
-        jobs = ((self.x, Given(values[batch]), slopes) for batch in batches)
-        costs, found = np.full(len(z), np.nan), np.zeros((len(z), self.joint.size * slopes))
-        for batch, answer in zip(batches, parallel_map(_solve, self.prepared, jobs), strict=True):
-            costs[batch], found[batch], infeasible = answer
+        costs, in_data = np.full(len(z), np.nan), np.zeros((len(z), self.joint.size if slopes else 0))
+        nodes, reduce = FixedNodes(values[valid]), functools.partial(_Reply.of, x=self.x)
+        for batch in stream_recourse(
+            self.prepared, self.x, [nodes], reduce, tol=_TOL, solutions=slopes, batch_numbers=SMALL_BATCH
+        ):
+            costs[valid[batch.rows]], in_data[valid[batch.rows]], infeasible = batch.found
             self.infeasible |= infeasible
-            checkpoint()
         self.spent += len(z)
-        return costs, found
+        return costs, in_data
 
     def shared_costs(self, z: Array) -> Array:
         """The recourse costs, NaN also where one of the `others` has none."""
@@ -86,15 +86,21 @@ class Pilot:
         return self.risk_measure.disutility(costs, threshold)
 
 
-def _solve(prepared: Prepared, x: Array, rule: Given, slopes: bool) -> tuple[Array, Array, bool]:
-    count, problem, sign = len(rule.values), prepared.problem, prepared.problem.sign
-    found = solve_recourse(prepared, x, rule, (0, count), tol=_TOL, solutions=slopes)
-    costs = np.where(found.status == Status.OPTIMAL, sign * found.cost, np.nan)
-    in_data = sign * _slopes(problem, x, found) if slopes else np.zeros((count, 0))
-    return costs, in_data, bool((found.status == Status.INFEASIBLE).any())
+class _Reply(NamedTuple):
+    """What the pilot needs of a batch."""
+
+    costs: Array
+    slopes: Array  # with no columns unless the batch has solutions
+    infeasible: bool
+
+    @classmethod
+    def of(cls, prepared: Prepared, found: RecourseSolutions, x: Array) -> "_Reply":
+        costs = np.where(found.status == Status.OPTIMAL, found.signed_cost, np.nan)
+        slopes = np.zeros((len(costs), 0)) if found.y is None else _slopes(prepared.problem, x, found)
+        return cls(costs, found.sign * slopes, bool((found.status == Status.INFEASIBLE).any()))
 
 
-def _slopes(problem: Problem, x: Array, found: Recourse) -> Array:
+def _slopes(problem: Problem, x: Array, found: RecourseSolutions) -> Array:
     """The derivatives of pᵀy + ½yᵀRy + zᵀ(h − Tx − Wy), at the optimal y and z, in the random data."""
     assert found.y is not None
     assert found.duals is not None

@@ -7,7 +7,7 @@ from wbda_sto.cli.decisions import parse_decision
 from wbda_sto.cli.progress import progress
 from wbda_sto.cli.request import Inputs, Request, Response, given
 from wbda_sto.cli.rules import RuleOptions
-from wbda_sto.studies.simulation import OutcomeTable, summarise
+from wbda_sto.studies.simulation import Listing, summarise
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,16 +25,15 @@ class Simulate(Request):
         rule = self.nodes.build(inputs)
         if (self.duals or self.data) and inputs.csv is None:
             raise ModelError(f"{'--duals' if self.duals else '--data'} has no effect without --csv")
-        if (table := inputs.table) is not None:
-            if rule is not None and not rule.exact:
-                raise ModelError("simulate runs through every row of --outcomes: leave out --rule and -n")
-            rule = OutcomeTable(table.scalars, table.weights, table.labels)
+        if (table := inputs.table) is not None and rule is not None and not rule.exact:
+            raise ModelError("simulate runs through every row of --outcomes: leave out --rule and -n")
+        outcomes = rule if table is None else Listing.of_table(table.scalars, table.weights, table.labels)
         decision = parse_decision(self.x, inputs.problem)
         with progress("simulating"):
             summary = summarise(
                 inputs.problem,
                 decision,
-                rule,
+                outcomes,
                 csv=inputs.csv,
                 duals=self.duals,
                 data=self.data,

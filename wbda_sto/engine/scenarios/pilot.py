@@ -8,7 +8,7 @@ import numpy as np
 from wbda_sto.engine.scenarios import passes
 from wbda_sto.engine.scenarios.layout import Layout, SecondPoint
 from wbda_sto.engine.scenarios.partition import Partition
-from wbda_sto.rules.given import Given
+from wbda_sto.rules.fixed import FixedNodes
 
 PILOT_NODES = 16
 _STEPS = 12
@@ -29,7 +29,7 @@ class RecourseStart:
 def open_pilot(layout: Layout) -> contextlib.closing[Partition]:
     """On the nodes that the scaling drew."""
     return contextlib.closing(
-        Partition(layout, Given(layout.form.nodes[:PILOT_NODES]), 0, PILOT_NODES, threads=1)
+        Partition(layout, FixedNodes(layout.form.nodes[:PILOT_NODES]), 0, PILOT_NODES, threads=1)
     )
 
 

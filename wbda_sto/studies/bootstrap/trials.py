@@ -10,6 +10,7 @@ from distributions import Joint, ModelError, ModelWarning
 from distributions.silence import ignoring_warnings
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.costs import stream_costs
+from wbda_sto.evaluation.distribution import Distribution
 from wbda_sto.methods.driver import run
 from wbda_sto.methods.options import Options
 from wbda_sto.model.point import Decision
@@ -108,10 +109,8 @@ class Study:
             return Price(np.inf if costs.infeasible.any() else np.nan if costs.failed else -np.inf)
         found, measure = costs.distribution, prepared.problem.risk_measure
         threshold = measure.best_threshold(found) if threshold is None else threshold
-        values, weights = measure.disutility(found.values, threshold), found.weights / found.weights.sum()
-        mean = weights @ values
-        deviation = np.sqrt(weights @ (values - mean) ** 2)
-        return Price(float(mean), float(deviation), measure.slope * costs.error, threshold)
+        terms = Distribution(measure.disutility(found.values, threshold), found.weights)
+        return Price(terms.mean, terms.std, measure.slope * costs.error, threshold)
 
 
 def try_weights(

@@ -20,7 +20,7 @@ from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.model.parsing.entries import read_number
 from wbda_sto.rules import Rule
-from wbda_sto.rules.cells import PlacedCells
+from wbda_sto.rules.cells import Cells
 from wbda_sto.runtime.status import STOPS, Status, Stop
 from wbda_sto.studies.comparison import families, listing, scores
 from wbda_sto.studies.comparison.families import Member
@@ -92,7 +92,7 @@ def compare(
     found = best.solve(advance)
     status, notes = Status.COMPLETE, nothing_random(problem) + best.notes
     notes += listing.remarks(problem.joint, members)
-    has_cells = any(isinstance(member.rule, PlacedCells) for member in members)
+    has_cells = any(member.rule.describe()["name"] == Cells.name for member in members)
     if has_cells and exact is None and reference is None and found.source == "sampled":
         found = sharpened(prepared, found, max(largest, *budgets), tol)
     if exact is not None:

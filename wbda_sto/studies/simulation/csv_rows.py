@@ -5,31 +5,33 @@ from typing import Any
 
 import numpy as np
 
-from wbda_sto.engine.fixed_x import Recourse
+from wbda_sto.engine.fixed_x import RecourseSolutions
+from wbda_sto.evaluation.stream import Batch
 from wbda_sto.model.extend import extend_names
 from wbda_sto.runtime.files import csv_line
-from wbda_sto.studies.simulation.batches import Batches
 from wbda_sto.studies.simulation.columns import RandomData, headings
 from wbda_sto.studies.simulation.listing import label_columns
+from wbda_sto.studies.simulation.plan import SimulationPlan
 
 _CELLS = 1 << 16  # formatted at a time
 _NUMBER = "{:z.12g}".format  # further digits are the solver's noise
 
 
 def csv_text(
-    batches: Batches, solved: Iterable[tuple[slice, Recourse]], *, duals: bool, data: bool
+    plan: SimulationPlan, solved: Iterable[Batch[RecourseSolutions]], *, duals: bool, data: bool
 ) -> Iterator[str]:
     """The header and the rows: labels, cost, weight, status, y, and if asked for the duals and the data."""
-    problem, labels = batches.problem, label_columns(batches.labels, batches.count)
+    problem, labels = plan.problem, label_columns(plan.labels, plan.count)
     random = RandomData(problem) if data else None
     more = [f"dual[{row}]" for row in problem.second_row_names if duals] + (random.names if random else [])
     names = extend_names(headings(problem.y_names), more)
     yield csv_line([*extend_names(names, labels)[len(names) :], *names]) + "\n"
-    for rows, batch in solved:
+    for each in solved:
+        rows, batch = each.rows, each.found
         assert batch.y is not None and batch.duals is not None
         blocks = [batch.y, batch.duals] if duals else [batch.y]
         if random:
-            blocks.append(random.at(batches.rule, rows))
+            blocks.append(random.at(plan.rule, rows))
         numbers = np.hstack(blocks)
         step = max(1, _CELLS // len(names))
         for start in range(0, len(numbers), step):

@@ -1,7 +1,7 @@
 """Which outcomes a simulation runs through: a rule's nodes, the user's table or the problem's scenarios."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,66 +16,57 @@ from wbda_sto.model import Problem
 from wbda_sto.model.named_scenarios import ScenarioJoint
 from wbda_sto.model.parameters import ParameterJoint
 from wbda_sto.report.display import counted, readable
-from wbda_sto.rules import Nodes, Rule, Sample, default_rule
+from wbda_sto.rules import Nodes, Rule, default_rule
+from wbda_sto.rules.fixed import FixedNodes
 from wbda_sto.studies.simulation.by_parameter import read_by_parameter
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class OutcomeTable(Rule):
-    """Outcomes as the problem's random scalars, a row each. Unlike `Nodes`, it keeps rows of weight zero.
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """Outcomes as a rule, with the `labels` of its nodes, and what the user must know about them.
 
     `labels` are a pandas index, a sequence, or a mapping from headings to sequences.
     """
 
-    values: np.ndarray
-    weights: Any = None
+    rule: Rule
     labels: Any = None
-    own: bool = False  # they are the problem's whole law
+    remarks: Sequence[str] = ()
 
-    name = "table"
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "weights", probabilities(self.weights, len(self.values), "simulate"))
-
-    def describe(self) -> dict[str, Any]:
-        return {"name": "scenarios" if self.own else self.name, "n": len(self.values)}
-
-    def part(self, start: int, stop: int) -> "OutcomeTable":
-        """Some of the rows, to be solved. Their weights do not bear on that, and may all be zero."""
-        return OutcomeTable(self.values[start:stop])
-
-    def _total(self, joint: Joint) -> int:
-        return len(self.values)
-
-    def _slice(self, joint: Joint, start: int, stop: int) -> Sample:
-        return Sample(self.values[start:stop], self.weights[start:stop])
+    @classmethod
+    def of_table(
+        cls, values: np.ndarray, weights: Any = None, labels: Any = None, name: str = "table"
+    ) -> "Listing":
+        """From the problem's random scalars, a row each. Unlike `Nodes`, it keeps rows of weight zero."""
+        return cls(FixedNodes(values, probabilities(weights, len(values), "simulate"), name=name), labels)
 
 
-def list_outcomes(problem: Problem, outcomes: Any, weights: Any) -> tuple[Rule, list[str]]:
-    """A rule for whatever the user gave, and what the user must know about it."""
+def list_outcomes(problem: Problem, outcomes: Any, weights: Any) -> Listing:
+    """From whatever the user gave."""
     joint = problem.joint
-    if weights is not None and (outcomes is None or isinstance(outcomes, Rule)):
+    if weights is not None and (outcomes is None or isinstance(outcomes, Rule | Listing)):
         raise ModelError(
             "weights are for a table of outcomes: a rule and a problem's scenarios have their own"
         )
     if outcomes is None:
         return _own(joint)
+    if isinstance(outcomes, Listing):
+        return outcomes
     if isinstance(outcomes, Nodes):  # a frame in it still has its index
         sample = outcomes.generate(joint)
         given = joint.read(outcomes.values)
         rows = given.rows if given.n == len(sample.weights) else None
-        return OutcomeTable(sample.values, sample.weights, rows), []
+        return Listing.of_table(sample.values, sample.weights, rows)
     if isinstance(outcomes, Rule):
-        return outcomes, []
+        return Listing(outcomes)
     if isinstance(joint, ScenarioJoint) and _are_names(outcomes):
         names = [outcomes] if isinstance(outcomes, str) else list(outcomes)
-        return OutcomeTable(np.array([joint.named(name) for name in names]), weights, names), []
+        return Listing.of_table(np.array([joint.named(name) for name in names]), weights, names)
     if isinstance(outcomes, str | bytes | os.PathLike | int | float | type):
         raise ModelError(
             f"outcomes must be a rule such as Sobol(4096), a table such as a DataFrame, or None for the "
             f"problem's own scenarios, not {outcomes!r}. pandas.read_csv reads a file"
         )
-    return _table(joint, outcomes, weights), []
+    return _table(joint, outcomes, weights)
 
 
 def label_columns(labels: Any, count: int) -> dict[str, Any]:
@@ -99,11 +90,11 @@ def _are_names(outcomes: Any) -> bool:
     return bool(names) and all(isinstance(name, str) for name in names)
 
 
-def _own(joint: Joint) -> tuple[Rule, list[str]]:
+def _own(joint: Joint) -> Listing:
     sources = joint.sources
     if len(sources) == 1 and isinstance(law := sources[0].law, Empirical):
         rows = Outcomes({sources[0].token: law.data.reshape(len(law.data), -1)}, len(law.data))
-        return OutcomeTable(joint.at(rows), law.weights, law.index, own=True), []
+        return Listing.of_table(joint.at(rows), law.weights, law.index, "scenarios")
     rule, remarks = default_rule(joint), []
     if any(isinstance(source.law, Empirical) and source.law.index is not None for source in sources):
         remarks.append(
@@ -115,10 +106,10 @@ def _own(joint: Joint) -> tuple[Rule, list[str]]:
             f"This is a sample of {counted(rule.count(joint), 'outcome')}. Exact() (--rule exact) lists all "
             f"{readable(joint.outcomes)}."
         )
-    return rule, remarks
+    return Listing(rule, remarks=remarks)
 
 
-def _table(joint: Joint, table: Any, weights: Any) -> OutcomeTable:
+def _table(joint: Joint, table: Any, weights: Any) -> Listing:
     if isinstance(weights, str):
         if isinstance(table, Mapping) and weights in table:
             table = dict(table)
@@ -137,4 +128,4 @@ def _table(joint: Joint, table: Any, weights: Any) -> OutcomeTable:
     else:
         given = joint.read(table)
         values, rows = joint.at(given), given.rows
-    return OutcomeTable(values, aligned_weights(weights, rows, "simulate"), rows)
+    return Listing.of_table(values, aligned_weights(weights, rows, "simulate"), rows)

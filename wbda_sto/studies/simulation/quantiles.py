@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from wbda_sto.evaluation.distribution import places_of
+
 _NUMBERS = 1 << 19  # in one thinned table
 _LEAST_ROWS = 64
 _FAN = 4  # a level is thinned when it holds this many times the rows that it is thinned to
@@ -18,12 +20,11 @@ def weighted_quantiles(
     """
     levels, (rows,) = np.asarray(levels), np.nonzero(weights)
     found, weights = np.empty((len(levels), values.shape[1])), weights[rows]
-    # Sums of weights are rounded, and must not carry a level past the atom that reaches it.
-    wanted = np.where(levels < 1, levels * weights.sum() * (1 - 1e-10), np.inf)
+    wanted = np.where(levels < 1, levels * weights.sum(), np.inf)
     for j in range(values.shape[1]):
         column = values[rows, j]
         order = np.argsort(column)
-        places = np.searchsorted(np.cumsum(weights[order]), wanted)
+        places = places_of(wanted, weights[order])
         found[:, j] = column[order[np.minimum(places, len(rows) - 1)]]
     return found
 

@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 
 from wbda_sto.engine.dispatch import keeps_cluster_awake
-from wbda_sto.engine.fixed_x import Recourse
+from wbda_sto.engine.fixed_x import RecourseSolutions
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.evaluation.distribution import read_levels
+from wbda_sto.evaluation.stream import Batch
 from wbda_sto.model import Problem
 from wbda_sto.report.display import counted
 from wbda_sto.runtime.files import AnyPath, check_writable, write_together
 from wbda_sto.runtime.limits import require_memory
 from wbda_sto.runtime.status import Status
-from wbda_sto.studies.simulation.batches import Batches
 from wbda_sto.studies.simulation.csv_rows import csv_text
+from wbda_sto.studies.simulation.plan import SimulationPlan
 from wbda_sto.studies.simulation.quantiles import Sketch, weighted_quantiles
 from wbda_sto.studies.simulation.summary import BOX, Summary
 from wbda_sto.studies.simulation.tables import Simulation
@@ -52,8 +53,8 @@ def simulate(
     """
     started, levels = time.perf_counter(), read_levels(quantiles)
     prepared = Prepared(problem, Resources(threads=threads, client=client))
-    batches = Batches(prepared, x, outcomes, weights, zero, tol)
-    plain, count, tally = batches.problem, batches.count, Tally(batches)
+    plan = SimulationPlan(prepared, x, outcomes, weights, zero, tol)
+    plain, count, tally = plan.problem, plan.count, Tally(plan)
     require_memory(
         8 * count * (sum(plain.W.shape) + _ROW_OVERHEAD),
         f"the results of {counted(count, 'outcome')} need",
@@ -61,11 +62,12 @@ def simulate(
     )
     y, duals = np.empty((count, len(plain.p))), np.empty((count, len(plain.h)))
     cost, mass, status = np.empty(count), np.empty(count), np.full(count, Status.NUMERICAL_ERROR)
-    with contextlib.closing(batches.solve()) as solved:
-        for rows, batch in solved:
-            tally.add(batch)
-            y[rows], duals[rows] = batch.y, batch.duals
-            cost[rows], mass[rows], status[rows] = batch.cost, batch.weights, batch.status
+    with contextlib.closing(plan.solve()) as solved:
+        for batch in solved:
+            rows, found = batch.rows, batch.found
+            tally.add(found)
+            y[rows], duals[rows] = found.y, found.duals
+            cost[rows], mass[rows], status[rows] = found.cost, found.weights, found.status
 
     def exact(wanted: Sequence[float]) -> np.ndarray:
         say = mass * (status == Status.OPTIMAL)
@@ -77,12 +79,12 @@ def simulate(
         duals=duals,
         weights=mass,
         status=status,
-        index=batches.labels,
+        index=plan.labels,
         y_names=plain.y_names,
         second_row_names=plain.second_row_names,
         summary=tally.summary(levels, exact, 0.0, time.perf_counter() - started),
         _problem=plain,
-        _rule=batches.rule,
+        _rule=plan.rule,
     )
 
 
@@ -110,17 +112,17 @@ def summarise(
     if csv is not None:
         check_writable(csv)
     prepared = Prepared(problem, Resources(threads=threads, client=client))
-    batches = Batches(prepared, x, outcomes, weights, zero, tol)
-    tally, sketch = Tally(batches), Sketch(1 + len(batches.problem.p))
-    with contextlib.closing(batches.solve()) as solved:
+    plan = SimulationPlan(prepared, x, outcomes, weights, zero, tol)
+    tally, sketch = Tally(plan), Sketch(1 + len(plan.problem.p))
+    with contextlib.closing(plan.solve()) as solved:
 
-        def tallied() -> Iterator[tuple[slice, Recourse]]:
-            for rows, batch in solved:
-                sketch.add(*tally.add(batch))
-                yield rows, batch
+        def tallied() -> Iterator[Batch[RecourseSolutions]]:
+            for batch in solved:
+                sketch.add(*tally.add(batch.found))
+                yield batch
 
         if csv is None:
             collections.deque(tallied(), maxlen=0)
         else:
-            write_together({csv: csv_text(batches, tallied(), duals=duals, data=data)})
+            write_together({csv: csv_text(plan, tallied(), duals=duals, data=data)})
     return tally.summary(levels, sketch.quantiles, sketch.error, time.perf_counter() - started)

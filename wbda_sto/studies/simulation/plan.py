@@ -1,36 +1,34 @@
-"""The recourse to one x, solved a batch of outcomes at a time."""
+"""What a simulation is to solve: one x, and its outcomes."""
 
 import contextlib
+import functools
 from collections.abc import Generator
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from distributions import ModelError
 from distributions.inputs import positive_number
 from wbda_sto.adaptive import placed
-from wbda_sto.engine.dispatch import parallel_map
-from wbda_sto.engine.fixed_x import Recourse, solve_recourse
+from wbda_sto.engine.fixed_x import RecourseSolutions
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.decision import read_decision
 from wbda_sto.evaluation.sampling_plan import nothing_random, relaxation
+from wbda_sto.evaluation.stream import Batch, stream_recourse
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.model.data import first_stage_cost
 from wbda_sto.model.point import Decision
 from wbda_sto.report.display import counted, readable
 from wbda_sto.rules import Rule
+from wbda_sto.rules.fixed import FixedNodes
 from wbda_sto.runtime.limits import checkpoint
-from wbda_sto.studies.simulation.listing import OutcomeTable, list_outcomes
+from wbda_sto.studies.simulation.listing import list_outcomes
 from wbda_sto.studies.simulation.zeros import Sizes
 
-_BATCH_NUMBERS = 1 << 22
-_BATCH_NODES = 1 << 15
 _MOST_OUTCOMES = 10**12
 
 
-class Batches:
+class SimulationPlan:
     """A request, checked before any of it is solved.
 
     Costs are of both stages. A CVaR term is left out of `problem`: it does not change the best recourse, and
@@ -48,9 +46,10 @@ class Batches:
         self._sizes = Sizes.of(self.prepared, self.x)
         self.zero = self._sizes.thresholds(self.problem, zero)
         self.zero_is_given = zero is not None
-        rule, remarks = list_outcomes(self.problem, outcomes, weights)
+        listing = list_outcomes(self.problem, outcomes, weights)
+        rule, self.labels = listing.rule, listing.labels
         self.rule = placed(self.prepared, rule, Options(tol=self.tol), Decision(self.x))
-        self.remarks = remarks + _remarks(problem, rule, self.rule.exact) + relaxation(problem)
+        self.remarks = [*listing.remarks, *_remarks(problem, rule, self.rule.exact), *relaxation(problem)]
         self.count = self.rule.count(self.problem.joint, held_here=False)
         if self.count > _MOST_OUTCOMES:
             raise ModelError(
@@ -58,44 +57,30 @@ class Batches:
                 "instead, with Sobol(4096) (--rule sobol -n 4096)"
             )
         self.seeks_tails = rule.adaptive and rule.randomised
-        self.labels = rule.labels if isinstance(rule, OutcomeTable) else None
 
-    def solve(self) -> Generator[tuple[slice, Recourse], None, None]:
-        """Each batch, in order, with the rows that it stands for."""
-        problem, rule, count = self.problem, self.rule, self.count
-        size = _BATCH_NUMBERS // (6 * sum(problem.W.shape) + problem.joint.size)
-        size = 8 * int(np.clip(size // 8, 2, _BATCH_NODES // 8))
-
-        def job(start: int) -> tuple[Any, ...]:
-            stop = min(start + size, count)
-            # A worker is sent only its own rows of a table.
-            nodes = (
-                (rule.part(start, stop), (0, stop - start))
-                if isinstance(rule, OutcomeTable)
-                else (rule, (start, stop))
-            )
-            return self.x, *nodes, self.tol, self._sizes
-
-        starts = range(0, count, size)
-        with contextlib.closing(parallel_map(_solve, self.prepared, map(job, starts))) as solved:
-            for start, found in zip(starts, solved, strict=True):
-                rows = slice(start, start + len(found.cost))
-                weights = rule.weights[rows] if isinstance(rule, OutcomeTable) else found.weights
-                yield rows, replace(found, weights=weights, cost=found.cost + self.first_stage_cost)
-                checkpoint(f"simulated {100 * rows.stop // count}% of {counted(count, 'outcome')}")
+    def solve(self) -> Generator[Batch[RecourseSolutions], None, None]:
+        """Each batch, in order."""
+        reduce = functools.partial(_rows, sizes=self._sizes, first_stage=self.first_stage_cost)
+        batches = stream_recourse(
+            self.prepared, self.x, [self.rule], reduce, tol=self.tol, solutions=True, polish=True
+        )
+        with contextlib.closing(batches):
+            for batch in batches:
+                yield batch
+                percent = 100 * batch.rows.stop // self.count
+                checkpoint(f"simulated {percent}% of {counted(self.count, 'outcome')}")
 
 
-def _solve(
-    prepared: Prepared, x: np.ndarray, rule: Rule, span: tuple[int, int], tol: float, sizes: Sizes
-) -> Recourse:
-    found = solve_recourse(prepared, x, rule, span, tol=tol, solutions=True, polish=True)
+def _rows(
+    prepared: Prepared, found: RecourseSolutions, sizes: Sizes, first_stage: float
+) -> RecourseSolutions:
     assert found.y is not None and found.duals is not None
     sizes.clean(prepared.problem, found.y, found.duals)
-    return found
+    return replace(found, cost=found.cost + first_stage)
 
 
 def _remarks(problem: Problem, rule: Rule, exact: bool) -> list[str]:
-    if isinstance(rule, OutcomeTable):
+    if isinstance(rule, FixedNodes):
         return []
     if exact or problem.joint.outcomes == 1:
         return nothing_random(problem)

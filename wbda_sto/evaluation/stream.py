@@ -1,0 +1,88 @@
+"""The recourse to one x in many outcomes, as a stream of batches."""
+
+import contextlib
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from wbda_sto.engine.dispatch import parallel_map
+from wbda_sto.engine.fixed_x import RecourseSolutions, numbers_a_node, solve_recourse
+from wbda_sto.engine.prepared import Prepared
+from wbda_sto.engine.scenarios.threads import single_threaded_blas
+from wbda_sto.rules import Rule
+from wbda_sto.rules.fixed import FixedNodes
+from wbda_sto.runtime.limits import checkpoint
+
+Value = TypeVar("Value")
+
+_BATCH_NUMBERS = 1 << 22
+SMALL_BATCH = 1 << 20  # numbers. A cluster can then share even the few nodes that an adaptive rule tries
+_BATCH_NODES = 1 << 15
+_BLOCK = 8  # nodes that a kernel solves together
+
+
+@dataclass(frozen=True, eq=False)
+class Batch(Generic[Value]):
+    """What was `found` at the nodes `rows` of the sample with this number."""
+
+    sample: int
+    rows: slice
+    found: Value
+
+
+def stream_recourse(
+    prepared: Prepared,
+    x: np.ndarray,
+    samples: Sequence[Rule],
+    reduce: Callable[[Prepared, RecourseSolutions], Value],
+    *,
+    tol: float,
+    solutions: bool = False,
+    polish: bool = False,
+    first: int = 0,
+    batch_numbers: int = _BATCH_NUMBERS,
+) -> Generator[Batch[Value], None, None]:
+    """Solve the nodes of each sample from `first` on, as `solve_recourse` does. The samples are of one size.
+
+    Batches come in order. `reduce` runs where its batch was solved, so a cluster sends only what it returns.
+    """
+    nodes = samples[0].count(prepared.problem.joint, held_here=False)
+    if nodes <= first:
+        return
+    least = (2 if solutions else 8) * _BLOCK
+    most = int(np.clip(batch_numbers // numbers_a_node(prepared, solutions), least, _BATCH_NODES))
+    count = -(-(nodes - first) // most)
+    size = _BLOCK * -(-(nodes - first) // (_BLOCK * count))  # equal batches, of whole blocks
+    task = _Task(x, reduce, tol, solutions, polish)
+    jobs = (
+        (sample, rows, rule.part(rows) if isinstance(rule, FixedNodes) else rule)
+        for sample, rule in enumerate(samples)
+        for rows in (slice(start, min(start + size, nodes)) for start in range(first, nodes, size))
+    )
+    checkpoint()
+    with contextlib.closing(parallel_map(task.solve, prepared, jobs)) as batches:
+        for batch in batches:
+            yield batch
+            checkpoint()
+
+
+@dataclass(frozen=True, eq=False)
+class _Task(Generic[Value]):
+    """What all the batches of a stream have in common."""
+
+    x: np.ndarray
+    reduce: Callable[[Prepared, RecourseSolutions], Value]
+    tol: float
+    solutions: bool
+    polish: bool
+
+    @single_threaded_blas()
+    def solve(self, prepared: Prepared, sample: int, rows: slice, rule: Rule) -> Batch[Value]:
+        # Of fixed nodes, a worker is sent only its own part.
+        span = (0, len(rule.values)) if isinstance(rule, FixedNodes) else (rows.start, rows.stop)
+        found = solve_recourse(
+            prepared, self.x, rule, span, tol=self.tol, solutions=self.solutions, polish=self.polish
+        )
+        return Batch(sample, rows, self.reduce(prepared, found))
