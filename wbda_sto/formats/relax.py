@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, Literal
 
 from distributions import ModelError
+from wbda_sto.report.display import first_few
 
 Relax = bool | Literal["recourse"]
 
@@ -23,7 +24,7 @@ def read_relax(given: Any) -> Relax:
 def check_recourse(integers: Sequence[str], relax: Relax) -> None:
     if integers and not relax:
         raise ModelError(
-            f"the recourse has integer variables ({_listed(integers)}), but only the first stage may. "
+            f"the recourse has integer variables ({first_few(integers)}), but only the first stage may. "
             'Pass relax="recourse", or --relax-recourse, to relax only these, which gives a bound. '
             "relax=True, or --relax, relaxes the first stage too"
         )
@@ -33,10 +34,6 @@ def check_domains(irregular: Sequence[str], relax: Relax) -> None:
     """`irregular` names the first-stage variables with a domain such as {1, 2, 7}."""
     if irregular and relax is not True:
         raise ModelError(
-            f"the domain of {_listed(irregular)} is neither an interval nor the whole numbers in one. State "
-            "it with integer variables and a constraint, or pass relax=True for the linear relaxation"
+            f"the domain of {first_few(irregular)} is neither an interval nor the whole numbers in one. "
+            "State it with integer variables and a constraint, or pass relax=True for the linear relaxation"
         )
-
-
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5:,} more" if len(names) > 5 else "")

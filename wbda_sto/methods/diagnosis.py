@@ -19,6 +19,7 @@ from wbda_sto.methods.monitor import Monitor
 from wbda_sto.methods.primal_dual.attempts import primal_dual
 from wbda_sto.methods.settings import STOPPING
 from wbda_sto.model import Problem
+from wbda_sto.report.display import first_few
 from wbda_sto.rules import Exact, Rule, Sample
 from wbda_sto.runtime.status import Finished, Status
 
@@ -79,8 +80,7 @@ class _Solution:
 def _listed(names: Sequence[str], strength: np.ndarray) -> str:
     """The names that matter, strongest first."""
     order = np.argsort(-abs(strength), kind="stable")[: np.count_nonzero(_matters(strength))]
-    more = f" and {len(order) - _NAMED} more" if len(order) > _NAMED else ""
-    return ", ".join(names[i] for i in order[:_NAMED]) + more
+    return first_few((names[i] for i in order), _NAMED)
 
 
 def _matters(strength: np.ndarray) -> np.ndarray:

@@ -24,15 +24,16 @@ def readable(count: int) -> str:
     return f"{count:,}" if count < 10**12 else f"{Decimal(count):.2e}"
 
 
-def first_few(items: Sequence[str], most: int = 5) -> str:
+def first_few(items: Iterable[str], most: int = 5) -> str:
     """As in "a, b" and "a, b and 30 more"."""
+    items = list(items)
     shown = ", ".join(items[:most])
     return f"{shown} and {len(items) - most:,} more" if len(items) > most else shown
 
 
 def named_values(names: Sequence[str], values: Iterable[float]) -> str:
     """As in "a = 1, b = 2 and 30 more"."""
-    pairs = [f"{name} = {value:z.6g}" for name, value in zip(names, values, strict=True)]
+    pairs = (f"{name} = {value:z.6g}" for name, value in zip(names, values, strict=True))
     return first_few(pairs, _VALUES_SHOWN)
 
 

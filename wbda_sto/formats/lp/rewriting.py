@@ -4,7 +4,7 @@ import re
 
 from distributions import ModelError
 from wbda_sto.formats.lp.sections import occurrences, split_sections
-from wbda_sto.formats.mps.lines import listed
+from wbda_sto.report.display import first_few
 from wbda_sto.runtime.text import printable
 
 COMMENT = re.compile(r"\\.*")
@@ -47,7 +47,7 @@ def prepare(text: str, file: str) -> tuple[str, set[str]]:
     for kind, header, body, line in sections:
         if kind in _UNSUPPORTED:
             if names := body.split():
-                feature = _UNSUPPORTED[kind].format(names=shown(listed(names)))
+                feature = _UNSUPPORTED[kind].format(names=shown(first_few(names)))
                 raise ModelError(f"{file}, line {line}: {feature} are not supported")
             header = "\n"
         for keyword in keywords:

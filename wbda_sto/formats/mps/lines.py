@@ -107,12 +107,6 @@ def to_number(word: str) -> float | None:
     return value if value == value and "_" not in word else None  # Python also reads nan and 1_000
 
 
-def listed(names: Iterable[str]) -> str:
-    """The first few names, for a message."""
-    names = list(names)
-    return ", ".join(names[:5]) + (f" and {len(names) - 5:,} more" if len(names) > 5 else "")
-
-
 class NameIndex:
     """Names, such as those of the rows, and their positions."""
 

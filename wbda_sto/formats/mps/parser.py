@@ -6,9 +6,10 @@ from pathlib import Path
 
 from distributions import ModelError
 from wbda_sto.formats.mps.cards import has_blank_name
-from wbda_sto.formats.mps.lines import COMMENT, Line, NameIndex, listed, scan, to_number
+from wbda_sto.formats.mps.lines import COMMENT, Line, NameIndex, scan, to_number
 from wbda_sto.formats.mps.sense import Sense, sense_in_comments
 from wbda_sto.formats.text_files import read_text
+from wbda_sto.report.display import first_few
 from wbda_sto.runtime.collector import no_collection
 from wbda_sto.runtime.text import printable
 
@@ -282,12 +283,12 @@ class _Parser:
         elif others := list(self._free_rows)[1:]:
             self._line(self._free_rows[others[0]]).warn(
                 f"the first N row, {model.rows.names[model.objective]}, is the objective. The other N rows "
-                f"({listed(model.rows.names[i] for i in others)}) constrain nothing, and are left out."
+                f"({first_few(model.rows.names[i] for i in others)}) constrain nothing, and are left out."
             )
 
     def settle_ranges(self) -> None:
         if self._free_ranges:
-            names = listed(self.model.rows.names[i] for i in self._free_ranges)
+            names = first_few(self.model.rows.names[i] for i in self._free_ranges)
             self._line(min(self._free_ranges.values())).warn(
                 f"a range on an N row ({names}) has no effect, and is left out"
             )
@@ -302,7 +303,7 @@ class _Parser:
         if negative:
             model.lower.update(dict.fromkeys(negative, -math.inf))
             self._line(self._bound_lines[negative[0]]).warn(
-                f"a negative UP bound on its own ({listed(model.columns.names[j] for j in negative)}) "
+                f"a negative UP bound on its own ({first_few(model.columns.names[j] for j in negative)}) "
                 "makes the lower bound minus infinity. Add an MI or LO bound to say what you mean."
             )
         for column, position in self._bound_lines.items():

@@ -11,7 +11,6 @@ import numpy as np
 from pyomo import core
 
 from distributions import ModelError, ModelWarning
-from wbda_sto.formats.mps.lines import listed
 from wbda_sto.formats.pyomo.checks import check_model
 from wbda_sto.formats.pyomo.forms import scaled, total
 from wbda_sto.formats.pyomo.names import ComponentNames
@@ -25,6 +24,7 @@ from wbda_sto.formats.scenario_models.scenario import (
     read_probabilities,
     require_distinct,
 )
+from wbda_sto.report.display import first_few
 from wbda_sto.runtime.collector import no_collection
 
 
@@ -44,7 +44,9 @@ def read_blocks(
         )
     outside = [extensive.names.of(variable) for variable in extensive.variables if not variable.fixed]
     if patterns and (omitted := [name for name in outside if patterns.rank(name) is None]):
-        _warn(f"first_stage also gets {listed(omitted)}: outside the Blocks, all scenarios share a variable")
+        _warn(
+            f"first_stage also gets {first_few(omitted)}: outside the Blocks, all scenarios share a variable"
+        )
     for k, label in enumerate(labels):
         try:
             with no_collection():

@@ -10,13 +10,13 @@ import numpy as np
 
 from distributions import ModelError
 from wbda_sto.formats.lp.reader import read_lp
-from wbda_sto.formats.mps.lines import listed
 from wbda_sto.formats.mps.parser import parse_mps
 from wbda_sto.formats.mps.program import named_program
 from wbda_sto.formats.program import NamedProgram
 from wbda_sto.formats.scenario_models.scenario import Marks, Scenario, require_two_stages
 from wbda_sto.formats.smps.files import split_ending
 from wbda_sto.formats.text_files import read_text
+from wbda_sto.report.display import first_few
 from wbda_sto.runtime.text import printable
 
 _FILE = re.compile(r"(.+)\.(mps|lp)(\.gz)?", re.IGNORECASE)
@@ -127,7 +127,7 @@ def _marks(path: Path, model: Path, columns: list[str]) -> Marks:
     # Pyomo leaves out a variable that is fixed or unused. From any other writer, the name is a mistake.
     if missing and not (present and _BY_PYOMO.match(read_text(model))):
         raise ModelError(
-            f"{printable(path)} lists {printable(listed(missing))}, which the model lacks. Check the names, "
-            "and that some first-stage variable is not fixed"
+            f"{printable(path)} lists {printable(first_few(missing))}, which the model lacks. Check the "
+            "names, and that some first-stage variable is not fixed"
         )
     return Marks(first_stage=present, omitted=frozenset(missing), probability=probability)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from distributions import ModelError, ModelWarning
-from wbda_sto.formats.mps.lines import listed
 from wbda_sto.formats.program import OBJECTIVE, ONE, NamedProgram
 from wbda_sto.formats.relax import Relax, check_domains, check_recourse
 from wbda_sto.formats.scenario_models.assembly import ScenarioData, assemble, key_of
@@ -18,6 +17,7 @@ from wbda_sto.formats.scenario_models.scenario import Marks, Scenario, choose_na
 from wbda_sto.formats.stages import to_problem
 from wbda_sto.model import Problem
 from wbda_sto.model.extend import extend_names
+from wbda_sto.report.display import first_few
 from wbda_sto.runtime.text import printable
 
 _NUMBERED = re.compile(r"[xbiC]\d+|ONE_VAR_CONSTANT")  # by linopy, GAMS, AMPL and Pyomo
@@ -103,14 +103,14 @@ class Merger:
     def _check_shared(self, columns: list[str], x: list[int]) -> None:
         """A first-stage variable with another name in each scenario would be chosen with foresight."""
         lone = [columns[j] for j in x if self._counts[j] == 1]
-        fault = f"first-stage variables are matched by name, but only one scenario has {listed(lone)}"
+        fault = f"first-stage variables are matched by name, but only one scenario has {first_few(lone)}"
         if len(lone) == len(x):
             raise ModelError(f"{fault}: give each the same name in all scenarios")
         if lone:
             warnings.warn(f"{fault}. Check that no other has it by another name", ModelWarning, stacklevel=4)
         elif self._counts.min() < len(self._names) and all(map(_NUMBERED.fullmatch, columns)):
             warnings.warn(
-                f"the variables are only numbered ({listed(columns)}), and the scenarios have different "
+                f"the variables are only numbered ({first_few(columns)}), and the scenarios have different "
                 "numbers of them, so one name may stand for different variables. Write the files with the "
                 "model's own names",
                 ModelWarning,
@@ -123,7 +123,7 @@ class Merger:
             raise ModelError(f"it {own}, but the first scenario {other}: give all the same sense")
         if lost := scenario.marks.omitted ^ self._marks.omitted:
             raise ModelError(
-                f"only some of the files have the first-stage variable {printable(listed(sorted(lost)))}. "
+                f"only some of the files have the first-stage variable {printable(first_few(sorted(lost)))}. "
                 "Pyomo leaves out one that is unused or fixed, and then its value is lost. Give it equal "
                 "bounds instead of fixing it, or pass the models themselves"
             )
@@ -133,11 +133,11 @@ class Merger:
         if not marked and not scenario.marks.shared:
             raise ModelError(
                 "nothing marks its first stage: pass first_stage, or --first-stage, with the names of the "
-                f"variables chosen before the scenario is known. It has {listed(scenario.program.columns)}"
+                f"variables chosen before the scenario is known. It has {first_few(scenario.program.columns)}"
             )
         if marked != first and (odd := set(marked or ()) ^ set(first or ())):
             raise ModelError(
-                f"its first stage differs from the first scenario's, by {listed(sorted(odd))}: "
+                f"its first stage differs from the first scenario's, by {first_few(sorted(odd))}: "
                 "first-stage variables must have the same names in all scenarios"
             )
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from distributions import ModelError
-from wbda_sto.formats.mps.lines import listed
+from wbda_sto.report.display import first_few
 
 # Writers differ in their brackets, and Pyomo quotes some indices.
 _PLAIN = str.maketrans("()", "[]", "'\" ")
@@ -51,7 +51,7 @@ class Patterns:
             elif close := difflib.get_close_matches(text, [*stems[:1000], *names[:1000]], n=1):
                 advice = f"Did you mean {close[0]!r}?"
             else:
-                advice = f"The variables are {listed(stems)}"
+                advice = f"The variables are {first_few(stems)}"
             raise ModelError(f"first_stage has {text!r}, which matches no variable. {advice}")
 
 

@@ -11,11 +11,11 @@ import numpy as np
 from distributions import ModelError, ModelWarning
 from distributions.inputs import finite_array, probabilities
 from distributions.labels import positions
-from wbda_sto.formats.mps.lines import listed
 from wbda_sto.formats.program import NamedProgram
 from wbda_sto.formats.smps.random_entries import LARGEST_MISS, SILENT_MISS, miss_of
 from wbda_sto.model.parsing.headings import is_default
 from wbda_sto.model.parsing.items import is_series
+from wbda_sto.report.display import first_few
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,8 +45,8 @@ def require_two_stages(nodes: Sequence[str]) -> None:
     """`nodes` are the scenario's nodes in mpi-sppy's tree, which leaves out the last stage."""
     if len(nodes) > 1:
         raise ModelError(
-            f"the model has {len(nodes) + 1} stages (the tree nodes {listed(nodes)}, and a leaf), but only "
-            "two stages can be solved"
+            f"the model has {len(nodes) + 1} stages (the tree nodes {first_few(nodes)}, and a leaf), but "
+            "only two stages can be solved"
         )
 
 
@@ -92,7 +92,7 @@ def settle_probabilities(given: Any, marked: Sequence[float | None], names: Sequ
         missing = [str(name) for name, mark in zip(names, marked, strict=True) if mark is None]
         if missing and len(missing) < len(names):
             raise ModelError(
-                f"some scenarios state a probability, but not {listed(missing)}: give it for all, or pass "
+                f"some scenarios state a probability, but not {first_few(missing)}: give it for all, or pass "
                 "probabilities"
             )
         given = np.full(len(names), 1 / len(names)) if missing else marked
@@ -100,7 +100,7 @@ def settle_probabilities(given: Any, marked: Sequence[float | None], names: Sequ
     if miss_of(stated) > SILENT_MISS:
         _warn(f"the probabilities sum to {stated.sum():.6g}, and are scaled to sum to 1")
     if not stated.all():
-        unlikely = listed(str(names[k]) for k in np.flatnonzero(stated == 0).tolist())
+        unlikely = first_few(str(names[k]) for k in np.flatnonzero(stated == 0).tolist())
         _warn(f"a scenario of probability 0 ({unlikely}) plays no part in the solve, and may be infeasible")
     return probabilities(stated, len(names), "probabilities")
 

@@ -7,8 +7,9 @@ from functools import partial
 from pathlib import Path
 
 from distributions import ModelError, ModelWarning
-from wbda_sto.formats.mps.lines import CutShortError, Line, NameIndex, listed, read_lines
+from wbda_sto.formats.mps.lines import CutShortError, Line, NameIndex, read_lines
 from wbda_sto.formats.mps.parser import MpsModel
+from wbda_sto.report.display import first_few
 
 _SECTIONS = ("TIME", "NAME", "PERIODS", "ROWS", "COLUMNS")
 
@@ -89,7 +90,9 @@ def _implicit(header: Line, periods: list[Line], core: MpsModel) -> Periods:
     if core.row_types[row1] != "N":
         early += [core.rows.names[i] for i in range(row1) if core.row_types[i] != "N"]
     if early:
-        periods[0].warn(f"the core lists {listed(early)} before the first period starts: read as first stage")
+        periods[0].warn(
+            f"the core lists {first_few(early)} before the first period starts: read as first stage"
+        )
     rows, columns = range(row2, len(core.row_types)), range(column2, len(core.columns.names))
     return Periods([name1, name2], set(rows), set(columns), header, explicit=False)
 
@@ -114,7 +117,9 @@ def _explicit(header: Line, sections: dict[str, list[Line]], core: MpsModel) -> 
             if stage.setdefault(position, period) != period:
                 raise line.error(f"{names.kind} {names.names[position]} is in both periods")
         if missing := [name for k, name in enumerate(names.names) if k not in stage and k not in optional]:
-            raise header.error(f"an explicit time file lists every {names.kind}, but lacks {listed(missing)}")
+            raise header.error(
+                f"an explicit time file lists every {names.kind}, but lacks {first_few(missing)}"
+            )
         return {position for position, period in stage.items() if period == 1}
 
     rows = second_stage(core.rows, sections["ROWS"], {i for i, s in enumerate(core.row_types) if s == "N"})

@@ -6,7 +6,6 @@ import os
 import numpy as np
 
 from distributions import Joint, ModelError, Random
-from wbda_sto.formats.mps.lines import listed
 from wbda_sto.formats.mps.parser import MpsModel, parse_mps
 from wbda_sto.formats.mps.program import named_program
 from wbda_sto.formats.mps.sense import Sense
@@ -18,6 +17,7 @@ from wbda_sto.formats.smps.random_entries import CoreEntry
 from wbda_sto.formats.smps.stoch import Change, read_stoch
 from wbda_sto.formats.stages import to_problem
 from wbda_sto.model import Problem
+from wbda_sto.report.display import first_few
 from wbda_sto.runtime.text import printable
 
 _BOUND_ROWS = {"UP": "L", "LO": "G", "FX": "E"}
@@ -74,7 +74,7 @@ def _move_linking_rows(core: MpsModel, periods: Periods, changes: dict[CoreEntry
     }
     if rows:
         periods.rows.update(rows)
-        names = listed(core.rows.names[i] for i in sorted(rows))
+        names = first_few(core.rows.names[i] for i in sorted(rows))
         periods.header.warn(
             f"some first-stage rows ({names}) hold second-stage columns. They are moved to the second "
             "stage, and hold in every outcome. Check where the periods start."

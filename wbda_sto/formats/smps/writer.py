@@ -12,10 +12,11 @@ import numpy as np
 from scipy import sparse
 
 from distributions import ModelError, ModelWarning
-from wbda_sto.formats.mps.lines import INFINITY, NameIndex, listed
+from wbda_sto.formats.mps.lines import INFINITY, NameIndex
 from wbda_sto.formats.smps.files import split_ending
 from wbda_sto.model import Problem
 from wbda_sto.model.data import is_quadratic
+from wbda_sto.report.display import first_few
 from wbda_sto.rules import Rule, default_rule
 from wbda_sto.runtime.files import write_together
 from wbda_sto.runtime.text import printable
@@ -73,8 +74,8 @@ def write_smps(problem: Problem, path: str | os.PathLike[str], rule: Rule | None
         )
     if problem.relaxed_recourse:
         warnings.warn(
-            f"the relaxed integer recourse ({listed(problem.relaxed_recourse)}) is written as continuous, so "
-            "the files' optimum is only a bound",
+            f"the relaxed integer recourse ({first_few(problem.relaxed_recourse)}) is written as continuous, "
+            "so the files' optimum is only a bound",
             ModelWarning,
             stacklevel=2,
         )
@@ -97,7 +98,7 @@ def _layout(problem: Problem) -> _Layout:
     pairs = zip(given_rows + given_columns, rows + columns, strict=True)
     if renamed := [f"'{printable(old)}' as {new}" for old, new in pairs if old != new]:
         warnings.warn(
-            f"some names do not suit SMPS, and are written anew: {listed(renamed)}", ModelWarning, 3
+            f"some names do not suit SMPS, and are written anew: {first_few(renamed)}", ModelWarning, 3
         )
     blocks = [
         [problem.c[None], problem.p[None], [[-problem.offset]]],

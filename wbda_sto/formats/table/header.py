@@ -10,6 +10,7 @@ from distributions import ModelError
 from wbda_sto.formats.table.numbers import is_number
 from wbda_sto.formats.table.text import Row, Text, trimmed
 from wbda_sto.formats.table.variables import Variables
+from wbda_sto.report.display import first_few
 
 _ROWS_SEARCHED, _ROWS_TRIED = 100, 20
 _WORD = re.compile(r"[^\W\deE]|(?<![\d.,])[eE]")
@@ -167,5 +168,4 @@ def _check_title(header: Header, places: dict[int, int]) -> None:
 
 
 def listed(names: Sequence[str], most: int = 8) -> str:
-    shown = ", ".join(f"'{name[:60]}'" for name in names[:most])
-    return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
+    return first_few((f"'{name[:60]}'" for name in names), most)

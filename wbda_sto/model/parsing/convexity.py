@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from distributions import ModelError
+from wbda_sto.report.display import first_few
 
 # Both are relative to the diagonal, so that they do not depend on the variables' units.
 _ASYMMETRY = 1e-10
@@ -60,7 +61,7 @@ def require_convex(
         return
     for node in np.argsort(own.min(axis=0), kind="stable"):
         if len(culprits := _bending_wrongly(rest, own[:, node])):
-            listed = ", ".join(names[j] for j in culprits[:_NAMED]) + " and others" * (len(culprits) > _NAMED)
+            listed = first_few((names[j] for j in culprits), _NAMED)
             shape, matrix_kind = ("concave", "negative") if maximize else ("convex", "positive")
             when = ""
             if np.ptp(own[culprits], axis=1).any():

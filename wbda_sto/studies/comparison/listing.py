@@ -6,6 +6,7 @@ import numpy as np
 
 from distributions import Joint
 from distributions.axes import Finite
+from wbda_sto.report.display import first_few
 from wbda_sto.rules import Exact, Gauss, Rule, Sample, SparseGrid
 from wbda_sto.rules.gauss_axis import gauss_size
 from wbda_sto.studies.comparison.families import Member
@@ -23,16 +24,13 @@ def remarks(joint: Joint, members: Sequence[Member]) -> list[str]:
             sizes.setdefault((member.label, axes), []).append(f"{member.nodes:,}")
     notes = []
     for (label, axes), nodes in sizes.items():
-        laws = " and ".join(dict.fromkeys(map(joint.describe_axis, axes[:_MOST_NAMED])))
-        more = f" and {len(axes) - _MOST_NAMED:,} more laws" * (len(axes) > _MOST_NAMED)
+        laws = first_few(dict.fromkeys(map(joint.describe_axis, axes)), _MOST_NAMED)
         meaning = (
             "it is Exact() there, and its error says nothing of the rule"
             if len(axes) == joint.dimension
             else "all its error comes from the other laws"
         )
-        notes.append(
-            f"{label} at {', '.join(nodes)} nodes merely lists every row of {laws}{more}: {meaning}."
-        )
+        notes.append(f"{label} at {', '.join(nodes)} nodes merely lists every row of {laws}: {meaning}.")
     return notes
 
 
