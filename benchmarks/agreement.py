@@ -1,7 +1,8 @@
 """Seeded random problems against HiGHS on the extensive form. The exit code is 1 if an answer contradicts it.
 
 The seeds take the kinds in turn. "forced" lowers the thresholds of the sparse first stage, the kept columns,
-the sections, the batched corner and inner iterations, so that small problems take the paths of large ones.
+the sections, the batched Schur complement and inner iterations, so that small problems take the paths of
+large ones.
 """
 
 import argparse

@@ -51,7 +51,7 @@ def test_hessian_sum_matches_dense_algebra(seed, m, n, density):
         W, T = (getattr(problem.realise(values), part).toarray() for part in "WT")
         expected += T.T @ np.linalg.solve(W * D @ W.T, T) / 5
     expected *= np.outer(form.first.column_scale, form.first.column_scale)
-    assert layout.hessian(totals.corner) == pytest.approx(expected, abs=1e-7 * abs(expected).max() + 1e-300)
+    assert layout.hessian(totals.schur) == pytest.approx(expected, abs=1e-7 * abs(expected).max() + 1e-300)
 
 
 @pytest.mark.parametrize("m", [cholesky.WINDOW, cholesky.WINDOW + 1, 2 * cholesky.WINDOW + 77])
@@ -77,7 +77,7 @@ def test_the_factorisation_runs_on_vector_registers():
     @kernel
     def factor(rows):
         plan, work = record(Elimination, rows, 0, 0, lanes), record(Scratch, rows, 0, 0, lanes).work
-        cholesky.factor(plan.panels, plan.triangle, work, work, 0.0, work, work)
+        cholesky.factor(plan.supernodes, plan.triangle, work, work, 0.0, work, work)
 
     factor.compile("(int64[:, ::1],)")
     assembly = factor.inspect_asm(factor.signatures[0])

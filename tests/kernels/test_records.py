@@ -8,7 +8,7 @@ import pytest
 
 from wbda_sto.engine.kernels.compiler import kernel
 from wbda_sto.engine.kernels.lanes import FEW_LANES, Indices, Lanes, Offsets, Values, allocate, lane_sum
-from wbda_sto.engine.kernels.records import Table, record
+from wbda_sto.engine.kernels.records import RecordTable, record
 
 
 class Inner(NamedTuple):
@@ -36,13 +36,13 @@ def outer(shift):
 
 
 def test_each_field_of_each_row_and_block():
-    table = Table([outer(1), outer(7)])
+    table = RecordTable([outer(1), outer(7)])
     assert read(table.rows, 0, 0) == (1, 5 + 6, 1 << 40, -1, 0.5)
     assert read(table.rows, 1, 1) == (7, 17 + 18, 1 << 40, -7, 3.5)
 
 
 def test_a_copy_points_to_its_own_arrays():
-    table = Table([outer(1)])
+    table = RecordTable([outer(1)])
     copy = pickle.loads(pickle.dumps(table))
     table.records[0].value[:] = 0
     assert read(copy.rows, 0, 0)[-1] == 0.5
@@ -51,4 +51,4 @@ def test_a_copy_points_to_its_own_arrays():
 @pytest.mark.parametrize("index", [np.zeros(2, dtype=np.int64), np.zeros(4, dtype=np.int32)[::2]])
 def test_an_array_that_a_kernel_would_misread_is_refused(index):
     with pytest.raises(TypeError, match=r"Outer\.index"):
-        Table([outer(1)._replace(index=index)])
+        RecordTable([outer(1)._replace(index=index)])

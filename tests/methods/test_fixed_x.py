@@ -49,11 +49,11 @@ def test_only_the_nodes_that_failed_are_tried_again(monkeypatch):
     solve_nodes, sizes = fixed_x._solve_nodes, []
 
     def failing_at_first(layout, x, rule, span, *rest):
-        share = solve_nodes(layout, x, rule, span, *rest)
+        partition = solve_nodes(layout, x, rule, span, *rest)
         if not sizes:
-            share.blocks.report[1, 1, 0] = 1.0
-        sizes.append(share.count)
-        return share
+            partition.blocks.report[1, 1, 0] = 1.0
+        sizes.append(partition.count)
+        return partition
 
     monkeypatch.setattr(fixed_x, "_solve_nodes", failing_at_first)
     demand, weights = np.linspace(0.1, 3.1, 24), np.arange(1, 25) / 300

@@ -12,7 +12,7 @@ from tests.oracle import solve_extensive, solve_quadratic
 from wbda_sto import Exact, solve
 from wbda_sto.engine.kernels.primal_dual import Correction, Step
 from wbda_sto.engine.prepared import Prepared
-from wbda_sto.engine.scenarios import laggards, memory, passes
+from wbda_sto.engine.scenarios import blocking, memory, passes
 from wbda_sto.engine.scenarios.partition import Partition
 from wbda_sto.methods.primal_dual import inner
 from wbda_sto.methods.primal_dual.predictor_corrector import Strategy
@@ -27,8 +27,8 @@ def at_any_size(patch):
 def singled_out(monkeypatch):
     """Counts the iterations that had inner ones."""
     at_any_size(monkeypatch)
-    calls, original = [], inner.Laggards.__init__
-    monkeypatch.setattr(inner.Laggards, "__init__", lambda *args: calls.append(original(*args)))
+    calls, original = [], inner.BlockingScenarios.__init__
+    monkeypatch.setattr(inner.BlockingScenarios, "__init__", lambda *args: calls.append(original(*args)))
     return calls
 
 
@@ -68,22 +68,26 @@ def test_no_copy_is_made_beyond_the_memory_limit(singled_out, monkeypatch):
     problem = planning.build("peak:24:301").problem()
     roomy = solve(problem)
     singled_out.clear()
-    monkeypatch.setattr(memory, "MOST_LAGGARDS", 1e4)
+    monkeypatch.setattr(memory, "MOST_BLOCKING", 1e4)
     assert solve(problem, memory_limit=1e8).objective == pytest.approx(roomy.objective, rel=2e-7)
     assert not singled_out
 
 
-def test_a_share_may_have_no_laggards():
+def test_a_partition_may_have_no_blocking_scenarios():
     """As on a cluster, where the others have them all."""
     layout = Prepared(planning.build("peak:12:20").problem()).layout
-    share, u, terms = Partition(layout, Exact(), 0, 20), np.zeros(layout.border), Strategy().regularisation
-    passes.restart(share, u, layout.start(1.0, 1.0), terms)
-    passes.correct(share, terms, correction := Correction(u, 0.1, 1.5, 0.0))
-    own = laggards.single_out(share, 0, u, terms, correction)
-    assert not (own.total.any() or own.dual.any() or own.corner.any())
-    before = share.blocks.y.copy()
-    laggards.rejoin(share, terms, Step(u, u, 1.0, 1.0, 0.9, 0.9))
-    assert (share.blocks.y != before).any(axis=1).all()
+    partition, u, terms = (
+        Partition(layout, Exact(), 0, 20),
+        np.zeros(layout.border),
+        Strategy().regularisation,
+    )
+    passes.restart(partition, u, layout.start(1.0, 1.0), terms)
+    passes.correct(partition, terms, correction := Correction(u, 0.1, 1.5, 0.0))
+    own = blocking.single_out(partition, 0, u, terms, correction)
+    assert not (own.total.any() or own.dual.any() or own.schur.any())
+    before = partition.blocks.y.copy()
+    blocking.rejoin(partition, terms, Step(u, u, 1.0, 1.0, 0.9, 0.9))
+    assert (partition.blocks.y != before).any(axis=1).all()
 
 
 @settings(max_examples=10)

@@ -184,12 +184,12 @@ def test_quadratic_costs():
 def test_cuts_hold_at_any_tolerance(tol):
     problem, rng = planning.build("facilities:5:6").problem().relaxed(), np.random.default_rng(0)
     layout, points = Prepared(problem).layout, rng.choice([0, 0.3, 1.0], (6, 5))
-    share, form = Partition(layout, Exact(), 0, 6), layout.form
+    partition, form = Partition(layout, Exact(), 0, 6), layout.form
     free = problem.replace(c=0 * problem.c)
     costs = [solve_extensive(free.replace(x_lower=x, x_upper=x), Exact()).objective for x in points]
     places = np.array([layout.B @ form.scale_x(x) for x in points])
     for u, cost in zip(places, costs, strict=True):
-        sums = cuts.cuts_at(share, u, tol, 0, np.arange(2))
+        sums = cuts.cuts_at(partition, u, tol, 0, np.arange(2))
         assert (
             form.unit * (sums.bound.sum() - (places - u) @ sums.dual.sum(axis=0)) <= np.add(costs, 1e-7)
         ).all()

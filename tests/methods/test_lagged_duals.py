@@ -58,7 +58,7 @@ def test_the_hessian_beyond_a_kink(lag, hessian):
             at = barrier.at(replace(start, x=np.array([x * per_x])), 1e-5 / unit, 0 * REPAIR, lag=lags)
     assert at.lagged == lag
     assert unit * per_x * layout.gradient(at.totals.dual)[0] == pytest.approx(1, rel=1e-3)
-    assert unit * per_x**2 * layout.hessian(at.totals.corner)[0, 0] == pytest.approx(hessian, rel=1e-2)
+    assert unit * per_x**2 * layout.hessian(at.totals.schur)[0, 0] == pytest.approx(hessian, rel=1e-2)
 
 
 def test_it_saves_evaluations_and_finds_the_optimum_of_highs(kinked, points, monkeypatch):

@@ -1,4 +1,4 @@
-"""Cuts that use the binaries, against HiGHS at every whole x."""
+"""Cuts that use the binaries, against HiGHS at every integral x."""
 
 import itertools
 
@@ -14,16 +14,16 @@ from wbda_sto import Empirical, Exact, Problem, solve
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios import cuts
 from wbda_sto.engine.scenarios.partition import Partition
-from wbda_sto.engine.standard.switches import x_bounds
+from wbda_sto.engine.standard.variable_bounds import x_bounds
 
 
 def cut_values(problem, x, points, tol=1e-9):
     """The plain cut from x and the lifted one, at each of the points, as costs to be minimised."""
     layout = Prepared(problem).layout
-    form, share = layout.form, Partition(layout, Exact(), 0, problem.joint.outcomes)
+    form, partition = layout.form, Partition(layout, Exact(), 0, problem.joint.outcomes)
     u, *places = (layout.B @ form.scale_x(np.array(point, dtype=float)) for point in (x, *points))
     with np.errstate(all="ignore"):
-        sums = cuts.cuts_at(share, u, tol, 0, np.arange(2))
+        sums = cuts.cuts_at(partition, u, tol, 0, np.arange(2))
     plain, lift = sums.bound.sum() - (np.array(places) - u) @ sums.dual.sum(axis=0), sums.lift.sum(axis=0)
     return abs(form.unit) * plain, abs(form.unit) * (plain + np.array(points) @ lift[:-1] + lift[-1])
 
@@ -52,7 +52,7 @@ def test_surplus_that_pays_is_not_limited_by_the_demand():
 
 
 def lifted_by(seed):
-    """How far lifting raised a cut. It may not rise above the cost at any whole x."""
+    """How far lifting raised a cut. It may not rise above the cost at any integral x."""
     problem, rng = switched_problem(seed), np.random.default_rng(seed)
     low, high = x_bounds(Prepared(problem).layout.form)
     points = np.array(list(itertools.product(*zip(low, high, strict=True))))
@@ -70,7 +70,7 @@ def lifted_by(seed):
 
 @settings(max_examples=25)
 @given(st.integers(0, 2**32))
-def test_lifted_cuts_hold_at_every_whole_x(seed):
+def test_lifted_cuts_hold_at_every_integral_x(seed):
     assert np.isfinite(lifted_by(seed))
 
 
@@ -90,7 +90,7 @@ def test_switched_problems(seed):
 def test_lifting_shrinks_the_tree(monkeypatch):
     problem = planning.build("facilities:12:16").problem()
     lifted = solve(problem)
-    monkeypatch.setattr("wbda_sto.engine.scenarios.lifting.find_switches", lambda form: None)
+    monkeypatch.setattr("wbda_sto.engine.scenarios.lifting.find_variable_bounds", lambda form: None)
     plain = solve(problem)
     assert lifted.objective == pytest.approx(plain.objective, rel=1e-4)
     assert 2 * lifted.history[-1].tree_nodes < plain.history[-1].tree_nodes

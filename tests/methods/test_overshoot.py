@@ -15,17 +15,17 @@ from wbda_sto.methods.primal_dual import attempts
 
 
 def test_the_partner_of_a_held_column_rebounds():
-    """The rows are y = h, from y = s = 1. With the aim y s = 1, dy is h - 1 and ds is 1 - h."""
+    """The rows are y = h, from y = s = 1. With the target y s = 1, dy is h - 1 and ds is 1 - h."""
     n, terms = 300, Regularisation(primal=0.0, free=1.0, dual=0.0, relative=0.0)
     h = np.r_[-1.0, np.ones(n - 1)]
     problem = Problem(c=[1], T=np.ones((n, 1)), W=np.eye(n), h=h, p=np.ones(n))
     layout = Prepared(problem, presolve=False).layout
     assert layout.form.h.fixed.tolist() == h.tolist()
-    share, u = Partition(layout, Exact(), 0, 1), np.zeros(layout.border)
-    passes.restart(share, u, layout.start(1.0, 1.0), terms)
-    passes.correct(share, terms, Correction(u, 1.0, 0.0, 0.0))
-    passes.advance(share, terms, Step(u, u, 1.0, 1.0, 0.99, 0.9, overshoot=1.5))
-    y, s = share.blocks.y[0, :, 0], share.blocks.s[0, :, 0]
+    partition, u = Partition(layout, Exact(), 0, 1), np.zeros(layout.border)
+    passes.restart(partition, u, layout.start(1.0, 1.0), terms)
+    passes.correct(partition, terms, Correction(u, 1.0, 0.0, 0.0))
+    passes.advance(partition, terms, Step(u, u, 1.0, 1.0, 0.99, 0.9, overshoot=1.5))
+    y, s = partition.blocks.y[0, :, 0], partition.blocks.s[0, :, 0]
     # The primal step of 1.5 / 2 would take the first y to -0.5, which is 0.62 below where it is held.
     assert (y[0], s[0]) == pytest.approx((0.12, 3 + 1.8 * 0.62))
     assert np.r_[y[1:], s[1:]] == pytest.approx(1)

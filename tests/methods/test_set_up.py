@@ -10,7 +10,7 @@ from scipy import sparse
 from benchmarks import planning
 from distributions.deadline import OutOfTimeError, deadline
 from wbda_sto import Empirical, ModelError, Problem, barrier_recourse, estimate_k_tilde, solve
-from wbda_sto.engine.kernels.records import Table
+from wbda_sto.engine.kernels.records import RecordTable
 from wbda_sto.runtime.limits import interruptibly, watching
 
 ACTIVITIES = [
@@ -87,7 +87,7 @@ def test_a_cancelled_factorisation_stops_short(monkeypatch, all_work_is_long):
     factors, tables = [], []
 
     def noted(records):
-        tables.append(Table(records))
+        tables.append(RecordTable(records))
         return tables[-1]
 
     def both_ways(job, cancel):
@@ -99,7 +99,7 @@ def test_a_cancelled_factorisation_stops_short(monkeypatch, all_work_is_long):
             factors.append(np.count_nonzero(solution.kept))
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("wbda_sto.methods.linear_system.Table", noted)
+    monkeypatch.setattr("wbda_sto.methods.linear_system.RecordTable", noted)
     monkeypatch.setattr("wbda_sto.methods.linear_system.interruptibly", both_ways)
     assert solve(tangle(300, 1)).status == "interrupted"
     assert factors[1] < factors[0] / 2

@@ -22,7 +22,7 @@ FORCED = {
     "wbda_sto.methods.linear_system._ALWAYS_DENSE": 0,
     "wbda_sto.methods.linear_system._EVER_DENSE": 0,
     "wbda_sto.methods.primal_dual.inner._DEAR": np.inf,
-    "wbda_sto.methods.primal_dual.inner.MOST_LAGGARDS": 0.5,
+    "wbda_sto.methods.primal_dual.inner.MOST_BLOCKING": 0.5,
     "wbda_sto.methods.primal_dual.inner._SLOW": 0.0,
     "wbda_sto.engine.scenarios.augmented._LONGEST": (2,),
     "wbda_sto.engine.scenarios.components._SIZE": 6,

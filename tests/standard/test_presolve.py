@@ -111,7 +111,7 @@ def with_row(T, W, sense, limit, **changes):
 )
 def test_each_reduction(problem, rows, columns):
     second = Prepared(problem).layout.form.second
-    assert (len(second.rows), np.count_nonzero(~second.pinned[:2])) == (rows, columns)
+    assert (len(second.rows), np.count_nonzero(~second.fixed[:2])) == (rows, columns)
     result, oracle = solve(problem), solve_extensive(problem, Exact())
     assert (result.status, result.objective) == ("optimal", approx(oracle.objective, rel=1e-6))
 

@@ -119,7 +119,7 @@ def _reformulated(prepared: Prepared) -> Problem:
 @kept
 def _layout(prepared: Prepared) -> Layout:
     form = StandardForm(prepared.reformulated, presolve=prepared.presolve)
-    return Layout(form, whole=not prepared.presolve)
+    return Layout(form, one_section=not prepared.presolve)
 
 
 @kept

@@ -58,15 +58,15 @@ def centre_capped(
 def choose_cap(
     scenarios: Scenarios, x: np.ndarray, mu: float, *, repair: bool
 ) -> tuple[np.ndarray, Regularisation, bool]:
-    """Factor centred nodes with the cap or without. Returns the corner, its terms and if it is sound."""
+    """Factor with the cap or without. Returns their Schur complement, its terms, and if it is sound."""
     layout = scenarios.layout
     capped, halved, uncapped = (_terms(mu, repair, cap) for cap in (CENTERING.cap, CENTERING.cap / 2, np.inf))
 
-    def corner(regularisation: Regularisation) -> np.ndarray:
-        return _go_on(scenarios, x, mu, regularisation, _IN_PLACE).corner
+    def schur(regularisation: Regularisation) -> np.ndarray:
+        return _go_on(scenarios, x, mu, regularisation, _IN_PLACE).schur
 
-    lower, once = corner(halved), corner(capped)
-    whitening = whiten(layout.hessian(once), ~layout.form.first.pinned)
+    lower, once = schur(halved), schur(capped)
+    whitening = whiten(layout.hessian(once), ~layout.form.first.fixed)
 
     def harmless(change: np.ndarray) -> bool:
         whitened = whitening.T @ layout.hessian(change) @ whitening
@@ -76,7 +76,7 @@ def choose_cap(
     if harmless(lower - once):
         return once, capped, True
     # Without the cap the mean may lose a few times what halving it adds. Any more was lost to rounding.
-    plain = corner(uncapped)
+    plain = schur(uncapped)
     return plain, uncapped, harmless(once - plain - 4 * (lower - once))
 
 

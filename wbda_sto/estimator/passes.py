@@ -8,7 +8,7 @@ import numpy as np
 from wbda_sto.engine.kernels import curvature
 from wbda_sto.engine.kernels.lanes import allocate
 from wbda_sto.engine.kernels.newton import WEIGHT
-from wbda_sto.engine.kernels.records import Table
+from wbda_sto.engine.kernels.records import RecordTable
 from wbda_sto.engine.kernels.system import Regularisation
 from wbda_sto.engine.scenarios.partition import Partition
 from wbda_sto.estimator.lines import LineNodes
@@ -35,7 +35,7 @@ def moments(partition: Partition, regularisation: Regularisation, directions: np
     shared = partition.chunks(), regularisation, np.ascontiguousarray(directions)
 
     def work(thread: int) -> None:
-        running = Table([curvature.Running(allocate(1, totals[0].size, partition.lanes))])
+        running = RecordTable([curvature.Running(allocate(1, totals[0].size, partition.lanes))])
         curvature.moments(partition.tables[thread], *shared, running.rows, totals)
 
     partition.team.run(work)

@@ -82,10 +82,10 @@ class Curvatures:
         for repaired in (True,) if repair else (False, True):
             totals, self.regularisation = centre(scenarios, x, mu, repair=repaired)
             failed = int(totals.total[sweep.FAILED])
-            if not failed and np.isfinite(totals.corner).all():
-                self._corner, self.repaired, self.sound = totals.corner, repaired, True
+            if not failed and np.isfinite(totals.schur).all():
+                self._schur, self.repaired, self.sound = totals.schur, repaired, True
                 if lines is not None:
-                    self._corner, self.regularisation, self.sound = choose_cap(
+                    self._schur, self.regularisation, self.sound = choose_cap(
                         scenarios, x, mu, repair=repaired
                     )
                 return
@@ -105,7 +105,7 @@ class Curvatures:
 
     def fit(self) -> Fit:
         """Search from top eigenvectors, of the most extreme nodes and of the majorant, and at random."""
-        mean = self.layout.hessian(self._corner)
+        mean = self.layout.hessian(self._schur)
         whitening, complete = self._whitening(mean)
         rank, diagonal = whitening.shape[1], np.maximum(mean.diagonal(), 0.0)
         if not rank:
@@ -125,7 +125,7 @@ class Curvatures:
 
     def _whitening(self, mean: np.ndarray) -> tuple[np.ndarray, bool]:
         """Z with Zᵀ E[H] Z = I on the columns that can move, and whether it drops only a true null space."""
-        B, moving = self.layout.B, ~self.layout.form.first.pinned
+        B, moving = self.layout.B, ~self.layout.form.first.fixed
         whitening = whiten(mean, moving)
         if whitening.shape[1] == np.count_nonzero(moving & (mean.diagonal() > 0)):
             return whitening, True

@@ -56,7 +56,7 @@ def last_iterate(problem: Problem, monitor: Monitor, status: str) -> Answer:
 
 def best_plan(problem: Problem, search: Search, status: str) -> Answer:
     """With integers. The last iterate gives only the duals, and only once there is a plan."""
-    monitor, plan = search.monitor, search.best
+    monitor, plan = search.monitor, search.incumbent
     found = last_iterate(problem, monitor, status) if plan or status in _PROVED else _unknown(problem)
     if status in _PROVED:
         return replace(found, bound=found.objective, mip_gap=float(search.gap))

@@ -54,7 +54,7 @@ def measure(stage: FirstStage, point: Point, totals: Totals, gradient: np.ndarra
     primal = abs(form.b - stage.A @ point.x)
     reduced = stage.reduced_costs(point, gradient)
     dual = abs(reduced - stage.by_column(stage.sign * point.s)) * stage.moving
-    first, second = float(form.c @ point.x) + stage.bend(point.x) / 2, float(total[sweep.COST])
+    first, second = float(form.c @ point.x) + stage.quadratic_form(point.x) / 2, float(total[sweep.COST])
     # A constant in the objective may tighten the test, but not loosen it.
     size = min(abs(first + second), abs(first + second + form.problem.offset / form.unit))
     return Measures(

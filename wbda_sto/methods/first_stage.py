@@ -35,11 +35,11 @@ class Point:
         return replace(self, s=mu / self.distance)
 
     def second_order(self, step: "Point", second_order_limit: float) -> np.ndarray:
-        """Mehrotra's term dx ds, cut as in `wbda_sto.engine.kernels.newton.aim`."""
+        """Mehrotra's term dx ds, cut as in `wbda_sto.engine.kernels.newton.set_target`."""
         overshoot = np.maximum(-step.distance / self.distance, -step.s / self.s)
         return step.distance * step.s * second_order_limit / np.maximum(second_order_limit, overshoot)
 
-    def room(self, step: "Point") -> tuple[float, float]:
+    def ratio_test(self, step: "Point") -> tuple[float, float]:
         """The primal and the dual step at which a bound is reached."""
         primal = (step.distance / self.distance).min(initial=-1e-30)
         return -1 / primal, -1 / (step.s / self.s).min(initial=-1e-30)
@@ -52,13 +52,13 @@ class FirstStage:
         self.layout, self.form, self.n = layout, (form := layout.form), len(layout.form.c)
         self.A, self.At = for_products(form.A), for_products(form.A.T)
         self.Q = for_products(form.Q) if form.Q.nnz else None
-        # Slacks are eliminated, and pinned columns left out.
+        # Slacks are eliminated, and fixed columns left out.
         self.slacks = slice(len(form.problem.c), self.n)
         self._matrices: dict[bytes, DenseMatrix | SparseMatrix] = {}
         self._bound_by(form.first)
 
     def _bound_by(self, limits: Stage) -> None:
-        self._limits, self.moving = limits, ~limits.pinned
+        self._limits, self.moving = limits, ~limits.fixed
         self.column, self.sign, self.bound = limits.bounds()
         self.barriers = len(self.column)
         self.kept = np.flatnonzero(self.moving[: self.slacks.start])
@@ -85,7 +85,7 @@ class FirstStage:
         """c + Qx."""
         return self.form.c if self.Q is None else self.form.c + self.Q @ x
 
-    def bend(self, x: np.ndarray) -> float:
+    def quadratic_form(self, x: np.ndarray) -> float:
         """xᵀQx."""
         return 0.0 if self.Q is None else float(x @ (self.Q @ x))
 
@@ -103,9 +103,9 @@ class NewtonSystem:
     """(2.33), factored at one point: the matrix is Q + S X⁻¹ + E[∇²ρ], bordered by A."""
 
     def __init__(
-        self, stage: FirstStage, point: Point, corner: np.ndarray, regularisation: Regularisation
+        self, stage: FirstStage, point: Point, schur: np.ndarray, regularisation: Regularisation
     ) -> None:
-        self._stage, self._point, self._terms, self._corner = stage, point, regularisation, corner
+        self._stage, self._point, self._terms, self._schur = stage, point, regularisation, schur
         self._diagonal = (
             stage.by_column(point.s / point.distance) + regularisation.primal + regularisation.column_penalty
         )
@@ -116,12 +116,12 @@ class NewtonSystem:
         )
         rows[stage.form.first.slack_row] += 1 / self._diagonal[stage.slacks]
         added = np.concatenate([self._diagonal[stage.kept], -rows])
-        self._solve = stage.matrix.factor(corner, added, regularisation.relative)
+        self._solve = stage.matrix.factor(schur, added, regularisation.relative)
 
     def step(
         self, gradient: np.ndarray, target: np.ndarray | float, release: tuple[float, float] = (0.0, 0.0)
     ) -> Point:
-        """The step that aims the products x s at `target`, given the gradient after the scenarios' steps.
+        """The step towards the products x s = `target`, given the gradient after the scenarios' steps.
 
         `release` holds the amounts by which the step is to lower the penalties of the columns and the rows.
         """
@@ -142,6 +142,6 @@ class NewtonSystem:
 
     def curvature(self, step: Point) -> float:
         """dᵀ∇²η d."""
-        own = self._stage.layout.curvature(self._corner, step.x) + self._diagonal @ step.x**2
-        own += self._stage.bend(step.x)
+        own = self._stage.layout.curvature(self._schur, step.x) + self._diagonal @ step.x**2
+        own += self._stage.quadratic_form(step.x)
         return float(max(own, 0.0) + self._terms.row_penalty * step.multipliers @ step.multipliers)

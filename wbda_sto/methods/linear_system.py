@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from wbda_sto.engine.kernels import single
 from wbda_sto.engine.kernels.lanes import allocate
-from wbda_sto.engine.kernels.records import Table
+from wbda_sto.engine.kernels.records import RecordTable
 from wbda_sto.engine.scenarios.layout import Layout
 from wbda_sto.engine.scenarios.memory import size_of
 from wbda_sto.engine.symbolic.analysis import Analysis, most_entries, require_factor
@@ -45,11 +45,11 @@ class DenseMatrix:
         self.bytes = 5 * self._frame.nbytes
         self.effort = len(self._frame) ** 3 / 4 + 100 * self._frame.size  # comparable with `Layout.effort`
 
-    def factor(self, corner: np.ndarray, added: np.ndarray, relative: float) -> Solver:
+    def factor(self, schur: np.ndarray, added: np.ndarray, relative: float) -> Solver:
         """`added` is the diagonal, which also gains the `relative` share of the Hessian's."""
         if not len(added):
             return lambda rhs: rhs
-        H, matrix = self._layout.hessian(corner, self._Bt), self._frame.copy()
+        H, matrix = self._layout.hessian(schur, self._Bt), self._frame.copy()
         matrix[: len(H), : len(H)] += H
         matrix.flat[:: len(matrix) + 1] += added + relative * matrix.diagonal()
         # Scaling the diagonal keeps pivoting sound when entries span twenty orders of magnitude.
@@ -67,7 +67,7 @@ class DenseMatrix:
 
 
 class SparsePattern:
-    """The matrix's lower triangle: the corner's entries, then the fixed ones.
+    """The matrix's lower triangle: the Schur complement's entries, then the fixed ones.
 
     H = BᵀG B would be dense over the columns in a row of B. So such a row gets two more unknowns, after the
     others: its value u, on which G acts, and the multiplier of B x - u = 0.
@@ -103,7 +103,7 @@ class SparseMatrix:
         analysis = Analysis(tree)
         self._pattern, self._order, self._negative = pattern, tree.order, pattern.negative
         self._plan, self._diagonal = (
-            Table([single.Plan(analysis.panels, analysis.triangle)]),
+            RecordTable([single.Symbolic(analysis.supernodes, analysis.triangle)]),
             analysis.diagonal,
         )
         self._sizes = analysis.work_size, tree.pivots, analysis.factor_size
@@ -115,10 +115,10 @@ class SparseMatrix:
         self.effort = 10 * tree.multiply_adds + 300 * (tree.entries + len(pattern.row))
         self.bytes = size_of(self._plan.records[0]) + 16 * sum(self._sizes) + 60 * len(pattern.row)
 
-    def factor(self, corner: np.ndarray, added: np.ndarray, relative: float) -> Solver:
+    def factor(self, schur: np.ndarray, added: np.ndarray, relative: float) -> Solver:
         """As `DenseMatrix.factor`."""
         pattern, order, size = self._pattern, self._order, len(self._order)
-        values = np.concatenate([corner[pattern.used] * pattern.factor, pattern.fixed])
+        values = np.concatenate([schur[pattern.used] * pattern.factor, pattern.fixed])
         own = np.bincount(pattern.row[self._on_diagonal], values[self._on_diagonal], size)
         diagonal = np.pad(added, (0, size - len(added))) + relative * own
         lower = sparse.coo_array((values, self._places_in_matrix), shape=(size, size))
@@ -127,8 +127,8 @@ class SparseMatrix:
         work = np.bincount(self._places, values, self._sizes[0]).astype(float, copy=False)
         work[self._diagonal] += diagonal[order]
         floor, cancelled, ordered = np.full((1, size, 1), _FLOOR), allocate(1, 1, 1), np.empty(size)
-        space = Table([single.Workspace(work.reshape(1, -1, 1), floor, cancelled)])
-        held = Table([single.Solution(allocate(1, self._sizes[2], 1), ordered.reshape(1, -1, 1))])
+        space = RecordTable([single.Workspace(work.reshape(1, -1, 1), floor, cancelled)])
+        held = RecordTable([single.Solution(allocate(1, self._sizes[2], 1), ordered.reshape(1, -1, 1))])
         eliminate = functools.partial(
             single.factor_in_place, self._plan.rows, space.rows, held.rows, relative
         )

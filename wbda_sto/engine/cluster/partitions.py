@@ -1,6 +1,6 @@
 """The nodes of a rule, divided among the workers.
 
-A scenario's state follows from its node and the tasks run so far, whichever share it is in. So the client
+A scenario's state follows from its node and the tasks run so far, whichever partition it is in. So the client
 keeps a log of the tasks, and the nodes of a lost worker are rebuilt on the others by replaying it.
 """
 
@@ -56,7 +56,7 @@ def divide(gaps: Sequence[range], threads: Sequence[int], held: Sequence[int]) -
 
 
 class ClusterScenarios:
-    """The `Scenarios` protocol on a cluster. The shares are built by the first task."""
+    """The `Scenarios` protocol on a cluster. The partitions are built by the first task."""
 
     def __init__(self, layout: Layout, rule: Rule, count: int, resources: Resources) -> None:
         self.layout, self.count, self._lanes = layout, count, fewest_lanes(layout)
@@ -172,23 +172,23 @@ class ClusterScenarios:
 
 def _build(host: Host, number: int, start: int, stop: int, model: bytes | None) -> None:
     if model is not None:
-        host.kept["model"], host.kept["shares"] = pickle.loads(model), {}
+        host.kept["model"], host.kept["partitions"] = pickle.loads(model), {}
     layout, rule, asked = host.kept["model"]
-    shares = host.kept["shares"]
-    used = sum(array.nbytes for share in shares.values() for array in (*share.blocks, *share.factors))
+    partitions = host.kept["partitions"]
+    used = sum(array.nbytes for held in partitions.values() for array in (*held.blocks, *held.factors))
     limits = host.resources(asked, used)
     with single_threaded_blas():
-        shares[number] = Partition(
+        partitions[number] = Partition(
             layout, rule, start, stop, threads=limits.threads, memory_limit=limits.memory_limit
         )
 
-    host.cleanup.callback(shares[number].close)
+    host.cleanup.callback(partitions[number].close)
 
 
 def _run(host: Host, number: int, message: bytes) -> Any:
     task, args, kwargs = pickle.loads(message)
     with single_threaded_blas(), np.errstate(all="ignore"):
-        return task(host.kept["shares"][number], *args, **kwargs)
+        return task(host.kept["partitions"][number], *args, **kwargs)
 
 
 def _replay(host: Host, number: int, message: bytes, may_fail: bool) -> None:

@@ -29,14 +29,14 @@ from wbda_sto.engine.kernels.newton import (
     MU_FACTOR,
     WEIGHT,
     Block,
-    Room,
-    aim,
-    aim_afresh,
-    aim_at_zero,
+    RatioTest,
     direction,
     lane_steps,
     lane_target,
     move,
+    set_first_target,
+    set_target,
+    set_zero_target,
 )
 from wbda_sto.engine.kernels.records import pointers, record
 from wbda_sto.engine.kernels.residuals import Residuals, residuals
@@ -62,7 +62,7 @@ from wbda_sto.engine.kernels.system import (
     Pattern,
     Regularisation,
     Scratch,
-    clear_corner,
+    clear_schur,
     factorise,
 )
 
@@ -79,7 +79,7 @@ class Centering(NamedTuple):
 
     u: Values
     du: Values  # the move since the last pass
-    follow: bool  # first follow that move to first order, with the last pass's factor and aim
+    follow: bool  # first follow that move to first order, with the last pass's factor and target
     lag: bool  # a lane that then needs centering keeps the duals of that move for its factor and Hessian
     afresh: bool  # without `follow`, first put all at `Tables.start`
     overshoot: bool  # in the first steps
@@ -96,9 +96,11 @@ class Centering(NamedTuple):
 
 
 @routine
-def _step(pattern: Pattern, scratch: Scratch, block: Block, room: Room, idle: Mask, overshoot: float) -> Mask:
+def _step(
+    pattern: Pattern, scratch: Scratch, block: Block, ratios: RatioTest, idle: Mask, overshoot: float
+) -> Mask:
     """Move the lanes that are not idle. Returns those whose step was full, which ends their residuals."""
-    lengths = lane_steps(pattern, room, (1.0, 1.0), (_FRACTION, _BLOCKED_FRACTION), overshoot)
+    lengths = lane_steps(pattern, ratios, (1.0, 1.0), (_FRACTION, _BLOCKED_FRACTION), overshoot)
     move(pattern, scratch, block, lengths, idle, 1.0)
     return (lengths.primal >= 1.0) & (lengths.dual >= 1.0)
 
@@ -172,18 +174,18 @@ def _centre(
         else:
             kept = scratch.factor
             factorise(plan, scratch, block.random, block.z, kept, regularisation, splat(0.0, kept))
-        aimed = job.mu > 0
-        if aimed:
-            aim_afresh(pattern, scratch, block, mu)
+        has_target = job.mu > 0
+        if has_target:
+            set_first_target(pattern, scratch, block, mu)
         else:
-            aim_at_zero(pattern, scratch, block)
-        room = direction(pattern, plan, scratch, block, kept, job.zero, aimed)
-        target = lane_target(maximum(mu, 1e-3 * room.mean_product), room, _BLOCKED_CENTERING)
+            set_zero_target(pattern, scratch, block)
+        ratios = direction(pattern, plan, scratch, block, kept, job.zero, has_target)
+        target = lane_target(maximum(mu, 1e-3 * ratios.mean_product), ratios, _BLOCKED_CENTERING)
         limit = LAGGED_SECOND_ORDER_LIMIT if job.lag else _SECOND_ORDER_LIMIT
-        aim(pattern, scratch, block, target, limit, _NO_RELEASE, aimed)
-        room = direction(pattern, plan, scratch, block, kept, job.zero, True)
+        set_target(pattern, scratch, block, target, limit, _NO_RELEASE, has_target)
+        ratios = direction(pattern, plan, scratch, block, kept, job.zero, True)
         overshoot = _FIRST_OVERSHOOT if job.overshoot and count <= _FIRST_STEPS else 0.0
-        full = _step(pattern, scratch, block, room, idle, overshoot)
+        full = _step(pattern, scratch, block, ratios, idle, overshoot)
         steps += where(idle, 0.0, 1.0)
 
 
@@ -213,8 +215,8 @@ def _dual_bound(pattern: Pattern, scratch: Scratch, block: Block, cost: Vector) 
         rise[j] = REACH * (1.0 + abs(y[j]))
         fall[j] = rise[j] if j < pattern.free else y[j]
     for k in range(pattern.n, pattern.size):
-        j, room = pattern.bound_column[k - pattern.n], fall if pattern.bound_sign[k - pattern.n] > 0 else rise
-        room[j] = minimum(room[j], y[k])
+        j, way = pattern.bound_column[k - pattern.n], fall if pattern.bound_sign[k - pattern.n] > 0 else rise
+        way[j] = minimum(way[j], y[k])
     for j in range(pattern.n):
         cost -= maximum(block.g[j] * fall[j], -block.g[j] * rise[j])
     for i in range(pattern.m):
@@ -232,10 +234,10 @@ def _follow(
     job: Centering,
     failed: Mask,
 ) -> Mask:
-    room = direction(pattern, plan, scratch, block, kept, job.du, True)
+    ratios = direction(pattern, plan, scratch, block, kept, job.du, True)
     if job.lag:
-        predict_duals(pattern, scratch, block, room)
-    full = _step(pattern, scratch, block, room, failed, OVERSHOOT * job.lag)
+        predict_duals(pattern, scratch, block, ratios)
+    full = _step(pattern, scratch, block, ratios, failed, OVERSHOOT * job.lag)
     if any_lane(failed):
         _restart(pattern, block, job, failed)
     return full & ~failed
@@ -259,7 +261,7 @@ def centre(
         section, chunk = divmod(ticket, len(chunks.start) - 1)
         pattern, plan, scratch = open_section(tables, section, lanes)
         plain = record(Elimination, plain_plans, section, 0, lanes)
-        clear_corner(plan, scratch)
+        clear_schur(plan, scratch)
         first, stop = chunks.start[chunk], chunks.start[chunk + 1]
         alike = job.afresh and has_fixed_matrix(pattern)
         for b in range(first, stop):
@@ -290,13 +292,11 @@ def centre(
                 if any_lane(lags):
                     take_predicted_duals(pattern, scratch, block, lags)
                     residuals(pattern, scratch, block, job.u, regularisation)
-                aim_afresh(pattern, scratch, block, mu)
+                set_first_target(pattern, scratch, block, mu)
                 factorise(plan, scratch, block.random, block.z, kept, regularisation, sqrt(weight))
                 # The gradient already has the centre's z, to which a lagging lane's step would lead.
                 share = where(lags, 0.0, weight)
                 add_gradient_step(pattern, plan, scratch, block, kept, share)
-                add_hessian(
-                    plan, scratch, b - first, stop - first, sums.corner[chunk, pattern.corner_start :]
-                )
+                add_hessian(plan, scratch, b - first, stop - first, sums.schur[chunk, pattern.schur_start :])
         end_chunk(pattern, scratch, sums, ticket, chunk, len(lanes))
         ticket = take_ticket(chunks.ticket)

@@ -1,7 +1,7 @@
 """Supernodal L S Lᵀ of the bordered matrix [[M, C], [Cᵀ, 0]], on all lanes at once.
 
 M is quasi-definite, so the signs S = ±1 of its pivots are known, and any order will do. Only M is
-eliminated. What that leaves in the corner is -CᵀM⁻¹C, the scenario's term of (6.6).
+eliminated. That leaves the Schur complement -CᵀM⁻¹C, the scenario's term of (6.6).
 """
 
 from typing import NamedTuple
@@ -25,16 +25,16 @@ UNTILED = 5  # with no more rows than this, most of a tile would be padding
 WINDOW = 1024  # pivots whose part of the factor stays in cache
 
 
-class Panels(NamedTuple):
+class Supernodes(NamedTuple):
     """Runs of pivots with one pattern and one sign.
 
-    A panel is stored row by row in the work array: its own rows, then the other rows of M, then those of the
-    border. The product of the rows i ≥ j below its own is subtracted at
-    row_base[row_list[k] + i] + column_offset[k], where k = update_start[panel] + j.
+    A supernode is stored row by row in the work array: its own rows, then the other rows of M, then those of
+    the border. The product of the rows i ≥ j below its own is subtracted at
+    row_base[row_list[k] + i] + column_offset[k], where k = update_start[supernode] + j.
     """
 
-    size: int  # the number of panels
-    pivot: Offsets  # each panel's first, and then the order of M
+    size: int  # the number of supernodes
+    pivot: Offsets  # each supernode's first, and then the order of M
     height: Offsets
     start: Offsets  # in the work array, and then the end of the last
     sign: Values
@@ -66,11 +66,11 @@ class Triangle(NamedTuple):
 
 
 @routine
-def _factor_panel(panel: Pointer, width: int, height: int, floor: Pointer, relative: float) -> None:
+def _factor_supernode(supernode: Pointer, width: int, height: int, floor: Pointer, relative: float) -> None:
     for j in range(width):
-        own = panel + j * width
+        own = supernode + j * width
         for i in range(j):
-            other = panel + i * width
+            other = supernode + i * width
             entry = own[i]
             for k in range(i):
                 entry -= own[k] * other[k]
@@ -84,10 +84,10 @@ def _factor_panel(panel: Pointer, width: int, height: int, floor: Pointer, relat
         own[j] = 1.0 / sqrt(maximum(least, abs(pivot)))
     i = width
     while i + 4 <= height:
-        a = panel + i * width
+        a = supernode + i * width
         b, c, d = a + width, a + 2 * width, a + 3 * width
         for j in range(width):
-            own = panel + j * width
+            own = supernode + j * width
             aj, bj, cj, dj = a[j], b[j], c[j], d[j]
             for k in range(j):
                 entry = own[k]
@@ -99,9 +99,9 @@ def _factor_panel(panel: Pointer, width: int, height: int, floor: Pointer, relat
             a[j], b[j], c[j], d[j] = aj * entry, bj * entry, cj * entry, dj * entry
         i += 4
     for rest in range(i, height):
-        a = panel + rest * width
+        a = supernode + rest * width
         for j in range(width):
-            own = panel + j * width
+            own = supernode + j * width
             aj = a[j]
             for k in range(j):
                 aj -= a[k] * own[k]
@@ -123,11 +123,13 @@ def tile(a: Pointer, u: Pointer, stride: int, depth: int) -> tuple[Vector, ...]:
 
 
 @routine
-def _update_by_tiles(panels: Panels, p: int, work: Pointer, rows: Pointer, width: int, count: int) -> None:
+def _update_by_tiles(
+    supernodes: Supernodes, p: int, work: Pointer, rows: Pointer, width: int, count: int
+) -> None:
     """Pairs that overhang the triangle go to spare entries."""
-    sign, base, first = panels.sign[p], panels.row_base, panels.update_start[p]
-    lists, offset = panels.row_list, panels.column_offset
-    for j in range(0, panels.updates[p], TILE_COLUMNS):
+    sign, base, first = supernodes.sign[p], supernodes.row_base, supernodes.update_start[p]
+    lists, offset = supernodes.row_list, supernodes.column_offset
+    for j in range(0, supernodes.updates[p], TILE_COLUMNS):
         k = first + j
         u, v, w = work + offset[k], work + offset[k + 1], work + offset[k + 2]
         us, vs, ws = lists[k], lists[k + 1], lists[k + 2]
@@ -145,12 +147,14 @@ def _update_by_tiles(panels: Panels, p: int, work: Pointer, rows: Pointer, width
 
 
 @inlined
-def _update_by_pairs(panels: Panels, p: int, work: Pointer, rows: Pointer, width: int, count: int) -> None:
-    sign, first = panels.sign[p], panels.update_start[p]
-    for j in range(panels.updates[p]):
+def _update_by_pairs(
+    supernodes: Supernodes, p: int, work: Pointer, rows: Pointer, width: int, count: int
+) -> None:
+    sign, first = supernodes.sign[p], supernodes.update_start[p]
+    for j in range(supernodes.updates[p]):
         column, listed, u = (
-            work + panels.column_offset[first + j],
-            panels.row_list[first + j],
+            work + supernodes.column_offset[first + j],
+            supernodes.row_list[first + j],
             rows + j * width,
         )
         for i in range(j, count):
@@ -158,12 +162,12 @@ def _update_by_pairs(panels: Panels, p: int, work: Pointer, rows: Pointer, width
             product = a[0] * u[0]
             for k in range(1, width):
                 product += a[k] * u[k]
-            column[panels.row_base[listed + i]] -= sign * product
+            column[supernodes.row_base[listed + i]] -= sign * product
 
 
 @routine
 def factor(
-    panels: Panels,
+    supernodes: Supernodes,
     triangle: Triangle,
     work: Pointer,
     floor: Pointer,
@@ -173,26 +177,26 @@ def factor(
 ) -> None:
     """Eliminate M + S diag(floor) in `work`, and copy its factor to `kept`, unless that is `cancelled`."""
     copied = 0
-    for p in range(panels.size):
-        pivot, height = panels.pivot[p], panels.height[p]
-        width, panel = panels.pivot[p + 1] - pivot, work + panels.start[p]
-        if panels.sign[p] < 0:
+    for p in range(supernodes.size):
+        pivot, height = supernodes.pivot[p], supernodes.height[p]
+        width, supernode = supernodes.pivot[p + 1] - pivot, work + supernodes.start[p]
+        if supernodes.sign[p] < 0:
             for k in range(width * height):
-                panel[k] = -panel[k]
+                supernode[k] = -supernode[k]
         if width == 1:
-            least = maximum(floor[pivot], relative * panel[0])
-            inverse = 1.0 / sqrt(maximum(least, abs(panel[0] + least)))
-            panel[0] = inverse
+            least = maximum(floor[pivot], relative * supernode[0])
+            inverse = 1.0 / sqrt(maximum(least, abs(supernode[0] + least)))
+            supernode[0] = inverse
             for i in range(1, height):
-                panel[i] *= inverse
+                supernode[i] *= inverse
         else:
-            _factor_panel(panel, width, height, floor + pivot, relative)
+            _factor_supernode(supernode, width, height, floor + pivot, relative)
         if height - width > UNTILED:
             if any_lane(cancelled[0] > 0.0):
                 return
-            _update_by_tiles(panels, p, work, panel + width * width, width, height - width)
+            _update_by_tiles(supernodes, p, work, supernode + width * width, width, height - width)
         else:
-            _update_by_pairs(panels, p, work, panel + width * width, width, height - width)
+            _update_by_pairs(supernodes, p, work, supernode + width * width, width, height - width)
         done = pivot + width
         ready = triangle.row_start[done if done == triangle.order else done & -WINDOW]
         for k in range(copied, ready):

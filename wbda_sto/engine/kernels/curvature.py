@@ -6,7 +6,6 @@ import numpy as np
 
 from wbda_sto.engine.kernels.cholesky import solve
 from wbda_sto.engine.kernels.compiler import kernel, routine
-from wbda_sto.engine.kernels.corner import Corner, set_aside
 from wbda_sto.engine.kernels.lanes import (
     Indices,
     LaneCount,
@@ -21,8 +20,9 @@ from wbda_sto.engine.kernels.lanes import (
     sqrt,
     take_ticket,
 )
-from wbda_sto.engine.kernels.newton import WEIGHT, Block, stiffen, weigh
+from wbda_sto.engine.kernels.newton import WEIGHT, Block, set_diagonal_term, weigh
 from wbda_sto.engine.kernels.records import pointers, record
+from wbda_sto.engine.kernels.schur import Schur, set_aside
 from wbda_sto.engine.kernels.sweep import Chunks, Tables, open_block, open_section, recall_factor
 from wbda_sto.engine.kernels.system import (
     Elimination,
@@ -30,7 +30,7 @@ from wbda_sto.engine.kernels.system import (
     Regularisation,
     Scratch,
     add_transposed_coupling,
-    clear_corner,
+    clear_schur,
     factorise,
     subtract_coupling,
 )
@@ -115,7 +115,7 @@ def moments(
 
 
 class Positions(NamedTuple):
-    """The border columns behind a Corner."""
+    """The border columns behind the entries of a `Schur` record."""
 
     row: Indices  # of each entry that has lanes
     column: Indices
@@ -130,23 +130,23 @@ def _add_pair(H: np.ndarray, first: int, lanes: int, row: int, column: int, entr
 
 
 @routine
-def _unpack(corner: Corner, at: Positions, scratch: Scratch, H: np.ndarray, first: int, lanes: int) -> None:
+def _unpack(schur: Schur, at: Positions, scratch: Scratch, H: np.ndarray, first: int, lanes: int) -> None:
     """Add each lane's own Hessian to H[first + lane]."""
-    for k in range(corner.entries):
-        _add_pair(H, first, lanes, at.row[k], at.column[k], -scratch.work[corner.place[k]])
-    set_aside(corner, scratch.work, scratch.batch, 0)
+    for k in range(schur.entries):
+        _add_pair(H, first, lanes, at.row[k], at.column[k], -scratch.work[schur.place[k]])
+    set_aside(schur, scratch.work, scratch.batch, 0)
     member = 0
-    for c in range(corner.cliques):
-        rows, stride = scratch.batch + corner.start[c], corner.stride[c]
-        for i in range(corner.height[c]):
+    for c in range(schur.cliques):
+        rows, stride = scratch.batch + schur.start[c], schur.stride[c]
+        for i in range(schur.height[c]):
             for j in range(i + 1):
                 entry = splat(0.0, rows)
-                for k in range(corner.depth[c]):
+                for k in range(schur.depth[c]):
                     entry += rows[i * stride + k] * rows[j * stride + k]
                 _add_pair(
-                    H, first, lanes, at.member[member + i], at.member[member + j], corner.sign[c] * entry
+                    H, first, lanes, at.member[member + i], at.member[member + j], schur.sign[c] * entry
                 )
-        member += corner.height[c]
+        member += schur.height[c]
 
 
 @kernel
@@ -162,8 +162,8 @@ def hessians(
     pattern, plan, scratch = open_section(tables, 0, lanes)
     for b in range(len(out) // len(lanes)):
         block = record(Block, tables.blocks, 0, first + b, lanes)
-        stiffen(pattern, scratch, block, regularisation)
+        set_diagonal_term(pattern, scratch, block, regularisation)
         weigh(pattern, scratch, block)
-        clear_corner(plan, scratch)
+        clear_schur(plan, scratch)
         factorise(plan, scratch, block.random, block.z, scratch.factor, regularisation, splat(1.0, scratch.u))
-        _unpack(plan.corner, pointers(positions), scratch, out, b * len(lanes), len(lanes))
+        _unpack(plan.schur, pointers(positions), scratch, out, b * len(lanes), len(lanes))

@@ -6,18 +6,18 @@ about the mean curvature over the last moves.
 
 from wbda_sto.engine.kernels.compiler import routine
 from wbda_sto.engine.kernels.lanes import Mask, minimum, where
-from wbda_sto.engine.kernels.newton import Block, Room
+from wbda_sto.engine.kernels.newton import Block, RatioTest
 from wbda_sto.engine.kernels.system import Pattern, Scratch
 
 _FRACTION = 0.9  # of the way to s = 0
-# Whole steps in x carry scenarios far across their kinks. See `lane_steps` and `aim`.
+# Whole steps in x carry scenarios far across their kinks. See `lane_steps` and `set_target`.
 OVERSHOOT, LAGGED_SECOND_ORDER_LIMIT = 1.7, 0.8
 
 
 @routine
-def predict_duals(pattern: Pattern, scratch: Scratch, block: Block, room: Room) -> None:
+def predict_duals(pattern: Pattern, scratch: Scratch, block: Block, ratios: RatioTest) -> None:
     """Set aside s and z as the last direction would leave them."""
-    length = minimum(1.0, _FRACTION * room.dual)
+    length = minimum(1.0, _FRACTION * ratios.dual)
     for k in range(pattern.size):
         slack = block.s[k]
         scratch.duals[k] = slack + length * (block.c[k] - slack - slack * scratch.rate[k])

@@ -1,6 +1,6 @@
 """The Newton step for (2.12) on one block of scenarios. Every method is built from these pieces.
 
-With products y s aimed at y c, and x moving by dx, the step solves
+With the centering target y c for the products y s, and x moving by dx, the step solves
 
     (W D Wᵀ + δI) dz = q - T dx,    dy = D (Wᵀdz - g),    ds = c - s - s dy / y,
 
@@ -42,7 +42,7 @@ from wbda_sto.engine.kernels.system import (
 )
 
 _NEARLY = 0.97
-_RIGID = 1e60  # the stiffness of a kept column, which leaves it no D
+_KEPT_TERM = 1e60  # the diagonal term of a kept column, which leaves it no D
 _LEAST_LEFT = 1e-5  # of y or s after a step, whatever the rounding
 _LEFT_BY_OVERSHOOT = 0.12
 _REBOUND = 1.8  # see `move`
@@ -64,11 +64,11 @@ class Block(NamedTuple):
     g: Lanes  # Pattern.n entries, without the c of their bounds at zero
     q: Lanes
     c: Lanes
-    room: Lanes  # the longest step along the last direction of `correct`. Where it is 0, `advance` takes none
+    max_step: Lanes  # along the last direction of `correct`. Where it is 0, `advance` takes no step
     report: Lanes  # the last cost; 1 where the last centering failed; with μ = 0, its bound on the cost
 
 
-class Room(NamedTuple):
+class RatioTest(NamedTuple):
     """The steps along a direction at which each lane would reach a bound."""
 
     primal: Vector
@@ -87,22 +87,24 @@ class Lengths(NamedTuple):
 
 
 @routine
-def stiffen(pattern: Pattern, scratch: Scratch, block: Block, regularisation: Regularisation) -> None:
-    """Set the stiffness, which is 1 / D less the s / y of the bound at zero."""
-    y, s, D, stiffness = block.y, block.s, scratch.D, scratch.stiffness
-    for j in range(pattern.stiff + 1):
-        stiffness[j] = regularisation.column_penalty + (
+def set_diagonal_term(
+    pattern: Pattern, scratch: Scratch, block: Block, regularisation: Regularisation
+) -> None:
+    """Set the diagonal term, which is 1 / D less the s / y of the bound at zero."""
+    y, s, D, diagonal_term = block.y, block.s, scratch.D, scratch.diagonal_term
+    for j in range(pattern.simple + 1):
+        diagonal_term[j] = regularisation.column_penalty + (
             regularisation.free if j < pattern.free else regularisation.primal
         )
     for k in range(pattern.n, pattern.size):
-        stiffness[pattern.bound_column[k - pattern.n]] += s[k] / y[k]
+        diagonal_term[pattern.bound_column[k - pattern.n]] += s[k] / y[k]
     D[pattern.n], D[pattern.n + 1] = 1.0, block.weight[COST_FACTOR]
     for k in range(pattern.curved):
         curvature = pattern.curvature[k] * block.random[pattern.curvature_slot[k]]
-        stiffness[pattern.curved_column[k]] += block.weight[COST_FACTOR] * curvature
+        diagonal_term[pattern.curved_column[k]] += block.weight[COST_FACTOR] * curvature
     for k in range(pattern.kept):
         j = pattern.kept_column[k]
-        D[pattern.n + 2 + k], stiffness[j] = stiffness[j] + s[j] / unit(pattern, y, j), _RIGID
+        D[pattern.n + 2 + k], diagonal_term[j] = diagonal_term[j] + s[j] / unit(pattern, y, j), _KEPT_TERM
 
 
 @inlined
@@ -113,10 +115,10 @@ def unit(pattern: Pattern, y: Pointer, j: int) -> Vector:
 
 @routine
 def weigh(pattern: Pattern, scratch: Scratch, block: Block) -> None:
-    """Set D, from the stiffness."""
+    """Set D, from the diagonal term."""
     for j in range(pattern.n):
         length = unit(pattern, block.y, j)
-        scratch.D[j] = length / (block.s[j] + scratch.stiffness[min(j, pattern.stiff)] * length)
+        scratch.D[j] = length / (block.s[j] + scratch.diagonal_term[min(j, pattern.simple)] * length)
 
 
 @inlined
@@ -131,12 +133,12 @@ def fetch_column(pattern: Pattern, block: Block, j: int) -> None:
 
 
 @inlined
-def _complete_aim(pattern: Pattern, block: Block, pushed: Pointer, aimed: bool) -> None:
+def _complete_rhs(pattern: Pattern, block: Block, pushed: Pointer, has_target: bool) -> None:
     """Bring q up to date, given D times the fall in g."""
     multiply(pattern.products, MINUS_W, block.random, pushed, block.q)
     for k in range(pattern.kept):
         j = pattern.kept_column[k]
-        block.q[pattern.kept_row[k]] = block.g[j] - block.c[j] if aimed else block.g[j]
+        block.q[pattern.kept_row[k]] = block.g[j] - block.c[j] if has_target else block.g[j]
 
 
 @inlined
@@ -146,21 +148,21 @@ def _wanted_product(y: Vector, s: Vector, c: Vector, rate: Vector, target: Vecto
         return target
     ds, most = c - s - s * rate, limit * s
     cut = most / maximum(most, maximum(-rate * s, -ds))
-    # A pair that has far to rise would otherwise be aimed below zero.
+    # A pair that has far to rise would otherwise get a target below zero.
     return target - minimum(y * rate * ds * cut, 0.25 * (target + y * s))
 
 
 @routine
-def aim(
+def set_target(
     pattern: Pattern,
     scratch: Scratch,
     block: Block,
     target: Vector,
     second_order_limit: float,
     release: tuple[float, float],
-    aimed: bool,
+    has_target: bool,
 ) -> None:
-    """Aim the products y s at `target`, and bring g and q up to date. `aimed` says that c was set before.
+    """Set the centering target of the products y s, and update g and q. `has_target` says that c was set.
 
     With a positive `second_order_limit`, Mehrotra's second-order term is taken from the last direction. It is
     cut for any pair that the direction carries further than that many times the way to its bound, since
@@ -168,43 +170,44 @@ def aim(
     amounts by which the step is to lower the penalties of the columns and the rows.
     """
     y, s, c, g, rate, zero = block.y, block.s, block.c, block.g, scratch.rate, splat(0.0, block.y)
-    stiff, stiffness, of_bounds, pushed = pattern.stiff, scratch.stiffness, scratch.of_bounds, scratch.rate
+    simple, diagonal_term = pattern.simple, scratch.diagonal_term
+    of_bounds, pushed = scratch.of_bounds, scratch.rate
     column_release, row_release = release
-    for j in range(stiff + 1):
+    for j in range(simple + 1):
         of_bounds[j] = 0.0
     for k in range(pattern.n, pattern.size):
-        before = c[k] if aimed else zero
+        before = c[k] if has_target else zero
         c[k] = _wanted_product(y[k], s[k], before, rate[k], target, second_order_limit) / y[k]
         of_bounds[pattern.bound_column[k - pattern.n]] += pattern.bound_sign[k - pattern.n] * (c[k] - before)
     for j in range(pattern.free):
         fall = of_bounds[j] + column_release * y[j]
-        c[j], g[j], pushed[j] = zero, g[j] - fall, fall / stiffness[j]
+        c[j], g[j], pushed[j] = zero, g[j] - fall, fall / diagonal_term[j]
     for j in range(pattern.free, pattern.n):
-        value, slack, before, own = y[j], s[j], c[j] if aimed else zero, min(j, stiff)
+        value, slack, before, own = y[j], s[j], c[j] if has_target else zero, min(j, simple)
         fetch_column(pattern, block, j)
-        damped = slack + stiffness[own] * value
+        damped = slack + diagonal_term[own] * value
         both = 1.0 / (value * damped)
         wanted = _wanted_product(value, slack, before, rate[j], target, second_order_limit) * (both * damped)
         fall = wanted - before
-        if j < stiff or column_release != 0:
+        if j < simple or column_release != 0:
             more = of_bounds[own] + column_release * value
             g[j], fall = g[j] - more, fall + more
         c[j], pushed[j] = wanted, fall * (both * value * value)
     if row_release != 0:
         for i in range(pattern.m):
             block.q[i] += row_release * block.z[i]
-    _complete_aim(pattern, block, pushed, True)
+    _complete_rhs(pattern, block, pushed, True)
 
 
 @inlined
-def aim_at_zero(pattern: Pattern, scratch: Scratch, block: Block) -> None:
+def set_zero_target(pattern: Pattern, scratch: Scratch, block: Block) -> None:
     """After `residuals`, complete q for c = 0."""
-    _complete_aim(pattern, block, scratch.rate, False)
+    _complete_rhs(pattern, block, scratch.rate, False)
 
 
 @routine
-def aim_afresh(pattern: Pattern, scratch: Scratch, block: Block, target: Vector) -> None:
-    """After `residuals`, aim the products y s at `target`. `aim` would take one more product."""
+def set_first_target(pattern: Pattern, scratch: Scratch, block: Block, target: Vector) -> None:
+    """After `residuals`, set the target of the products y s. `set_target` would take one more product."""
     y, c, g, D, pushed = block.y, block.c, block.g, scratch.D, scratch.rate
     for j in range(pattern.free):
         c[j] = 0.0
@@ -215,7 +218,7 @@ def aim_afresh(pattern: Pattern, scratch: Scratch, block: Block, target: Vector)
         j, c[k] = pattern.bound_column[k - pattern.n], target / y[k]
         fall = pattern.bound_sign[k - pattern.n] * c[k]
         g[j], pushed[j] = g[j] - fall, pushed[j] + fall * D[j]
-    _complete_aim(pattern, block, pushed, True)
+    _complete_rhs(pattern, block, pushed, True)
 
 
 @inlined
@@ -226,61 +229,61 @@ def direction(
     block: Block,
     kept: Pointer,
     du: Values,
-    aimed: bool,
-) -> Room:
+    has_target: bool,
+) -> RatioTest:
     """Set dz and the rates dy / y."""
     for i in range(pattern.m):
         scratch.dz[i] = block.q[i]
     subtract_coupling(pattern, scratch, block.random, du, scratch.dz)
-    return solve_direction(pattern, plan, scratch, block, kept, aimed)
+    return solve_direction(pattern, plan, scratch, block, kept, has_target)
 
 
 @routine
 def solve_direction(
-    pattern: Pattern, plan: Elimination, scratch: Scratch, block: Block, kept: Pointer, aimed: bool
-) -> Room:
+    pattern: Pattern, plan: Elimination, scratch: Scratch, block: Block, kept: Pointer, has_target: bool
+) -> RatioTest:
     """The same, for the right-hand side that dz holds."""
     y, s, c, g, rate, dz = block.y, block.s, block.c, block.g, scratch.rate, scratch.dz
     solve(plan.triangle, kept, dz, dz, pattern.m)
     set_product(pattern.products, MINUS_W_TRANSPOSED, block.random, dz, rate)
     for k in range(pattern.kept):  # so that the loops below give these the dy of the solve
         j, i = pattern.kept_column[k], pattern.kept_row[k]
-        rate[j], dz[i] = -_RIGID * dz[i], 0.0
-    stiff, stiffness = pattern.stiff, scratch.stiffness
+        rate[j], dz[i] = -_KEPT_TERM * dz[i], 0.0
+    simple, diagonal_term = pattern.simple, scratch.diagonal_term
     for j in range(pattern.free):
-        rate[j] = -(g[j] + rate[j]) / stiffness[j]
+        rate[j] = -(g[j] + rate[j]) / diagonal_term[j]
     primal = dual = firm = splat(-1e-30, s)
     products = zero = splat(0.0, s)
     for k in range(pattern.free, pattern.size):
-        value, slack, wanted = y[k], s[k], c[k] if aimed else zero
+        value, slack, wanted = y[k], s[k], c[k] if has_target else zero
         if k < pattern.n:
-            push, damped = wanted - g[k] - rate[k], slack + stiffness[min(k, stiff)] * value
+            push, damped = wanted - g[k] - rate[k], slack + diagonal_term[min(k, simple)] * value
         else:
             j = pattern.bound_column[k - pattern.n]
             push, damped = pattern.bound_sign[k - pattern.n] * rate[j] * unit(pattern, y, j), value
         both = 1.0 / (damped * slack)
         rate[k] = own = push * slack * both
         primal = minimum(primal, own)
-        if not stiff <= k < pattern.n:
+        if not simple <= k < pattern.n:
             firm = minimum(firm, own)
         dual = minimum(dual, wanted * damped * both - 1.0 - own)
         products += value * slack
-    return Room(
+    return RatioTest(
         -1.0 / primal, -1.0 / dual, -1.0 / firm, products / float(max(1, pattern.size - pattern.free))
     )
 
 
 @inlined
-def lane_target(target: Vector, room: Room, blocked_centering: float) -> Vector:
+def lane_target(target: Vector, ratios: RatioTest, blocked_centering: float) -> Vector:
     """The target, raised for a lane whose step is short: Newton steps at a fixed small μ would jam there."""
-    left = 1.0 - minimum(1.0, minimum(room.primal, room.dual))
-    return maximum(target, blocked_centering * room.mean_product * left * left * left)
+    left = 1.0 - minimum(1.0, minimum(ratios.primal, ratios.dual))
+    return maximum(target, blocked_centering * ratios.mean_product * left * left * left)
 
 
 @inlined
 def lane_steps(
     pattern: Pattern,
-    room: Room,
+    ratios: RatioTest,
     wanted: tuple[float, float],
     fractions: tuple[float, float],
     overshoot: float,
@@ -289,14 +292,14 @@ def lane_steps(
 
     A scenario without an interior meets a bound at every full step, so a near miss does not count as blocked.
     Among many columns a few block the rest. With `overshoot` the step is that many times the way, and the
-    few are held back: the next step mends the residuals that this leaves.
+    few are held back: the next step removes the residuals that this leaves.
     """
     (primal, dual), (fraction, blocked) = wanted, fractions
-    beyond = overshoot > 0 and pattern.n - pattern.stiff >= MANY_COLUMNS
+    beyond = overshoot > 0 and pattern.n - pattern.simple >= MANY_COLUMNS
     way, left = (overshoot, _LEFT_BY_OVERSHOOT) if beyond else (blocked, _LEAST_LEFT)
-    y_free, s_free = room.primal >= _NEARLY * primal, room.dual >= _NEARLY * dual
-    y_step = where(y_free, fraction * room.primal, minimum(way * room.primal, blocked * room.firm))
-    s_step = where(s_free, fraction * room.dual, way * room.dual)
+    y_free, s_free = ratios.primal >= _NEARLY * primal, ratios.dual >= _NEARLY * dual
+    y_step = where(y_free, fraction * ratios.primal, minimum(way * ratios.primal, blocked * ratios.firm))
+    s_step = where(s_free, fraction * ratios.dual, way * ratios.dual)
     return Lengths(
         minimum(primal, y_step),
         minimum(dual, s_step),
@@ -328,7 +331,7 @@ def move(
         value, slack, dy = y[k], s[k], y[k] * rate[k]
         stepped = slack + dual * (c[k] - slack - slack * rate[k])
         new_y, new_s = value + primal * dy, maximum(s_left * slack, stepped)
-        if pattern.stiff <= k < pattern.n:  # a further bound would not follow
+        if pattern.simple <= k < pattern.n:  # a further bound would not follow
             new_y = maximum(y_left * value, new_y)
             if holding:
                 new_y += _REBOUND * value * (new_s - stepped) / slack

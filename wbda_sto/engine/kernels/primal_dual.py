@@ -4,18 +4,18 @@ from typing import NamedTuple
 
 from wbda_sto.engine.kernels.compiler import kernel
 from wbda_sto.engine.kernels.lanes import Values, maximum, minimum, splat, sqrt, take_ticket, where
-from wbda_sto.engine.kernels.mending import mended_residuals
 from wbda_sto.engine.kernels.newton import (
     MU_FACTOR,
     WEIGHT,
     Block,
-    aim,
-    aim_at_zero,
     direction,
     lane_steps,
     lane_target,
     move,
+    set_target,
+    set_zero_target,
 )
+from wbda_sto.engine.kernels.projection import projected_residuals
 from wbda_sto.engine.kernels.records import pointers, record
 from wbda_sto.engine.kernels.sweep import (
     DUAL_MOVE,
@@ -36,18 +36,18 @@ from wbda_sto.engine.kernels.sweep import (
     put_at_start,
     recall_factor,
 )
-from wbda_sto.engine.kernels.system import Regularisation, clear_corner, factorise
+from wbda_sto.engine.kernels.system import Regularisation, clear_schur, factorise
 
 
 class Correction(NamedTuple):
-    """A new aim for the products y s, given the predictor `du` of the first stage."""
+    """A new centering target for the products y s, given the predictor `du` of the first stage."""
 
     du: Values
     target: float
     second_order_limit: float
     blocked_centering: float
     release: tuple[float, float] = (0.0, 0.0)
-    aimed: bool = False
+    has_target: bool = False
     look_only: bool = False  # only find how far the scenarios can step
 
 
@@ -62,7 +62,7 @@ class Step(NamedTuple):
     blocked_fraction: float = 1.0
     overshoot: float = 0.0  # see `lane_steps`
     factor: bool = True  # or else only measure the new point, which is expected to be the last
-    mend_to: float = 0.0  # the tolerance of `mended_residuals`
+    project_to: float = 0.0  # the tolerance of `projected_residuals`
     afresh: bool = False  # first put all at `Tables.start`
 
 
@@ -74,7 +74,7 @@ def correct(
     regularisation: Regularisation,
     correction: Correction,
 ) -> None:
-    """Complete the predictor in each scenario, aim its corrector, and sum that for the first stage."""
+    """Complete the predictor in each scenario, set up its corrector, and sum that for the first stage."""
     lanes = chunks.lanes
     job = pointers(correction)
     ticket = take_ticket(chunks.ticket)
@@ -85,14 +85,14 @@ def correct(
         for b in range(first, stop):
             (block, kept), stored = open_block(tables, chunks, section, b, scratch), b < chunks.stored
             recall_factor(pattern, plan, scratch, block, kept, stored, regularisation)
-            room = direction(pattern, plan, scratch, block, kept, job.du, job.aimed)
-            scratch.peak[PRIMAL_RATE] = maximum(scratch.peak[PRIMAL_RATE], 1.0 / room.primal)
-            scratch.peak[DUAL_RATE] = maximum(scratch.peak[DUAL_RATE], 1.0 / room.dual)
-            block.room[0] = minimum(room.primal, room.dual)
+            ratios = direction(pattern, plan, scratch, block, kept, job.du, job.has_target)
+            scratch.peak[PRIMAL_RATE] = maximum(scratch.peak[PRIMAL_RATE], 1.0 / ratios.primal)
+            scratch.peak[DUAL_RATE] = maximum(scratch.peak[DUAL_RATE], 1.0 / ratios.dual)
+            block.max_step[0] = minimum(ratios.primal, ratios.dual)
             if job.look_only:
                 continue
-            target = lane_target(job.target * block.weight[MU_FACTOR], room, job.blocked_centering)
-            aim(pattern, scratch, block, target, job.second_order_limit, job.release, job.aimed)
+            target = lane_target(job.target * block.weight[MU_FACTOR], ratios, job.blocked_centering)
+            set_target(pattern, scratch, block, target, job.second_order_limit, job.release, job.has_target)
             add_gradient_step(pattern, plan, scratch, block, kept, block.weight[WEIGHT])
         end_chunk(pattern, scratch, sums, ticket, chunk, len(lanes))
         ticket = take_ticket(chunks.ticket)
@@ -113,7 +113,7 @@ def advance(
     while ticket < len(sums.total):
         section, chunk = divmod(ticket, len(chunks.start) - 1)
         pattern, plan, scratch = open_section(tables, section, lanes)
-        clear_corner(plan, scratch)
+        clear_schur(plan, scratch)
         first, stop = chunks.start[chunk], chunks.start[chunk + 1]
         alike = job.afresh and has_fixed_matrix(pattern)  # the first block then weighs for all
         first_factor, others = open_block(tables, chunks, section, first, scratch)[1], splat(0.0, scratch.u)
@@ -125,27 +125,29 @@ def advance(
                 put_at_start(pattern, block, tables.start)
             elif job.primal + job.dual > 0:
                 recall_factor(pattern, plan, scratch, block, kept, stored, regularisation)
-                room = direction(pattern, plan, scratch, block, kept, job.du, True)
+                ratios = direction(pattern, plan, scratch, block, kept, job.du, True)
                 fractions = job.fraction, job.blocked_fraction
-                lengths = lane_steps(pattern, room, (job.primal, job.dual), fractions, job.overshoot)
-                stays = block.room[0] <= 0.0
+                lengths = lane_steps(pattern, ratios, (job.primal, job.dual), fractions, job.overshoot)
+                stays = block.max_step[0] <= 0.0
                 primal, dual = where(stays, 1.0, lengths.primal), where(stays, 1.0, lengths.dual)
                 dual_move, primal_move = move(pattern, scratch, block, lengths, stays, regularisation.fading)
                 scratch.total[DUAL_MOVE] += block.weight[WEIGHT] * primal * dual_move
                 scratch.total[PRIMAL_MOVE] += block.weight[WEIGHT] * dual * primal_move
                 scratch.peak[PRIMAL_RATE] = maximum(scratch.peak[PRIMAL_RATE], 1.0 / primal)
                 scratch.peak[DUAL_RATE] = maximum(scratch.peak[DUAL_RATE], 1.0 / dual)
-            state = mended_residuals(pattern, plan, scratch, block, kept, job.u, regularisation, job.mend_to)
+            state = projected_residuals(
+                pattern, plan, scratch, block, kept, job.u, regularisation, job.project_to
+            )
             add_measures(pattern, scratch, block, state)
             if not job.factor:
                 continue
-            aim_at_zero(pattern, scratch, block)
+            set_zero_target(pattern, scratch, block)
             if alike and b > first:
                 copy(first_factor, kept, plan.triangle.row_start[pattern.m])
             else:
                 root = sqrt(block.weight[WEIGHT] + others)
                 factorise(plan, scratch, block.random, block.z, kept, regularisation, root)
-                total = sums.corner[chunk, pattern.corner_start :]
+                total = sums.schur[chunk, pattern.schur_start :]
                 add_hessian(plan, scratch, b - first, 1 if alike else stop - first, total)
             add_gradient_step(pattern, plan, scratch, block, kept, block.weight[WEIGHT])
         end_chunk(pattern, scratch, sums, ticket, chunk, len(lanes))

@@ -20,7 +20,7 @@ from wbda_sto.engine.kernels.lanes import Lanes, vector_pointer
 _WORD = ir.IntType(64)
 
 
-class Table:
+class RecordTable:
     """A row for each of some tuples of one class. Kernels take `rows`, which hold only while this lives."""
 
     def __init__(self, records: Sequence[Any]) -> None:
@@ -28,7 +28,7 @@ class Table:
         self.rows = np.array([list(_words(record)) for record in records], dtype=np.int64)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Table, (self.records,)  # a copy has other addresses
+        return RecordTable, (self.records,)  # a copy has other addresses
 
 
 def lane_rows(arrays: Any, offsets: np.ndarray) -> np.ndarray:

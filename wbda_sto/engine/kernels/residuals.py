@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from wbda_sto.engine.kernels.compiler import routine
 from wbda_sto.engine.kernels.lanes import Values, Vector, maximum, splat, where
-from wbda_sto.engine.kernels.newton import COST_FACTOR, Block, fetch_column, stiffen, unit
+from wbda_sto.engine.kernels.newton import COST_FACTOR, Block, fetch_column, set_diagonal_term, unit
 from wbda_sto.engine.kernels.products import multiply, set_product
 from wbda_sto.engine.kernels.system import (
     MINUS_W,
@@ -50,9 +50,9 @@ def residuals(
 ) -> Residuals:
     """Set D and g, and begin q. `scratch.residual` is left holding h - Tx - Wy.
 
-    `aim_at_zero` or `aim_afresh` must complete q, from what is left in `scratch.rate`.
+    `set_zero_target` or `set_first_target` must complete q, from what is left in `scratch.rate`.
     """
-    stiffen(pattern, scratch, block, regularisation)
+    set_diagonal_term(pattern, scratch, block, regularisation)
     random, scale = block.random, block.weight[COST_FACTOR]
     y, s, z, g, r, size = block.y, block.s, block.z, block.g, scratch.residual, scratch.dz
     for i in range(pattern.m):
@@ -73,15 +73,15 @@ def residuals(
     worst_miss, worst_reference = zero, zero + 1.0
     if pattern.curved:
         cost += _add_pull(pattern, scratch, block)
-    stiff, stiffness, bound_duals = pattern.stiff, scratch.stiffness, scratch.of_bounds
-    for j in range(stiff + 1):
+    simple, diagonal_term, bound_duals = pattern.simple, scratch.diagonal_term, scratch.of_bounds
+    for j in range(simple + 1):
         bound_duals[j] = 0.0
     for k in range(pattern.n, pattern.size):
         bound_duals[pattern.bound_column[k - pattern.n]] += pattern.bound_sign[k - pattern.n] * s[k]
         complementarity += y[k] * s[k]
     D, pushed = scratch.D, scratch.rate
     for j in range(pattern.n):
-        value, slack, price, own = y[j], s[j], scale * datum(pattern, random, pattern.m + j), min(j, stiff)
+        value, slack, price, own = y[j], s[j], scale * datum(pattern, random, pattern.m + j), min(j, simple)
         reduced, length = price + g[j], unit(pattern, y, j)
         fetch_column(pattern, block, j)
         cost += price * value
@@ -91,7 +91,7 @@ def residuals(
         reference = 1.0 + abs(price) + abs(reduced)
         less = miss * worst_reference <= worst_miss * reference  # a division would take longer
         worst_miss, worst_reference = where(less, worst_miss, miss), where(less, worst_reference, reference)
-        weight = length / (slack + stiffness[own] * length)  # to the bit as in `weigh`
+        weight = length / (slack + diagonal_term[own] * length)  # to the bit as in `weigh`
         reduced += regularisation.column_penalty * value
         g[j], D[j], pushed[j] = reduced, weight, -reduced * weight
     return Residuals(

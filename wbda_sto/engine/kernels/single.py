@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbda_sto.engine.kernels.cholesky import Panels, Triangle, factor, solve
+from wbda_sto.engine.kernels.cholesky import Supernodes, Triangle, factor, solve
 from wbda_sto.engine.kernels.compiler import kernel
 from wbda_sto.engine.kernels.lanes import Lanes
 from wbda_sto.engine.kernels.records import record
@@ -12,8 +12,8 @@ from wbda_sto.engine.kernels.records import record
 _ONE_LANE = (0,)
 
 
-class Plan(NamedTuple):
-    panels: Panels
+class Symbolic(NamedTuple):
+    supernodes: Supernodes
     triangle: Triangle
 
 
@@ -30,13 +30,13 @@ class Solution(NamedTuple):
 
 @kernel
 def factor_in_place(plans: np.ndarray, workspace: np.ndarray, solution: np.ndarray, relative: float) -> None:
-    plan, space = record(Plan, plans, 0, 0, _ONE_LANE), record(Workspace, workspace, 0, 0, _ONE_LANE)
+    plan, space = record(Symbolic, plans, 0, 0, _ONE_LANE), record(Workspace, workspace, 0, 0, _ONE_LANE)
     kept = record(Solution, solution, 0, 0, _ONE_LANE).kept
-    factor(plan.panels, plan.triangle, space.work, space.floor, relative, kept, space.cancelled)
+    factor(plan.supernodes, plan.triangle, space.work, space.floor, relative, kept, space.cancelled)
 
 
 @kernel
 def solve_in_place(plans: np.ndarray, solution: np.ndarray) -> None:
     held = record(Solution, solution, 0, 0, _ONE_LANE)
-    triangle = record(Plan, plans, 0, 0, _ONE_LANE).triangle
+    triangle = record(Symbolic, plans, 0, 0, _ONE_LANE).triangle
     solve(triangle, held.kept, held.x, held.x, triangle.order)

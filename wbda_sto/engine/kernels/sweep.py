@@ -10,7 +10,6 @@ import numpy as np
 
 from wbda_sto.engine.kernels.cholesky import solve
 from wbda_sto.engine.kernels.compiler import inlined, routine
-from wbda_sto.engine.kernels.corner import add_batch, collect, set_aside
 from wbda_sto.engine.kernels.lanes import (
     LaneCount,
     Lanes,
@@ -23,9 +22,10 @@ from wbda_sto.engine.kernels.lanes import (
     maximum,
     splat,
 )
-from wbda_sto.engine.kernels.newton import WEIGHT, Block, stiffen, weigh
+from wbda_sto.engine.kernels.newton import WEIGHT, Block, set_diagonal_term, weigh
 from wbda_sto.engine.kernels.records import record
 from wbda_sto.engine.kernels.residuals import Residuals
+from wbda_sto.engine.kernels.schur import add_batch, collect, set_aside
 from wbda_sto.engine.kernels.system import (
     Elimination,
     Pattern,
@@ -68,7 +68,7 @@ class Sums(NamedTuple):
     total: np.ndarray  # a row for each ticket
     peak: np.ndarray
     duals: np.ndarray  # for each chunk, E[Cᵀz] and E[Cᵀdz]
-    corner: np.ndarray  # a row for each chunk
+    schur: np.ndarray  # a row for each chunk
 
 
 class Factors(NamedTuple):
@@ -125,8 +125,8 @@ def recall_factor(
     stored: bool,
     regularisation: Regularisation,
 ) -> None:
-    """Restore the stiffness, and the factor unless it was stored, as the last pass left them."""
-    stiffen(pattern, scratch, block, regularisation)
+    """Restore the diagonal term, and the factor unless it was stored, as the last pass left them."""
+    set_diagonal_term(pattern, scratch, block, regularisation)
     if not stored:
         weigh(pattern, scratch, block)
         factorise(plan, scratch, block.random, block.z, kept, regularisation, splat(0.0, kept))
@@ -159,14 +159,14 @@ def add_measures(pattern: Pattern, scratch: Scratch, block: Block, state: Residu
 @inlined
 def add_hessian(plan: Elimination, scratch: Scratch, number: int, blocks: int, total: Values) -> None:
     """Add the term of (6.6) of the block just factored, which is this number of a chunk's `blocks`."""
-    corner, last = plan.corner, number == blocks - 1
-    if corner.cliques:
-        slot = number % corner.batch
-        set_aside(corner, scratch.work, scratch.batch, slot)
-        if last or slot == corner.batch - 1:
-            add_batch(corner, scratch.batch, slot + 1, total)
+    schur, last = plan.schur, number == blocks - 1
+    if schur.cliques:
+        slot = number % schur.batch
+        set_aside(schur, scratch.work, scratch.batch, slot)
+        if last or slot == schur.batch - 1:
+            add_batch(schur, scratch.batch, slot + 1, total)
     if last:
-        collect(corner, scratch.work, total)
+        collect(schur, scratch.work, total)
 
 
 @routine

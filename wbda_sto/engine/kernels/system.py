@@ -9,11 +9,11 @@ The coupling is T = C B with B fixed, so kernels see only u = B x and return sum
 
 from typing import NamedTuple
 
-from wbda_sto.engine.kernels.cholesky import Panels, Triangle, factor
+from wbda_sto.engine.kernels.cholesky import Supernodes, Triangle, factor
 from wbda_sto.engine.kernels.compiler import inlined, routine
-from wbda_sto.engine.kernels.corner import Corner
 from wbda_sto.engine.kernels.lanes import Indices, Lanes, Pointer, Values, Vector, minimum
 from wbda_sto.engine.kernels.products import Products, multiply
+from wbda_sto.engine.kernels.schur import Schur
 
 # The products of a Pattern.
 MINUS_W, MINUS_W_TRANSPOSED, MINUS_C, C_TRANSPOSED, QUADRATIC = range(5)
@@ -44,12 +44,12 @@ class Pattern(NamedTuple):
     n: int
     free: int
     size: int
-    stiff: int  # from this column on, each has only y ≥ 0, is eliminated, and has a linear cost
+    simple: int  # from this column on, each has only y ≥ 0, is eliminated, and has a linear cost
     border: int
-    y_start: int  # where the section begins in a whole scenario's y and z, in u and in the sum of corners
+    y_start: int  # where the section begins in a whole scenario's y and z, in u and in the Schur complement
     z_start: int
     border_start: int
-    corner_start: int
+    schur_start: int
     bound_column: Indices  # size - n of each
     bound_sign: Values
     bound: Values
@@ -71,21 +71,21 @@ class Elimination(NamedTuple):
 
     products: Products
     diagonal: Indices  # of M, in the work array
-    panels: Panels
+    supernodes: Supernodes
     triangle: Triangle
-    corner: Corner
+    schur: Schur
 
 
 class Scratch(NamedTuple):
     """A thread's working memory."""
 
     work: Lanes
-    batch: Lanes  # see `wbda_sto.engine.kernels.corner`
+    batch: Lanes  # see `wbda_sto.engine.kernels.schur`
     floor: Lanes  # added to each pivot
     factor: Lanes  # for blocks that keep no factor of their own
     first_factor: Lanes  # at `Tables.start`
     D: Lanes  # for each column; 1; the factor on costs; D⁻¹ for each kept column
-    stiffness: Lanes  # for each column up to `Pattern.stiff`, which stands for the rest
+    diagonal_term: Lanes  # for each column up to `Pattern.simple`, which stands for the rest
     of_bounds: Lanes  # the same: a sum over the column's further bounds
     residual: Lanes
     rate: Lanes  # dy / y, or for a free column dy
@@ -124,8 +124,8 @@ def add_transposed_coupling(
 
 
 @routine
-def clear_corner(plan: Elimination, scratch: Scratch) -> None:
-    for k in range(plan.panels.start[0]):
+def clear_schur(plan: Elimination, scratch: Scratch) -> None:
+    for k in range(plan.supernodes.start[0]):
         scratch.work[k] = 0.0
 
 
@@ -140,9 +140,9 @@ def factorise(
     root_weight: Vector,
 ) -> None:
     """Factor M into `kept`, with its border scaled by `root_weight`."""
-    work, panels, triangle = scratch.work, plan.panels, plan.triangle
+    work, supernodes, triangle = scratch.work, plan.supernodes, plan.triangle
     relative = regularisation.relative
-    for k in range(panels.start[0], panels.start[panels.size]):
+    for k in range(supernodes.start[0], supernodes.start[supernodes.size]):
         work[k] = 0.0
     multiply(plan.products, MATRIX, random, scratch.D, work)
     scratch.u[0] = root_weight
@@ -155,4 +155,4 @@ def factorise(
         scratch.floor[i] = delta + relative * work[plan.diagonal[i]]
     for k in range(triangle.negatives):
         scratch.floor[triangle.negative[k]] = 0.0
-    factor(panels, triangle, work, scratch.floor, relative, kept, scratch.cancelled)
+    factor(supernodes, triangle, work, scratch.floor, relative, kept, scratch.cancelled)

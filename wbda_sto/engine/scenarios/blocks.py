@@ -18,13 +18,13 @@ from wbda_sto.runtime.limits import LONG_WORK, checkpoint, interruptibly
 
 @dataclass(frozen=True)
 class Totals:
-    """The sums of one pass. `kernels.sweep` names the entries, and `Layout` those of the corner."""
+    """The sums of one pass. `kernels.sweep` names the entries, and `Layout` those of the Schur complement."""
 
     total: np.ndarray
     peak: np.ndarray
     dual: np.ndarray  # E[Cᵀz]
     dual_step: np.ndarray  # E[Cᵀdz], for dx = 0
-    corner: np.ndarray
+    schur: np.ndarray
 
     def merge(self, other: "Totals") -> "Totals":
         return Totals(
@@ -32,7 +32,7 @@ class Totals:
             np.maximum(self.peak, other.peak),
             self.dual + other.dual,
             self.dual_step + other.dual_step,
-            self.corner + other.corner,
+            self.schur + other.schur,
         )
 
 
@@ -92,7 +92,7 @@ class Blocks:
             (tickets, sweep.TOTALS),
             (tickets, sweep.PEAKS),
             (count, 2, layout.border),
-            (count, layout.corner_size * hessian),
+            (count, layout.schur_size * hessian),
         )
         sums = sweep.Sums(*map(np.zeros, shapes))
 
@@ -114,9 +114,9 @@ class Blocks:
             interruptibly(lambda: self.team.run(work), cancel)
         else:
             self.team.run(work)
-        corner = sums.corner.sum(axis=0)[layout.corner_used] if hessian else np.zeros(0)
+        schur = sums.schur.sum(axis=0)[layout.schur_used] if hessian else np.zeros(0)
         dual, dual_step = sums.duals.sum(axis=0)
-        return Totals(sums.total.sum(axis=0), sums.peak.max(axis=0, initial=0.0), dual, dual_step, corner)
+        return Totals(sums.total.sum(axis=0), sums.peak.max(axis=0, initial=0.0), dual, dual_step, schur)
 
     def widen_work(self, entries: int) -> None:
         """Make each thread's work array at least this long."""

@@ -25,20 +25,22 @@ def connected_parts(form: StandardForm, W: AffineEntries) -> np.ndarray:
 
 
 def _column_order(form: StandardForm) -> np.ndarray:
-    """Free columns, then all others that may be stiff, so that the kernels can treat the rest more simply."""
+    """Free columns, then all others that may have a diagonal term of their own, and last the simple ones."""
     stage = form.second
     lengths, bounded = np.bincount(form.W.column, minlength=len(stage.lower)), np.isfinite(stage.upper)
     bounded[form.R.column] = True
     longest_first = np.where(lengths > ALWAYS_ELIMINATED, -lengths, 0)
     order = np.lexsort((longest_first, ~bounded, stage.lower == 0))
-    return order[~stage.pinned[order]]
+    return order[~stage.fixed[order]]
 
 
-def partition(form: StandardForm, coupling: AffineEntries, part: np.ndarray, *, whole: bool) -> list[Members]:
-    """The sections, or with `whole` a single one."""
+def split_into_sections(
+    form: StandardForm, coupling: AffineEntries, part: np.ndarray, *, one_section: bool
+) -> list[Members]:
+    """The sections, or with `one_section` a single one."""
     stage, m = form.second, len(form.second.rows)
-    sizes = np.bincount(part, np.append(np.ones(m), ~stage.pinned))
-    count = 1 if whole else max(1, int(sizes.sum() // _SIZE))
+    sizes = np.bincount(part, np.append(np.ones(m), ~stage.fixed))
+    count = 1 if one_section else max(1, int(sizes.sum() // _SIZE))
     middles = (np.cumsum(sizes) - sizes / 2) * count // (sizes.sum() + 1)
     numbers, section = np.unique(middles, return_inverse=True)
     section = section[part]
@@ -51,7 +53,7 @@ def partition(form: StandardForm, coupling: AffineEntries, part: np.ndarray, *, 
         )
 
     order = _column_order(form)
-    shares = (
+    by_section = (
         dealt(section[:m]),
         dealt(section[m + order]),
         dealt(section[form.W.row]),
@@ -68,10 +70,10 @@ def partition(form: StandardForm, coupling: AffineEntries, part: np.ndarray, *, 
             np.flatnonzero(np.bincount(coupling.column[coupled])),
             not i,
         )
-        for i, (rows, columns, entries, quadratic, coupled) in enumerate(zip(*shares, strict=True))
+        for i, (rows, columns, entries, quadratic, coupled) in enumerate(zip(*by_section, strict=True))
     ]
     # Sections that all touch the same columns would each sum a Hessian over them.
     copies = sum(len(members.border) for members in sections)
     if copies > 2 * (coupling.column.max(initial=0) + 1) + _SHARED * len(sections):
-        return partition(form, coupling, part, whole=True)
+        return split_into_sections(form, coupling, part, one_section=True)
     return sections

@@ -20,9 +20,9 @@ def varying_columns(layout: Layout, stated: Problem) -> tuple[np.ndarray, np.nda
     if averse := not stated.risk_measure.neutral:  # the measure's rows join all parts
         problem, own = stated, rows < len(stated.h)
         part, T = connected_parts(form, form.W[own[form.W.row]]), T[own[T.row]]
-    x = ~form.first.pinned
+    x = ~form.first.fixed
     reached = np.bincount(part[T.row[x[T.column]]], minlength=len(part)) > 0
-    y = ~form.second.pinned & reached[part[len(rows) :]]
+    y = ~form.second.fixed & reached[part[len(rows) :]]
     x, y = x[: len(problem.c)], y[: len(problem.p)]
 
     def costly(price: np.ndarray, varies: np.ndarray, stage: Stage) -> bool:

@@ -30,7 +30,7 @@ def split_coupling(form: StandardForm, label: np.ndarray) -> tuple[AffineEntries
         by_row &= (columns >= _LARGE)[part]
 
     own, summed = T[~by_row], T[by_row]
-    # Columns of one part stand together, which makes long runs in the corner.
+    # Columns of one part stand together, which makes long runs in the Schur complement.
     first_part = np.full(n, parts)
     np.minimum.at(first_part, own.column, part[~by_row])
     linked = np.argsort(first_part, kind="stable")[: np.count_nonzero(first_part < parts)]

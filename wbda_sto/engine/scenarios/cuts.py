@@ -85,7 +85,7 @@ class WorstSums(GroupSums):
 def worst_cuts_at(
     partition: Partition, u: np.ndarray, tol: float, attempt: int, groups: np.ndarray
 ) -> WorstSums:
-    """As `cuts_at`, for a share whose cost is the violation of its rows."""
+    """As `cuts_at`, for a partition whose cost is the violation of its rows."""
     _solve(partition, u, tol, attempt)
     own, count = _own(partition, groups)
     order = np.lexsort((-np.nan_to_num(partition.bounds(), nan=-np.inf), own))

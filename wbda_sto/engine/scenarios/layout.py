@@ -9,10 +9,10 @@ from scipy import sparse
 
 from wbda_sto.engine.kernels.lanes import allocate
 from wbda_sto.engine.kernels.newton import Block
-from wbda_sto.engine.kernels.records import Table
+from wbda_sto.engine.kernels.records import RecordTable
 from wbda_sto.engine.kernels.sweep import Factors
 from wbda_sto.engine.kernels.system import Scratch
-from wbda_sto.engine.scenarios.components import connected_parts, partition
+from wbda_sto.engine.scenarios.components import connected_parts, split_into_sections
 from wbda_sto.engine.scenarios.coupling import split_coupling
 from wbda_sto.engine.scenarios.section import Section
 from wbda_sto.engine.standard.affine import Affine
@@ -51,16 +51,16 @@ def at_nodes(data: Affine, values: np.ndarray, lanes: int) -> np.ndarray:
 
 
 class Layout:
-    """Everything about the second stage that does not depend on the nodes. With `whole` it has one section.
+    """Everything about the second stage that does not depend on the nodes.
 
     The standard form's `columns` stand at `column_place` in the kernels' y, and its rows at `row_place` in z.
-    `hessian_row` and `hessian_column` are the pattern of `Totals.corner`.
+    `hessian_row` and `hessian_column` are the pattern of `Totals.schur`.
     """
 
-    def __init__(self, form: StandardForm, *, whole: bool) -> None:
+    def __init__(self, form: StandardForm, *, one_section: bool) -> None:
         self.part = part = connected_parts(form, form.W)
         coupling, B = split_coupling(form, part)
-        members = partition(form, coupling, part, whole=whole)
+        members = split_into_sections(form, coupling, part, one_section=one_section)
         self.form, self.sections = form, [Section(form, coupling, each) for each in members]
         sections = self.sections
         self.sparse_B = B[np.concatenate([each.border for each in members])]
@@ -77,16 +77,16 @@ class Layout:
         )
         begins = Block(*self.block_offsets.T)
         border_start = starts(np.array([each.pattern.border for each in sections]))
-        corner_start = starts(np.array([len(each.corner_row) for each in sections]))
-        self.patterns = Table(
+        schur_start = starts(np.array([len(each.schur_row) for each in sections]))
+        self.patterns = RecordTable(
             [
-                each.pattern._replace(y_start=y, z_start=z, border_start=border, corner_start=corner)
-                for each, y, z, border, corner in zip(
-                    sections, begins.y, begins.z, border_start, corner_start, strict=False
+                each.pattern._replace(y_start=y, z_start=z, border_start=border, schur_start=schur)
+                for each, y, z, border, schur in zip(
+                    sections, begins.y, begins.z, border_start, schur_start, strict=False
                 )
             ]
         )
-        self.plans = Table([each.plan for each in sections])
+        self.plans = RecordTable([each.plan for each in sections])
 
         self.columns = np.concatenate([each.columns for each in members])
         self.column_place = _shifted([np.arange(len(each.columns)) for each in members], begins.y)
@@ -94,13 +94,13 @@ class Layout:
         self.row_place[np.concatenate([each.rows for each in members])] = _shifted(
             [each.row_place for each in sections], begins.z
         )
-        self.corner_size = int(corner_start[-1])
-        self.corner_used = np.concatenate([each.corner_row >= 0 for each in sections])
+        self.schur_size = int(schur_start[-1])
+        self.schur_used = np.concatenate([each.schur_row >= 0 for each in sections])
         self.hessian_row = indices(
-            _shifted([each.corner_row for each in sections], border_start)[self.corner_used]
+            _shifted([each.schur_row for each in sections], border_start)[self.schur_used]
         )
         self.hessian_column = indices(
-            _shifted([each.corner_column for each in sections], border_start)[self.corner_used]
+            _shifted([each.schur_column for each in sections], border_start)[self.schur_used]
         )
         self._random = Affine.join(*(each.random for each in sections))
         self._stretched = _shifted([each.stretched for each in sections], begins.random)
@@ -110,10 +110,10 @@ class Layout:
         self.effort = sum(each.effort for each in sections)
 
     @cached_property
-    def plain(self) -> tuple[Table, int]:
+    def plain(self) -> tuple[RecordTable, int]:
         """The plans without the border, and the length of their work array."""
         plans, lengths = zip(*(section.plain() for section in self.sections), strict=True)
-        return Table(plans), max(lengths)
+        return RecordTable(plans), max(lengths)
 
     @cached_property
     def coupling(self) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
@@ -132,7 +132,7 @@ class Layout:
 
     @cached_property
     def reduced_cost_place(self) -> np.ndarray:
-        """Where each of the standard form's columns stands in `Block.g`, unless it is pinned."""
+        """Where each of the standard form's columns stands in `Block.g`, unless it is fixed."""
         place = np.full(len(self.form.second.lower), -1)
         place[self.columns] = np.arange(len(self.columns))
         return place
@@ -163,7 +163,7 @@ class Layout:
         stage, problem, k = self.form.second, self.form.problem, len(self.form.problem.p)
         own, by_entry = self.columns < k, (slice(None),) + (None,) * (y.ndim - 1)
         full = np.empty((k, *y.shape[:-1]))  # an entry's values lie together, which suits sparse products
-        full[stage.pinned[:k]] = stage.lower[:k][stage.pinned[:k]][by_entry]
+        full[stage.fixed[:k]] = stage.lower[:k][stage.fixed[:k]][by_entry]
         full[self.columns[own]] = np.moveaxis(y, -1, 0)[self.column_place[own]]
         full *= stage.column_scale[:k][by_entry]
         for limit, tighter in ((problem.y_lower, np.maximum), (problem.y_upper, np.minimum)):
@@ -181,27 +181,27 @@ class Layout:
         """-E[Tᵀz], the sum in (6.3), from E[Cᵀz]."""
         return -(self._Bt @ dual)
 
-    def border_hessian(self, corner: np.ndarray) -> np.ndarray | sparse.coo_array:
-        """E[CᵀM⁻¹C], from the corner that the factorisations leave. It is dense if that is quicker."""
+    def border_hessian(self, schur: np.ndarray) -> np.ndarray | sparse.coo_array:
+        """E[CᵀM⁻¹C], from the Schur complement of the factorisations. It is dense if that is quicker."""
         row, column, border = self.hessian_row, self.hessian_column, self.border
-        halved = corner * self._minus_half_on_diagonal
+        halved = schur * self._minus_half_on_diagonal
         if border > _DENSE_BORDER and len(row) < border**2 / 20:
             places = np.append(row, column), np.append(column, row)
             return sparse.coo_array((np.tile(halved, 2), places), shape=(border, border))
         lower = np.bincount(self._flat, halved, border**2).reshape(border, border)
         return lower + lower.T
 
-    def hessian(self, corner: np.ndarray, Bt: np.ndarray | sparse.csr_array | None = None) -> np.ndarray:
+    def hessian(self, schur: np.ndarray, Bt: np.ndarray | sparse.csr_array | None = None) -> np.ndarray:
         """E[Tᵀ(W D Wᵀ)⁻¹T], the sum in (6.6), as a dense matrix. Rows of Bᵀ give it for those columns."""
         Bt = self._Bt if Bt is None else Bt
-        H = Bt @ (Bt @ self.border_hessian(corner)).T
+        H = Bt @ (Bt @ self.border_hessian(schur)).T
         return H.toarray() if sparse.issparse(H) else H
 
-    def curvature(self, corner: np.ndarray, dx: np.ndarray) -> float:
+    def curvature(self, schur: np.ndarray, dx: np.ndarray) -> float:
         """dxᵀ H dx, for that sum H."""
         du = self.B @ dx
         return float(
-            2 * (corner * self._minus_half_on_diagonal) @ (du[self.hessian_row] * du[self.hessian_column])
+            2 * (schur * self._minus_half_on_diagonal) @ (du[self.hessian_row] * du[self.hessian_column])
         )
 
     @cached_property

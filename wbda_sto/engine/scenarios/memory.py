@@ -12,7 +12,7 @@ from wbda_sto.runtime.limits import memory_room, require_memory, watching
 from wbda_sto.runtime.machine import available_threads
 
 THREAD_WORK = 400_000  # multiply-adds in a pass that repay waking another thread
-MOST_LAGGARDS = 1 / 16  # of the scenarios
+MOST_BLOCKING = 1 / 16  # of the scenarios
 ITERATE = ("y", "s", "z", "g", "q", "c")  # the arrays of a block that one Newton step hands to the next
 _CHUNK_SUMS = 1 << 23  # numbers in all chunks' Hessians together
 _LARGE = 1_000_000  # multiply-adds in a scenario that repay compiling kernels with few lanes
@@ -37,7 +37,7 @@ def lane_count(layout: Layout, nodes: int) -> int:
 
 def chunk_count(layout: Layout, blocks: int, lanes: int) -> int:
     """Enough chunks to keep threads level, and few enough that adding up their sums costs little."""
-    sums, work = layout.corner_size + 2 * layout.border, blocks * lanes * layout.effort
+    sums, work = layout.schur_size + 2 * layout.border, blocks * lanes * layout.effort
     sections = len(layout.sections)
     worth = min(
         256,
@@ -72,14 +72,14 @@ def held_blocks(blocks: int, threads: int, transient: bool) -> list[int]:
 def what_fits(
     layout: Layout, nodes: int, lanes: int, threads: int, limit: float | None, transient: bool = False
 ) -> tuple[int, bool]:
-    """How many blocks can keep their factor, and whether laggards can be copied, which is worth more.
+    """How many blocks can keep their factor, and whether blocking scenarios can be copied, which comes first.
 
     Refuses a job that does not fit even without both.
     """
     blocks = -(-nodes // lanes)
     state = sum(map(operator.mul, held_blocks(blocks, threads, transient), layout.block_entries))
     least = 8 * lanes * (state + threads * sum(layout.scratch_entries))
-    least += 8 * chunk_count(layout, blocks, lanes) * layout.corner_size + size_of(
+    least += 8 * chunk_count(layout, blocks, lanes) * layout.schur_size + size_of(
         (*layout.patterns.records, *layout.plans.records)
     )
     with watching(memory_limit=limit):
@@ -91,6 +91,6 @@ def what_fits(
                 trifle=0,
             )
     factor = 8 * lanes * max(1, layout.factor_entries.values)
-    copies = np.ceil(MOST_LAGGARDS * blocks) * (8 * lanes * sum(layout.block_entries) + factor)
+    copies = np.ceil(MOST_BLOCKING * blocks) * (8 * lanes * sum(layout.block_entries) + factor)
     fit = bool(copies <= room)
     return int(np.clip((room - copies * fit) // factor, 0, blocks)), fit

@@ -49,12 +49,12 @@ class Partition(Blocks):
         tickets = chunk_count(layout, blocks, lanes) * len(layout.sections)
         useful = 1 + blocks * lanes * layout.effort // THREAD_WORK
         threads = min(threads or available_threads(), tickets, useful)
-        stored, self.has_room_for_laggards = what_fits(layout, count, lanes, threads, memory_limit, transient)
+        stored, self.has_room_for_blocking = what_fits(layout, count, lanes, threads, memory_limit, transient)
         scratch = [layout.scratch(lanes) for _ in range(threads)]
         super().__init__(layout, count, stored * keep_factors, scratch, Team(threads), transient=transient)
         self.kept: dict[Any, Any] = {}  # what tasks have set up for these nodes
-        self.laggards: Blocks | None = None
-        self.laggard_places = np.zeros(0, dtype=np.intp)
+        self.blocking: Blocks | None = None
+        self.blocking_places = np.zeros(0, dtype=np.intp)
         self.team.begin(self._touch)
         self._drawn: Sample | None = None
         self._fill(keep=keep_factors and count * layout.form.problem.joint.size <= _KEPT)
@@ -97,7 +97,7 @@ class Partition(Blocks):
             self._drawn = Sample(values, np.concatenate([sample.weights for sample in drawn]))
 
     def run(self, task: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
-        """On one machine, the one share is the whole set of scenarios."""
+        """On one machine, the one partition is the whole set of scenarios."""
         return task(self, *args, **kwargs)
 
     def reports(self) -> tuple[np.ndarray, np.ndarray]:

@@ -1,4 +1,4 @@
-"""The tasks that first-stage loops run on each share of the scenarios. Only their sums come back."""
+"""The tasks that first-stage loops run on each partition of the scenarios. Only their sums come back."""
 
 from dataclasses import dataclass
 

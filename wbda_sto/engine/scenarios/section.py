@@ -17,7 +17,7 @@ from wbda_sto.runtime.limits import checkpoint
 
 @dataclass(frozen=True)
 class Members:
-    """A section's share of the standard form, by index. Columns without a bound at zero come first."""
+    """A section's part of the standard form, by index. Columns without a bound at zero come first."""
 
     rows: np.ndarray
     columns: np.ndarray
@@ -82,8 +82,8 @@ class Section:
         analysis = Analysis(self._tree)
         border_terms = replace(C, target=analysis.locate(order + C.index, C.target), index=0 * C.index)
         self.plan, self.factor_size = self._elimination(analysis, border_terms), analysis.factor_size
-        self.corner_row, self.corner_column = analysis.corner_row, analysis.corner_column
-        self.clique_members, self._corner_end = analysis.clique_members, int(analysis.panels.start[0])
+        self.schur_row, self.schur_column = analysis.schur_row, analysis.schur_column
+        self.clique_members, self._schur_end = analysis.clique_members, int(analysis.supernodes.start[0])
 
         checkpoint()
         data = Affine.join(form.h[rows], form.p[columns], form.offset.scaled(np.array([1.0 * members.first])))
@@ -103,18 +103,18 @@ class Section:
         self.coupling = C
         size = n + len(below) + len(above)
         free = int(np.count_nonzero(lower))
-        stiff = int(np.concatenate([above, augmented.kept, curved.index]).max(initial=free - 1)) + 1
+        simple = int(np.concatenate([above, augmented.kept, curved.index]).max(initial=free - 1)) + 1
         self.pattern = Pattern(
             m=order,
             n=n,
             free=free,
             size=size,
-            stiff=stiff,
+            simple=simple,
             border=border,
             y_start=0,
             z_start=0,
             border_start=0,
-            corner_start=0,
+            schur_start=0,
             bound_column=indices(np.append(below, above)),
             bound_sign=np.repeat([1.0, -1.0], [len(below), len(above)]),
             bound=np.append(lower[below], upper[above]),
@@ -132,7 +132,16 @@ class Section:
         )
         # The length of each array.
         self.block = Block(
-            weight=WEIGHTS, random=randoms, y=size, s=size, z=order, g=n, q=order, c=size, room=1, report=3
+            weight=WEIGHTS,
+            random=randoms,
+            y=size,
+            s=size,
+            z=order,
+            g=n,
+            q=order,
+            c=size,
+            max_step=1,
+            report=3,
         )
         self.scratch = Scratch(
             work=analysis.work_size,
@@ -141,8 +150,8 @@ class Section:
             factor=analysis.factor_size,
             first_factor=analysis.factor_size,
             D=n + 2 + len(augmented.kept),
-            stiffness=stiff + 1,
-            of_bounds=stiff + 1,
+            diagonal_term=simple + 1,
+            of_bounds=simple + 1,
             residual=order,
             rate=size,
             dz=order,
@@ -160,9 +169,11 @@ class Section:
         row, column, terms = matrix_terms(self._W, self._joining, self._kept, self._shape)
         terms = replace(terms, target=analysis.locate(row, column))
         products = group(terms, border_terms or terms[np.zeros(0, dtype=int)])
-        return Elimination(products, analysis.diagonal, analysis.panels, analysis.triangle, analysis.corner)
+        return Elimination(
+            products, analysis.diagonal, analysis.supernodes, analysis.triangle, analysis.schur
+        )
 
     def plain(self) -> tuple[Elimination, int]:
         """The plan without the border, for steps that need no Hessian, and the length of its work array."""
-        analysis = Analysis(self._tree, bordered=False, base=self._corner_end)
+        analysis = Analysis(self._tree, bordered=False, base=self._schur_end)
         return self._elimination(analysis, None), analysis.work_size

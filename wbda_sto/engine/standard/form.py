@@ -10,7 +10,7 @@ from wbda_sto.engine.standard.affine import Affine, AffineEntries, matrix_of, ve
 from wbda_sto.engine.standard.big_m import Limits
 from wbda_sto.engine.standard.noise import without_noise
 from wbda_sto.engine.standard.postsolve import Postsolve
-from wbda_sto.engine.standard.presolve import Rows
+from wbda_sto.engine.standard.presolve import PresolvedRows
 from wbda_sto.engine.standard.scaling import find_scaling
 from wbda_sto.engine.standard.stage import Stage
 from wbda_sto.model import Problem
@@ -31,7 +31,11 @@ def _beside(*parts: tuple[np.ndarray, np.ndarray, np.ndarray]) -> tuple[np.ndarr
 
 
 def _stage(
-    rows: Rows, matrix: AffineEntries, row_unit: np.ndarray, column_scale: np.ndarray, unlimited: np.ndarray
+    rows: PresolvedRows,
+    matrix: AffineEntries,
+    row_unit: np.ndarray,
+    column_scale: np.ndarray,
+    unlimited: np.ndarray,
 ) -> Stage:
     (kept,), (lower, upper) = np.nonzero(rows.alive), rows.bounds
     (slack_row,) = np.nonzero(rows.senses[kept] != "==")
@@ -101,12 +105,12 @@ class StandardForm:
         )
         bounds = problem.y_lower, problem.y_upper
         c, certain = self._sense * problem.c, self._sense * p.certain
-        # A curved column's slope may have either sign, and an integer one's bound need not be whole.
+        # A curved column's slope may have either sign, and an integer one's bound need not be integral.
         integers = np.array(problem.integers, dtype=int)
         c[Q.row] = c[integers] = certain[R.row] = np.nan
-        second = Rows(entries, problem.second_rows, h.fixed, unlimited[m:], bounds, certain, R.row)
+        second = PresolvedRows(entries, problem.second_rows, h.fixed, unlimited[m:], bounds, certain, R.row)
         entries, bounds = (A.row, A.column, A.value.fixed), (problem.x_lower, problem.x_upper)
-        first = Rows(entries, problem.first_rows, problem.b, unlimited[:m], bounds, c, integers)
+        first = PresolvedRows(entries, problem.first_rows, problem.b, unlimited[:m], bounds, c, integers)
         if presolve:
             second.reduce()
             locks = second.locks()[:, k : k + n]
@@ -163,7 +167,7 @@ class StandardForm:
     ) -> None:
         second, sources, k = self.second, self.problem.joint.size, len(p.fixed)
         self._postsolve_costs = p[second.postsolve.columns]
-        level = np.where(second.pinned, second.lower, 0.0)
+        level = np.where(second.fixed, second.lower, 0.0)
         W = _scaled(W, second, second.column_scale)
         self.h = h[second.rows].scaled(second.row_scale)
         p, R = p.scaled(second.column_scale[:k] / self.unit), self._scaled_cost(R, second)
@@ -178,8 +182,8 @@ class StandardForm:
             p = p.plus(half, R.value)
             self.offset = self.offset.plus(sparse.csr_array(level[None, :k]), p)
             p = p.plus(half, R.value)
-        self.R = R[~second.pinned[R.row] & ~second.pinned[R.column]]
-        self.W = _with_slacks(W[~second.pinned[W.column]], second)
+        self.R = R[~second.fixed[R.row] & ~second.fixed[R.column]]
+        self.W = _with_slacks(W[~second.fixed[W.column]], second)
         self.p = Affine.join(p, Affine.constant(np.zeros(len(second.slack_row)), sources))
         self.T = _scaled(T, second, self.first.column_scale)
 

@@ -79,25 +79,25 @@ def steepest_ray(form: StandardForm, *, x_moves: bool) -> Problem:
 def _where_flat(rays: Problem) -> Problem:
     """A quadratic cost falls without end only where it does not bend: Qx = 0 and Ry = 0 become rows."""
     if rays.Q is not None:
-        bent = np.unique(rays.Q.indices)
+        curved = np.unique(rays.Q.indices)
         rays = rays.replace(
-            A=sparse.vstack([rays.A, rays.Q[bent]], format="csr"),
-            b=np.pad(rays.b, (0, len(bent))),
-            first_rows=np.append(rays.first_rows, ["=="] * len(bent)),
-            first_row_names=extend_names(rays.first_row_names, (f"flat[{j}]" for j in bent)),
+            A=sparse.vstack([rays.A, rays.Q[curved]], format="csr"),
+            b=np.pad(rays.b, (0, len(curved))),
+            first_rows=np.append(rays.first_rows, ["=="] * len(curved)),
+            first_row_names=extend_names(rays.first_row_names, (f"flat[{j}]" for j in curved)),
             Q=None,
         )
     if rays.R is not None:
         terms = rays.placement.of("R")
-        bent = np.union1d(rays.R.indices, terms.column)
-        rows = len(rays.h) + np.searchsorted(bent, terms.row)
+        curved = np.union1d(rays.R.indices, terms.column)
+        rows = len(rays.h) + np.searchsorted(curved, terms.row)
         in_rows = Placement.build("W", rows, terms.column, terms.source, terms.factor)
         rays = append_recourse_rows(
             rays,
-            [f"flat[{j}]" for j in bent],
-            W=rays.R[bent],
-            T=sparse.csr_array((len(bent), len(rays.c))),
-            senses=["=="] * len(bent),
-            h=np.zeros(len(bent)),
+            [f"flat[{j}]" for j in curved],
+            W=rays.R[curved],
+            T=sparse.csr_array((len(curved), len(rays.c))),
+            senses=["=="] * len(curved),
+            h=np.zeros(len(curved)),
         ).replace(R=None, placement=Placement.join(rays.placement.of("W", "T", "p"), in_rows))
     return rays

@@ -15,7 +15,7 @@ NO_BOUND = 1e30
 _ROUNDS = 25  # a long chain of singletons would otherwise take quadratic time
 
 
-class Rows:
+class PresolvedRows:
     """One stage's rows, low ≤ Σ value y[column] ≤ high, as presolve leaves them.
 
     Entries come by rows, and their value is NaN where it is random, like a cost. Columns from len(cost) on

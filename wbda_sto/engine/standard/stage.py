@@ -26,7 +26,7 @@ class Stage:
     postsolve: Postsolve
 
     @property
-    def pinned(self) -> np.ndarray:
+    def fixed(self) -> np.ndarray:
         """Whether each column is fixed by its bounds."""
         return self.lower == self.upper
 
@@ -37,8 +37,8 @@ class Stage:
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Column, sign and value of each barrier term: sign (x[column] - value) > 0."""
-        (below,) = np.nonzero(np.isfinite(self.lower) & ~self.pinned)
-        (above,) = np.nonzero(np.isfinite(self.upper) & ~self.pinned)
+        (below,) = np.nonzero(np.isfinite(self.lower) & ~self.fixed)
+        (above,) = np.nonzero(np.isfinite(self.upper) & ~self.fixed)
         sign = np.repeat([1.0, -1.0], [len(below), len(above)])
         return np.concatenate([below, above]), sign, np.concatenate([self.lower[below], self.upper[above]])
 

@@ -20,7 +20,7 @@ from wbda_sto.model import Problem
 _SPREAD = 1e3  # from one size to the next, that sets a big-M apart
 _USUAL_WEAKNESS = 10.0  # of a row's largest scaled entry over its least, which the caller's margin covers
 _MOST_GAIN = 1e4  # more would leave M too large to search with
-_ROUNDING = 1e-9  # by which a bound may miss a whole number
+_ROUNDING = 1e-9  # by which a bound may miss an integer
 
 
 class BigMRows:
@@ -39,7 +39,7 @@ class BigMRows:
             np.append(A.row, m + T.row), np.append(A.column, T.column), Affine.join(A.value, T.value)
         )
         standing_out = _standing_out(sizes.matrix, problem)[: len(entries.row)]
-        lower, upper = _whole_bounds(problem, np.unique(entries.row[standing_out]))
+        lower, upper = _integral_bounds(problem, np.unique(entries.row[standing_out]))
         sign = np.sign(entries.value.at(nodes).mean(axis=1))
         tightest = np.where(
             self._outward[entries.row] * sign > 0, upper[entries.column], lower[entries.column]
@@ -174,7 +174,7 @@ def _standing_out(matrix: sparse.coo_array, problem: Problem) -> np.ndarray:
     return integer & (matrix.data > _SPREAD * least[matrix.row])
 
 
-def _whole_bounds(problem: Problem, ignored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _integral_bounds(problem: Problem, ignored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The bounds of the integer entries of x, with what one first-stage row implies, as z₁ + z₂ = 1 does."""
     A, (lower, upper) = AffineEntries.of(problem.A), (problem.x_lower.copy(), problem.x_upper.copy())
     for sign, open_side in ((1.0, ">="), (-1.0, "<=")):

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from wbda_sto.engine.kernels.cholesky import TILE_COLUMNS, TILE_ROWS, UNTILED, WINDOW, Panels, Triangle
-from wbda_sto.engine.symbolic import panels
+from wbda_sto.engine.kernels.cholesky import TILE_COLUMNS, TILE_ROWS, UNTILED, WINDOW, Supernodes, Triangle
+from wbda_sto.engine.symbolic import supernodes
 from wbda_sto.engine.symbolic.cliques import Cliques
 from wbda_sto.engine.symbolic.grouping import indices
 from wbda_sto.engine.symbolic.tree import Tree, spans, starts
@@ -29,10 +29,10 @@ def require_factor(tree: Tree, matrix: str) -> None:
 
 
 class Analysis:
-    """The layout of the work array: the corner, the panels from `base` on, and spare entries.
+    """The layout of the work array: the Schur complement, the supernodes from `base` on, and spare entries.
 
-    An analysis without the border can share the array of one with it, and leave the corner be.
-    Entry k of the corner's sum belongs at (corner_row[k], corner_column[k]), unless that row is -1.
+    An analysis without the border can share the array of one with it, and leave the Schur complement be.
+    Entry k of the Schur complement's sum belongs at (schur_row[k], schur_column[k]), unless that row is -1.
     """
 
     def __init__(self, tree: Tree, *, bordered: bool = True, base: int = 0) -> None:
@@ -44,7 +44,7 @@ class Analysis:
         coupled = np.diff(start) > np.diff(inner_start)
         if not bordered:
             start, rows = inner_start, inner_rows
-        panels.mark_panels(start, rows, tree.negative, begins := np.zeros(m, dtype=bool))
+        supernodes.mark_supernodes(start, rows, tree.negative, begins := np.zeros(m, dtype=bool))
         pivot = np.append(np.flatnonzero(begins), m)
         last, width = pivot[1:] - 1, np.diff(pivot)
         count, within = np.diff(start)[last], np.diff(inner_start)[last]
@@ -58,17 +58,16 @@ class Analysis:
         above = np.where(tree.parent[last] < m, tree.parent[last], last)
         cliques = Cliques(borders, np.cumsum(begins)[above] - 1, sign)
         self._storage = storage = _storage(begins, start, rows, cliques.scattered, base)
-        panel_start = np.append(storage.start[: len(last)], storage.start[-1])
-        # Tiles write their padding to spare entries after the last panel, and read a few rows past it.
-        self.work_size = int(panel_start[-1]) + (TILE_ROWS + TILE_COLUMNS) * int(
+        offsets = np.append(storage.start[: len(last)], storage.start[-1])
+        # Tiles write their padding to spare entries after the last supernode, and read a few rows past it.
+        self.work_size = int(offsets[-1]) + (TILE_ROWS + TILE_COLUMNS) * int(
             np.diff(storage.first).max(initial=1)
         )
 
         checkpoint()
         updates = np.where(cliques.aside, within, count)
-        self.panels = Panels(
-            len(last), pivot, width + count, panel_start, sign, updates, *_targets(storage, updates, count)
-        )
+        targets = _targets(storage, updates, count)
+        self.supernodes = Supernodes(len(last), pivot, width + count, offsets, sign, updates, *targets)
         checkpoint()
         self.triangle, self.diagonal = _triangle(storage, inner_start, inner_rows, tree, coupled)
         self.factor_size = len(self.triangle.column)
@@ -77,28 +76,28 @@ class Analysis:
         scattered = cliques.scattered.tocoo()
         pairs = np.hstack([np.tile(np.arange(border), (2, 1)), [scattered.col, scattered.row]])
         place = self.locate(*(m + pairs))
-        self.corner, self.batch_size = cliques.plan(place, panel_start[:-1] + (width + within) * width, width)
-        self.corner_row, self.corner_column = np.hstack([indices(pairs), *cliques.tile_positions()])
+        self.schur, self.batch_size = cliques.plan(place, offsets[:-1] + (width + within) * width, width)
+        self.schur_row, self.schur_column = np.hstack([indices(pairs), *cliques.tile_positions()])
         self.clique_members = cliques.members()
 
     def locate(self, row: np.ndarray, column: np.ndarray) -> np.ndarray:
         """Where entries stand in the work array, from their numbers before the ordering."""
         places = np.empty(len(row), dtype=np.int32)
-        panels.locate(self._storage, self._rank, indices(row), indices(column), places)
+        supernodes.locate(self._storage, self._rank, indices(row), indices(column), places)
         return places
 
 
 def _storage(
-    begins: np.ndarray, start: np.ndarray, rows: np.ndarray, corner: sparse.csr_array, base: int
-) -> panels.Storage:
-    m, corner_start, corner_rows = len(begins), corner.indptr.astype(np.int64), indices(corner.indices)
-    panels.mark_corner_panels(
-        corner_start, corner_rows, corner_begins := np.zeros(corner.shape[0], dtype=bool)
+    begins: np.ndarray, start: np.ndarray, rows: np.ndarray, schur: sparse.csr_array, base: int
+) -> supernodes.Storage:
+    m, schur_start, schur_rows = len(begins), schur.indptr.astype(np.int64), indices(schur.indices)
+    supernodes.mark_schur_supernodes(
+        schur_start, schur_rows, schur_begins := np.zeros(schur.shape[0], dtype=bool)
     )
-    begins = np.concatenate([begins, corner_begins])
+    begins = np.concatenate([begins, schur_begins])
     start, rows = (
-        np.concatenate([start, start[-1] + corner_start[1:]]),
-        np.concatenate([rows, m + corner_rows]),
+        np.concatenate([start, start[-1] + schur_start[1:]]),
+        np.concatenate([rows, m + schur_rows]),
     )
     first = np.append(np.flatnonzero(begins), len(begins))
     last, width = first[1:] - 1, np.diff(first)
@@ -112,11 +111,11 @@ def _storage(
     place = np.concatenate(
         [origin + offsets[:factored], offsets[factored:-1] - offsets[factored], [origin + offsets[factored]]]
     )
-    return panels.Storage(np.cumsum(begins) - 1, first, place, row_start, listed)
+    return supernodes.Storage(np.cumsum(begins) - 1, first, place, row_start, listed)
 
 
-def _targets(storage: panels.Storage, updates: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, ...]:
-    """`Panels.update_start`, `row_list`, `column_offset` and `row_base`."""
+def _targets(storage: supernodes.Storage, updates: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, ...]:
+    """`Supernodes.update_start`, `row_list`, `column_offset` and `row_base`."""
     update_start = starts(updates + -updates % TILE_COLUMNS * (count > UNTILED))
     row_list, column_offset = (
         np.zeros(update_start[-1], dtype=np.int64),
@@ -127,7 +126,7 @@ def _targets(storage: panels.Storage, updates: np.ndarray, count: np.ndarray) ->
 
     def fill(row_base: np.ndarray) -> int:
         tile, out = (TILE_ROWS, TILE_COLUMNS, UNTILED), (row_list, column_offset, row_base)
-        return panels.list_targets(storage, updates, update_start, tile, spare, out, padding)
+        return supernodes.list_targets(storage, updates, update_start, tile, spare, out, padding)
 
     length = fill(np.empty(0, dtype=np.int32))
     require_memory(4 * length, "the plan of the factorisation needs", _ADVICE)
@@ -136,7 +135,7 @@ def _targets(storage: panels.Storage, updates: np.ndarray, count: np.ndarray) ->
 
 
 def _triangle(
-    storage: panels.Storage, start: np.ndarray, rows: np.ndarray, tree: Tree, coupled: np.ndarray
+    storage: supernodes.Storage, start: np.ndarray, rows: np.ndarray, tree: Tree, coupled: np.ndarray
 ) -> tuple[Triangle, np.ndarray]:
     """Also returns the place of each pivot in the work array."""
     m, ends = tree.pivots, np.empty((2, tree.pivots), dtype=np.int64)
@@ -147,7 +146,7 @@ def _triangle(
     row_start, column_start = starts(across[forward]), starts(down[backward])
     ends[0, forward], ends[1, backward] = row_start[:-1], column_start[1:] - 1
     column, source, row, place = out = np.empty((4, len(rows) + m), dtype=np.int32)
-    panels.list_triangle(storage, start, rows, ends, out)
+    supernodes.list_triangle(storage, start, rows, ends, out)
     negatives = indices(np.flatnonzero(tree.negative))
     by_rows, by_columns = (row_start, column, source), (column_start, row, place)
     return Triangle(m, int(coupled.sum()), *by_rows, *by_columns, len(negatives), negatives), source[ends[0]]

@@ -1,13 +1,13 @@
-"""The pattern of the corner: one clique for each connected part of M, over the border columns that touch it.
+"""The Schur complement's pattern: a clique for each connected part of M, on the border columns it meets.
 
-`wbda_sto.engine.kernels.corner` says how each part of it is summed.
+`wbda_sto.engine.kernels.schur` says how each part of it is summed.
 """
 
 import numpy as np
 from scipy import sparse
 
 from wbda_sto.engine.kernels.cholesky import TILE_COLUMNS, TILE_ROWS
-from wbda_sto.engine.kernels.corner import STRIP, Corner
+from wbda_sto.engine.kernels.schur import STRIP, Schur
 from wbda_sto.engine.symbolic.grouping import indices
 from wbda_sto.engine.symbolic.tree import spans, starts
 from wbda_sto.runtime.limits import require_memory
@@ -15,23 +15,23 @@ from wbda_sto.runtime.limits import require_memory
 _LONG = 32  # rows of a border that repay setting it aside
 _FULL = 0.85  # the least share of its part's clique that such a border holds, since it is padded to all
 _DEPTH = 64  # products that repay adding up the lanes
-_BYTES = 100  # for an entry of the corner, with its indices and its copies in the first stage
+_BYTES = 100  # for an entry of the Schur complement, with its indices and its copies in the first stage
 
 
 def _tiles(height: int) -> np.ndarray:
     """The pairs (i, j) of a clique, in the order in which the kernel multiplies them."""
-    corners = []
+    origins = []
     for strip in range(0, height, STRIP):
         i, j = np.mgrid[strip:height:TILE_ROWS, strip : min(strip + STRIP, height) : TILE_COLUMNS]
-        corners.append(indices(np.stack([i, j])[:, j < i + TILE_ROWS]))
+        origins.append(indices(np.stack([i, j])[:, j < i + TILE_ROWS]))
     within = indices(np.divmod(np.arange(TILE_ROWS * TILE_COLUMNS), TILE_COLUMNS))
-    return (np.hstack(corners)[:, :, None] + within[:, None]).reshape(2, -1)
+    return (np.hstack(origins)[:, :, None] + within[:, None]).reshape(2, -1)
 
 
 class Cliques:
-    """Which panels set their borders aside, and the pattern that the others fill.
+    """Which supernodes set their borders aside, and the pattern that the others fill.
 
-    `borders` has a row for each panel. `parent` is the next panel up the tree, or a root itself.
+    `borders` has a row for each supernode. `parent` is the next supernode up the tree, or a root itself.
     """
 
     def __init__(self, borders: sparse.csr_array, parent: np.ndarray, sign: np.ndarray) -> None:
@@ -44,14 +44,14 @@ class Cliques:
         # Parts that touch the same columns share a clique.
         numbers: dict[tuple[bytes, float], int] = {}
         self._members: list[np.ndarray] = []
-        self._panels: list[list[int]] = []
-        for panel in np.flatnonzero(self.aside).tolist():
-            members = self._border(root[panel])
-            number = numbers.setdefault((members.tobytes(), sign[panel]), len(numbers))
+        self._supernodes: list[list[int]] = []
+        for supernode in np.flatnonzero(self.aside).tolist():
+            members = self._border(root[supernode])
+            number = numbers.setdefault((members.tobytes(), sign[supernode]), len(numbers))
             if number == len(self._members):
                 self._members.append(members)
-                self._panels.append([])
-            self._panels[number].append(panel)
+                self._supernodes.append([])
+            self._supernodes[number].append(supernode)
         widest = int(lengths.max(initial=0))
         require_memory(
             _BYTES * max(widest**2, sum(len(members) ** 2 for members in self._members)) / 2,
@@ -64,25 +64,27 @@ class Cliques:
         self.scattered = sparse.triu(tops.T @ tops, k=1, format="csr")  # the rows below each column
         self.scattered.sort_indices()
 
-    def _border(self, panel: int) -> np.ndarray:
-        return self._borders.indices[self._borders.indptr[panel] : self._borders.indptr[panel + 1]]
+    def _border(self, supernode: int) -> np.ndarray:
+        return self._borders.indices[self._borders.indptr[supernode] : self._borders.indptr[supernode + 1]]
 
-    def plan(self, place: np.ndarray, border_start: np.ndarray, width: np.ndarray) -> tuple[Corner, int]:
-        """The kernels' plan and the length of the batch array, given where each panel's border starts."""
+    def plan(self, place: np.ndarray, border_start: np.ndarray, width: np.ndarray) -> tuple[Schur, int]:
+        """The kernels' plan and the length of the batch array, given where each supernode's border starts."""
         height = np.array([len(members) for members in self._members], dtype=np.int64)
-        depth = np.array([width[panels].sum() for panels in self._panels], dtype=np.int64)
+        depth = np.array([width[supernodes].sum() for supernodes in self._supernodes], dtype=np.int64)
         batch = -(-_DEPTH * int(height.sum()) // max(1, int(height @ depth))) or 1
         stride = batch * depth | 1  # an even one would map the rows to few cache sets
         start = starts((height + TILE_ROWS + TILE_COLUMNS) * stride)
         copy_from, copy_to, copies = [np.zeros(0)], [np.zeros(0)], np.zeros(len(height), dtype=np.int64)
-        for c, panels in enumerate(self._panels):
-            for panel, offset in zip(panels, starts(width[panels]), strict=False):
-                rows = np.searchsorted(self._members[c], self._border(panel))
-                copy_to.append(spans(start[c] + rows * stride[c] + offset, np.full(len(rows), width[panel])))
-                copy_from.append(border_start[panel] + np.arange(len(copy_to[-1])))
+        for c, supernodes in enumerate(self._supernodes):
+            for supernode, offset in zip(supernodes, starts(width[supernodes]), strict=False):
+                rows = np.searchsorted(self._members[c], self._border(supernode))
+                copy_to.append(
+                    spans(start[c] + rows * stride[c] + offset, np.full(len(rows), width[supernode]))
+                )
+                copy_from.append(border_start[supernode] + np.arange(len(copy_to[-1])))
                 copies[c] += len(copy_to[-1])
         self._tiles = {size: _tiles(size) for size in set(height.tolist())}
-        corner = Corner(
+        schur = Schur(
             entries=len(place),
             place=place,
             batch=batch,
@@ -90,14 +92,14 @@ class Cliques:
             height=height,
             depth=depth,
             stride=stride,
-            sign=self._sign[[panels[0] for panels in self._panels]],
+            sign=self._sign[[supernodes[0] for supernodes in self._supernodes]],
             start=start,
             sum_start=len(place) + starts(np.array([self._tiles[size].shape[1] for size in height.tolist()])),
             copy_start=starts(copies),
             copy_from=indices(np.concatenate(copy_from)),
             copy_to=indices(np.concatenate(copy_to)),
         )
-        return corner, int(start[-1])
+        return schur, int(start[-1])
 
     def members(self) -> np.ndarray:
         return indices(np.concatenate([[], *self._members]))

@@ -21,7 +21,7 @@ _BATCH = 1 << 20  # numbers
 
 @dataclass(frozen=True)
 class Tightening:
-    """`problem` has the whole plans of `stated`, which is the user's with own slacks as inequalities."""
+    """`problem` has the integral solutions of `stated`, the user's with own slacks as inequalities."""
 
     problem: Problem
     stated: Problem

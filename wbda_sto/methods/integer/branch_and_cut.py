@@ -5,7 +5,7 @@ import numpy as np
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.methods.integer.oracle import Oracle
-from wbda_sto.methods.integer.search import Plan, Search
+from wbda_sto.methods.integer.search import Incumbent, Search
 from wbda_sto.report.display import counted
 from wbda_sto.rules import Rule
 from wbda_sto.runtime.status import Finished, Status
@@ -32,7 +32,7 @@ def branch_and_cut(prepared: Prepared, scenarios: Scenarios, rule: Rule, search:
                 f"One unit of {name} moves a row by far more than the other data, and that big-M could not "
                 "be lowered, so the search proves nothing. Lower it to what its row can really use.",
             )
-        if search.best is None:
+        if search.incumbent is None:
             if search.bound < np.inf:
                 return Finished(
                     Status.NUMERICAL_ERROR, "The search found no plan, but could not rule one out."
@@ -42,7 +42,7 @@ def branch_and_cut(prepared: Prepared, scenarios: Scenarios, rule: Rule, search:
                 "The problem is infeasible: its relaxation has a solution, but no x with whole numbers in "
                 "its integer entries meets the bounds and the rows of both stages.",
             )
-        _solve_for_duals(search, search.best, oracle)
+        _solve_for_duals(search, search.incumbent, oracle)
     search.report()
     if search.gap > search.mip_gap:
         return Finished(
@@ -56,7 +56,7 @@ def branch_and_cut(prepared: Prepared, scenarios: Scenarios, rule: Rule, search:
     )
 
 
-def _solve_for_duals(search: Search, plan: Plan, oracle: Oracle) -> None:
+def _solve_for_duals(search: Search, plan: Incumbent, oracle: Oracle) -> None:
     """Leave the monitor and the scenarios at the optimum with the plan's integers fixed.
 
     Rows that those leave no room would get huge duals. A hair of room picks modest ones, and is kept
@@ -68,8 +68,8 @@ def _solve_for_duals(search: Search, plan: Plan, oracle: Oracle) -> None:
         monitor.notes.append("The solve with the integers fixed failed, so there are no duals.")
         return
     point, measures = fixed
-    if search.meets_rows(x := oracle.plan_of(monitor.form.user_x(point.x))):
-        search.best = Plan(x, measures.objective)
+    if search.meets_rows(x := oracle.integral_point(monitor.form.user_x(point.x))):
+        search.incumbent = Incumbent(x, measures.objective)
     roomy = oracle.solve_fixed(plan.x, min(monitor.tol, _HAIR / 1e3), _HAIR, thorough=False)
     if roomy is not None and abs(roomy[1].objective - measures.objective) <= 100 * _HAIR * measures.reference:
         monitor.last = roomy

@@ -1,6 +1,6 @@
 """What SCIP calls at the nodes of its tree, to enforce that each θ is at least its group's cost.
 
-SCIP never holds a solution. It is told the cost of the best plan as a limit, and every point that it would
+SCIP never holds a solution. It is told the cost of the incumbent as a limit, and every point that it would
 accept is cut off, branched on, or closed with its bound on record. So its tolerances cannot make a plan.
 """
 
@@ -22,7 +22,7 @@ from wbda_sto.runtime.status import Finished, Status
 
 _LAST = -9_999_999  # a priority after that of integrality and of the rows
 _ROOT_ROUNDS, _NODE_ROUNDS = 30, 1  # of cuts at fractional points
-_WORTH = 0.05  # the share of a node's distance from the best plan that such cuts must close
+_WORTH = 0.05  # the share of a node's distance from the incumbent that such cuts must close
 _GUESSES = 0.1  # the share of the passes that may go to the points of SCIP's heuristics
 
 
@@ -133,22 +133,22 @@ class Handler(pyscipopt.Conshdlr):
         if search.settles(bound):
             return SCIP_RESULT.CUTOFF
         self._rounds += 1
-        whole = abs(x - self._oracle.rounded(x)).max() <= self._tolerance
-        if whole or self._rounds > (_NODE_ROUNDS if self._scip.getDepth() else _ROOT_ROUNDS):
+        integral = abs(x - self._oracle.rounded(x)).max() <= self._tolerance
+        if integral or self._rounds > (_NODE_ROUNDS if self._scip.getDepth() else _ROOT_ROUNDS):
             return SCIP_RESULT.DIDNOTFIND
         self._passes += 1
-        worth = max(search.slack, _WORTH * (search.cost - bound) if search.best else 0.0)
+        worth = max(search.slack, _WORTH * (search.cost - bound) if search.incumbent else 0.0)
         return self._add(self._oracle.near(x), x, theta, worth) or SCIP_RESULT.DIDNOTFIND
 
     def _enforce(self) -> Any:
-        """At a point that meets the rows and is whole."""
+        """At a point that meets the rows and is integral."""
         if self._scip.getLPSolstat() != SCIP_LPSOLSTAT.OPTIMAL:
             raise Finished(Status.NUMERICAL_ERROR, "The cuts leave the master problem unbounded. Bound x.")
         search, (x, theta, bound) = self._search, self._arrive()
         if search.settles(bound):
             return SCIP_RESULT.CUTOFF
         self._passes += 1
-        for kind, cuts in enumerate(search.cuts_for(whole := self._oracle.rounded(x))):
+        for kind, cuts in enumerate(search.cuts_for(integral := self._oracle.rounded(x))):
             if search.settles(bound):
                 return SCIP_RESULT.CUTOFF
             # A point that comes back has passed these cuts within SCIP's tolerance.
@@ -156,8 +156,8 @@ class Handler(pyscipopt.Conshdlr):
             if key not in self._tried and (result := self._add(cuts, x, theta, search.slack / 20)):
                 self._tried.add(key)
                 return result
-        # A big-M lets a nearly whole x differ from its rounding.
-        return self._branch_or_close(lambda: max(bound, search.bound_at(whole)))
+        # A big-M lets a nearly integral x differ from its rounding.
+        return self._branch_or_close(lambda: max(bound, search.bound_at(integral)))
 
     def _branch_or_close(self, bound: Callable[[], float]) -> Any:
         if self._scip.getPseudoBranchCands()[1]:

@@ -120,4 +120,4 @@ def _row_size(values: np.ndarray, steps: np.ndarray) -> float:
     if not len(sizes):
         return 1.0
     square = max(sizes.max() * sizes.min(), _RANGE * abs(values * steps).max() ** 2)
-    return float(np.exp2(np.round(np.log2(square) / 2)))  # a power of two keeps whole coefficients in ratio
+    return float(np.exp2(np.round(np.log2(square) / 2)))  # a power of two keeps integers in ratio

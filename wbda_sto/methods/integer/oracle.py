@@ -1,4 +1,4 @@
-"""What the scenarios say of a first-stage point: its cost, and cuts that hold wherever x is whole.
+"""What the scenarios say of a first-stage point: its cost, and cuts that hold wherever x is integral.
 
 Points are the user's x, and costs those of the standard form.
 """
@@ -17,7 +17,7 @@ from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.engine.scenarios.layout import Layout
 from wbda_sto.engine.standard.form import StandardForm
 from wbda_sto.engine.standard.phase_one import recourse_violation
-from wbda_sto.engine.standard.switches import x_bounds
+from wbda_sto.engine.standard.variable_bounds import x_bounds
 from wbda_sto.methods.convergence import Measures
 from wbda_sto.methods.first_stage import Point, first_stage_of
 from wbda_sto.methods.integer.groups import alike
@@ -87,10 +87,10 @@ class Oracle(contextlib.ExitStack):
         self._groups = np.arange(self._count)
         self._parts = np.zeros((0, n))
         if problem.Q is not None:
-            (bent,), label = problem.Q.diagonal().nonzero(), connected_components(problem.Q)[1]
-            part = np.unique(label[bent], return_inverse=True)[1] % (2 * _GROUPS)
+            (curved,), label = problem.Q.diagonal().nonzero(), connected_components(problem.Q)[1]
+            part = np.unique(label[curved], return_inverse=True)[1] % (2 * _GROUPS)
             self._parts = np.zeros((part.max() + 1, n))
-            self._parts[part, bent] = 1.0
+            self._parts[part, curved] = 1.0
         self.unit = np.where(self.integer, 1.0, self.scale)  # of each entry of x, in the master problem
         self._core = np.zeros(n)
 
@@ -172,15 +172,15 @@ class Oracle(contextlib.ExitStack):
         steps = (self.integer & linked & (self.steps > 0)) / self.scale
         return float(steps.max()), form.problem.x_names[steps.argmax()]
 
-    def plan_of(self, x: np.ndarray) -> np.ndarray:
-        """x with whole numbers in all integer entries. A countless one all but on a bound goes there."""
-        whole = np.clip(np.round(x), *self.bounds)
+    def integral_point(self, x: np.ndarray) -> np.ndarray:
+        """x rounded in all integer entries. A countless one all but on a bound goes there."""
+        integral = np.clip(np.round(x), *self.bounds)
         for bound in self.bounds:
-            whole = np.where(abs(x - bound) <= self.scale / _COUNTLESS, bound, whole)
-        return np.where(self.form.problem.x_integer, whole + 0.0, x)
+            integral = np.where(abs(x - bound) <= self.scale / _COUNTLESS, bound, integral)
+        return np.where(self.form.problem.x_integer, integral + 0.0, x)
 
     def first_cost(self, x: np.ndarray) -> float:
-        return float(self.c @ x + self._bends(x).at(x).sum())
+        return float(self.c @ x + self._tangents(x).at(x).sum())
 
     def _here(self, x: np.ndarray, groups: np.ndarray) -> tasks.GroupSums:
         """From the duals of a solve that has just ended at x."""
@@ -190,7 +190,7 @@ class Oracle(contextlib.ExitStack):
         u = self.scenarios.layout.B @ self.form.scale_x(x)
         return self.scenarios.run(tasks.cuts_at, u, tol, attempt, self._groups)
 
-    def _bends(self, x: np.ndarray) -> Cuts:
+    def _tangents(self, x: np.ndarray) -> Cuts:
         """The tangents of ½xᵀQx."""
         Q = self.form.problem.Q
         slope = self._parts if Q is None else self._parts * (Q @ x / self.form.unit)
@@ -198,7 +198,9 @@ class Oracle(contextlib.ExitStack):
 
     def _optimality(self, sums: tasks.GroupSums, x: np.ndarray) -> Cuts:
         both = zip(
-            vars(_cuts(self.scenarios.layout, sums, x)).values(), vars(self._bends(x)).values(), strict=True
+            vars(_cuts(self.scenarios.layout, sums, x)).values(),
+            vars(self._tangents(x)).values(),
+            strict=True,
         )
         return Cuts(*map(np.concatenate, both))
 

@@ -1,4 +1,4 @@
-"""The part of the search that knows the problem: which cuts to ask for, the best plan, and the bound."""
+"""The part of the search that knows the problem: which cuts to ask for, the incumbent, and the bound."""
 
 import functools
 import time
@@ -23,19 +23,19 @@ Found = TypeVar("Found", Finding, Finding | None)
 
 
 @dataclass(frozen=True)
-class Plan:
-    """An x with whole integer entries, and its cost in the standard form."""
+class Incumbent:
+    """The best integral x so far, and its cost in the standard form."""
 
     x: np.ndarray
     cost: float
 
 
 class Search:
-    """`bound` never exceeds the optimum, and `best` is feasible."""
+    """`bound` never exceeds the optimum, and the `incumbent` is feasible."""
 
     def __init__(self, monitor: Monitor, mip_gap: float) -> None:
         self.monitor, self.mip_gap = monitor, mip_gap
-        self.best: Plan | None = None
+        self.incumbent: Incumbent | None = None
         self.nodes = 0
         self._open = -np.inf  # the least bound of the nodes that are left
         self._closed = np.inf  # the same of those that were pruned within the gap
@@ -49,7 +49,7 @@ class Search:
 
     @property
     def cost(self) -> float:
-        return np.inf if self.best is None else self.best.cost
+        return np.inf if self.incumbent is None else self.incumbent.cost
 
     @property
     def bound(self) -> float:
@@ -58,14 +58,16 @@ class Search:
     @property
     def gap(self) -> float:
         """Relative to the least size that the optimum can have."""
-        if self.best is None or self.bound == -np.inf:
+        if self.incumbent is None or self.bound == -np.inf:
             return np.inf
         return (self.cost - self.bound) / self.size(self.bound, self.cost)
 
     @property
     def slack(self) -> float:
-        """A node within this of the best plan needs no search."""
-        return _USED * self.mip_gap * self.size(self.bound, self.bound if self.best is None else self.cost)
+        """A node within this of the incumbent needs no search."""
+        return (
+            _USED * self.mip_gap * self.size(self.bound, self.bound if self.incumbent is None else self.cost)
+        )
 
     def size(self, low: float, high: float) -> float:
         """What the gap is relative to. Beside a huge constant it is ten times the precision of a solve."""
@@ -93,7 +95,7 @@ class Search:
         if self.bound == -np.inf:
             return None
         step, name = self.oracle.longest_step()
-        found = self.cost if self.best else self._relaxed
+        found = self.cost if self.incumbent else self._relaxed
         return name if step > _LONGEST_STEP * max(self.oracle.form.typical, abs(found)) else None
 
     def exhausted(self) -> None:
@@ -119,7 +121,7 @@ class Search:
         )
 
     def cuts_for(self, x: np.ndarray) -> Iterator[Cuts]:
-        """Cuts at an x whose integer entries are whole, the most useful first. A better plan is kept."""
+        """Cuts at an x whose integer entries are integral, the most useful first. A better plan is kept."""
         near = self._near(x)
         if self._mixed and near.feasible and (boxed := self._fixed(x, nudged=True)):
             if self._least(boxed.cuts, boxed.x) < self.cost - self.slack / 10:
@@ -167,17 +169,17 @@ class Search:
             if len(self._seen) >= _REMEMBERED:
                 del self._seen[next(iter(self._seen))]
             found = self._seen[key] = find()
-            if found and found.cost < self.cost and self.meets_rows(self.oracle.plan_of(found.x)):
+            if found and found.cost < self.cost and self.meets_rows(self.oracle.integral_point(found.x)):
                 self._keep(found)
         return self._seen[key]
 
     def _keep(self, found: Finding) -> None:
-        """Make it the best plan if it passes the audit. The scenarios still stand where it was priced."""
+        """Make it the incumbent if it passes the audit. The scenarios still stand where it was priced."""
         audit = self.monitor.audit
         if audit and not found.audited and audit(found.x, found.cost, self.monitor.tol).objection:
             self._fixed(found.x, nudged=False)  # a solve goes on where a pass has stopped short
             return
-        self.best = Plan(self.oracle.plan_of(found.x), float(found.cost))
+        self.incumbent = Incumbent(self.oracle.integral_point(found.x), float(found.cost))
         self.report()
 
     def meets_rows(self, x: np.ndarray) -> bool:

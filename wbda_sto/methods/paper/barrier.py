@@ -126,13 +126,13 @@ class Barrier:
         )
         self._last = point.x, regularisation
         self.centering_steps += float(totals.total[sweep.STEPS]) / len(layout.sections)
-        if totals.total[sweep.FAILED] or not np.isfinite(totals.corner).all():
+        if totals.total[sweep.FAILED] or not np.isfinite(totals.schur).all():
             return None
         # The optimality test keeps the step's own multipliers, which leave no dual residual.
         measures = measure(stage, point, totals, layout.gradient(totals.dual))
         point = point.centred(mu)
         recourse = layout.gradient(totals.dual + totals.dual_step)
-        system = NewtonSystem(stage, point, totals.corner, regularisation)
+        system = NewtonSystem(stage, point, totals.schur, regularisation)
         step = system.step(recourse, mu)
         own = stage.slope(point.x) + regularisation.column_penalty * point.x
         value = measures.objective + totals.total[sweep.BARRIER] - mu * np.log(point.distance).sum()
@@ -169,15 +169,15 @@ class Barrier:
         release = tuple((start.penalty - penalty).tolist())
         step, target = start.step, np.full(self.stage.barriers, mu)
         for second_order_limit in (0.0, LAGGED_SECOND_ORDER_LIMIT if lag else _SECOND_ORDER_LIMIT):
-            aim = Correction(
+            correction = Correction(
                 self.layout.B @ step.x,
                 mu,
                 second_order_limit,
                 0.0,
                 release=(0.0, 0.0) if second_order_limit else release,
-                aimed=True,
+                has_target=True,
             )
-            sums = self.scenarios.run(passes.correct, start.regularisation, aim)
+            sums = self.scenarios.run(passes.correct, start.regularisation, correction)
             if second_order_limit:
                 target -= start.point.second_order(step, second_order_limit)
             step = start.system.step(

@@ -67,7 +67,7 @@ def barrier_recourse(
     if rule.adaptive:
         raise ModelError(
             f"barrier_recourse does not take {rule}, whose nodes are fitted to the recourse cost and not to "
-            "the barrier function. Use Sobol(4096), or Gauss(2, panels=n) in few dimensions"
+            "the barrier function. Use Sobol(4096), or Gauss(2, supernodes=n) in few dimensions"
         )
     x, mu = read_x(prepared.reformulated, x), positive_number(mu, "mu")
     require_memory(
@@ -92,5 +92,5 @@ def barrier_recourse(
     return BarrierRecourse(
         value=float(value),
         gradient=form.unit * layout.gradient(totals.dual + totals.dual_step)[:n] / scale,
-        hessian=form.unit * layout.hessian(totals.corner)[:n, :n] / scale / scale[:, None],
+        hessian=form.unit * layout.hessian(totals.schur)[:n, :n] / scale / scale[:, None],
     )

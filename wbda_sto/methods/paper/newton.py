@@ -57,7 +57,7 @@ class Newton:
         if length is None:
             trusted = 1 / max(1.0, at.delta(1.0) / self.radius)
             length = trusted if searching else 1 / (1 + at.delta(self.k_tilde))
-        length = min(length, _FRACTION * at.point.room(at.step)[0])
+        length = min(length, _FRACTION * at.point.ratio_test(at.step)[0])
 
         def attempt(length: float) -> Centred | None:
             check_deadline()
@@ -87,7 +87,7 @@ class Newton:
             trial = self.barrier.along(at, at.step, length, at.mu, at.penalty, lag=at.delta(1.0) > beta)
             return trial if trial and trial.value - at.value <= _RISE * max(at.mu, at.curvature) else None
 
-        trial, length = shortened(attempt, min(1.0, _FRACTION * at.point.room(at.step)[0]))
+        trial, length = shortened(attempt, min(1.0, _FRACTION * at.point.ratio_test(at.step)[0]))
         self.steps += 1
         return self.record(trial, length)
 
@@ -136,7 +136,7 @@ class Newton:
         exact = barrier.at(at.point, at.mu, 0 * REPAIR)
         assumption = "A3" if exact is None else "A2"
         for _ in range(6):
-            if exact is None or exact.point.room(exact.step)[0] <= 1 / _FRACTION:
+            if exact is None or exact.point.ratio_test(exact.step)[0] <= 1 / _FRACTION:
                 break
             if exact.delta(1.0) < 1e-4 and exact.measures.primal_residual < 1e-9:
                 barrier.accuracy = accuracy
@@ -184,6 +184,6 @@ class Newton:
             # With the rows relaxed every x has a centre, even one that lies far outside their walls.
             return None if trial and trial.measures.primal_error > deepest and t > 0.01 else trial
 
-        trial, length = shortened(attempt, min(1.0, _PREDICTOR_FRACTION * at.point.room(step)[0]))
+        trial, length = shortened(attempt, min(1.0, _PREDICTOR_FRACTION * at.point.ratio_test(step)[0]))
         self.steps += 1
         return self.record(trial, length)

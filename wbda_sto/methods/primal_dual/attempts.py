@@ -60,7 +60,9 @@ _PENALISED = Strategy(
     ),
     retune=False,
 )
-_QUICK = Strategy(overshoot=2.2, slowest_shrink=0.8, first_stage_share=0.05, inner_iterations=True, mend=True)
+_QUICK = Strategy(
+    overshoot=2.2, slowest_shrink=0.8, first_stage_share=0.05, inner_iterations=True, projection=True
+)
 STRATEGIES = (_QUICK, _COMMON, _FAR_PRIMAL, _FAR_BOTH, _DAMPED, _PENALISED)
 _STUCK = 6  # iterations
 

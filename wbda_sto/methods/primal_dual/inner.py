@@ -11,10 +11,10 @@ import numpy as np
 
 from wbda_sto.engine.kernels.primal_dual import Correction, Step
 from wbda_sto.engine.kernels.system import Regularisation
-from wbda_sto.engine.scenarios import laggards
+from wbda_sto.engine.scenarios import blocking
 from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.engine.scenarios.blocks import Totals
-from wbda_sto.engine.scenarios.memory import MOST_LAGGARDS
+from wbda_sto.engine.scenarios.memory import MOST_BLOCKING
 from wbda_sto.methods.convergence import Measures
 from wbda_sto.methods.first_stage import FirstStage
 
@@ -29,11 +29,11 @@ _LAG = 0.3  # the infeasibility, over the complementarity, that shows that some 
 
 
 class InnerIterations:
-    """Decides when they repay their cost. The laggards take `steps` for one of the rest."""
+    """Decides when they repay their cost. The blocking scenarios take `steps` for one of the rest."""
 
     def __init__(self, stage: FirstStage, scenarios: Scenarios) -> None:
         layout = scenarios.layout
-        fixed = _PYTHON + stage.matrix.effort + 30 * layout.corner_size + 2 * scenarios.overhead
+        fixed = _PYTHON + stage.matrix.effort + 30 * layout.schur_size + 2 * scenarios.overhead
         share = (fixed / layout.effort + _IDLE_LANES) / scenarios.count
         self.steps = 0 if share > _DEAR else 3 if share > _CHEAP else 4
         self._scenarios, self._gap, self._slowed = scenarios, np.inf, False
@@ -46,16 +46,16 @@ class InnerIterations:
         lagging = closing or measures.infeasibility > _LAG * measures.complementarity
         if not (self.steps and self._slowed and lagging):
             return 0
-        census, count = self._scenarios.run(laggards.census), self._scenarios.count
-        below = np.cumsum([0, *census.counts])[: int(_BLOCKED[closing] * laggards.GRADES)]
-        if not census.fits or below[laggards.GRADES // 2] > _CROWD * count:
+        census, count = self._scenarios.run(blocking.census), self._scenarios.count
+        below = np.cumsum([0, *census.counts])[: int(_BLOCKED[closing] * blocking.GRADES)]
+        if not census.fits or below[blocking.GRADES // 2] > _CROWD * count:
             return 0
-        grade = int(np.searchsorted(below, MOST_LAGGARDS * count, side="right")) - 1
+        grade = int(np.searchsorted(below, MOST_BLOCKING * count, side="right")) - 1
         return grade if below[grade] else 0
 
 
-class Laggards:
-    """Runs passes on the laggards alone, and adds the Newton model of the others.
+class BlockingScenarios:
+    """Runs passes on the blocking scenarios alone, and adds the Newton model of the others.
 
     `whole` has the sums of all at `u`, with the `dual_step` of the `correction`.
     """
@@ -70,16 +70,16 @@ class Laggards:
         correction: Correction,
     ) -> None:
         self._scenarios, self.u = scenarios, u
-        own = scenarios.run(laggards.single_out, grade, u, regularisation, correction)
+        own = scenarios.run(blocking.single_out, grade, u, regularisation, correction)
         self._dual = whole.dual + whole.dual_step - own.dual - own.dual_step
-        self._corner = whole.corner - own.corner
-        self._hessian = scenarios.layout.border_hessian(self._corner)
+        self._schur = whole.schur - own.schur
+        self._hessian = scenarios.layout.border_hessian(self._schur)
 
     def run(
         self, task: Callable[..., Totals], regularisation: Regularisation, job: Step | Correction
     ) -> Totals:
-        own = self._scenarios.run(laggards.run, task, regularisation, job)
+        own = self._scenarios.run(blocking.run, task, regularisation, job)
         if not (isinstance(job, Step) and job.factor):
             return own
         dual = own.dual + self._dual - self._hessian @ (job.u - self.u)
-        return replace(own, dual=dual, corner=own.corner + self._corner)
+        return replace(own, dual=dual, schur=own.schur + self._schur)

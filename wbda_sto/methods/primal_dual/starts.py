@@ -29,7 +29,7 @@ def cold_start(stage: FirstStage, layout: Layout, primal: float, dual: float) ->
 def _overshoot(stage: FirstStage, scenarios: Scenarios, primal: float, dual: float) -> np.ndarray:
     """How far a Newton step from a start of this size takes primal and dual values below zero."""
     probe = Iterate(stage, scenarios, Strategy(), cold_start(stage, scenarios.layout, primal, dual))
-    room = probe.common_room(probe.predictor(probe.factor()), aimed=False)
+    room = probe.common_ratio_test(probe.predictor(probe.factor()), has_target=False)
     return np.clip(np.nan_to_num(1 / np.array(room), nan=2.0), 2.0, 1e8) * [primal, dual]
 
 

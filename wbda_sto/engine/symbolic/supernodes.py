@@ -1,4 +1,4 @@
-"""Columns grouped into panels, and the place of each entry and each product in the work array."""
+"""Columns grouped into supernodes, and the place of each entry and each product in the work array."""
 
 from typing import NamedTuple
 
@@ -11,13 +11,13 @@ _SCATTER_COST = 2  # of adding a product to memory, in multiply-adds held in reg
 
 
 class Storage(NamedTuple):
-    """All panels in the order of their columns: those of the factor, then those of the corner."""
+    """All supernodes in the order of their columns: the factor's, then the Schur complement's."""
 
-    panel: np.ndarray  # of each column
-    first: np.ndarray  # column of each panel, and then the number of columns
+    supernode: np.ndarray  # of each column
+    first: np.ndarray  # column of each supernode, and then the number of columns
     start: np.ndarray  # in the work array
     row_start: np.ndarray
-    rows: np.ndarray  # of each panel: its own, then those below
+    rows: np.ndarray  # of each supernode: its own, then those below
 
 
 @routine
@@ -26,7 +26,7 @@ def _cost(width: int, below: int) -> float:
 
 
 @compiled
-def mark_panels(start: np.ndarray, rows: np.ndarray, negative: np.ndarray, begins: np.ndarray) -> None:
+def mark_supernodes(start: np.ndarray, rows: np.ndarray, negative: np.ndarray, begins: np.ndarray) -> None:
     """Runs of pivots, each the child of a later one, merged where that saves more than the zeros cost."""
     stop = len(negative)
     while stop > 0:
@@ -41,7 +41,7 @@ def mark_panels(start: np.ndarray, rows: np.ndarray, negative: np.ndarray, begin
 
 
 @compiled
-def mark_corner_panels(start: np.ndarray, rows: np.ndarray, begins: np.ndarray) -> None:
+def mark_schur_supernodes(start: np.ndarray, rows: np.ndarray, begins: np.ndarray) -> None:
     """Runs of columns that have the same rows below them."""
     width = 0
     for j in range(len(begins)):
@@ -54,15 +54,17 @@ def mark_corner_panels(start: np.ndarray, rows: np.ndarray, begins: np.ndarray) 
 
 
 @routine
-def _row_base(storage: Storage, panel: int, row: int) -> int:
-    """Where a row of a panel starts in the work array."""
-    rows, origin = storage.rows, storage.row_start[panel]
-    low, count = origin, storage.row_start[panel + 1] - origin
+def _row_base(storage: Storage, supernode: int, row: int) -> int:
+    """Where a row of a supernode starts in the work array."""
+    rows, origin = storage.rows, storage.row_start[supernode]
+    low, count = origin, storage.row_start[supernode + 1] - origin
     while count > 1:
         half = count // 2
         low += half * (rows[low + half] <= row)
         count -= half
-    return storage.start[panel] + (low - origin) * (storage.first[panel + 1] - storage.first[panel])
+    return storage.start[supernode] + (low - origin) * (
+        storage.first[supernode + 1] - storage.first[supernode]
+    )
 
 
 @compiled
@@ -70,8 +72,8 @@ def locate(storage: Storage, rank: np.ndarray, row: np.ndarray, column: np.ndarr
     """The place of each entry, or of its mirror image, once `rank` has renumbered it."""
     for k in range(len(out)):
         i, j = max(rank[row[k]], rank[column[k]]), min(rank[row[k]], rank[column[k]])
-        panel = storage.panel[j]
-        out[k] = _row_base(storage, panel, i) + j - storage.first[panel]
+        supernode = storage.supernode[j]
+        out[k] = _row_base(storage, supernode, i) + j - storage.first[supernode]
 
 
 @compiled
@@ -84,9 +86,9 @@ def list_targets(
     out: tuple[np.ndarray, np.ndarray, np.ndarray],
     used: int,
 ) -> int:
-    """Fill in `Panels.row_list`, `column_offset` and, from `used` on, `row_base`. Returns the last's length.
+    """Fill in `Supernodes.row_list`, `column_offset` and, from `used` on, `row_base`.
 
-    If `row_base` is empty, it is only measured. Columns in one panel share a list.
+    Returns the length of `row_base`, which if empty is only measured. Columns in one supernode share a list.
     """
     (tile_rows, tile_columns, untiled), (row_list, column_offset, row_base) = tile, out
     for p in range(len(updates)):
@@ -94,7 +96,7 @@ def list_targets(
         count, last, listed = storage.row_start[p + 1] - below, -1, 0
         for j in range(updates[p]):
             column = storage.rows[below + j]
-            target = storage.panel[column]
+            target = storage.supernode[column]
             if target != last:
                 low, high = (j - j % tile_columns, count + tile_rows - 1) if count > untiled else (j, count)
                 listed, used, last = used - low, used + high - low, target
@@ -118,13 +120,13 @@ def list_triangle(
     """
     cursor, column, source, row, place = ends[0], out[0], out[1], out[2], out[3]
     for j in range(len(start) - 1):
-        panel = storage.panel[j]
-        width, own = storage.first[panel + 1] - storage.first[panel], j - storage.first[panel]
-        origin, at, slot = storage.start[panel] + own, own, ends[1, j]
+        supernode = storage.supernode[j]
+        width, own = storage.first[supernode + 1] - storage.first[supernode], j - storage.first[supernode]
+        origin, at, slot = storage.start[supernode] + own, own, ends[1, j]
         column[cursor[j]], source[cursor[j]], row[slot], place[slot] = j, origin + own * width, j, cursor[j]
         for k in range(start[j], start[j + 1]):
             i = rows[k]
-            while storage.rows[storage.row_start[panel] + at] != i:
+            while storage.rows[storage.row_start[supernode] + at] != i:
                 at += 1
             slot -= 1
             column[cursor[i]], source[cursor[i]], row[slot], place[slot] = (

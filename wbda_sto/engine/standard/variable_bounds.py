@@ -1,4 +1,4 @@
-"""Second-stage rows that a binary entry of x switches, and the bounds that others put on their columns."""
+"""Variable upper bounds, Σ a y ≤ M z with z a binary entry of x, and what other rows allow their columns."""
 
 from dataclasses import dataclass, replace
 
@@ -8,11 +8,11 @@ from scipy import sparse
 from wbda_sto.engine.standard.affine import Affine, AffineEntries
 from wbda_sto.engine.standard.form import StandardForm
 
-_ROUNDING = 1e-9  # by which a bound may miss a whole number
+_ROUNDING = 1e-9  # by which a bound may miss an integer
 
 
 def x_bounds(form: StandardForm) -> tuple[np.ndarray, np.ndarray]:
-    """The bounds of the user's x after presolve, which for integer entries are whole."""
+    """The bounds of the user's x after presolve, which for integer entries are integral."""
     problem, first, integer = form.problem, form.first, form.problem.x_integer
     lower, upper = ((side * first.column_scale)[: len(integer)] for side in (first.lower, first.upper))
     # Presolve leaves a row on one integer alone, for the sake of its dual.
@@ -29,7 +29,7 @@ def x_bounds(form: StandardForm) -> tuple[np.ndarray, np.ndarray]:
 
 
 @dataclass(frozen=True)
-class Switches:
+class VariableUpperBounds:
     """Rows of the standard form whose one entry in T is that of a binary, and whose columns have y ≥ 0.
 
     Some optimal y meets all the `ceilings` at once, for every x.
@@ -47,7 +47,7 @@ class Switches:
         return np.minimum.reduceat(ceilings, self.ceiling_start).clip(min=0.0)
 
 
-def find_switches(form: StandardForm) -> Switches | None:
+def find_variable_bounds(form: StandardForm) -> VariableUpperBounds | None:
     """None if no such row has a column with a ceiling."""
     stage, W, T, m = form.second, form.W, form.T, len(form.second.rows)
     low, high = x_bounds(form)
@@ -70,7 +70,7 @@ def find_switches(form: StandardForm) -> Switches | None:
     order = np.argsort(owner, kind="stable")
     stated = Affine.constant(stage.upper[columns], ceilings.sources)
     levels = (side[T.column] / form.first.column_scale[T.column] for side in (low, high))
-    return Switches(
+    return VariableUpperBounds(
         binary=T.column,
         limits=Affine.join(*(form.h[T.row].plus(sparse.diags_array(-level), T.value) for level in levels)),
         entries=entries[:, columns],

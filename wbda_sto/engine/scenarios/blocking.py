@@ -1,6 +1,6 @@
 """The few scenarios that block a step, copied into blocks of their own so that they can take several.
 
-Whether a scenario is one of them depends on its own room alone, and not on the share that holds it.
+Whether a scenario is one of them depends on its own room alone, and not on the partition that holds it.
 """
 
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from wbda_sto.engine.kernels.primal_dual import Correction, Step
 from wbda_sto.engine.kernels.system import Regularisation
 from wbda_sto.engine.scenarios import passes
 from wbda_sto.engine.scenarios.blocks import Blocks, Totals
-from wbda_sto.engine.scenarios.memory import MOST_LAGGARDS
+from wbda_sto.engine.scenarios.memory import MOST_BLOCKING
 from wbda_sto.engine.scenarios.partition import Partition
 
 GRADES = 128  # of a full step
@@ -22,7 +22,7 @@ GRADES = 128  # of a full step
 
 @dataclass(frozen=True)
 class Census:
-    """How many scenarios could take each grade of the last predictor, and whether all shares have memory."""
+    """How many scenarios could take each grade of the last predictor, and whether their copies fit."""
 
     counts: np.ndarray
     fits: bool
@@ -33,14 +33,14 @@ class Census:
 
 def _grades(partition: Partition) -> np.ndarray:
     """For every lane. A spare lane repeats the last node, and so goes wherever that goes."""
-    room = np.fmin(partition.blocks.room.min(axis=1).ravel(), 1.0)
+    room = np.fmin(partition.blocks.max_step.min(axis=1).ravel(), 1.0)
     return (GRADES * room.clip(min=0.0)).astype(np.intp)
 
 
 def census(partition: Partition) -> Census:
     return Census(
         np.bincount(_grades(partition)[: partition.count], minlength=GRADES + 1),
-        partition.has_room_for_laggards,
+        partition.has_room_for_blocking,
     )
 
 
@@ -51,7 +51,7 @@ def single_out(
     places, lanes = np.flatnonzero(_grades(partition) < grade), partition.lanes
     part = _room_for(partition, len(places))
     padded = np.pad(places, (0, -len(places) % lanes), mode="edge") if len(places) else places
-    partition.laggard_places, (block, lane) = places, np.divmod(padded.reshape(-1, lanes), lanes)
+    partition.blocking_places, (block, lane) = places, np.divmod(padded.reshape(-1, lanes), lanes)
     for name in ("weight", "random", "y", "s", "z"):
         getattr(part.blocks, name)[: len(block)] = getattr(partition.blocks, name)[block, :, lane].swapaxes(
             1, 2
@@ -63,28 +63,28 @@ def single_out(
 
 
 def _room_for(partition: Partition, count: int) -> Blocks:
-    """The same memory serves every time, unless a worker has more than its share of laggards."""
-    if partition.laggards is None or len(partition.laggards.blocks.y) * partition.lanes < count:
-        blocks = int(np.ceil(max(MOST_LAGGARDS * partition.count, count) / partition.lanes))
-        partition.laggards = Blocks(
+    """The same memory serves every time, unless a worker has more than its share of blocking scenarios."""
+    if partition.blocking is None or len(partition.blocking.blocks.y) * partition.lanes < count:
+        blocks = int(np.ceil(max(MOST_BLOCKING * partition.count, count) / partition.lanes))
+        partition.blocking = Blocks(
             partition.layout, blocks * partition.lanes, blocks, partition.scratch, partition.team
         )
-    partition.laggards.occupy(count)
-    return partition.laggards
+    partition.blocking.occupy(count)
+    return partition.blocking
 
 
 def run(partition: Partition, task: Callable[..., Totals], /, *args: Any) -> Totals:
-    """`advance` or `correct`, for the laggards alone."""
-    return task(partition.laggards, *args)
+    """`advance` or `correct`, for the blocking scenarios alone."""
+    return task(partition.blocking, *args)
 
 
 def rejoin(partition: Partition, regularisation: Regularisation, step: Step) -> Totals:
-    """The laggards come back where their own steps have led, and the others step."""
-    assert partition.laggards is not None
-    block, lane = np.divmod(partition.laggard_places, partition.lanes)
+    """The blocking scenarios come back where their own steps have led, and the others step."""
+    assert partition.blocking is not None
+    block, lane = np.divmod(partition.blocking_places, partition.lanes)
     own_block, own_lane = np.divmod(np.arange(len(block)), partition.lanes)
     for name in ("y", "s", "z"):
-        moved = getattr(partition.laggards.blocks, name)[own_block, :, own_lane]
+        moved = getattr(partition.blocking.blocks, name)[own_block, :, own_lane]
         getattr(partition.blocks, name)[block, :, lane] = moved
-    partition.blocks.room[block, :, lane] = 0.0
+    partition.blocks.max_step[block, :, lane] = 0.0
     return passes.advance(partition, regularisation, step)

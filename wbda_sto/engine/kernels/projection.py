@@ -1,4 +1,4 @@
-"""Removes the last residuals of a few scenarios' rows, while x and the duals stay.
+"""Projects the y of a few scenarios on their rows, while x and the duals stay.
 
 The optimality test asks every row of every scenario to hold. The scenarios that a last step leaves behind
 would otherwise cost all the others one more iteration.
@@ -16,7 +16,7 @@ _SHORTEST = 0.3  # shorter steps press y against its bounds for little gain: x i
 
 
 @inlined
-def mended_residuals(
+def projected_residuals(
     pattern: Pattern,
     plan: Elimination,
     scratch: Scratch,
@@ -28,7 +28,7 @@ def mended_residuals(
 ) -> Residuals:
     """`residuals`, after any lane whose rows miss a positive `tolerance` has stepped towards them.
 
-    It aims at the nearest y that keeps them, in the norm of D⁻¹. The factor in `kept` is then lost.
+    It heads for the nearest y that keeps them, in the norm of D⁻¹. The factor in `kept` is then lost.
     """
     zero = splat(0.0, kept)
     steps, length = _STEPS if tolerance > 0 else 0, zero + 1.0
@@ -42,7 +42,7 @@ def mended_residuals(
             scratch.dz[i] = scratch.residual[i]
         for j in range(pattern.n):
             block.g[j] = zero
-        room = solve_direction(pattern, plan, scratch, block, kept, False)
-        length = where(wanted, minimum(1.0, _FRACTION * room.primal), zero)
+        ratios = solve_direction(pattern, plan, scratch, block, kept, False)
+        length = where(wanted, minimum(1.0, _FRACTION * ratios.primal), zero)
         move(pattern, scratch, block, Lengths(length, zero, zero, zero), length < _SHORTEST, 1.0)
         steps -= 1

@@ -1,4 +1,4 @@
-"""The few scenarios that a last step leaves behind mend their own rows."""
+"""The few scenarios that a last step leaves behind project y on their own rows."""
 
 from dataclasses import replace
 
@@ -23,11 +23,13 @@ def test_only_y_moves_and_only_where_it_can_and_must():
     problem = Problem(c=[1], T=[[1]], W=[[1, 1]], h=[Empirical(h)], p=[1, 1])
     layout = Prepared(problem, presolve=False).layout
     scale = layout.form.second.column_scale[0]
-    share, u = Partition(layout, Exact(), 0, 4), np.zeros(layout.border)
-    passes.restart(share, u, layout.start(1 / scale, 1.0), terms)
-    passes.correct(share, terms, Correction(u, 1.0, 0.0, 0.0))
-    totals = passes.advance(share, terms, Step(u, u, factor=False, mend_to=1e-3))
-    y, s, z = (share.by_node(array) for array in (share.blocks.y, share.blocks.s, share.blocks.z))
+    partition, u = Partition(layout, Exact(), 0, 4), np.zeros(layout.border)
+    passes.restart(partition, u, layout.start(1 / scale, 1.0), terms)
+    passes.correct(partition, terms, Correction(u, 1.0, 0.0, 0.0))
+    totals = passes.advance(partition, terms, Step(u, u, factor=False, project_to=1e-3))
+    y, s, z = (
+        partition.by_node(array) for array in (partition.blocks.y, partition.blocks.s, partition.blocks.z)
+    )
     assert scale * y == pytest.approx(np.repeat([[1.0], [0.005], [1.0], [1.5]], 2, axis=1))
     assert (s == 1).all() and not z.any()
     assert totals.peak[sweep.PRIMAL_RESIDUAL] == pytest.approx(11 / (scale + 9))
@@ -35,10 +37,10 @@ def test_only_y_moves_and_only_where_it_can_and_must():
 
 def test_it_saves_iterations_and_keeps_the_optimum(monkeypatch, smps):
     problem, rules = read_smps(smps / "lands"), [MonteCarlo(600, seed=seed) for seed in range(8)]
-    mended = [solve(problem, rule, tol=1e-6) for rule in rules]
+    projected = [solve(problem, rule, tol=1e-6) for rule in rules]
     first, *others = attempts.STRATEGIES
-    monkeypatch.setattr(attempts, "STRATEGIES", (replace(first, mend=False), *others))
+    monkeypatch.setattr(attempts, "STRATEGIES", (replace(first, projection=False), *others))
     plain = [solve(problem, rule, tol=1e-6) for rule in rules]
-    assert sum(result.iterations for result in mended) < sum(result.iterations for result in plain)
-    for result, rule in zip(mended, rules, strict=True):
+    assert sum(result.iterations for result in projected) < sum(result.iterations for result in plain)
+    for result, rule in zip(projected, rules, strict=True):
         assert result.objective == pytest.approx(solve_extensive(problem, rule).objective, rel=1e-6)

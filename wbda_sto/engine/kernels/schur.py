@@ -1,7 +1,7 @@
-"""The sum over scenarios of the corner -CᵀM⁻¹C, stored by its pattern.
+"""The sum over scenarios of the Schur complement -CᵀM⁻¹C, stored by its pattern.
 
-Most panels subtract their products from a corner that has lanes, at the start of the work array. A narrow
-panel with a long border would stream a large triangle through the cache for a few multiply-adds. So its
+Most supernodes subtract their products from a copy that has lanes, at the start of the work array. A narrow
+supernode with a long border would stream a large triangle through the cache for a few multiply-adds. So its
 border is set aside, and multiplied once for a batch of blocks, as in BLAS's syrk.
 """
 
@@ -14,10 +14,10 @@ from wbda_sto.engine.kernels.lanes import Indices, Offsets, Pointer, Values, lan
 STRIP = 32 * TILE_COLUMNS  # rows that stay in cache while the others pass
 
 
-class Corner(NamedTuple):
+class Schur(NamedTuple):
     """The sum is a vector: the `entries` that have lanes, and then each clique's tiles.
 
-    A clique is a set of border columns, shared by panels of one sign. It has a row of the batch array for
+    A clique is a set of border columns, shared by supernodes of one sign. It has a row of the batch array for
     each, with `depth` entries for every block of a batch.
     """
 
@@ -37,25 +37,25 @@ class Corner(NamedTuple):
 
 
 @routine
-def set_aside(corner: Corner, work: Pointer, batch: Pointer, slot: int) -> None:
+def set_aside(schur: Schur, work: Pointer, batch: Pointer, slot: int) -> None:
     """Copy a factored block's long borders to their place in the batch."""
-    for c in range(corner.cliques):
-        shifted = batch + slot * corner.depth[c]
-        for k in range(corner.copy_start[c], corner.copy_start[c + 1]):
-            shifted[corner.copy_to[k]] = work[corner.copy_from[k]]
+    for c in range(schur.cliques):
+        shifted = batch + slot * schur.depth[c]
+        for k in range(schur.copy_start[c], schur.copy_start[c + 1]):
+            shifted[schur.copy_to[k]] = work[schur.copy_from[k]]
 
 
 @routine
-def add_batch(corner: Corner, batch: Pointer, blocks: int, total: Values) -> None:
+def add_batch(schur: Schur, batch: Pointer, blocks: int, total: Values) -> None:
     """Subtract the products of the borders that were set aside for this many blocks."""
-    for c in range(corner.cliques):
+    for c in range(schur.cliques):
         rows, height, stride, sign = (
-            batch + corner.start[c],
-            corner.height[c],
-            corner.stride[c],
-            corner.sign[c],
+            batch + schur.start[c],
+            schur.height[c],
+            schur.stride[c],
+            schur.sign[c],
         )
-        t, depth = corner.sum_start[c], blocks * corner.depth[c]
+        t, depth = schur.sum_start[c], blocks * schur.depth[c]
         for strip in range(0, height, STRIP):
             for i in range(strip, height, TILE_ROWS):
                 for j in range(strip, min(i + TILE_ROWS, strip + STRIP, height), TILE_COLUMNS):
@@ -66,7 +66,7 @@ def add_batch(corner: Corner, batch: Pointer, blocks: int, total: Values) -> Non
 
 
 @routine
-def collect(corner: Corner, work: Pointer, total: Values) -> None:
-    """Add up the lanes of the corner in `work`."""
-    for k in range(corner.entries):
-        total[k] = lane_sum(work[corner.place[k]])
+def collect(schur: Schur, work: Pointer, total: Values) -> None:
+    """Add up the lanes of the Schur complement in `work`."""
+    for k in range(schur.entries):
+        total[k] = lane_sum(work[schur.place[k]])
