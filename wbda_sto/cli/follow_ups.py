@@ -53,9 +53,7 @@ class RequestWithBounds(Request):
         """Those that are asked for. What they would refuse after the work is refused here, before it."""
         problem, wanted = inputs.problem, []
         confidence = 0.95 if self.confidence is None else self.confidence
-        shared = given(
-            rule=rule, confidence=confidence, tol=self.tol, threads=self.threads, client=inputs.client
-        )
+        shared = self.keywords(inputs, rule=rule, confidence=confidence)
         if certificate or self.evpi or self.bootstrap:
             positive_number(confidence, "--confidence", 1.0)
         if certificate:
@@ -76,11 +74,9 @@ class RequestWithBounds(Request):
             check_data(problem, rule)
             count_resamples(self.resamples, confidence)
             own = given(resamples=self.resamples, held_out=self.held_out, seed=self.seed)
-            wanted.append(
-                FollowUp("bootstrap", "the bootstrap's bounds", partial(bootstrap, problem, **own, **shared))
-            )
+            resample = partial(bootstrap, problem, **own, **shared)
+            wanted.append(FollowUp("bootstrap", "the bootstrap's bounds", resample))
         elif self.resamples or self.held_out:
-            raise ModelError(
-                f"{'--resamples' if self.resamples else '--held-out'} has no effect without --bootstrap"
-            )
+            option = "--resamples" if self.resamples else "--held-out"
+            raise ModelError(f"{option} has no effect without --bootstrap")
         return wanted

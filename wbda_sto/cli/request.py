@@ -71,6 +71,10 @@ class Request:
     def run(self, inputs: Inputs) -> Response:
         raise NotImplementedError
 
+    def keywords(self, inputs: Inputs, **own: Any) -> dict[str, Any]:
+        """For a call of the library: those that all its analyses take, and its `own`, if they were given."""
+        return given(tol=self.tol, threads=self.threads, client=inputs.client, **own)
+
 
 def read_options(kind: type[Options], values: Mapping[str, Any]) -> Options:
     """The dataclass `kind`, and those that it holds, from click's values by the names of their fields."""

@@ -23,6 +23,7 @@ GREY = "#666666"
 _FORMATS = ("png", "svg", "pdf", "eps", "jpg", "jpeg", "tif", "tiff", "webp")
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 _LONGEST = 60
+_MOST_LINEAR = 300  # times the usual bin: beside a taller one, the tail would not show
 
 
 def panels(count: int, title: str) -> tuple["Figure", list["Axes"]]:
@@ -50,6 +51,14 @@ def legend(owner: "Axes | Figure", entries: list[tuple[Any, str]], **options: An
         box = owner.legend(handles, ["label"] * len(labels), frameon=False, fontsize="small", **options)
         for text, label in zip(box.get_texts(), labels, strict=True):
             text.set(text=label, **PLAIN)
+
+
+def histogram(panel: "Axes", probabilities: np.ndarray, edges: np.ndarray) -> None:
+    panel.stairs(probabilities, edges, fill=True, color=BLUE, alpha=0.35)
+    panel.set_ylabel("probability of each bin")
+    drawn = probabilities[probabilities > 0]
+    if drawn.max() > _MOST_LINEAR * np.median(drawn):
+        panel.set_yscale("log")
 
 
 def styles() -> Iterator[dict[str, Any]]:

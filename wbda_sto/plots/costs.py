@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LABEL_WIDTH = 0.05  # of the panel's, for a label that stands on end
-_MOST_LINEAR = 300  # times the usual bin: beside a taller one, the tail would not show
 _MOST_LISTED = 10  # quantiles in the legend
 
 
@@ -26,10 +25,10 @@ def draw(evaluation: Evaluation) -> "Figure":
     if evaluation.infeasible.mean > 0:
         title += f"\nNot drawn: infeasible recourse, with probability {evaluation.infeasible.mean:.3g}"
     figure, (panel,) = canvas.panels(1, title)
-    panel.set(xlabel=f"total {what}", ylabel="probability of each bin")
+    panel.set(xlabel=f"total {what}")
     panel.ticklabel_format(axis="x", useOffset=False)
     panel.locator_params(axis="x", nbins=6)
-    panel.stairs(evaluation.bin_probabilities, evaluation.bin_edges, fill=True, color=canvas.BLUE, alpha=0.35)
+    canvas.histogram(panel, evaluation.bin_probabilities, evaluation.bin_edges)
     entries: list[tuple[Any, str]] = []
 
     def mark(value: float | None, label: str, colour: str, style: str) -> None:
@@ -50,9 +49,6 @@ def draw(evaluation: Evaluation) -> "Figure":
     entries += _quantile_lines(panel, quantiles)
     _label_quantiles(panel, quantiles)
     panel.margins(y=0.15)
-    drawn = evaluation.bin_probabilities[evaluation.bin_probabilities > 0]
-    if drawn.max() > _MOST_LINEAR * np.median(drawn):
-        panel.set_yscale("log")
     canvas.legend(panel, entries, loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 _MOST_BARS, _MOST_BOXES = 15, 10
 _LEAST_ROWS = 5  # of room, so that a lone bar does not fill its panel
 _LONGEST = 26  # characters of a name beside an axis
-_MOST_LINEAR = 300  # times the usual bin: beside a taller one, the tail would not show
 
 
 def draw(summary: Summary) -> "Figure":
@@ -59,9 +58,9 @@ def _plan(panel: "Axes", summary: Summary) -> None:
 
 
 def _costs(panel: "Axes", summary: Summary) -> None:
-    what, (probabilities, edges) = summary._what, summary._histogram
-    panel.stairs(probabilities, edges, fill=True, color=canvas.BLUE, alpha=0.35)
-    panel.set(title=f"Total {what}", xlabel=f"{what} of both stages", ylabel="probability of each bin")
+    what = summary._what
+    canvas.histogram(panel, *summary._histogram)
+    panel.set(title=f"Total {what}", xlabel=f"{what} of both stages")
     marks = [
         (summary.cost.mean, "mean" if np.isfinite(summary.mean_cost) else "mean where solved", "black", "-"),
         (summary._boxes[1, 0], "5% quantile", canvas.GREY, ":"),
@@ -74,9 +73,6 @@ def _costs(panel: "Axes", summary: Summary) -> None:
         for value, label, colour, style in marks
         if value is not None and np.isfinite(value)
     ]
-    drawn = probabilities[probabilities > 0]
-    if drawn.max() > _MOST_LINEAR * np.median(drawn):
-        panel.set_yscale("log")
     _legend_below(panel, entries, 2)
 
 

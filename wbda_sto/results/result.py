@@ -128,19 +128,15 @@ class Result(Reported):
 
     def long_report(self) -> Report:
         """What the command prints, with tables of x and of the penalised rows."""
-        facts, body = (
-            [*self._outcome(), *self._work(), Fact("time", f"{self.time:.3g} s")],
-            self._slack_table(),
-        )
-        if not np.isnan(self.x).all():
-            body = self._x_table() + body
-            if self.problem and (risk := self.problem.risk):
-                facts.append(Fact("risk", f"weight {risk.weight:g} on CVaR at level {risk.level:g}"))
-            else:
-                facts.append(
-                    Fact("by stage", f"{self.first_stage_cost:z.9g} first, {self.recourse_cost:z.9g} second")
-                )
-        return Report(facts, body, message=self.message)
+        facts = [*self._outcome(), *self._work(), Fact("time", f"{self.time:.3g} s")]
+        if np.isnan(self.x).all():
+            return Report(facts, self._slack_table(), message=self.message)
+        if self.problem and (risk := self.problem.risk):
+            facts.append(Fact("risk", f"weight {risk.weight:g} on CVaR at level {risk.level:g}"))
+        else:
+            stages = f"{self.first_stage_cost:z.9g} first, {self.recourse_cost:z.9g} second"
+            facts.append(Fact("by stage", stages))
+        return Report(facts, self._x_table() + self._slack_table(), message=self.message)
 
     def _outcome(self) -> list[Fact]:
         optimal = self.status == Status.OPTIMAL

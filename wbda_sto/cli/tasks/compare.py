@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from wbda_sto.cli.progress import progress
-from wbda_sto.cli.request import Inputs, Request, Response, given
+from wbda_sto.cli.request import Inputs, Request, Response
 from wbda_sto.runtime.status import Status
 from wbda_sto.studies.comparison import compare
 
@@ -25,10 +25,8 @@ class Compare(Request):
                 inputs.problem,
                 names or None,
                 sizes or None,
-                threads=self.threads,
-                client=inputs.client,
                 callback=lambda done, total: step(f"{done} of {total} solves"),
-                **given(replications=self.replications, exact=self.exact, seed=self.seed, tol=self.tol),
+                **self.keywords(inputs, replications=self.replications, exact=self.exact, seed=self.seed),
             )
         return Response(
             result=comparison,

@@ -9,7 +9,7 @@ from wbda_sto.certification.evaluate import evaluate
 from wbda_sto.cli.decisions import parse_decision
 from wbda_sto.cli.follow_ups import RequestWithBounds
 from wbda_sto.cli.progress import progress
-from wbda_sto.cli.request import Inputs, Response, given
+from wbda_sto.cli.request import Inputs, Response
 from wbda_sto.cli.rules import RuleOptions
 from wbda_sto.runtime.files import write_csv
 
@@ -24,16 +24,10 @@ class Evaluate(RequestWithBounds):
         problem, rule = inputs.problem, self.nodes.build(inputs)
         follow_ups = self.follow_ups(inputs, rule, certificate=self.certify)
         decision = parse_decision(self.x, problem)
+        options = self.keywords(inputs, confidence=self.confidence, quantiles=self.quantiles)
         with progress("evaluating"):
             evaluation = evaluate(
-                problem,
-                decision,
-                rule,
-                width=self.width,
-                replications=self.replications,
-                threads=self.threads,
-                client=inputs.client,
-                **given(confidence=self.confidence, quantiles=self.quantiles, tol=self.tol),
+                problem, decision, rule, width=self.width, replications=self.replications, **options
             )
         if (self.replications or 1) > evaluation.replications and not (self.certify or self.evpi):
             warnings.warn(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from distributions.inputs import positive_number
 from wbda_sto.cli.decisions import parse_decision
 from wbda_sto.cli.progress import progress
-from wbda_sto.cli.request import Inputs, Request, Response, given
+from wbda_sto.cli.request import Inputs, Request, Response
 from wbda_sto.cli.rules import RuleOptions
 from wbda_sto.estimator import estimate_k_tilde
 from wbda_sto.runtime.files import write_csv
@@ -24,9 +24,7 @@ class EstimateKTilde(Request):
         if self.alpha is not None:
             positive_number(self.alpha, "--alpha")
         x = None if self.x is None else parse_decision(self.x, inputs.problem)
-        options = given(
-            tol=self.tol, threads=self.threads, memory_limit=self.memory_limit, client=inputs.client
-        )
+        options = self.keywords(inputs, memory_limit=self.memory_limit)
         with progress("estimating K̃"):
             estimate = estimate_k_tilde(inputs.problem, rule, x=x, mu=self.mu, **options)
         extras = {} if self.alpha is None else {"check": estimate.check(self.alpha)}

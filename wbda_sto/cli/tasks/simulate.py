@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from distributions import ModelError
 from wbda_sto.cli.decisions import parse_decision
 from wbda_sto.cli.progress import progress
-from wbda_sto.cli.request import Inputs, Request, Response, given
+from wbda_sto.cli.request import Inputs, Request, Response
 from wbda_sto.cli.rules import RuleOptions
 from wbda_sto.studies.simulation import Listing, summarise
 
@@ -29,17 +29,10 @@ class Simulate(Request):
             raise ModelError("simulate runs through every row of --outcomes: leave out --rule and -n")
         outcomes = rule if table is None else Listing.of_table(table.scalars, table.weights, table.labels)
         decision = parse_decision(self.x, inputs.problem)
+        options = self.keywords(inputs, csv=inputs.csv, quantiles=self.quantiles, zero=self.zero)
         with progress("simulating"):
             summary = summarise(
-                inputs.problem,
-                decision,
-                outcomes,
-                csv=inputs.csv,
-                duals=self.duals,
-                data=self.data,
-                threads=self.threads,
-                client=inputs.client,
-                **given(quantiles=self.quantiles, zero=self.zero, tol=self.tol),
+                inputs.problem, decision, outcomes, duals=self.duals, data=self.data, **options
             )
         return Response(
             result=summary, report=summary.report().about(inputs.model), succeeded=not summary.failed

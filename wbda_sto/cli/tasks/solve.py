@@ -61,14 +61,9 @@ class Solve(RequestWithBounds):
             raise ModelError(
                 "--confidence has no effect without --certify, --gap, --width, --evpi or --bootstrap"
             )
-        options = given(tol=self.tol, threads=self.threads, client=inputs.client, **asdict(self.solver))
+        options = self.keywords(inputs, width=self.width, **asdict(self.solver))
         if self.certifies:
-            options |= given(
-                certify=self.certify,
-                width=self.width,
-                replications=self.replications,
-                confidence=self.confidence,
-            )
+            options |= given(certify=self.certify, replications=self.replications, confidence=self.confidence)
         with progress("solving", verbose=self.verbose) as step:
             result = solve(
                 problem,
