@@ -291,12 +291,12 @@ def test_a_gap_with_no_rule_takes_cells_where_they_are_quick():
     ("error", "status"), [(KeyboardInterrupt, "interrupted"), (OutOfTimeError, "time_limit")]
 )
 def test_a_run_that_is_cut_short_keeps_its_bounds(monkeypatch, error, status):
-    def costs(self, *arguments, solve=recourse.Recourse.costs):
+    def costs(self, *arguments, solve=recourse.RecourseFunction.costs):
         if self.solved > 100:
             raise error
         return solve(self, *arguments)
 
-    monkeypatch.setattr(recourse.Recourse, "costs", costs)
+    monkeypatch.setattr(recourse.RecourseFunction, "costs", costs)
     for options in ({"certify": True}, {"gap": 1e-9}):
         result = solve(newsvendor(), Cells(64), **options)
         assert result.status == status

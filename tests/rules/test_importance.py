@@ -32,7 +32,7 @@ from wbda_sto.evaluation import stream
 from wbda_sto.methods.options import Options
 from wbda_sto.model.point import Decision
 from wbda_sto.rules.importance import Weighted
-from wbda_sto.rules.importance_density import Tails
+from wbda_sto.rules.proposal import ProposalMixture
 
 HERE = Resources(threads=1)
 
@@ -46,7 +46,7 @@ def random_tails(seed, dimension):
     directions, shares = rng.normal(size=(3, dimension)), rng.uniform(0.2, 1, 3)
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     across, reaches = rng.uniform(1, 1.5, 3), np.array([np.inf, np.inf, 3.5])
-    return Tails(directions, rng.uniform(0, 3.2, 3), across, reaches, shares / shares.sum())
+    return ProposalMixture(directions, rng.uniform(0, 3.2, 3), across, reaches, shares / shares.sum())
 
 
 @settings(max_examples=25, derandomize=True, deadline=None)
@@ -65,11 +65,11 @@ def test_weights_are_positive_and_bounded_and_slices_agree(seed, dimension, n, c
 
 @pytest.mark.parametrize("dimension", [1, 2, 5])
 def test_the_weights_undo_any_density(dimension):
-    tails = random_tails(0, dimension)
-    z, weights = Weighted(Sobol(1 << 15, seed=0), tails).scores(0, 1 << 15)
+    proposal = random_tails(0, dimension)
+    z, weights = Weighted(Sobol(1 << 15, seed=0), proposal).scores(0, 1 << 15)
     assert weights.sum() == pytest.approx(1, abs=2e-3)
     assert weights @ z**2 == pytest.approx(np.ones(dimension), abs=0.01)
-    assert weights @ (z @ tails.directions[0] > 3) == pytest.approx(special.ndtr(-3), rel=0.1)
+    assert weights @ (z @ proposal.directions[0] > 3) == pytest.approx(special.ndtr(-3), rel=0.1)
 
 
 @pytest.mark.parametrize("name", [name for name in VENDORS if "sum of" in name or "one" in name])
@@ -88,16 +88,19 @@ def test_rare_outcomes_are_found(name):
 def test_each_of_two_shortages_gets_a_tail_in_its_own_direction(sign):
     mix = np.linalg.qr(np.random.default_rng(0).normal(size=(30, 2)))[0].T
     problem = stock(mix @ Random(stats.norm(np.zeros(30))), price=1000)
-    tails = place(
+    proposal = place(
         problem if sign > 0 else maximised(problem), Importance(4096, seed=0), np.full(2, 3.1)
-    ).tails
-    assert (tails.shares @ (tails.directions @ mix.T > 0.999) > 0.1).all()
+    ).proposal
+    assert (proposal.shares @ (proposal.directions @ mix.T > 0.999) > 0.1).all()
 
 
 def test_the_pilots_gradients_are_those_of_the_cost():
     h, t, w, p, r = (Random(stats.lognorm(0.2)) for _ in range(5))
     problem = Problem(c=[1], T=[[t]], W=[[w]], h=[9 * h], p=[p], y_quadratic=[r], second_rows=">=")
-    tried, z = pilot.Pilot(Prepared(problem, HERE), np.array([2.0])), np.array([[0.3, -1, 0.5, 2, 1]])
+    tried, z = (
+        pilot.ImportancePilot(Prepared(problem, HERE), np.array([2.0])),
+        np.array([[0.3, -1, 0.5, 2, 1]]),
+    )
 
     def cost(z):
         h, t, w, p, r = np.exp(0.2 * z).T
@@ -140,7 +143,7 @@ def test_where_the_pilot_finds_nothing_it_is_sobol(problem):
 def test_every_method_agrees_with_highs_on_the_same_nodes(options):
     problem, rule = vendors(lognormal(1), 2).problem, Importance(256, seed=0)
     nodes, result = place(problem, rule), solve(problem, rule, threads=1, tol=1e-6, **options)
-    assert nodes.tails is not None
+    assert nodes.proposal is not None
     assert result.status == "optimal"
     assert result.objective == pytest.approx(solve_extensive(problem, nodes).objective, rel=1e-5)
 

@@ -22,7 +22,7 @@ from wbda_sto.evaluation.costs import Costs
 from wbda_sto.evaluation.decision import read_decision
 from wbda_sto.evaluation.distribution import Distribution, Histogram, read_levels
 from wbda_sto.evaluation.intervals import around, proportion, signed
-from wbda_sto.evaluation.sampling_plan import Sampling, SamplingPlan, Stream, nothing_random, relaxation
+from wbda_sto.evaluation.sampling_plan import Sampling, SamplingPlan, nothing_random, relaxation
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.model.cvar import MeanCVaR
@@ -31,6 +31,7 @@ from wbda_sto.results.certificate import Estimate
 from wbda_sto.results.evaluation import Evaluation
 from wbda_sto.rules import Rule
 from wbda_sto.rules.cells import Cells
+from wbda_sto.rules.sampling import SeedBranch
 
 _BINS = 60
 
@@ -91,7 +92,7 @@ def _sampled(
         remarks, tried = too_wide(width, samples.reach()), samples.tried
     else:
         plan = SamplingPlan.draw(
-            prepared, rule, Stream.EVALUATION, sampling.count(least=1), sampling.confidence
+            prepared, rule, SeedBranch.EVALUATION, sampling.count(least=1), sampling.confidence
         )
         tried = Tried.on(plan, given, tol)
         if width is not None and 2 * tried.costs.error > width:  # every outcome is listed, so only tol counts
@@ -187,7 +188,7 @@ def _infeasibility(costs: Costs, plan: SamplingPlan) -> Estimate:
 
 def _histogram(costs: Distribution, plan: SamplingPlan, error: float) -> Histogram:
     low, high = costs.values[0], costs.values[-1]
-    if plan.has_tails:  # the end bins take in what equally weighted nodes would not have reached
+    if plan.has_proposal:  # the end bins take in what equally weighted nodes would not have reached
         rare = costs.weights.sum() / (plan.nodes * len(plan.samples))
         inner = costs.quantile(rare), costs.quantile(costs.weights.sum() - rare)
         low, high = inner if inner[1] - inner[0] > 2 * error else (low, high)

@@ -11,10 +11,11 @@ from wbda_sto.certification.settings import GROWTH
 from wbda_sto.certification.weighting import weighted
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.costs import Costs, stream_costs, with_threshold
-from wbda_sto.evaluation.sampling_plan import Sampling, SamplingPlan, Stream
+from wbda_sto.evaluation.sampling_plan import Sampling, SamplingPlan
 from wbda_sto.model.point import Decision
 from wbda_sto.results.certificate import Estimate
 from wbda_sto.rules import Rule
+from wbda_sto.rules.sampling import SeedBranch
 from wbda_sto.runtime.status import Finished, Status
 
 ROUNDING = "it is finer than the solver's rounding allows"
@@ -110,15 +111,15 @@ class FixedWidth:
         return excess if math.isfinite(excess) else 0.0  # an infinite cost has its own remark
 
     def _draw(self, begun: Tried | None) -> Tried:
-        rule = self._rule.replicate(Stream.NARROWING).replicate(0, self._nodes)
-        plan = SamplingPlan.draw(self._prepared, rule, Stream.EVALUATION, self._count, self._confidence)
+        rule = self._rule.replicate(SeedBranch.NARROWING).replicate(0, self._nodes)
+        plan = SamplingPlan.draw(self._prepared, rule, SeedBranch.EVALUATION, self._count, self._confidence)
         self.tried = tried = Tried.on(plan, self._given, self._tol, begun)
         known = begun.plan.nodes if begun and begun.leads_to(tried.plan, tried.decision) else 0
         self.evaluations += (tried.plan.nodes - known) * self._count
         return tried
 
     def _replicate(self, more: int) -> Tried:
-        plan, decision = self.tried.plan.extended(Stream.EVALUATION, more), self.tried.decision
+        plan, decision = self.tried.plan.extended(SeedBranch.EVALUATION, more), self.tried.decision
         costs = stream_costs(self._prepared, decision, plan.samples[self._count :], self._tol)
         self._count += more
         self.evaluations += plan.nodes * more
@@ -128,7 +129,7 @@ class FixedWidth:
     def _obstacle(self, error: float) -> str:
         if error > self._width / 10:
             return ROUNDING
-        if 2 * self.tried.plan.beyond >= self._width:
+        if 2 * self.tried.plan.truncation_error >= self._width:
             return "outcomes beyond any node may be worth more than that"
         return (
             f"the replications have reached {self._nodes:,} nodes" if self._nodes >= GROWTH.most_nodes else ""

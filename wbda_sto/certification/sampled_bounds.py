@@ -20,11 +20,12 @@ from wbda_sto.certification.settings import GROWTH
 from wbda_sto.certification.weighting import weighted
 from wbda_sto.evaluation.costs import with_threshold
 from wbda_sto.evaluation.intervals import missable
-from wbda_sto.evaluation.sampling_plan import SamplingPlan, Stream, has_tails, nothing_random
+from wbda_sto.evaluation.sampling_plan import SamplingPlan, has_proposal, nothing_random
 from wbda_sto.model.point import Decision
 from wbda_sto.results.result import Result
 from wbda_sto.rules import Rule, Sobol
 from wbda_sto.rules.importance import Importance
+from wbda_sto.rules.sampling import SeedBranch
 from wbda_sto.runtime.status import Finished, Status
 
 
@@ -54,7 +55,7 @@ class SampledBounds(Bounds):
             rule = certifying_rule(self.prepared, cost_rule)
             count = replace(self.sampling, replications=cost_count).count()
             separate = SamplingPlan.draw(
-                self.prepared, rule, Stream.SEPARATE_EVALUATION, count, plan.confidence
+                self.prepared, rule, SeedBranch.SEPARATE_EVALUATION, count, plan.confidence
             )
         return self._bounds(plan, decision, self.solver, separate)
 
@@ -89,9 +90,9 @@ class SampledBounds(Bounds):
         sample = chooser = self.rule
         number = len(self._shortfalls) + 1
         if self.rule.randomised:
-            sample = self.rule.replicate(Stream.ROUNDS).replicate(number, self._nodes)
+            sample = self.rule.replicate(SeedBranch.ROUNDS).replicate(number, self._nodes)
             chooser = sample.replicate(0, GROWTH.candidate_nodes * self._nodes)
-            if self.free and self.found and has_tails(self.found.rule):
+            if self.free and self.found and has_proposal(self.found.rule):
                 # The outcomes that decide the bound should decide x too.
                 chooser = Importance(GROWTH.candidate_nodes * self._nodes, seed=chooser.describe()["seed"])
         result = self._choose_on(chooser)
@@ -101,7 +102,7 @@ class SampledBounds(Bounds):
 
     def _plan(self, rule: Rule, confidence: float) -> SamplingPlan:
         rule = certifying_rule(self.prepared, rule)
-        return SamplingPlan.draw(self.prepared, rule, Stream.BOUNDS, self.sampling.count(), confidence)
+        return SamplingPlan.draw(self.prepared, rule, SeedBranch.BOUNDS, self.sampling.count(), confidence)
 
     def _of_result(self, result: Result, rule: Rule, confidence: float) -> CostBounds:
         # With every outcome enumerated, the one replication would repeat this solve.
@@ -124,7 +125,7 @@ class SampledBounds(Bounds):
         optima = solve_samples(plan, self.options, solver)
         costs = optima.costs(plan, decision, tol)
         # A cost that grows without limit does so for x and for the optimum alike.
-        gap = replace(plan, beyond=0.0).estimate(
+        gap = replace(plan, truncation_error=0.0).estimate(
             costs.objective - optima.values, optima.error + costs.error, costs.span, GROWTH.alike
         )
         cost, plans = costs.estimate(plan), [plan]

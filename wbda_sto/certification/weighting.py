@@ -14,7 +14,7 @@ from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.sampling_plan import SamplingPlan
 from wbda_sto.rules import RandomisedRule
 from wbda_sto.rules.importance import Weighted
-from wbda_sto.rules.importance_density import Tails
+from wbda_sto.rules.proposal import ProposalMixture
 
 _LEAST_PILOT = 512
 _LEAST_NODES = 16  # fewer cannot be shared between the law and its tails
@@ -43,21 +43,21 @@ def weighted(
         for i, target in enumerate(targets)
         if budget
     ]
-    parts = [each.tails for each in found if each.tails is not None]
-    beyond = sum(each.beyond for each in found)
+    parts = [each.proposal for each in found if each.proposal is not None]
+    truncation_error = sum(each.truncation_error for each in found)
     caveats = [_FAR_INFEASIBLE] if found and found[0].infeasible else []
-    if beyond == np.inf:
+    if truncation_error == np.inf:
         caveats.append(_NO_MEAN)
-    plan = dataclasses.replace(plan, caveat=" ".join(caveats), beyond=beyond)
+    plan = dataclasses.replace(plan, caveat=" ".join(caveats), truncation_error=truncation_error)
     if not parts and not rule.adaptive:
         return plan
-    tails = Tails.join(parts, [1] * len(parts)) if parts else None
+    proposal = ProposalMixture.join(parts, [1] * len(parts)) if parts else None
     samples = [
-        Weighted(sample, tails, share) for sample in plan.samples if isinstance(sample, RandomisedRule)
+        Weighted(sample, proposal, share) for sample in plan.samples if isinstance(sample, RandomisedRule)
     ]
     return dataclasses.replace(
         plan,
-        rule=Weighted(rule, tails, share),
+        rule=Weighted(rule, proposal, share),
         samples=tuple(samples),
         nodes=samples[0].n,
         # Computed here, each mass also travels to the workers with its sample.

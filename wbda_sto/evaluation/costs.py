@@ -11,7 +11,7 @@ import numpy as np
 from wbda_sto.engine.fixed_x import RecourseSolutions
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.distribution import Distribution
-from wbda_sto.evaluation.sampling_plan import SamplingPlan, Stream, has_tails, relaxation
+from wbda_sto.evaluation.sampling_plan import SamplingPlan, has_proposal, relaxation
 from wbda_sto.evaluation.stream import stream_recourse
 from wbda_sto.model.cvar import MeanCVaR
 from wbda_sto.model.data import first_stage_cost
@@ -20,6 +20,7 @@ from wbda_sto.model.risk import RiskMeasure
 from wbda_sto.report.display import counted
 from wbda_sto.results.certificate import Estimate
 from wbda_sto.rules import Rule
+from wbda_sto.rules.sampling import SeedBranch
 from wbda_sto.runtime.status import Status
 
 _THRESHOLD_NODES = 1024  # the fewest that a threshold is fitted to
@@ -206,7 +207,7 @@ def stream_costs(
         for _, own in itertools.groupby(batches, lambda batch: batch.sample)
     )
     costs = functools.reduce(Costs.join, by_sample)
-    return replace(costs, weighted_nodes=nodes) if has_tails(samples[0]) else costs
+    return replace(costs, weighted_nodes=nodes) if has_proposal(samples[0]) else costs
 
 
 def with_threshold(prepared: Prepared, decision: Decision, rule: Rule, tol: float) -> Decision:
@@ -215,7 +216,7 @@ def with_threshold(prepared: Prepared, decision: Decision, rule: Rule, tol: floa
         return decision
     problem = prepared.problem
     if rule.randomised:
-        rule = rule.replicate(Stream.VALUE_AT_RISK, max(4 * rule.count(problem.joint), _THRESHOLD_NODES))
+        rule = rule.replicate(SeedBranch.VALUE_AT_RISK, max(4 * rule.count(problem.joint), _THRESHOLD_NODES))
     found = stream_costs(prepared.neutral, Decision(decision.x), [rule], tol).distribution
     best = problem.risk_measure.best_threshold(found)  # infinite if no node has a cost
     return Decision(decision.x, problem.sign * np.nan_to_num(best, posinf=0.0))

@@ -1,6 +1,5 @@
 """Which samples an analysis draws, and what their spread says."""
 
-import enum
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,18 +12,7 @@ from wbda_sto.results.certificate import Estimate
 from wbda_sto.rules import Exact, Rule
 from wbda_sto.rules.cells import Cells
 from wbda_sto.rules.importance import Weighted
-
-
-class Stream(enum.IntEnum):
-    """Each use of a seed has its own branch, far from the replicates that a user would number."""
-
-    EVALUATION = 1 << 40
-    VALUE_AT_RISK = enum.auto()
-    BOUNDS = enum.auto()
-    SEPARATE_EVALUATION = enum.auto()
-    ROUNDS = enum.auto()
-    INFORMATION = enum.auto()
-    NARROWING = enum.auto()
+from wbda_sto.rules.sampling import SeedBranch
 
 
 @dataclass(frozen=True)
@@ -53,7 +41,7 @@ class SamplingPlan:
     nodes: int  # in each sample
     confidence: float
     mass_error: float = 0.0  # the deviation of the sum of a sample's weights, before they were scaled to 1
-    beyond: float = 0.0  # the part of the objective in outcomes that no node can reach
+    truncation_error: float = 0.0  # the part of the objective in outcomes that no node can reach
     caveat: str = ""  # what a pilot saw of outcomes that the samples may miss
 
     @property
@@ -66,8 +54,8 @@ class SamplingPlan:
         return self.rule.exact and self.rule.describe()["name"] == Cells.name
 
     @property
-    def has_tails(self) -> bool:
-        return has_tails(self.rule)
+    def has_proposal(self) -> bool:
+        return has_proposal(self.rule)
 
     @property
     def plain_nodes(self) -> int:
@@ -76,18 +64,18 @@ class SamplingPlan:
 
     @classmethod
     def draw(
-        cls, prepared: Prepared, rule: Rule, stream: Stream, count: int, confidence: float
+        cls, prepared: Prepared, rule: Rule, branch: SeedBranch, count: int, confidence: float
     ) -> "SamplingPlan":
         joint = prepared.problem.joint
         if joint.outcomes == 1 and not rule.exact:
             rule = Exact()
-        samples = tuple(map(rule.replicate(stream).replicate, range(count))) if rule.randomised else (rule,)
+        samples = tuple(map(rule.replicate(branch).replicate, range(count))) if rule.randomised else (rule,)
         return cls(prepared, rule, samples, rule.count(joint), confidence)
 
-    def extended(self, stream: Stream, more: int) -> "SamplingPlan":
-        """With further samples, from the stream that this was drawn from."""
+    def extended(self, branch: SeedBranch, more: int) -> "SamplingPlan":
+        """With further samples, from the branch that this was drawn from."""
         numbers = range(len(self.samples), len(self.samples) + more)
-        return replace(self, samples=(*self.samples, *map(self.rule.replicate(stream).replicate, numbers)))
+        return replace(self, samples=(*self.samples, *map(self.rule.replicate(branch).replicate, numbers)))
 
     def estimate(self, values: np.ndarray, error: float, span: float, alike: float = 0.5) -> Estimate:
         """The mean of a value from each sample, solved to within `error`, of a cost of range `span`."""
@@ -102,13 +90,13 @@ class SamplingPlan:
         # A ratio's bias is at most its deviation times that of its denominator (Hartley and Ross).
         bias = self.mass_error * values.std()
         return around(
-            values.mean(), half_width(values, self.confidence) + unseen + bias + self.beyond + error
+            values.mean(), half_width(values, self.confidence) + unseen + bias + self.truncation_error + error
         )
 
 
-def has_tails(rule: Rule) -> bool:
-    """Whether some of the rule's nodes were moved into the tails."""
-    return isinstance(rule, Weighted) and rule.tails is not None
+def has_proposal(rule: Rule) -> bool:
+    """Whether some of the rule's nodes were drawn from a proposal mixture."""
+    return isinstance(rule, Weighted) and rule.proposal is not None
 
 
 def nothing_random(problem: Problem, more: str = "") -> list[str]:

@@ -12,12 +12,11 @@ from scipy import special
 from distributions import Joint, ModelError
 from distributions.cube import SOBOL_AXES
 from distributions.inputs import Array
-from wbda_sto.rules.importance_density import Tails, unit_points
+from wbda_sto.rules.proposal import ProposalMixture, unit_points
 from wbda_sto.rules.rule import Rule, Sample
-from wbda_sto.rules.sampling import LatinHypercube, RandomisedRule, Sobol
+from wbda_sto.rules.sampling import LatinHypercube, RandomisedRule, SeedBranch, Sobol
 
 _BATCH_NUMBERS = 1 << 20
-_TAIL_STREAM = 1 << 41
 
 
 class Importance(Sobol):
@@ -38,14 +37,14 @@ class Importance(Sobol):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Weighted(Rule):
-    """The points of `given`, less those `spent` on a pilot, about half of them moved into `tails`.
+    """The points of `given`, less those `spent` on a pilot, about half of them drawn from the `proposal`.
 
     A node's weight is the law's density over that of the whole mixture, so none exceeds that of an equally
     weighted sample of the plain nodes. The weights are then scaled to sum to 1.
     """
 
     given: RandomisedRule
-    tails: Tails | None
+    proposal: ProposalMixture | None
     spent: int = 0
 
     randomised = True
@@ -65,7 +64,7 @@ class Weighted(Rule):
     @property
     def plain(self) -> int:
         """The nodes that follow the law itself: a power of two, which keeps Sobol points balanced."""
-        return self.n if self.tails is None or self.n < 2 else 1 << round(math.log2(self.n / 2))
+        return self.n if self.proposal is None or self.n < 2 else 1 << round(math.log2(self.n / 2))
 
     def replicate(self, i: int, n: int | None = None) -> Self:
         """Other nodes from the same density: independent, given the pilot."""
@@ -74,7 +73,7 @@ class Weighted(Rule):
 
     def describe(self) -> dict[str, Any]:
         """That of the given rule. One that the user did not ask to be weighted says that it was."""
-        moved = {} if self.given.adaptive or self.tails is None else {"tail_nodes": self.n - self.plain}
+        moved = {} if self.given.adaptive or self.proposal is None else {"tail_nodes": self.n - self.plain}
         return self.given.describe() | moved
 
     def __repr__(self) -> str:
@@ -83,26 +82,26 @@ class Weighted(Rule):
     @functools.cached_property
     def mass(self) -> float:
         """The sum of the weights before they are scaled. Its expectation is 1."""
-        if self.tails is None or self.plain == self.n:
+        if self.proposal is None or self.plain == self.n:
             return 1.0
-        step = max(1, _BATCH_NUMBERS // self.tails.directions.shape[1])
+        step = max(1, _BATCH_NUMBERS // self.proposal.directions.shape[1])
         spans = ((start, min(start + step, self.n)) for start in range(0, self.n, step))
         return math.fsum(self.scores(*span)[1].sum() for span in spans)
 
     def scores(self, start: int, stop: int) -> tuple[Array, Array]:
         """The normal scores of these nodes, and their weights before scaling."""
-        assert self.tails is not None
-        tails, plain, dimension = self.tails, self.plain, self.tails.directions.shape[1]
+        assert self.proposal is not None
+        proposal, plain, dimension = self.proposal, self.plain, self.proposal.directions.shape[1]
         if dimension == 1:  # one monotone map keeps all the points stratified together
             uneven = isinstance(self.given, Sobol) and self.n.bit_count() > 1
             kind = LatinHypercube(self.n, seed=self.seed) if uneven else self.given
-            z = tails.invert(_points(kind, self.n, 1, start, stop)[:, 0], plain / self.n)
+            z = proposal.invert(_points(kind, self.n, 1, start, stop)[:, 0], plain / self.n)
         else:
             first = _points(self.given, plain, dimension, min(start, plain), min(stop, plain))
             span = max(start - plain, 0), max(stop - plain, 0)
-            rest = _points(self.given.replicate(_TAIL_STREAM), self.n - plain, dimension + 1, *span)
-            z = np.vstack([special.ndtri(first), tails.draw(rest)])
-        return z, 1 / (plain + (self.n - plain) * tails.ratio(z))
+            rest = _points(self.given.replicate(SeedBranch.PROPOSAL), self.n - plain, dimension + 1, *span)
+            z = np.vstack([special.ndtri(first), proposal.draw(rest)])
+        return z, 1 / (plain + (self.n - plain) * proposal.ratio(z))
 
     def _closed_up(self, points: Array) -> Array:
         """Sobol points, moved to close the gaps that the pilot's share leaves on each axis.

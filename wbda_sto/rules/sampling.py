@@ -1,6 +1,7 @@
 """Randomised rules: equal weights on random points of the unit cube."""
 
 import dataclasses
+import enum
 import secrets
 from abc import abstractmethod
 from dataclasses import dataclass, field
@@ -11,6 +12,23 @@ import numpy as np
 from distributions import Joint, ModelError, cube
 from distributions.inputs import Array, whole_number
 from wbda_sto.rules.rule import Rule, Sample
+
+
+class SeedBranch(enum.IntEnum):
+    """Each use of a seed replicates it by its own number, far from those that a user would choose."""
+
+    EVALUATION = 1 << 40
+    VALUE_AT_RISK = enum.auto()
+    BOUNDS = enum.auto()
+    SEPARATE_EVALUATION = enum.auto()
+    ROUNDS = enum.auto()
+    INFORMATION = enum.auto()
+    NARROWING = enum.auto()
+    PROPOSAL = 1 << 41
+    RESAMPLES = PROPOSAL  # a bootstrap never draws from a proposal
+    DATA_COSTS = PROPOSAL + 1
+    PILOT = 1 << 42
+    PILOT_SOLVE = enum.auto()
 
 
 @dataclass(frozen=True)

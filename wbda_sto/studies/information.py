@@ -16,7 +16,7 @@ from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.evaluation.costs import Costs, stream_costs
 from wbda_sto.evaluation.decision import read_decision
 from wbda_sto.evaluation.intervals import signed, unknown
-from wbda_sto.evaluation.sampling_plan import Sampling, SamplingPlan, Stream, nothing_random
+from wbda_sto.evaluation.sampling_plan import Sampling, SamplingPlan, nothing_random
 from wbda_sto.methods.driver import run
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
@@ -26,6 +26,7 @@ from wbda_sto.report import Fact, Report, Reported
 from wbda_sto.report.display import frame
 from wbda_sto.results.certificate import SCOPE, Estimate, assurance
 from wbda_sto.rules import Exact, Rule
+from wbda_sto.rules.sampling import SeedBranch
 from wbda_sto.runtime.status import Status
 
 _LABELS = {
@@ -91,7 +92,7 @@ def value_of_information(
     if isinstance(x, Rule):
         raise ModelError(f"the second argument is x, but got the rule {x}: write rule=")
     sampling, sampled = Sampling(replications, confidence), certifying_rule(prepared, rule)
-    plan = SamplingPlan.draw(prepared, sampled, Stream.INFORMATION, sampling.count(), sampling.confidence)
+    plan = SamplingPlan.draw(prepared, sampled, SeedBranch.INFORMATION, sampling.count(), sampling.confidence)
     if problem.risk is not None:
         raise ModelError(
             "EVPI and VSS are differences of expected costs, and a CVaR objective is not one: it depends on "

@@ -9,7 +9,7 @@ from distributions import Joint, ModelError
 from distributions.cube import sobol_points
 from distributions.inputs import Array
 from distributions.multiaffine import at_rows, nonlinearity, tables_of_rows
-from wbda_sto.adaptive.cells.sides import INNER, Intervals, Quantiles, Rows, Sides
+from wbda_sto.adaptive.cells.sides import INNER, Intervals, Quantiles, RowSets, Sides
 from wbda_sto.runtime.limits import checkpoint
 
 _STRIDE = 2.0**20  # a direction is a difference over this long a step, which leaves no rounding to speak of
@@ -45,7 +45,7 @@ class Boxes:
 
     def __init__(self, joint: Joint) -> None:
         self.joint, self.inexact = joint, nonlinearity(joint)
-        self._rows: dict[int, Rows] = {}
+        self._rows: dict[int, RowSets] = {}
         self.sides: list[Sides] = [] if self.inexact else self._by_value()
         if self.inexact:
             self.sides = list(map(cache(Quantiles), joint.axes))
@@ -53,7 +53,7 @@ class Boxes:
     def _by_value(self) -> list[Sides]:
         joint, intervals, sides = self.joint, cache(Intervals), list[Sides]()
         for i, table in tables_of_rows(joint).items():
-            self._rows[i] = Rows(joint.axes[i].table, *table)
+            self._rows[i] = RowSets(joint.axes[i].table, *table)
         for i, axis in enumerate(joint.axes):
             checkpoint()
             try:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wbda_sto.adaptive.cells.boxes import Boxes
-from wbda_sto.adaptive.cells.survey import Survey
+from wbda_sto.adaptive.cells.indicators import ErrorIndicators
 from wbda_sto.model import Problem
 
 MOST_AXES = 8
@@ -52,12 +52,12 @@ def crowding(boxes: Boxes, cells: np.ndarray) -> str:
     return f"the cells have too many corners (over {MOST_CORNERS:,})" if corners > MOST_CORNERS else ""
 
 
-def infinite_slope(survey: Survey) -> str:
-    if not survey.infeasible_ray:
+def infinite_slope(indicators: ErrorIndicators) -> str:
+    if not indicators.infeasible_ray:
         return ""
-    joint = survey.boxes.joint
+    joint = indicators.boxes.joint
     where = f"far enough out in {' or '.join(joint.unbounded_laws(np.arange(joint.size))[:3])}"
-    if survey.recourse.prepared.problem.R is not None:
+    if indicators.recourse.prepared.problem.R is not None:
         return f"the quadratic recourse cost has no finite slope {where} (truncate the law)"
     return (
         f"the recourse is infeasible {where}, so that strictly this x has no finite objective (truncate the "
@@ -65,24 +65,24 @@ def infinite_slope(survey: Survey) -> str:
     )
 
 
-def bracket(survey: Survey, cells: np.ndarray, findings: np.ndarray) -> Bracket:
-    """From a bounding survey of cells that cover the support."""
-    if why := infinite_slope(survey):
+def bracket(indicators: ErrorIndicators, cells: np.ndarray, estimates: np.ndarray) -> Bracket:
+    """From bounding indicators, on cells that cover the support."""
+    if why := infinite_slope(indicators):
         raise UncertainError(why)
-    if any(map(len, survey.infeasible)):
+    if any(map(len, indicators.infeasible)):
         raise UncertainError(
             "the recourse is infeasible at a corner of the support, so that strictly this x has no finite "
             "objective"
         )
-    if not np.isfinite(findings["low"] + findings["high"]).all():
+    if not np.isfinite(estimates["low"] + estimates["high"]).all():
         raise UncertainError("the recourse is unbounded, or could not be solved, at a corner of a cell")
-    mass, integration = survey.boxes.mass(cells), integration_error(survey.boxes, cells, findings)
-    low, high, error = (float(mass @ findings[name]) for name in ("low", "high", "error"))
+    mass, integration = indicators.boxes.mass(cells), integration_error(indicators.boxes, cells, estimates)
+    low, high, error = (float(mass @ estimates[name]) for name in ("low", "high", "error"))
     return Bracket(low, high, error + integration, integration)
 
 
-def integration_error(boxes: Boxes, cells: np.ndarray, findings: np.ndarray) -> float:
+def integration_error(boxes: Boxes, cells: np.ndarray, estimates: np.ndarray) -> float:
     """A wrong mass scales a cell's cost, and a wrong mean moves probability between its corners."""
     mass, doubt = boxes.mass(cells), boxes.by_side(cells, "error").sum(axis=1)
-    low, spread = (np.nan_to_num(findings[name], posinf=0.0, neginf=0.0) for name in ("low", "spread"))
+    low, spread = (np.nan_to_num(estimates[name], posinf=0.0, neginf=0.0) for name in ("low", "spread"))
     return float((mass * doubt) @ (abs(low) + abs(mass @ low) + 2 * spread))

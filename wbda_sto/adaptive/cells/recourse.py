@@ -41,7 +41,7 @@ def recession(prepared: Prepared) -> Problem:
     )
 
 
-class Recourse:
+class RecourseFunction:
     """Solves the recourse of the reformulated problem to `tol`, and counts its nodes in `solved`."""
 
     def __init__(self, prepared: Prepared, tol: float) -> None:

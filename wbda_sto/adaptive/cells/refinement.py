@@ -1,4 +1,4 @@
-"""The loop: solve on the cells' means, survey the cells at that x, and cut those with most of the gap."""
+"""The loop: solve on the cells' means, estimate each cell's error at that x, and cut the worst cells."""
 
 import contextlib
 import math
@@ -11,8 +11,8 @@ from distributions.inputs import Array
 from wbda_sto.adaptive.cells import certainty
 from wbda_sto.adaptive.cells.boxes import Boxes
 from wbda_sto.adaptive.cells.certainty import Bracket, UncertainError
-from wbda_sto.adaptive.cells.recourse import Recourse
-from wbda_sto.adaptive.cells.survey import Survey
+from wbda_sto.adaptive.cells.indicators import ErrorIndicators
+from wbda_sto.adaptive.cells.recourse import RecourseFunction
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.methods.driver import run
 from wbda_sto.methods.options import Options
@@ -36,20 +36,20 @@ _FIRST_CELLS = 32
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class RefinementStep:
     """The cells at one time, the solve on them unless x was given, and what was found at that x."""
 
     cells: np.ndarray
     result: Result | None
-    survey: Survey
-    findings: np.ndarray
+    indicators: ErrorIndicators
+    estimates: np.ndarray
 
 
 class Refinement:
     """Cells fitted to the optimum, or to the cost of a `decision`. Any x here is the reformulated problem's.
 
-    `guards` are corners of the support at which some x had no feasible recourse. They join the nodes with a
-    weight below rounding, and so keep x feasible in every outcome, as no conditional mean can.
+    `feasibility_scenarios` are corners of the support at which some x had no feasible recourse. They join the
+    nodes with a weight below rounding, and so keep x feasible in every outcome, as no conditional mean can.
     """
 
     def __init__(
@@ -60,33 +60,35 @@ class Refinement:
         self.prepared, self.problem = prepared, (problem := prepared.problem)
         self.rule, self.x = rule, decision.columns if decision else None
         self.options = Options(tol=options.tol, mip_gap=options.mip_gap)  # of the solves that place the cells
-        self.recourse = Recourse(prepared, max(options.tol / 20, 1e-12))
+        self.recourse = RecourseFunction(prepared, max(options.tol / 20, 1e-12))
         self.boxes = boxes = Boxes(problem.joint)
         self.obstacle = certainty.obstacle(problem, boxes)
         self.cells = boxes.whole()
-        self.means, self.guards = boxes.means(self.cells), np.zeros((0, problem.joint.size))
+        self.means, self.feasibility_scenarios = boxes.means(self.cells), np.zeros((0, problem.joint.size))
         self.whole = boxes.by_side(self.cells, "divisible").sum() <= _CORNERED_AXES
         few = boxes.corner_counts(self.cells, bounding=True)[0] <= _CORNERED_ROWS
         self.bounding = bool(self.whole and few and not self.obstacle)
         self.result: Result | None = None  # of the last solve
-        self.last: Stage | None = None
-        self.gap = np.inf  # of the last stage, relative
+        self.last: RefinementStep | None = None
+        self.gap = np.inf  # of the last step, relative
         self._insisting = False
         # Where the steps of a method shrink with the least weight, no cell is cut below this mass.
         worst_case = options.takes_worst_k_tilde
         self._least_mass = _LEAST_SHARE / rule.n if worst_case else 0.0
-        # The paper's constants are for the weights as they stand, and a guard has next to none.
-        self._guarding = not worst_case and options.k_tilde is None
+        # The paper's constants are for the weights as they stand, and such a scenario has next to none.
+        self._adds_scenarios = not worst_case and options.k_tilde is None
         self._influence: Array | None = None
         self._earlier: list[tuple[np.ndarray, Array]] = []  # the cells and their means, before each cut
 
     @property
     def size(self) -> int:
-        return len(self.cells) + len(self.guards)
+        return len(self.cells) + len(self.feasibility_scenarios)
 
     def nodes(self) -> FixedNodes:
-        weights = np.append(self.boxes.mass(self.cells), np.full(len(self.guards), _GUARD_WEIGHT))
-        values = np.vstack([self.means, self.guards])
+        weights = np.append(
+            self.boxes.mass(self.cells), np.full(len(self.feasibility_scenarios), _GUARD_WEIGHT)
+        )
+        values = np.vstack([self.means, self.feasibility_scenarios])
         return FixedNodes(values, weights / weights.sum(), origin=self.rule, spent=self.recourse.solved)
 
     def insist(self) -> None:
@@ -118,8 +120,8 @@ class Refinement:
             elif self.obstacle and room < 1:
                 return
             else:
-                self.last = stage = self._stage(x, result)
-                if not self._guard(stage, most) and not self._cut_at(stage, room, goal):
+                self.last = step = self._step(x, result)
+                if not self._add_feasibility_scenarios(step, most) and not self._cut_at(step, room, goal):
                     return
 
     def reach(self, goal: float, most: int) -> None:
@@ -139,21 +141,26 @@ class Refinement:
         if why := self.obstacle or certainty.crowding(self.boxes, self.cells):
             raise UncertainError(why)
         last = self.last
-        if last and last.cells is self.cells and last.survey.bounding and np.array_equal(last.survey.x, x):
-            return certainty.bracket(last.survey, last.cells, last.findings)
-        survey = Survey(self.boxes, self.recourse, x, bounding=True, whole=True)
-        return certainty.bracket(survey, self.cells, survey.of(self.cells, self.means))
+        if (
+            last
+            and last.cells is self.cells
+            and last.indicators.bounding
+            and np.array_equal(last.indicators.x, x)
+        ):
+            return certainty.bracket(last.indicators, last.cells, last.estimates)
+        indicators = ErrorIndicators(self.boxes, self.recourse, x, bounding=True, whole=True)
+        return certainty.bracket(indicators, self.cells, indicators.of(self.cells, self.means))
 
     def integration_error(self) -> float:
-        """What the errors of the cells' probabilities and means are worth at the last stage's x."""
+        """What the errors of the cells' probabilities and means are worth at the last step's x."""
         assert self.last is not None
-        return certainty.integration_error(self.boxes, self.last.cells, self.last.findings)
+        return certainty.integration_error(self.boxes, self.last.cells, self.last.estimates)
 
     def last_bracket(self) -> Bracket | None:
-        """That of the last stage, if it takes no more work."""
-        if self.last and self.last.survey.bounding:
+        """That of the last step, if it takes no more work."""
+        if self.last and self.last.indicators.bounding:
             with contextlib.suppress(UncertainError):
-                return certainty.bracket(self.last.survey, self.last.cells, self.last.findings)
+                return certainty.bracket(self.last.indicators, self.last.cells, self.last.estimates)
         return None
 
     def _solve(self) -> Result:
@@ -161,24 +168,26 @@ class Refinement:
         self.recourse.solved += self.size
         return result
 
-    def _stage(self, x: Array, result: Result | None) -> Stage:
-        """Survey the cells at their corners, until those are too many or a slope is infinite."""
+    def _step(self, x: Array, result: Result | None) -> RefinementStep:
+        """Estimate errors from the cells' corners, until those are too many or a slope is infinite."""
         if not (self.bounding and (why := certainty.crowding(self.boxes, self.cells))):
-            survey = Survey(self.boxes, self.recourse, x, self.bounding, self.whole, self._influence)
-            findings, self._influence = survey.of(self.cells, self.means), survey.influence
-            if not (why := certainty.infinite_slope(survey)):
-                return Stage(self.cells, result, survey, findings)
+            indicators = ErrorIndicators(
+                self.boxes, self.recourse, x, self.bounding, self.whole, self._influence
+            )
+            estimates, self._influence = indicators.of(self.cells, self.means), indicators.influence
+            if not (why := certainty.infinite_slope(indicators)):
+                return RefinementStep(self.cells, result, indicators, estimates)
         if self._insisting:
             raise UncertainError(why)
         self.bounding = False
-        return self._stage(x, result)
+        return self._step(x, result)
 
-    def _guard(self, stage: Stage, most: int) -> bool:
+    def _add_feasibility_scenarios(self, step: RefinementStep, most: int) -> bool:
         """Add the outermost of the corners that were infeasible, if any is new. Cuts give way to them."""
-        if not (self.bounding and self._guarding and stage.result):
+        if not (self.bounding and self._adds_scenarios and step.result):
             return False
-        corners = np.unique(np.vstack(stage.survey.infeasible), axis=0)
-        known = {guard.tobytes() for guard in self.guards}
+        corners = np.unique(np.vstack(step.indicators.infeasible), axis=0)
+        known = {scenario.tobytes() for scenario in self.feasibility_scenarios}
         corners = corners[np.array([corner.tobytes() not in known for corner in corners], dtype=bool)]
         if len(corners) and self.size == most and self._earlier:
             self.cells, self.means = self._earlier.pop()
@@ -186,37 +195,41 @@ class Refinement:
             return False
         offsets = corners - self.boxes.means(self.boxes.whole())
         distance = np.linalg.norm(offsets / np.maximum(abs(offsets).max(axis=0), 1e-300), axis=1)
-        count = min(room, max(2, len(self.guards)))
-        self.guards = np.vstack([self.guards, corners[np.argsort(-distance, kind="stable")[:count]]])
+        count = min(room, max(2, len(self.feasibility_scenarios)))
+        self.feasibility_scenarios = np.vstack(
+            [self.feasibility_scenarios, corners[np.argsort(-distance, kind="stable")[:count]]]
+        )
         return True
 
-    def _cut_at(self, stage: Stage, room: int, goal: float) -> bool:
+    def _cut_at(self, step: RefinementStep, room: int, goal: float) -> bool:
         """Cut at one x, for as long as it is likely to stay near the optimum. Says whether any cell was."""
-        survey, findings, before = stage.survey, stage.findings, len(self.cells)
-        finite = np.isfinite(findings["low"])
-        second = float(self.boxes.mass(self.cells)[finite] @ findings["low"][finite])
-        size = max(abs(second + own_cost(self.prepared, survey.x)), self.prepared.least_cost)
-        gaps = self._gaps(findings, size)
-        if stage.result is not None and stage.result.mip_gap is not None:
-            goal = max(goal, stage.result.options["mip_gap"] / 10)  # no bound is closer than the tree's
+        indicators, estimates, before = step.indicators, step.estimates, len(self.cells)
+        finite = np.isfinite(estimates["low"])
+        second = float(self.boxes.mass(self.cells)[finite] @ estimates["low"][finite])
+        size = max(abs(second + own_cost(self.prepared, indicators.x)), self.prepared.least_cost)
+        gaps = self._gaps(estimates, size)
+        if step.result is not None and step.result.mip_gap is not None:
+            goal = max(goal, step.result.options["mip_gap"] / 10)  # no bound is closer than the tree's
         self.gap, enough = gaps.sum() / size, goal * size
-        if stage.result is not None:
+        if step.result is not None:
             room, enough = min(room, int(_GROWTH * before) + 2 - before), max(enough, _PROGRESS * gaps.sum())
         while gaps.sum() > enough and (left := before + room - len(self.cells)) > 0:
             order = np.argsort(-gaps, kind="stable")
             chosen = order[: min(left, 1 + np.searchsorted(np.cumsum(gaps[order]), _SHARE * gaps.sum()))]
-            new = self._cut(chosen, survey.axes(self.cells[chosen], findings[chosen]))
-            if stage.result is not None and len(chosen) == left:
+            new = self._cut(chosen, indicators.axes(self.cells[chosen], estimates[chosen]))
+            if step.result is not None and len(chosen) == left:
                 break
-            findings = np.append(np.delete(findings, chosen), survey.of(self.cells[new], self.means[new]))
-            gaps = self._gaps(findings, size)
-        if stage.result is None:
-            self.last = Stage(self.cells, None, survey, findings)
-        return stage.result is not None and len(self.cells) > before
+            estimates = np.append(
+                np.delete(estimates, chosen), indicators.of(self.cells[new], self.means[new])
+            )
+            gaps = self._gaps(estimates, size)
+        if step.result is None:
+            self.last = RefinementStep(self.cells, None, indicators, estimates)
+        return step.result is not None and len(self.cells) > before
 
-    def _gaps(self, findings: np.ndarray, size: float) -> Array:
+    def _gaps(self, estimates: np.ndarray, size: float) -> Array:
         """Each cell's share of the gap. One that is partly infeasible counts as wholly in doubt."""
-        gap = np.where(np.isfinite(findings["gap"]), findings["gap"], size * np.isfinite(findings["low"]))
+        gap = np.where(np.isfinite(estimates["gap"]), estimates["gap"], size * np.isfinite(estimates["low"]))
         mass, divisible = self.boxes.mass(self.cells), self.boxes.by_side(self.cells, "divisible").any(axis=1)
         return gap * mass * (divisible & (mass > self._least_mass))
 

@@ -167,7 +167,7 @@ def _checked(whole: Side, parts: list[Side]) -> list[Side]:
     return [replace(part, error=part.error + miss / distance / part.mass) for part in parts]
 
 
-class Rows(Sides):
+class RowSets(Sides):
     """Sets of the rows of a table, cut across their first principal component.
 
     A point is a row's number in `table`, where the means of the sets follow the data. The ends of a set are

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from distributions.deadline import OutOfTimeError
-from wbda_sto.adaptive.importance.directions import find_tails
-from wbda_sto.adaptive.importance.pilot import Pilot
+from wbda_sto.adaptive.importance.directions import find_proposal
+from wbda_sto.adaptive.importance.pilot import ImportancePilot
 from wbda_sto.adaptive.importance.shares import fit_shares
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.threads import single_threaded_blas
@@ -17,20 +17,20 @@ from wbda_sto.methods.options import Options
 from wbda_sto.model.point import Decision
 from wbda_sto.rules import RandomisedRule, Rule, Sobol
 from wbda_sto.rules.importance import Weighted
-from wbda_sto.rules.importance_density import Tails
+from wbda_sto.rules.proposal import ProposalMixture
+from wbda_sto.rules.sampling import SeedBranch
 from wbda_sto.runtime.limits import checkpoint
 from wbda_sto.runtime.status import Status
 
 LEAST_PILOT, MOST_PILOT = 32, 2048
-_PILOT_STREAM = 1 << 42
 _ROUGH_TOL = 1e-5
 
 
 @dataclass(frozen=True)
-class Findings:
-    tails: Tails | None = None  # None if plain nodes are as good
+class PilotAdvice:
+    proposal: ProposalMixture | None = None  # None if plain nodes are as good
     infeasible: bool = False  # some outcome that the pilot tried had no recourse
-    beyond: float = 0.0  # the part of the objective in outcomes that no tail reaches
+    truncation_error: float = 0.0  # the part of the objective in outcomes that no tail reaches
 
 
 def pilot_size(nodes: int) -> int:
@@ -47,13 +47,13 @@ def place(prepared: Prepared, rule: RandomisedRule, options: Options, decision: 
         return Weighted(rule, None)
     with contextlib.suppress(OutOfTimeError):  # plain nodes can still give a first iterate
         if decision is None:
-            few, left = rule.replicate(_PILOT_STREAM + 1, budget // 4), budget - budget // 4
+            few, left = rule.replicate(SeedBranch.PILOT_SOLVE, budget // 4), budget - budget // 4
             relaxed = prepared.derived(problem.relaxed()) if problem.integers else prepared
             result = run(relaxed, Sobol(few.n, seed=few.seed), Options(tol=_ROUGH_TOL))
             if result.status != Status.OPTIMAL:  # the solve itself will say why
                 return Weighted(rule, None, budget)
             decision = Decision.of(problem, result.x)
-        return Weighted(rule, learn(prepared, decision.x, rule, left).tails, budget)
+        return Weighted(rule, learn(prepared, decision.x, rule, left).proposal, budget)
     return Weighted(rule, None, budget)
 
 
@@ -63,17 +63,17 @@ def learn(
     rule: RandomisedRule,
     budget: int,
     others: Sequence[tuple[Prepared, np.ndarray]] = (),
-) -> Findings:
+) -> PilotAdvice:
     """Where samples like `rule` should go for the cost of `x`, from `budget` recourse problems.
 
     No tail goes where the recourse of one of the `others` cannot be solved.
     """
     checkpoint("looking for costly outcomes")
-    pilot = Pilot(prepared, x, [Pilot(*other) for other in others])
-    seeds = rule.replicate(_PILOT_STREAM)
+    pilot = ImportancePilot(prepared, x, [ImportancePilot(*other) for other in others])
+    seeds = rule.replicate(SeedBranch.PILOT)
     first, second = (seeds.replicate(i).seed or 0 for i in range(2))
     with single_threaded_blas():
-        tails = find_tails(pilot, budget // 2, first)
-        if tails is not None:
-            tails = fit_shares(pilot, tails, budget - pilot.spent, second, rule)
-    return Findings(tails, pilot.infeasible, pilot.beyond)
+        proposal = find_proposal(pilot, budget // 2, first)
+        if proposal is not None:
+            proposal = fit_shares(pilot, proposal, budget - pilot.spent, second, rule)
+    return PilotAdvice(proposal, pilot.infeasible, pilot.truncation_error)

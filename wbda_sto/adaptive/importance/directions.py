@@ -11,8 +11,8 @@ from scipy import special
 
 from distributions import cube
 from distributions.inputs import Array
-from wbda_sto.adaptive.importance.pilot import Pilot
-from wbda_sto.rules.importance_density import FARTHEST, Tails
+from wbda_sto.adaptive.importance.pilot import ImportancePilot
+from wbda_sto.rules.proposal import FARTHEST, ProposalMixture
 
 _SPREAD, _WIDEST = 3.0, 6.0  # of the first nodes: a half-space of probability 1e-3 gets 15% of them
 _RADII = 5.0, 3.5  # where a direction is tried; the second serves if the first has no recourse
@@ -33,7 +33,7 @@ class _Rays:
     radii: Array  # at which the recourse was solved, or NaN if it was only predicted
 
 
-def find_tails(pilot: Pilot, budget: int, seed: int) -> Tails | None:
+def find_proposal(pilot: ImportancePilot, budget: int, seed: int) -> ProposalMixture | None:
     """A tail for each direction that matters, from at most `budget` recourse problems."""
     dimension, limit = pilot.joint.dimension, pilot.spent + budget
     if dimension * (dimension + pilot.joint.size) > _MOST_NUMBERS:
@@ -64,10 +64,10 @@ def find_tails(pilot: Pilot, budget: int, seed: int) -> Tails | None:
     order = order[rays.deviations[order] > max(_NEGLIGIBLE * rays.deviations.max(), 1e-5 * abs(centre))]
     order = order[_distinct(rays.directions[order], _MOST_TAILS)]
     rays = _Rays(*(part[order] for part in vars(rays).values()))
-    return _tails(pilot, rays, centre, limit, bool(np.isnan(costs).any()))
+    return _mixture(pilot, rays, centre, limit, bool(np.isnan(costs).any()))
 
 
-def _affordable(pilot: Pilot) -> int:
+def _affordable(pilot: ImportancePilot) -> int:
     """The number of gradients that one step may take."""
     dimension = pilot.joint.dimension
     return _GRADIENT_NUMBERS // (2 * dimension * (dimension + pilot.joint.size))
@@ -87,7 +87,7 @@ def _distinct(directions: Array, most: int) -> list[int]:
     return kept
 
 
-def _axes(pilot: Pilot, slopes: Array) -> tuple[Array, Array]:
+def _axes(pilot: ImportancePilot, slopes: Array) -> tuple[Array, Array]:
     """The two ends of each axis, in order of the change that the slopes seen so far predict for them."""
     dimension = pilot.joint.dimension
 
@@ -105,7 +105,7 @@ def _axes(pilot: Pilot, slopes: Array) -> tuple[Array, Array]:
     return ends(order), predicted[order]
 
 
-def _climb(pilot: Pilot, directions: Array, centre: float, limit: int) -> _Rays:
+def _climb(pilot: ImportancePilot, directions: Array, centre: float, limit: int) -> _Rays:
     """Try each direction, and turn it to the gradient that is found there."""
     radii = np.full(len(directions), _RADII[0])
     costs, slopes = pilot.costs(_RADII[0] * directions, slopes=True)
@@ -122,7 +122,9 @@ def _climb(pilot: Pilot, directions: Array, centre: float, limit: int) -> _Rays:
     return _Rays(directions, abs(deviations), radii)
 
 
-def _tails(pilot: Pilot, rays: _Rays, centre: float, limit: int, holes: bool) -> Tails | None:
+def _mixture(
+    pilot: ImportancePilot, rays: _Rays, centre: float, limit: int, holes: bool
+) -> ProposalMixture | None:
     """Each tail stops where the recourse is last known to exist. `holes` says that it does not everywhere."""
     reaches = np.where(rays.radii < _RADII[0], rays.radii, np.inf)
     pending = asked = np.flatnonzero(rays.radii == _RADII[0])[: limit - pilot.spent]
@@ -131,9 +133,11 @@ def _tails(pilot: Pilot, rays: _Rays, centre: float, limit: int, holes: bool) ->
         pending = pending[: max(0, limit - pilot.spent)]
         far = abs(pilot.objective(pilot.shared_costs(reach * rays.directions[pending]), centre) - centre)
         solved, pending, far = pending[~np.isnan(far)], pending[np.isnan(far)], far[~np.isnan(far)]
-        pilot.beyond += _beyond(rays.deviations[solved], far, reach)
+        pilot.truncation_error += _truncation_error(rays.deviations[solved], far, reach)
         reaches[solved], ends[solved] = reach if reach < FARTHEST else np.inf, 0
-    pilot.beyond += 2 * float(special.ndtr(-reaches) @ ends)  # a guess, where there is no second point
+    pilot.truncation_error += 2 * float(
+        special.ndtr(-reaches) @ ends
+    )  # a guess, where there is no second point
     kept = np.ones(len(reaches), dtype=bool)
     if holes or np.isfinite(reaches).any():
         unasked = np.setdiff1d(np.arange(len(reaches)), asked)
@@ -143,25 +147,27 @@ def _tails(pilot: Pilot, rays: _Rays, centre: float, limit: int, holes: bool) ->
     if not kept.any():
         return None
     ones, deviations = np.ones(kept.sum()), rays.deviations[kept]
-    tails = Tails(rays.directions[kept], _SHIFT * ones, ones, reaches[kept], deviations / deviations.sum())
+    proposal = ProposalMixture(
+        rays.directions[kept], _SHIFT * ones, ones, reaches[kept], deviations / deviations.sum()
+    )
     if holes or np.isfinite(reaches).any() or pilot.joint.dimension == 1:
-        return tails
-    return Tails.join([tails, _broad(tails)], [3, 2])
+        return proposal
+    return ProposalMixture.join([proposal, _broad(proposal)], [3, 2])
 
 
-def _beyond(near: Array, far: Array, reach: float) -> float:
+def _truncation_error(near: Array, far: Array, reach: float) -> float:
     """What lies past `reach`, if each cost goes on growing as a power of its rarity."""
     rarities = special.ndtr(-np.array([_RADII[0], reach]))
     powers = np.log(np.maximum(far / near, 1)) / np.log(rarities[0] / rarities[1])
     return float(rarities[1] * np.sum(far / (1 - powers))) if (powers < _NO_MEAN).all() else np.inf
 
 
-def _broad(tails: Tails) -> Tails:
+def _broad(proposal: ProposalMixture) -> ProposalMixture:
     """Wider laws about the mean direction, for costly outcomes in which many things go a little wrong."""
-    mean = tails.shares @ tails.directions
-    direction = _unit(mean[None])[0] if mean.any() else tails.directions[0]
+    mean = proposal.shares @ proposal.directions
+    direction = _unit(mean[None])[0] if mean.any() else proposal.directions[0]
     shifts, widths = (grid.ravel() for grid in np.meshgrid([0.0, 2.0, 3.0], [0.7, 1.5]))
     across, count = 1 + widths / np.sqrt(len(direction)), len(shifts)
-    return Tails(
+    return ProposalMixture(
         np.tile(direction, (count, 1)), shifts, across, np.full(count, np.inf), np.full(count, 1 / count)
     )

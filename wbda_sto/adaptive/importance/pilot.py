@@ -13,7 +13,7 @@ from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.stream import SMALL_BATCH, stream_recourse
 from wbda_sto.model import Problem
 from wbda_sto.rules.fixed import FixedNodes
-from wbda_sto.rules.importance_density import unit_points
+from wbda_sto.rules.proposal import unit_points
 from wbda_sto.runtime.limits import checkpoint
 from wbda_sto.runtime.status import Status
 
@@ -23,7 +23,7 @@ _BATCH_NUMBERS = 1 << 20
 _SHORT_STEP, _LONG_STEP = 0.05, 3.0
 
 
-class Pilot:
+class ImportancePilot:
     """Tries `x` in outcomes of its choice, and counts them. Costs are signed so that less is better.
 
     `others` are for the other costs that the same nodes must serve.
@@ -34,7 +34,7 @@ class Pilot:
         self.joint, self.risk_measure = prepared.problem.joint, prepared.problem.risk_measure
         self.spent = 0
         self.infeasible = False  # whether some outcome had no recourse
-        self.beyond = 0.0  # the part of the objective in outcomes that no tail reaches
+        self.truncation_error = 0.0  # the part of the objective in outcomes that no tail reaches
 
     def values(self, z: Array) -> Array:
         """The random data, with NaN in the rows where they do not exist, as for the root of a normal."""

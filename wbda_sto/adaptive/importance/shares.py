@@ -4,11 +4,11 @@ import numpy as np
 
 from distributions.axes import Continuous
 from distributions.inputs import Array
-from wbda_sto.adaptive.importance.pilot import Pilot
+from wbda_sto.adaptive.importance.pilot import ImportancePilot
 from wbda_sto.evaluation.distribution import Distribution
 from wbda_sto.rules import MonteCarlo, RandomisedRule, Sobol
 from wbda_sto.rules.importance import Weighted
-from wbda_sto.rules.importance_density import Tails
+from wbda_sto.rules.proposal import ProposalMixture
 
 _STEPS = 12
 _FITTED = 0.5  # of the shares. The rest stay as they were, since few nodes may have missed a tail
@@ -23,15 +23,17 @@ _HEAVY, _VERY_HEAVY, _SOME_GAIN = 0.04, 0.2, 1.3
 _LEAST_NODES = 256  # with fewer, the extreme node of any law would look like a tail
 
 
-def fit_shares(pilot: Pilot, tails: Tails, budget: int, seed: int, rule: RandomisedRule) -> Tails | None:
-    """The tails with the shares of least variance on `budget` nodes, or None if `rule` is better plain."""
-    z, weights = Weighted(Sobol(budget, seed=seed), tails).scores(0, budget)
+def fit_shares(
+    pilot: ImportancePilot, proposal: ProposalMixture, budget: int, seed: int, rule: RandomisedRule
+) -> ProposalMixture | None:
+    """The proposal with the shares of least variance on `budget` nodes, or None if `rule` is better plain."""
+    z, weights = Weighted(Sobol(budget, seed=seed), proposal).scores(0, budget)
     costs, weights = pilot.costs(z)[0], weights / weights.sum()
     if np.isnan(costs).any():
         return None
     objective = pilot.objective(costs, pilot.risk_measure.best_threshold(Distribution.of(costs, weights)))
     squares = (objective - weights @ objective) ** 2
-    ratios, shares = tails.ratios(z), tails.shares
+    ratios, shares = proposal.ratios(z), proposal.shares
     if not weights @ squares > 0:
         return None
 
@@ -42,13 +44,13 @@ def fit_shares(pilot: Pilot, tails: Tails, budget: int, seed: int, rule: Randomi
     for _ in range(_STEPS):  # at the least variance, every tail in use lowers it at the same rate
         shares = shares * np.sqrt((weights * squares * relative(shares) ** 2) @ ratios + 1e-300)
         shares /= shares.sum()
-    shares = _FITTED * shares + (1 - _FITTED) * tails.shares
+    shares = _FITTED * shares + (1 - _FITTED) * proposal.shares
     plain, weighted = weights @ squares, weights @ (squares * relative(shares))
     rarest, within = _rarest_part(objective - weights @ objective, weights, 1 / max(rule.n, _LEAST_NODES))
     heavy = within > (_HEAVY if plain > _SOME_GAIN * weighted else _VERY_HEAVY) * rarest
-    skewed = heavy and rarest > _SKEWING * min(_count(tails), _MANY) * weighted
+    skewed = heavy and rarest > _SKEWING * min(_count(proposal), _MANY) * weighted
     worthwhile = plain > _CLEAR_GAIN * weighted or rarest > _UNRESOLVED * weighted or skewed
-    return tails.reshared(shares) if worthwhile or _nothing_to_spoil(pilot, rule) else None
+    return proposal.reshared(shares) if worthwhile or _nothing_to_spoil(pilot, rule) else None
 
 
 def _rarest_part(deviations: Array, weights: Array, probability: float) -> tuple[float, float]:
@@ -64,13 +66,13 @@ def _rarest_part(deviations: Array, weights: Array, probability: float) -> tuple
     return float(taken @ sizes**2), float(taken @ (sizes - np.average(sizes, weights=taken)) ** 2)
 
 
-def _count(tails: Tails) -> float:
+def _count(proposal: ProposalMixture) -> float:
     """The effective number of narrow tails. The errors of many add up to something less skewed."""
-    shares = tails.shares[tails.across == 1]
+    shares = proposal.shares[proposal.across == 1]
     return float(shares.sum() ** 2 / (shares @ shares))
 
 
-def _nothing_to_spoil(pilot: Pilot, rule: RandomisedRule) -> bool:
+def _nothing_to_spoil(pilot: ImportancePilot, rule: RandomisedRule) -> bool:
     """On one unbounded axis the points stay stratified, and without tails the last one has all the error."""
     axis, *others = pilot.joint.axes
     return (

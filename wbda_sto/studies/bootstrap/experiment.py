@@ -10,20 +10,20 @@ from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.intervals import unknown
 from wbda_sto.results.certificate import Estimate
 from wbda_sto.rules import Rule
+from wbda_sto.rules.sampling import SeedBranch
 from wbda_sto.studies.bootstrap import limits, remarks
 from wbda_sto.studies.bootstrap.histories import Draw, histories_of, resample, weights_of, without_folds
 from wbda_sto.studies.bootstrap.influence import row_costs, standard_error
-from wbda_sto.studies.bootstrap.tables import Table
+from wbda_sto.studies.bootstrap.tables import DataTable
 from wbda_sto.studies.bootstrap.trials import Price, Study, Trial, Weights, try_weights
 
 _FOLDS = 10
 _SOLVED = 0.4  # of the resamples. The rest only price plans, which is cheaper and needs the larger count
 _CENTRE_SAMPLES = 16
-_RESAMPLE_STREAM, _CENTRE_STREAM = 1 << 41, (1 << 41) + 1  # branches of a rule's seed, as in `Stream`
 
 
 @dataclass(frozen=True)
-class Bounds:
+class ConfidenceLimits:
     """Signed so that less is better."""
 
     lower: float = -np.inf
@@ -38,18 +38,19 @@ class Experiment:
     """`plans` are the best one for the data, and then the user's if it is another."""
 
     def __init__(
-        self, prepared: Prepared, study: Study, tables: list[Table], plans: list[np.ndarray]
+        self, prepared: Prepared, study: Study, tables: list[DataTable], plans: list[np.ndarray]
     ) -> None:
         self.prepared, self.study, self.tables, self.plans = prepared, study, tables, plans
         self.histories = histories_of(tables)
 
-    def bounds(self, solved: Trial, count: int, tail: float, held_out: bool, seed: int) -> Bounds:
+    def bounds(self, solved: Trial, count: int, tail: float, held_out: bool, seed: int) -> ConfidenceLimits:
         rng, rule = np.random.default_rng(seed), self.study.rule
         centres = self._centres()
         draws = [resample(self.histories, rng) for _ in range(count)]
         # Each resample has nodes of its own, so that the error of the rule is among the errors.
         rules = [
-            rule.replicate(_RESAMPLE_STREAM).replicate(i) if rule.randomised else rule for i in range(count)
+            rule.replicate(SeedBranch.RESAMPLES).replicate(i) if rule.randomised else rule
+            for i in range(count)
         ]
         solves = max(limits.least_count(tail), int(_SOLVED * count))
         resamples = self._run(draws, rules, self.plans, solves)
@@ -71,17 +72,19 @@ class Experiment:
             cost = limits.cost_of(centres[-1], errors[-1], allowed, tail)
         if held_out and upper == np.inf:
             upper = cost.upper
-        said = list(remarks.on_plan(centres[-1], "x"))
+        notes = list(remarks.on_plan(centres[-1], "x"))
         if len(centres) > 1 and not np.isfinite(centres[0].value):
-            said += remarks.on_plan(centres[0], "the best plan for the data")
-        said += remarks.on_resamples(resamples, solves)
-        return Bounds(lower, upper, cost, centres[-1].value, limits.mean_optimism(allowed, tail), said)
+            notes += remarks.on_plan(centres[0], "the best plan for the data")
+        notes += remarks.on_resamples(resamples, solves)
+        return ConfidenceLimits(
+            lower, upper, cost, centres[-1].value, limits.mean_optimism(allowed, tail), notes
+        )
 
     def _centres(self) -> list[Price]:
         """The plans' costs on the data, on fresh nodes and many more."""
         study, rules = self.study, [self.study.rule]
         if study.rule.randomised:
-            rules = [study.rule.replicate(_CENTRE_STREAM).replicate(i) for i in range(_CENTRE_SAMPLES)]
+            rules = [study.rule.replicate(SeedBranch.DATA_COSTS).replicate(i) for i in range(_CENTRE_SAMPLES)]
         samples = [study.nodes(self.prepared, rule) for rule in rules]
         return [study.price(self.prepared, x, samples) for x in self.plans]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wbda_sto.studies.bootstrap.tables import Table
+from wbda_sto.studies.bootstrap.tables import DataTable
 
 _MOST_DEALT = 10**8  # observations that NumPy draws without replacement
 # For each history, how often each of its rows is taken.
@@ -20,7 +20,7 @@ class History:
     places: dict[int, np.ndarray]
 
 
-def histories_of(tables: Sequence[Table]) -> list[History]:
+def histories_of(tables: Sequence[DataTable]) -> list[History]:
     """Drawing unrelated tables together does no harm, since a pair of independent rows is a row too."""
     groups: list[list[int]] = []
     for i, table in enumerate(tables):
@@ -30,7 +30,7 @@ def histories_of(tables: Sequence[Table]) -> list[History]:
     return [_joined({i: tables[i] for i in sorted(group)}) for group in groups]
 
 
-def _related(a: Table, b: Table) -> bool:
+def _related(a: DataTable, b: DataTable) -> bool:
     if a.tallied or b.tallied:
         return np.array_equal(a.counts, b.counts)
     if a.labels and b.labels:
@@ -45,16 +45,16 @@ def _related(a: Table, b: Table) -> bool:
     return not (_sorted(a) and _sorted(b)) or np.array_equal(a.record.rows, b.record.rows)
 
 
-def _numbers_rows(table: Table, count: int) -> bool:
+def _numbers_rows(table: DataTable, count: int) -> bool:
     """Whether the labels are row numbers, as when some rows were dropped from a frame of `count`."""
     return set(table.labels or ()) <= set(range(count))
 
 
-def _sorted(table: Table) -> bool:
+def _sorted(table: DataTable) -> bool:
     return bool((np.diff(table.record.rows[:, 0]) >= 0).all())
 
 
-def _joined(tables: dict[int, Table]) -> History:
+def _joined(tables: dict[int, DataTable]) -> History:
     keys: dict[Hashable, int] = {}
     places, labelled = {}, [table for table in tables.values() if table.labels]
     for i, table in tables.items():
@@ -89,7 +89,7 @@ def without_folds(histories: Sequence[History], folds: int, rng: np.random.Gener
         yield draw
 
 
-def weights_of(tables: Sequence[Table], histories: Sequence[History], draw: Draw) -> list[np.ndarray]:
+def weights_of(tables: Sequence[DataTable], histories: Sequence[History], draw: Draw) -> list[np.ndarray]:
     """For each table, the weights of its rows. One that the draw misses altogether keeps its own."""
     weights = {}
     for history, times in zip(histories, draw, strict=True):

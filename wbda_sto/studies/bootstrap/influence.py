@@ -12,7 +12,7 @@ from distributions import Empirical
 from wbda_sto.engine.dispatch import parallel_map
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.studies.bootstrap.histories import Draw, History, weights_of
-from wbda_sto.studies.bootstrap.tables import Table
+from wbda_sto.studies.bootstrap.tables import DataTable
 from wbda_sto.studies.bootstrap.trials import Price, Study, price_under
 
 _MOST_ROWS = 500  # each takes a pricing, and with more of them skewness matters less
@@ -21,7 +21,7 @@ _MOST_ROWS = 500  # each takes a pricing, and with more of them skewness matters
 def row_costs(
     prepared: Prepared,
     study: Study,
-    tables: Sequence[Table],
+    tables: Sequence[DataTable],
     plans: Sequence[np.ndarray],
     centres: Sequence[Price],
 ) -> list[np.ndarray] | None:
@@ -38,7 +38,7 @@ def row_costs(
 
 
 def standard_error(
-    tables: Sequence[Table], histories: Sequence[History], costs: Sequence[np.ndarray], draw: Draw
+    tables: Sequence[DataTable], histories: Sequence[History], costs: Sequence[np.ndarray], draw: Draw
 ) -> float:
     """Of one plan's cost in a draw, by the delta method."""
     weights, variance = weights_of(tables, histories, draw), 0.0

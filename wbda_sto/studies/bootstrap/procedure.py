@@ -20,10 +20,10 @@ from wbda_sto.model import Problem
 from wbda_sto.results.certificate import Estimate
 from wbda_sto.rules import Exact, Nodes, Rule, Sobol
 from wbda_sto.runtime.status import Status
-from wbda_sto.studies.bootstrap.experiment import Bounds, Experiment
+from wbda_sto.studies.bootstrap.experiment import ConfidenceLimits, Experiment
 from wbda_sto.studies.bootstrap.limits import least_count
 from wbda_sto.studies.bootstrap.report import Bootstrap
-from wbda_sto.studies.bootstrap.tables import Table, as_law, find_tables
+from wbda_sto.studies.bootstrap.tables import DataTable, as_law, find_tables
 from wbda_sto.studies.bootstrap.trials import Study
 
 _RESAMPLES, _IN_TAIL = 99, 2.5  # by default: at least so many, and so many beyond each limit
@@ -68,7 +68,7 @@ def bootstrap(
         raise ModelError(f"x is {x}, but must be a decision or None. Write rule={x}")
     given = None if x is None else read_decision(prepared, x).x
     joint = law or problem.joint
-    used, said = _rule_for(joint, tables, rule, seed)
+    used, notes = _rule_for(joint, tables, rule, seed)
     study, nodes = Study(law, used, tol), used.count(joint)
 
     solved, best = study.solve(prepared, study.nodes(prepared))
@@ -79,12 +79,14 @@ def bootstrap(
         found = experiment.bounds(solved, count, (1 - confidence) / 2, held_out, seed)
     else:
         count = 0
-        found = Bounds(remarks=[f"On the data itself the solve ended as {solved.status}. {solved.message}"])
+        found = ConfidenceLimits(
+            remarks=[f"On the data itself the solve ended as {solved.status}. {solved.message}"]
+        )
 
     sign = problem.sign
     optimum = signed(Estimate(mean=solved.optimum, lower=found.lower, upper=found.upper), sign)
-    said += found.remarks + [remark for table in tables for remark in table.remarks()][:3]
-    said += [f"{tail}." for tail in joint.heavy_tails[:1]] + relaxation(problem)
+    notes += found.remarks + [remark for table in tables for remark in table.remarks()][:3]
+    notes += [f"{tail}." for tail in joint.heavy_tails[:1]] + relaxation(problem)
     resampled = {table.source for table in tables}
     return Bootstrap(
         lower=optimum.lower,
@@ -99,7 +101,7 @@ def bootstrap(
         maximize=problem.maximize,
         data=tuple(table.describe() for table in tables),
         stated=tuple(str(source) for source in joint.sources if source not in resampled),
-        message=" ".join(dict.fromkeys(said)),
+        message=" ".join(dict.fromkeys(notes)),
         rule=used.describe(),
         scenarios=nodes,
         resamples=count,
@@ -113,7 +115,7 @@ def check_data(problem: Problem, rule: Rule | None = None) -> None:
     _read_data(Prepared(problem), rule, None)
 
 
-def _read_data(prepared: Prepared, rule: Rule | None, data: Any) -> tuple[Joint | None, list[Table]]:
+def _read_data(prepared: Prepared, rule: Rule | None, data: Any) -> tuple[Joint | None, list[DataTable]]:
     """The law that replaces the problem's own, if any, and the tables to resample."""
     problem = prepared.problem
     if not isinstance(rule := prepared.read_rule(rule), Nodes):
@@ -133,7 +135,9 @@ def count_resamples(resamples: int | None, confidence: float) -> int:
     return whole_number(resamples, f"resamples, at a confidence of {confidence:g},", least_count(tail))
 
 
-def _rule_for(joint: Joint, tables: Sequence[Table], rule: Rule | None, seed: int) -> tuple[Rule, list[str]]:
+def _rule_for(
+    joint: Joint, tables: Sequence[DataTable], rule: Rule | None, seed: int
+) -> tuple[Rule, list[str]]:
     """By default, enough nodes that their error is small beside that of the data."""
     if rule is not None and not rule.adaptive and (rule.exact or rule.randomised):
         return rule, []

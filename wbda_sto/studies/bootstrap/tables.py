@@ -19,7 +19,7 @@ _FALSE_ALARMS = 0.002  # of the test for dependent rows
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class DataTable:
     """One record behind the variable `source`."""
 
     source: Source
@@ -91,12 +91,12 @@ def _serial_correlation(rows: np.ndarray) -> float | None:
     return float(highest) if varied and highest > chance else None
 
 
-def find_tables(joint: Joint, data: Any) -> list[Table]:
+def find_tables(joint: Joint, data: Any) -> list[DataTable]:
     """The tables behind the variables that `data` names, or by default behind all."""
     sources = joint.sources if data is None else _named(joint, data)
     tables = []
     for source in sources:
-        own = [Table(source, record) for record in source.law.records]
+        own = [DataTable(source, record) for record in source.law.records]
         if any(table.observations > 1 for table in own):
             tables += own
         elif data is not None:

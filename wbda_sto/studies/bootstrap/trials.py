@@ -23,8 +23,12 @@ Weights = dict[int, list[np.ndarray]]
 
 
 @dataclass(frozen=True, eq=False)
-class Under(Rule):
-    """The nodes of `rule` under another law than the problem's own, whose analysis is thereby shared."""
+class RuleOnLaw(Rule):
+    """The nodes that `rule` has for the law `joint`, whatever law it is asked about.
+
+    A resample changes only the law. Solved on these nodes, it keeps the problem's scaling and symbolic
+    analysis. Unlike `FixedNodes`, they are made a batch at a time, where they are solved.
+    """
 
     rule: Rule
     joint: Joint
@@ -90,7 +94,7 @@ class Study:
             with ignoring_warnings(ModelWarning):
                 sources = (source for source in joint.sources if source.token in weights)
                 joint = joint.with_laws({s.token: s.law.refit(iter(weights[s.token])) for s in sources})
-        return Under(rule or self.rule, joint)
+        return RuleOnLaw(rule or self.rule, joint)
 
     def solve(self, prepared: Prepared, nodes: Rule) -> tuple[Trial, np.ndarray]:
         """The plan comes without its threshold."""

@@ -1,4 +1,4 @@
-"""The density that importance sampling draws from, in normal scores: z = Φ⁻¹(u) on each axis."""
+"""The proposal that importance sampling draws from, in normal scores: z = Φ⁻¹(u) on each axis."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -22,8 +22,8 @@ def unit_points(z: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Tails:
-    """A mixture of normal laws, one a row, each moved out along a unit vector."""
+class ProposalMixture:
+    """A mixture of normal laws, one a row. Each is a *tail*: it is moved out along a unit vector."""
 
     directions: Array  # (tails, axes)
     shifts: Array  # the mean along the direction
@@ -32,13 +32,15 @@ class Tails:
     shares: Array  # positive, with a sum of 1
 
     @staticmethod
-    def join(parts: "list[Tails]", shares: list[float]) -> "Tails":
+    def join(parts: "list[ProposalMixture]", shares: list[float]) -> "ProposalMixture":
         """The mixture of mixtures."""
         scaled = (part.reshared(part.shares * share) for part, share in zip(parts, shares, strict=True))
-        joined = Tails(*map(np.concatenate, zip(*(vars(part).values() for part in scaled), strict=True)))
+        joined = ProposalMixture(
+            *map(np.concatenate, zip(*(vars(part).values() for part in scaled), strict=True))
+        )
         return joined.reshared(joined.shares / joined.shares.sum())
 
-    def reshared(self, shares: Array) -> "Tails":
+    def reshared(self, shares: Array) -> "ProposalMixture":
         return dataclasses.replace(self, shares=shares)
 
     @property

@@ -1,4 +1,4 @@
-"""The recourse cost of one x over cells: how far each is from linear, and along which axis it bends most."""
+"""Error indicators: how far from linear the cost of one x is in each cell, and along which axis."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from distributions.inputs import Array
 from wbda_sto.adaptive.cells.boxes import Boxes
-from wbda_sto.adaptive.cells.recourse import Recourse
+from wbda_sto.adaptive.cells.recourse import RecourseFunction
 
 _MOST_TRIED = 6  # axes of a cell
 _MOST_RANKED = 512  # axes whose influence is measured; the variables that were created first
@@ -16,18 +16,18 @@ _FAINT = 0.05  # of a cell's gap: bends through its centre that are smaller have
 
 # What is known of the cost given a cell. `low` is the cost at its mean, and `high` the mean over its corners.
 # `error` is the solver's in either, and `spread` the corners' mean distance from `low`.
-FINDINGS = np.dtype([(name, float) for name in ("low", "high", "gap", "error", "spread")])
+CELL_ESTIMATES = np.dtype([(name, float) for name in ("low", "high", "gap", "error", "spread")])
 
 
 @dataclass(eq=False)
-class Survey:
+class ErrorIndicators:
     """With `bounding`, corners are the cells' true ones. Otherwise they are probes, and bound nothing.
 
     Without `whole`, a cell is only tried along a few axes, one at a time.
     """
 
     boxes: Boxes
-    recourse: Recourse
+    recourse: RecourseFunction
     x: Array
     bounding: bool
     whole: bool
@@ -38,25 +38,25 @@ class Survey:
         self.infeasible_ray = False
 
     def of(self, cells: np.ndarray, means: Array) -> np.ndarray:
-        """The FINDINGS of each cell."""
+        """The CELL_ESTIMATES of each cell."""
         if self.whole:
             return self._along(cells, means, np.ones(cells.shape, dtype=bool))
         found = self._along(cells, means, np.zeros(cells.shape, dtype=bool))
         found["gap"] += self.bends(cells).sum(axis=1)
         return found
 
-    def axes(self, cells: np.ndarray, findings: np.ndarray) -> np.ndarray:
+    def axes(self, cells: np.ndarray, estimates: np.ndarray) -> np.ndarray:
         """The axis to cut each cell along."""
         tried = self._tried(cells)
         choice = tried.sum(axis=1) > 1
         bends = self.bends(cells, tried & choice[:, None])
-        if self.whole and (faint := choice & (bends.max(axis=1) < _FAINT * findings["gap"])).any():
+        if self.whole and (faint := choice & (bends.max(axis=1) < _FAINT * estimates["gap"])).any():
             # A kink that only clips a corner: see how much each axis adds to the corners' mean.
             cell, axis = np.nonzero(tried & faint[:, None])
             others = np.arange(cells.shape[1]) != axis[:, None]
             high = self._along(cells[cell], self.boxes.centres(cells[cell]), others)["high"]
             with np.errstate(invalid="ignore"):
-                bends[cell, axis] += abs(findings["high"][cell] - high)
+                bends[cell, axis] += abs(estimates["high"][cell] - high)
         # Of axes that bend alike, or all end in infeasibility, the one that has been cut least.
         bends = np.nan_to_num(bends, nan=1e200, posinf=1e200)
         best = tried & (bends >= 0.9 * bends.max(axis=1, keepdims=True))
@@ -98,7 +98,7 @@ class Survey:
         low, chord, outer = np.split(costs, [count, 2 * count])
         self.infeasible.append(corners.values[(outer == np.inf) & ~corners.ray])
         self.infeasible_ray |= bool((outer[corners.ray] == np.inf).any())
-        found = np.zeros(count, FINDINGS)
+        found = np.zeros(count, CELL_ESTIMATES)
         found["low"], found["high"] = low, corners.total(outer)
         found["error"] = errors[:count] + corners.total(errors[2 * count :])
         found["spread"] = corners.total(abs(outer - np.where(corners.ray, 0.0, low[corners.cell])))
