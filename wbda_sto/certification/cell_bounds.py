@@ -11,8 +11,9 @@ from functools import cached_property
 from typing import NoReturn
 
 from distributions import ModelError
-from wbda_sto.adaptive.cells.certainty import MOST_AXES, MOST_CORNERS, Bracket, UncertainError
+from wbda_sto.adaptive.cells.certainty import Bracket, UncertainError
 from wbda_sto.adaptive.cells.refinement import Refinement, own_cost
+from wbda_sto.adaptive.cells.settings import REFINEMENT
 from wbda_sto.certification.bounds import Bounds, CostBounds
 from wbda_sto.certification.sampled_bounds import SampledBounds
 from wbda_sto.certification.settings import GROWTH
@@ -115,7 +116,7 @@ class CellBounds(Bounds):
         return f" before the end. x is optimal for the {counted(last.result.scenarios, 'cell')} so far."
 
     def _round(self) -> CostBounds:
-        corners = MOST_CORNERS >> min(self.prepared.problem.joint.dimension, MOST_AXES)
+        corners = REFINEMENT.most_corners >> min(self.prepared.problem.joint.dimension, REFINEMENT.most_axes)
         most = self.rule.n if self.quick else min(max(GROWTH.most_cells, self.rule.n), corners)
         goal, self._rounds = self.gap * GROWTH.cell_goals[self._rounds], self._rounds + 1
         try:

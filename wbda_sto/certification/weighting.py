@@ -9,15 +9,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wbda_sto.adaptive.importance import MOST_PILOT, learn, pilot_size
+from wbda_sto.adaptive.importance import learn, pilot_size
+from wbda_sto.adaptive.importance.settings import PILOT
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.sampling_plan import SamplingPlan
 from wbda_sto.rules import RandomisedRule
 from wbda_sto.rules.importance import Weighted
 from wbda_sto.rules.proposal import ProposalMixture
 
-_LEAST_PILOT = 512
-_LEAST_NODES = 16  # fewer cannot be shared between the law and its tails
 _FAR_INFEASIBLE = (
     "The recourse is infeasible at x in some outcomes that are too rare for these nodes, and the figures "
     "leave them out. Truncate the law, or use Problem.with_slacks(penalty)."
@@ -36,8 +35,10 @@ def weighted(
     if rule.adaptive:  # its n counts the pilot, which the replications share
         budget = pilot_size(count * rule.n // len(targets))
         share = -(-budget * len(targets) // count)
+    elif rule.n >= PILOT.least_sample:
+        budget, share = min(max(2 * rule.n, PILOT.ample_nodes), PILOT.most_nodes), 0
     else:
-        budget, share = min(max(2 * rule.n, _LEAST_PILOT), MOST_PILOT) * (rule.n >= _LEAST_NODES), 0
+        return plan
     found = [
         learn(*target, rule, budget, targets[:i] + targets[i + 1 :])
         for i, target in enumerate(targets)

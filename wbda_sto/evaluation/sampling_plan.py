@@ -69,8 +69,8 @@ class SamplingPlan:
         joint = prepared.problem.joint
         if joint.outcomes == 1 and not rule.exact:
             rule = Exact()
-        samples = tuple(map(rule.replicate(branch).replicate, range(count))) if rule.randomised else (rule,)
-        return cls(prepared, rule, samples, rule.count(joint), confidence)
+        samples = rule._replications(branch, count) if rule.randomised else [rule]
+        return cls(prepared, rule, tuple(samples), rule.count(joint), confidence)
 
     def extended(self, branch: SeedBranch, more: int) -> "SamplingPlan":
         """With further samples, from the branch that this was drawn from."""
@@ -89,9 +89,8 @@ class SamplingPlan:
         unseen = span * unseen_share(values, error, self.prepared, self.plain_nodes, self.confidence, alike)
         # A ratio's bias is at most its deviation times that of its denominator (Hartley and Ross).
         bias = self.mass_error * values.std()
-        return around(
-            values.mean(), half_width(values, self.confidence) + unseen + bias + self.truncation_error + error
-        )
+        half = half_width(values, self.confidence) + unseen + bias + self.truncation_error + error
+        return around(values.mean(), half)
 
 
 def has_proposal(rule: Rule) -> bool:

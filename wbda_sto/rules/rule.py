@@ -54,6 +54,10 @@ class Rule(ABC):
         """The i-th independent randomisation of a randomised rule, with n nodes if given."""
         raise ModelError(f"{self} is not randomised; use MonteCarlo, LatinHypercube or Sobol")
 
+    def _replications(self, branch: int, count: int) -> "list[Rule]":
+        """The first independent randomisations on one `SeedBranch`."""
+        return [*map(self.replicate(branch).replicate, range(count))]
+
     def describe(self) -> dict[str, Any]:
         """The name and the parameters, as plain JSON."""
         return {"name": self.name} | dataclasses.asdict(self)

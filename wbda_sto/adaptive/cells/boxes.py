@@ -9,7 +9,8 @@ from distributions import Joint, ModelError
 from distributions.cube import sobol_points
 from distributions.inputs import Array
 from distributions.multiaffine import at_rows, nonlinearity, tables_of_rows
-from wbda_sto.adaptive.cells.sides import INNER, Intervals, Quantiles, RowSets, Sides
+from wbda_sto.adaptive.cells.settings import REFINEMENT
+from wbda_sto.adaptive.cells.sides import Intervals, Quantiles, RowSets, Sides
 from wbda_sto.runtime.limits import checkpoint
 
 _STRIDE = 2.0**20  # a direction is a difference over this long a step, which leaves no rounding to speak of
@@ -91,15 +92,16 @@ class Boxes:
         """The conditional mean of the scalars on each cell."""
         if not self.inexact:
             return self.centres(cells)
-        joint = self.joint
+        joint, points = self.joint, REFINEMENT.mean_points
         centre, width = self.by_side(cells, "centre"), self.by_side(cells, "mass")
-        strata = (sobol_points(joint.dimension, INNER, 0, 0, INNER) * INNER).astype(np.intp)
+        strata = (sobol_points(joint.dimension, points, 0, 0, points) * points).astype(np.intp)
         # Each cell shifts the net's digits in its own way, so that their errors do not add up.
-        shifts = np.random.default_rng(len(cells)).integers(INNER, size=cells.shape)
-        means, step = [], max(1, _BATCH_NUMBERS // (INNER * (joint.dimension + joint.size)))
+        shifts = np.random.default_rng(len(cells)).integers(points, size=cells.shape)
+        means, step = [], max(1, _BATCH_NUMBERS // (points * (joint.dimension + joint.size)))
         for part in (slice(at, at + step) for at in range(0, len(cells), step)):
-            u = centre[part, None] + width[part, None] * (((strata ^ shifts[part, None]) + 0.5) / INNER - 0.5)
-            means.append(self._at(u.reshape(-1, joint.dimension)).reshape(len(u), INNER, -1).mean(axis=1))
+            offsets = ((strata ^ shifts[part, None]) + 0.5) / points - 0.5
+            u = centre[part, None] + width[part, None] * offsets
+            means.append(self._at(u.reshape(-1, joint.dimension)).reshape(len(u), points, -1).mean(axis=1))
         return np.vstack(means)
 
     def corner_counts(self, cells: np.ndarray, along: np.ndarray | bool = True, *, bounding: bool) -> Array:

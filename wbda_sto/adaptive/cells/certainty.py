@@ -6,10 +6,8 @@ import numpy as np
 
 from wbda_sto.adaptive.cells.boxes import Boxes
 from wbda_sto.adaptive.cells.indicators import ErrorIndicators
+from wbda_sto.adaptive.cells.settings import REFINEMENT
 from wbda_sto.model import Problem
-
-MOST_AXES = 8
-MOST_CORNERS = 1 << 21
 
 
 class UncertainError(Exception):
@@ -42,14 +40,15 @@ def obstacle(problem: Problem, boxes: Boxes) -> str:
     if why := nonconvexity(problem, boxes):
         return why
     joint = problem.joint
-    if (axes := sum(axis.outcomes != 1 for axis in joint.axes)) > MOST_AXES:
-        return f"a cell has too many corners in {axes:,} dimensions (the most is {MOST_AXES})"
+    if (axes := sum(axis.outcomes != 1 for axis in joint.axes)) > REFINEMENT.most_axes:
+        return f"a cell has too many corners in {axes:,} dimensions (the most is {REFINEMENT.most_axes})"
     return crowding(boxes, boxes.whole()) if axes else ""
 
 
 def crowding(boxes: Boxes, cells: np.ndarray) -> str:
-    corners = boxes.corner_counts(cells, bounding=True).sum()
-    return f"the cells have too many corners (over {MOST_CORNERS:,})" if corners > MOST_CORNERS else ""
+    if boxes.corner_counts(cells, bounding=True).sum() > REFINEMENT.most_corners:
+        return f"the cells have too many corners (over {REFINEMENT.most_corners:,})"
+    return ""
 
 
 def infinite_slope(indicators: ErrorIndicators) -> str:

@@ -7,12 +7,9 @@ import numpy as np
 from distributions.inputs import Array
 from wbda_sto.adaptive.cells.boxes import Boxes
 from wbda_sto.adaptive.cells.recourse import RecourseFunction
+from wbda_sto.adaptive.cells.settings import REFINEMENT
 
-_MOST_TRIED = 6  # axes of a cell
-_MOST_RANKED = 512  # axes whose influence is measured; the variables that were created first
 _BATCH_NUMBERS = 1 << 22
-_CURVATURE = 1 / 16  # the share of a map's own curvature that a sampled mean is charged with
-_FAINT = 0.05  # of a cell's gap: bends through its centre that are smaller have missed the kink
 
 # What is known of the cost given a cell. `low` is the cost at its mean, and `high` the mean over its corners.
 # `error` is the solver's in either, and `spread` the corners' mean distance from `low`.
@@ -50,7 +47,8 @@ class ErrorIndicators:
         tried = self._tried(cells)
         choice = tried.sum(axis=1) > 1
         bends = self.bends(cells, tried & choice[:, None])
-        if self.whole and (faint := choice & (bends.max(axis=1) < _FAINT * estimates["gap"])).any():
+        faint = choice & (bends.max(axis=1) < REFINEMENT.faint_bend * estimates["gap"])
+        if self.whole and faint.any():
             # A kink that only clips a corner: see how much each axis adds to the corners' mean.
             cell, axis = np.nonzero(tried & faint[:, None])
             others = np.arange(cells.shape[1]) != axis[:, None]
@@ -72,15 +70,16 @@ class ErrorIndicators:
 
     def _tried(self, cells: np.ndarray) -> np.ndarray:
         tried = self.boxes.by_side(cells, "divisible")
-        if cells.shape[1] <= _MOST_TRIED or self.whole:
+        if cells.shape[1] <= REFINEMENT.tried_axes or self.whole:
             return tried
         if self.influence is None:
             whole = self.boxes.whole()
-            bends = self.bends(whole, np.arange(whole.size)[None] < _MOST_RANKED)[0]
+            bends = self.bends(whole, np.arange(whole.size)[None] < REFINEMENT.ranked_axes)[0]
             finite = bends[np.isfinite(bends)].max(initial=1e-200)
             self.influence = np.fmin(bends, finite) + 1e-3 * finite
         promise = tried * self.influence * self.boxes.by_side(cells, "mass")
-        return tried & (np.argsort(np.argsort(-promise, axis=1, kind="stable"), axis=1) < _MOST_TRIED)
+        rank = np.argsort(np.argsort(-promise, axis=1, kind="stable"), axis=1)
+        return tried & (rank < REFINEMENT.tried_axes)
 
     def _along(self, cells: np.ndarray, means: Array, along: np.ndarray) -> np.ndarray:
         counts = self.boxes.corner_counts(cells, along, bounding=self.bounding)
@@ -102,6 +101,6 @@ class ErrorIndicators:
         found["low"], found["high"] = low, corners.total(outer)
         found["error"] = errors[:count] + corners.total(errors[2 * count :])
         found["spread"] = corners.total(abs(outer - np.where(corners.ray, 0.0, low[corners.cell])))
-        curvature = _CURVATURE * abs(chord - low) if self.boxes.inexact else 0.0
+        curvature = REFINEMENT.curvature_share * abs(chord - low) if self.boxes.inexact else 0.0
         found["gap"] = np.maximum(0.0, abs(found["high"] - chord) + curvature - found["error"])
         return found

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from distributions.inputs import Array
+from wbda_sto.adaptive.cells.settings import REFINEMENT
 from wbda_sto.engine.fixed_x import RecourseSolutions
 from wbda_sto.engine.prepared import Prepared, kept
 from wbda_sto.engine.standard.presolve import NO_BOUND
@@ -14,8 +15,6 @@ from wbda_sto.model import Problem
 from wbda_sto.model.extend import append_recourse_rows
 from wbda_sto.rules import Sobol
 from wbda_sto.rules.fixed import FixedNodes
-
-_WORTH_SENDING = 1e6  # nodes times entries; a cluster would only slow down less
 
 
 @kept
@@ -51,7 +50,7 @@ class RecourseFunction:
     def for_nodes(self, prepared: Prepared, nodes: int) -> Prepared:
         """On this machine, unless there are enough nodes for a cluster."""
         problem = self.prepared.reformulated
-        large = nodes * (problem.W.nnz + problem.T.nnz) > _WORTH_SENDING
+        large = nodes * (problem.W.nnz + problem.T.nnz) > REFINEMENT.least_cluster_work
         return prepared if large else prepared.on(prepared.resources.local())
 
     def costs(self, x: Array, values: Array, ray: np.ndarray) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ from wbda_sto.adaptive.cells.boxes import Boxes
 from wbda_sto.adaptive.cells.certainty import Bracket, UncertainError
 from wbda_sto.adaptive.cells.indicators import ErrorIndicators
 from wbda_sto.adaptive.cells.recourse import RecourseFunction
+from wbda_sto.adaptive.cells.settings import REFINEMENT
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.methods.driver import run
 from wbda_sto.methods.options import Options
@@ -24,15 +25,6 @@ from wbda_sto.rules.cells import Cells
 from wbda_sto.rules.fixed import FixedNodes
 from wbda_sto.runtime.limits import checkpoint
 from wbda_sto.runtime.status import Status
-
-_CORNERED_AXES, _CORNERED_ROWS = 4, 4096  # beyond these, true corners cost too much to steer by
-_SHARE = 0.7  # of the gap, held by the cells that one pass cuts
-_GROWTH, _PROGRESS = 1.5, 0.25  # x is found anew once the cells have grown, or the gap fallen, by this
-_GUARD_WEIGHT = 1e-18
-_LEAST_SHARE = 1 / 8  # of the weight of a node in a sample of the rule's size
-_MOST_BLIND = 4096
-_UNDOABLE = 8
-_FIRST_CELLS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +57,8 @@ class Refinement:
         self.obstacle = certainty.obstacle(problem, boxes)
         self.cells = boxes.whole()
         self.means, self.feasibility_scenarios = boxes.means(self.cells), np.zeros((0, problem.joint.size))
-        self.whole = boxes.by_side(self.cells, "divisible").sum() <= _CORNERED_AXES
-        few = boxes.corner_counts(self.cells, bounding=True)[0] <= _CORNERED_ROWS
+        self.whole = boxes.by_side(self.cells, "divisible").sum() <= REFINEMENT.steering_axes
+        few = boxes.corner_counts(self.cells, bounding=True)[0] <= REFINEMENT.steering_corners
         self.bounding = bool(self.whole and few and not self.obstacle)
         self.result: Result | None = None  # of the last solve
         self.last: RefinementStep | None = None
@@ -74,7 +66,7 @@ class Refinement:
         self._insisting = False
         # Where the steps of a method shrink with the least weight, no cell is cut below this mass.
         worst_case = options.takes_worst_k_tilde
-        self._least_mass = _LEAST_SHARE / rule.n if worst_case else 0.0
+        self._least_mass = REFINEMENT.least_mass_share / rule.n if worst_case else 0.0
         # The paper's constants are for the weights as they stand, and such a scenario has next to none.
         self._adds_scenarios = not worst_case and options.k_tilde is None
         self._influence: Array | None = None
@@ -85,9 +77,8 @@ class Refinement:
         return len(self.cells) + len(self.feasibility_scenarios)
 
     def nodes(self) -> FixedNodes:
-        weights = np.append(
-            self.boxes.mass(self.cells), np.full(len(self.feasibility_scenarios), _GUARD_WEIGHT)
-        )
+        negligible = np.full(len(self.feasibility_scenarios), REFINEMENT.feasibility_weight)
+        weights = np.append(self.boxes.mass(self.cells), negligible)
         values = np.vstack([self.means, self.feasibility_scenarios])
         return FixedNodes(values, weights / weights.sum(), origin=self.rule, spent=self.recourse.solved)
 
@@ -115,7 +106,7 @@ class Refinement:
                 infeasible = result is not None and result.status == Status.INFEASIBLE
                 if infeasible and not certainty.nonconvexity(self.problem, self.boxes):
                     return  # where the means are infeasible, so are some outcomes
-                if not self._cut_blindly(min(room, _MOST_BLIND - len(self.cells))):
+                if not self._cut_blindly(min(room, REFINEMENT.most_blind_cells - len(self.cells))):
                     return
             elif self.obstacle and room < 1:
                 return
@@ -126,7 +117,7 @@ class Refinement:
 
     def reach(self, goal: float, most: int) -> None:
         """Refine to `goal`, but give up as soon as the gap falls too slowly for `most` cells to reach it."""
-        cells, before = min(max(_FIRST_CELLS, len(self.cells)), most), math.inf
+        cells, before = min(max(REFINEMENT.first_cells, len(self.cells)), most), math.inf
         while True:
             self.refine(cells, goal)
             if self.size < cells or self.gap <= goal:
@@ -140,13 +131,8 @@ class Refinement:
         """Certain bounds on the expected recourse cost of x, or else an UncertainError."""
         if why := self.obstacle or certainty.crowding(self.boxes, self.cells):
             raise UncertainError(why)
-        last = self.last
-        if (
-            last
-            and last.cells is self.cells
-            and last.indicators.bounding
-            and np.array_equal(last.indicators.x, x)
-        ):
+        last = self.last if self.last and self.last.cells is self.cells else None
+        if last and last.indicators.bounding and np.array_equal(last.indicators.x, x):
             return certainty.bracket(last.indicators, last.cells, last.estimates)
         indicators = ErrorIndicators(self.boxes, self.recourse, x, bounding=True, whole=True)
         return certainty.bracket(indicators, self.cells, indicators.of(self.cells, self.means))
@@ -196,9 +182,8 @@ class Refinement:
         offsets = corners - self.boxes.means(self.boxes.whole())
         distance = np.linalg.norm(offsets / np.maximum(abs(offsets).max(axis=0), 1e-300), axis=1)
         count = min(room, max(2, len(self.feasibility_scenarios)))
-        self.feasibility_scenarios = np.vstack(
-            [self.feasibility_scenarios, corners[np.argsort(-distance, kind="stable")[:count]]]
-        )
+        outermost = corners[np.argsort(-distance, kind="stable")[:count]]
+        self.feasibility_scenarios = np.vstack([self.feasibility_scenarios, outermost])
         return True
 
     def _cut_at(self, step: RefinementStep, room: int, goal: float) -> bool:
@@ -212,16 +197,17 @@ class Refinement:
             goal = max(goal, step.result.options["mip_gap"] / 10)  # no bound is closer than the tree's
         self.gap, enough = gaps.sum() / size, goal * size
         if step.result is not None:
-            room, enough = min(room, int(_GROWTH * before) + 2 - before), max(enough, _PROGRESS * gaps.sum())
+            room = min(room, int(REFINEMENT.growth_per_solve * before) + 2 - before)
+            enough = max(enough, REFINEMENT.gap_fall_per_solve * gaps.sum())
         while gaps.sum() > enough and (left := before + room - len(self.cells)) > 0:
             order = np.argsort(-gaps, kind="stable")
-            chosen = order[: min(left, 1 + np.searchsorted(np.cumsum(gaps[order]), _SHARE * gaps.sum()))]
+            count = 1 + np.searchsorted(np.cumsum(gaps[order]), REFINEMENT.cut_share * gaps.sum())
+            chosen = order[: min(left, count)]
             new = self._cut(chosen, indicators.axes(self.cells[chosen], estimates[chosen]))
             if step.result is not None and len(chosen) == left:
                 break
-            estimates = np.append(
-                np.delete(estimates, chosen), indicators.of(self.cells[new], self.means[new])
-            )
+            halves = indicators.of(self.cells[new], self.means[new])
+            estimates = np.append(np.delete(estimates, chosen), halves)
             gaps = self._gaps(estimates, size)
         if step.result is None:
             self.last = RefinementStep(self.cells, None, indicators, estimates)
@@ -244,7 +230,7 @@ class Refinement:
     def _cut(self, chosen: np.ndarray, axes: np.ndarray) -> slice:
         """Put the halves of these cells in their stead, at the end. Returns that place."""
         if self.bounding and self.x is None:
-            self._earlier = [*self._earlier[-_UNDOABLE:], (self.cells, self.means)]
+            self._earlier = [*self._earlier[-REFINEMENT.undoable_cuts :], (self.cells, self.means)]
         halves = self.boxes.halves(self.cells[chosen], axes)
         means = np.vstack([np.delete(self.means, chosen, axis=0), self.boxes.means(halves)])
         self.cells, self.means = np.vstack([np.delete(self.cells, chosen, axis=0), halves]), means

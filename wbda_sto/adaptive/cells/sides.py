@@ -11,15 +11,8 @@ from distributions.axes import Axis, Continuous, Finite, Lattice, Parametric
 from distributions.inputs import Array
 from distributions.scipy_laws import StandardUniform
 from distributions.silence import ignoring_warnings
+from wbda_sto.adaptive.cells.settings import REFINEMENT
 from wbda_sto.rules.measure import atoms
-
-INNER = 64  # the points that give a mean over a cell of the unit cube
-_INTEGRATION = 1e-11  # ten times the relative error that `atoms` aims at
-_RAREST, _RAREST_QUANTILE, _NARROWEST = 1e-15, 1e-10, 1e-10
-_FAR = 6.0  # mean excesses out, where a probe stands for an unbounded end
-_PROBED_ROWS = 8
-# A cut at a round quantile can tie with a ratio of prices, and leave the optimum flat between two far nodes.
-_ASKEW = 0.1 / np.pi
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +69,12 @@ def _points(values: Any, weights: Any) -> Array:
     return np.column_stack([values, weights, np.zeros(len(values))])
 
 
+def _spaced(values: np.ndarray) -> Array:
+    """A few of the values, evenly spaced and equally weighted."""
+    count = REFINEMENT.probed_rows
+    return _points(values[np.linspace(0, len(values) - 1, count).astype(int)], np.full(count, 1 / count))
+
+
 def _chord(low: float, high: float, mean: float) -> Array:
     if low == high:
         return _points([low], [1.0])
@@ -109,7 +108,7 @@ class Intervals(Sides):
         extents, x = [], self._atoms[0]
         for side in sides:
             room = min(side.centre - side.extent[0], side.extent[1] - side.centre, self._deviation)
-            below = above = side.centre + _ASKEW * room
+            below = above = side.centre + REFINEMENT.cut_offset * room
             if not self._continuous:
                 first, last = np.searchsorted(x, side.extent[0]), np.searchsorted(x, side.extent[1], "right")
                 k = np.clip(np.searchsorted(x, side.centre, "right"), first + 1, last - 1)
@@ -144,18 +143,20 @@ class Intervals(Sides):
         return sides
 
     def _side(self, low: float, high: float, mass: float, mean: float, miss: float, several: bool) -> Side:
-        error = _INTEGRATION + miss + self._doubt / (self._deviation or 1.0)
+        error = REFINEMENT.integration_error + miss + self._doubt / (self._deviation or 1.0)
         if np.isfinite(high - low):
             ends = probes = _chord(low, high, mean)
         else:
             apex = low if low > -np.inf else high if high < np.inf else mean
             signs = [sign for sign, end in ((-1.0, low), (1.0, high)) if np.isinf(end)]
             reach = self._deviation / 2 if len(signs) == 2 else abs(mean - apex)
-            reach = max(reach, _NARROWEST * self._deviation)
+            reach = max(reach, REFINEMENT.least_width * self._deviation)
             ends = np.array([(apex, 1.0, 0.0), *((sign, reach, 1.0) for sign in signs)])
-            probes = _chord(max(low, apex - _FAR * reach), min(high, apex + _FAR * reach), mean)
+            far = REFINEMENT.probe_reach * reach
+            probes = _chord(max(low, apex - far), min(high, apex + far), mean)
             error += self._doubt / (mass * reach)  # all that the integral missed may lie in this tail
-        room = min(mean - low, high - mean) > _NARROWEST * abs(mean) and mass > _RAREST
+        wide = min(mean - low, high - mean) > REFINEMENT.least_width * abs(mean)
+        room = wide and mass > REFINEMENT.least_mass
         return Side((low, high), mass, mean, ends, probes, several and (room or not self._continuous), error)
 
 
@@ -200,9 +201,8 @@ class RowSets(Sides):
     def _side(self, members: np.ndarray) -> Side:
         mass = float(self._weights[members].sum())
         ends = probes = _points(members, self._weights[members] / mass)
-        if len(members) > _PROBED_ROWS:
-            chosen = members[np.linspace(0, len(members) - 1, _PROBED_ROWS).astype(int)]
-            probes = _points(chosen, np.full(_PROBED_ROWS, 1 / _PROBED_ROWS))
+        if len(members) > REFINEMENT.probed_rows:
+            probes = _spaced(members)
         self._means.append(ends[:, 1] @ self._rows[members])
         centre = len(self._rows) + len(self._means) - 1
         return Side(members, mass, centre, ends, probes, bool(np.ptp(self._scaled[members], axis=0).any()))
@@ -217,7 +217,7 @@ class Quantiles(Sides):
 
     def _cut(self, sides: list[Side]) -> list[Side]:
         axis, (low, high) = self._axis, np.array([side.extent for side in sides]).T
-        cut = (low + high + _ASKEW * (high - low)) / 2
+        cut = (low + high + REFINEMENT.cut_offset * (high - low)) / 2
         if isinstance(axis, Finite | Lattice):
             if isinstance(axis, Finite):
                 steps = np.cumsum([0, *axis.weights])
@@ -230,24 +230,23 @@ class Quantiles(Sides):
         return self._measured(np.column_stack([low, cut]).ravel(), np.column_stack([cut, high]).ravel())
 
     def _measured(self, low: Array, high: Array) -> list[Side]:
-        axis, width = self._axis, high - low
+        axis, width, points = self._axis, high - low, REFINEMENT.mean_points
         inset = [
             np.where((end == edge) & (not axis.bounded), 1e-3, 1e-5) for end, edge in ((low, 0), (high, 1))
         ]
-        inner = low[:, None] + width[:, None] * (np.arange(INNER) + 0.5) / INNER
+        inner = low[:, None] + width[:, None] * (np.arange(points) + 0.5) / points
         u = np.column_stack([low + inset[0] * width, inner, high - inset[1] * width]).clip(1e-16, 1 - 1e-16)
         z = axis.quantile(u.ravel()).reshape(u.shape)
         span = z[:, -1] - z[:, 0]
         # An end that is too rare for the inner points must still have a say.
         share = np.clip(
-            (z[:, 1:-1].mean(axis=1) - z[:, 0]) / np.where(span, span, 1), 1 / INNER, 1 - 1 / INNER
+            (z[:, 1:-1].mean(axis=1) - z[:, 0]) / np.where(span, span, 1), 1 / points, 1 - 1 / points
         )
         sides = []
         for i, (a, b) in enumerate(zip(low, high, strict=True)):
             probes = _points(u[i, [0, -1]], [1 - share[i], share[i]])
             if isinstance(axis, Finite) and axis.categorical:
-                chosen = np.linspace(0, INNER + 1, _PROBED_ROWS).astype(int)
-                probes = _points(u[i, chosen], np.full(_PROBED_ROWS, 1 / _PROBED_ROWS))
-            divisible = bool(span[i] > 0 and b - a > _RAREST_QUANTILE)
+                probes = _spaced(u[i])
+            divisible = bool(span[i] > 0 and b - a > REFINEMENT.least_unit_width)
             sides.append(Side((a, b), b - a, (a + b) / 2, probes, probes, divisible))
         return sides

@@ -9,6 +9,7 @@ import numpy as np
 from distributions.deadline import OutOfTimeError
 from wbda_sto.adaptive.importance.directions import find_proposal
 from wbda_sto.adaptive.importance.pilot import ImportancePilot
+from wbda_sto.adaptive.importance.settings import PILOT
 from wbda_sto.adaptive.importance.shares import fit_shares
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.threads import single_threaded_blas
@@ -22,9 +23,6 @@ from wbda_sto.rules.sampling import SeedBranch
 from wbda_sto.runtime.limits import checkpoint
 from wbda_sto.runtime.status import Status
 
-LEAST_PILOT, MOST_PILOT = 32, 2048
-_ROUGH_TOL = 1e-5
-
 
 @dataclass(frozen=True)
 class PilotAdvice:
@@ -35,8 +33,8 @@ class PilotAdvice:
 
 def pilot_size(nodes: int) -> int:
     """The pilot's part of so many nodes: a quarter of a small number, an eighth of a large one."""
-    size = min(nodes // 4, max(nodes // 8, 512), MOST_PILOT)
-    return size if size >= LEAST_PILOT else 0
+    size = min(nodes // 4, max(nodes // 8, PILOT.ample_nodes), PILOT.most_nodes)
+    return size if size >= PILOT.least_nodes else 0
 
 
 def place(prepared: Prepared, rule: RandomisedRule, options: Options, decision: Decision | None) -> Rule:
@@ -49,7 +47,7 @@ def place(prepared: Prepared, rule: RandomisedRule, options: Options, decision: 
         if decision is None:
             few, left = rule.replicate(SeedBranch.PILOT_SOLVE, budget // 4), budget - budget // 4
             relaxed = prepared.derived(problem.relaxed()) if problem.integers else prepared
-            result = run(relaxed, Sobol(few.n, seed=few.seed), Options(tol=_ROUGH_TOL))
+            result = run(relaxed, Sobol(few.n, seed=few.seed), Options(tol=PILOT.solve_tol))
             if result.status != Status.OPTIMAL:  # the solve itself will say why
                 return Weighted(rule, None, budget)
             decision = Decision.of(problem, result.x)

@@ -12,18 +12,8 @@ from scipy import special
 from distributions import cube
 from distributions.inputs import Array
 from wbda_sto.adaptive.importance.pilot import ImportancePilot
+from wbda_sto.adaptive.importance.settings import PILOT
 from wbda_sto.rules.proposal import FARTHEST, ProposalMixture
-
-_SPREAD, _WIDEST = 3.0, 6.0  # of the first nodes: a half-space of probability 1e-3 gets 15% of them
-_RADII = 5.0, 3.5  # where a direction is tried; the second serves if the first has no recourse
-_REACHES = FARTHEST, 6.3  # a tail ends at the first of these at which the recourse can be solved
-_SHIFT = 3.2  # a tail then covers outcomes as rare as 1e-1 to 1e-8
-_SAME = 0.9  # the cosine above which two directions share a tail
-_NEGLIGIBLE = 0.01  # of the greatest deviation
-_MOST_TAILS = 256
-_NO_MEAN = 0.99  # a power that cannot be told from 1, at which the mean is infinite
-_MOST_NUMBERS = 1 << 25  # of the law, to look along every axis: about 4,000 of them
-_GRADIENT_NUMBERS = 1 << 23  # of the law, for all the secants of one step
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +26,10 @@ class _Rays:
 def find_proposal(pilot: ImportancePilot, budget: int, seed: int) -> ProposalMixture | None:
     """A tail for each direction that matters, from at most `budget` recourse problems."""
     dimension, limit = pilot.joint.dimension, pilot.spent + budget
-    if dimension * (dimension + pilot.joint.size) > _MOST_NUMBERS:
+    if dimension * (dimension + pilot.joint.size) > PILOT.most_axis_numbers:
         return None
     points = cube.sobol_points(dimension, budget // 3, seed, 0, 0 if dimension == 1 else budget // 3)
-    z = np.clip(_SPREAD * special.ndtri(points), -_WIDEST, _WIDEST)
+    z = np.clip(PILOT.spread * special.ndtri(points), -PILOT.widest_score, PILOT.widest_score)
     z = np.vstack([np.zeros(dimension), z])
     costs, slopes = pilot.costs(z, slopes=True)
     if np.isnan(centre := costs[0]):
@@ -61,8 +51,10 @@ def find_proposal(pilot: ImportancePilot, budget: int, seed: int) -> ProposalMix
             np.append(rays.radii, np.full(len(rest), np.nan)),
         )
     order = np.argsort(-rays.deviations)
-    order = order[rays.deviations[order] > max(_NEGLIGIBLE * rays.deviations.max(), 1e-5 * abs(centre))]
-    order = order[_distinct(rays.directions[order], _MOST_TAILS)]
+    order = order[
+        rays.deviations[order] > max(PILOT.negligible_deviation * rays.deviations.max(), 1e-5 * abs(centre))
+    ]
+    order = order[_distinct(rays.directions[order], PILOT.most_tails)]
     rays = _Rays(*(part[order] for part in vars(rays).values()))
     return _mixture(pilot, rays, centre, limit, bool(np.isnan(costs).any()))
 
@@ -70,7 +62,7 @@ def find_proposal(pilot: ImportancePilot, budget: int, seed: int) -> ProposalMix
 def _affordable(pilot: ImportancePilot) -> int:
     """The number of gradients that one step may take."""
     dimension = pilot.joint.dimension
-    return _GRADIENT_NUMBERS // (2 * dimension * (dimension + pilot.joint.size))
+    return PILOT.most_gradient_numbers // (2 * dimension * (dimension + pilot.joint.size))
 
 
 def _unit(vectors: Array) -> Array:
@@ -82,7 +74,9 @@ def _distinct(directions: Array, most: int) -> list[int]:
     """The first directions that differ from all those kept before them."""
     kept: list[int] = []
     for i, direction in enumerate(directions):
-        if len(kept) < most and direction.any() and not (directions[kept] @ direction > _SAME).any():
+        if len(kept) == most:
+            break
+        if direction.any() and not (directions[kept] @ direction > PILOT.same_cosine).any():
             kept.append(i)
     return kept
 
@@ -99,23 +93,25 @@ def _axes(pilot: ImportancePilot, slopes: Array) -> tuple[Array, Array]:
     centre = pilot.values(np.zeros((1, dimension)))
     batches = np.array_split(np.arange(2 * dimension), 1 + dimension // 128)
     # A convex cost ends on its greatest slope, whether it rises or falls.
-    changes = [((pilot.values(_RADII[0] * ends(batch)) - centre) @ slopes.T).max(axis=1) for batch in batches]
+    changes = [
+        ((pilot.values(PILOT.radius * ends(batch)) - centre) @ slopes.T).max(axis=1) for batch in batches
+    ]
     predicted = np.nan_to_num(abs(np.concatenate(changes)))
-    order = np.argsort(-predicted, kind="stable")[:_MOST_TAILS]
+    order = np.argsort(-predicted, kind="stable")[: PILOT.most_tails]
     return ends(order), predicted[order]
 
 
 def _climb(pilot: ImportancePilot, directions: Array, centre: float, limit: int) -> _Rays:
     """Try each direction, and turn it to the gradient that is found there."""
-    radii = np.full(len(directions), _RADII[0])
-    costs, slopes = pilot.costs(_RADII[0] * directions, slopes=True)
+    radii = np.full(len(directions), PILOT.radius)
+    costs, slopes = pilot.costs(PILOT.radius * directions, slopes=True)
     again = np.flatnonzero(np.isnan(costs))[: limit - pilot.spent]
-    radii[again] = _RADII[1]
-    costs[again] = pilot.costs(_RADII[1] * directions[again])[0]
+    radii[again] = PILOT.fallback_radius
+    costs[again] = pilot.costs(PILOT.fallback_radius * directions[again])[0]
     deviations = np.nan_to_num(pilot.objective(costs, centre) - centre)
     if pilot.joint.dimension > 1:
         worst = np.argsort(-abs(deviations))[: _affordable(pilot)]
-        gradients = pilot.gradients(_RADII[0] * directions[worst], slopes[worst])
+        gradients = pilot.gradients(PILOT.radius * directions[worst], slopes[worst])
         turned, directions = _unit(np.sign(deviations[worst, None]) * gradients), directions.copy()
         outwards = np.einsum("ij,ij->i", turned, directions[worst]) > 0
         directions[worst[outwards]] = turned[outwards]
@@ -126,29 +122,28 @@ def _mixture(
     pilot: ImportancePilot, rays: _Rays, centre: float, limit: int, holes: bool
 ) -> ProposalMixture | None:
     """Each tail stops where the recourse is last known to exist. `holes` says that it does not everywhere."""
-    reaches = np.where(rays.radii < _RADII[0], rays.radii, np.inf)
-    pending = asked = np.flatnonzero(rays.radii == _RADII[0])[: limit - pilot.spent]
-    reaches[asked], ends = _RADII[0], rays.deviations.copy()
-    for reach in _REACHES:
+    reaches = np.where(rays.radii < PILOT.radius, rays.radii, np.inf)
+    pending = asked = np.flatnonzero(rays.radii == PILOT.radius)[: limit - pilot.spent]
+    reaches[asked], ends = PILOT.radius, rays.deviations.copy()
+    for reach in PILOT.reaches:
         pending = pending[: max(0, limit - pilot.spent)]
         far = abs(pilot.objective(pilot.shared_costs(reach * rays.directions[pending]), centre) - centre)
         solved, pending, far = pending[~np.isnan(far)], pending[np.isnan(far)], far[~np.isnan(far)]
         pilot.truncation_error += _truncation_error(rays.deviations[solved], far, reach)
         reaches[solved], ends[solved] = reach if reach < FARTHEST else np.inf, 0
-    pilot.truncation_error += 2 * float(
-        special.ndtr(-reaches) @ ends
-    )  # a guess, where there is no second point
+    # A guess, where there is no second point.
+    pilot.truncation_error += 2 * float(special.ndtr(-reaches) @ ends)
     kept = np.ones(len(reaches), dtype=bool)
     if holes or np.isfinite(reaches).any():
         unasked = np.setdiff1d(np.arange(len(reaches)), asked)
-        reaches[unasked] = np.minimum(reaches[unasked], reaches.min(initial=_RADII[0]))
+        reaches[unasked] = np.minimum(reaches[unasked], reaches.min(initial=PILOT.radius))
         # Only a tail on one axis leaves the others as they are, and so no nearer to a hole.
-        kept = abs(rays.directions).max(axis=1) > _SAME
+        kept = abs(rays.directions).max(axis=1) > PILOT.same_cosine
     if not kept.any():
         return None
     ones, deviations = np.ones(kept.sum()), rays.deviations[kept]
     proposal = ProposalMixture(
-        rays.directions[kept], _SHIFT * ones, ones, reaches[kept], deviations / deviations.sum()
+        rays.directions[kept], PILOT.shift * ones, ones, reaches[kept], deviations / deviations.sum()
     )
     if holes or np.isfinite(reaches).any() or pilot.joint.dimension == 1:
         return proposal
@@ -157,9 +152,10 @@ def _mixture(
 
 def _truncation_error(near: Array, far: Array, reach: float) -> float:
     """What lies past `reach`, if each cost goes on growing as a power of its rarity."""
-    rarities = special.ndtr(-np.array([_RADII[0], reach]))
+    rarities = special.ndtr(-np.array([PILOT.radius, reach]))
     powers = np.log(np.maximum(far / near, 1)) / np.log(rarities[0] / rarities[1])
-    return float(rarities[1] * np.sum(far / (1 - powers))) if (powers < _NO_MEAN).all() else np.inf
+    finite = (powers < PILOT.infinite_mean_power).all()
+    return float(rarities[1] * np.sum(far / (1 - powers))) if finite else np.inf
 
 
 def _broad(proposal: ProposalMixture) -> ProposalMixture:

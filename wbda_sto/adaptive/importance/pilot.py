@@ -8,6 +8,7 @@ import numpy as np
 
 from distributions.axes import Continuous
 from distributions.inputs import Array
+from wbda_sto.adaptive.importance.settings import PILOT
 from wbda_sto.engine.fixed_x import RecourseSolutions
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.stream import SMALL_BATCH, stream_recourse
@@ -17,10 +18,7 @@ from wbda_sto.rules.proposal import unit_points
 from wbda_sto.runtime.limits import checkpoint
 from wbda_sto.runtime.status import Status
 
-_TOL = 1e-7
 _BATCH_NUMBERS = 1 << 20
-# Steps of the secants, in scores. A discrete axis needs a long one to change its outcome at all.
-_SHORT_STEP, _LONG_STEP = 0.05, 3.0
 
 
 class ImportancePilot:
@@ -29,7 +27,7 @@ class ImportancePilot:
     `others` are for the other costs that the same nodes must serve.
     """
 
-    def __init__(self, prepared: Prepared, x: Array, others: Sequence["Pilot"] = ()) -> None:
+    def __init__(self, prepared: Prepared, x: Array, others: Sequence["ImportancePilot"] = ()) -> None:
         self.prepared, self.x, self.others = prepared.neutral, x, others
         self.joint, self.risk_measure = prepared.problem.joint, prepared.problem.risk_measure
         self.spent = 0
@@ -53,8 +51,9 @@ class ImportancePilot:
         valid = np.flatnonzero(np.isfinite(values).all(axis=1))
         costs, in_data = np.full(len(z), np.nan), np.zeros((len(z), self.joint.size if slopes else 0))
         nodes, reduce = FixedNodes(values[valid]), functools.partial(_Reply.of, x=self.x)
+        tol = PILOT.recourse_tol
         for batch in stream_recourse(
-            self.prepared, self.x, [nodes], reduce, tol=_TOL, solutions=slopes, batch_numbers=SMALL_BATCH
+            self.prepared, self.x, [nodes], reduce, tol=tol, solutions=slopes, batch_numbers=SMALL_BATCH
         ):
             costs[valid[batch.rows]], in_data[valid[batch.rows]], infeasible = batch.found
             self.infeasible |= infeasible
@@ -70,7 +69,8 @@ class ImportancePilot:
 
     def gradients(self, z: Array, slopes: Array) -> Array:
         """The slopes carried from the data to the scores, by secants of the law alone: nothing is solved."""
-        steps = np.array([_SHORT_STEP if isinstance(a, Continuous) else _LONG_STEP for a in self.joint.axes])
+        continuous = [isinstance(axis, Continuous) for axis in self.joint.axes]
+        steps = np.where(continuous, PILOT.secant_step, PILOT.discrete_secant_step)
         count, dimension = z.shape
         moves, gradients = np.vstack([np.diag(steps), -np.diag(steps)]), np.zeros(z.shape)
         size = max(1, _BATCH_NUMBERS // (len(moves) * (dimension + self.joint.size)))

@@ -5,22 +5,11 @@ import numpy as np
 from distributions.axes import Continuous
 from distributions.inputs import Array
 from wbda_sto.adaptive.importance.pilot import ImportancePilot
+from wbda_sto.adaptive.importance.settings import PILOT
 from wbda_sto.evaluation.distribution import Distribution
 from wbda_sto.rules import MonteCarlo, RandomisedRule, Sobol
 from wbda_sto.rules.importance import Weighted
 from wbda_sto.rules.proposal import ProposalMixture
-
-_STEPS = 12
-_FITTED = 0.5  # of the shares. The rest stay as they were, since few nodes may have missed a tail
-# Weights spoil some of the evenness of stratified points, so a small gain in variance is none. These are the
-# multiples of the weighted variance above which plain nodes do worse: for the whole of their variance, for
-# the part in the outcomes that one node stands for, and for that part in each tail if the tails are heavy.
-_CLEAR_GAIN, _UNRESOLVED, _SKEWING = 4.0, 0.3, 0.005
-_MANY = 10
-# The share of that part that lies among those outcomes is 0.01 for a normal cost, 0.1 for lognorm(1) and 0.4
-# for pareto(2.5). A tail that is only just heavy must also gain something.
-_HEAVY, _VERY_HEAVY, _SOME_GAIN = 0.04, 0.2, 1.3
-_LEAST_NODES = 256  # with fewer, the extreme node of any law would look like a tail
 
 
 def fit_shares(
@@ -41,15 +30,17 @@ def fit_shares(
         """The law's density over the mixture's, half of which is the law."""
         return 2 / (1 + ratios @ shares)
 
-    for _ in range(_STEPS):  # at the least variance, every tail in use lowers it at the same rate
+    for _ in range(PILOT.share_steps):  # at the least variance, every tail in use lowers it at the same rate
         shares = shares * np.sqrt((weights * squares * relative(shares) ** 2) @ ratios + 1e-300)
         shares /= shares.sum()
-    shares = _FITTED * shares + (1 - _FITTED) * proposal.shares
+    shares = PILOT.fitted_share * shares + (1 - PILOT.fitted_share) * proposal.shares
     plain, weighted = weights @ squares, weights @ (squares * relative(shares))
-    rarest, within = _rarest_part(objective - weights @ objective, weights, 1 / max(rule.n, _LEAST_NODES))
-    heavy = within > (_HEAVY if plain > _SOME_GAIN * weighted else _VERY_HEAVY) * rarest
-    skewed = heavy and rarest > _SKEWING * min(_count(proposal), _MANY) * weighted
-    worthwhile = plain > _CLEAR_GAIN * weighted or rarest > _UNRESOLVED * weighted or skewed
+    one_node = 1 / max(rule.n, PILOT.least_judged_nodes)
+    rarest, within = _rarest_part(objective - weights @ objective, weights, one_node)
+    heavy_share = PILOT.heavy_share if plain > PILOT.heavy_gain * weighted else PILOT.very_heavy_share
+    tails = min(_count(proposal), PILOT.most_skewing_tails)
+    skewed = within > heavy_share * rarest and rarest > PILOT.skewing_gain * tails * weighted
+    worthwhile = plain > PILOT.clear_gain * weighted or rarest > PILOT.unresolved_gain * weighted or skewed
     return proposal.reshared(shares) if worthwhile or _nothing_to_spoil(pilot, rule) else None
 
 
@@ -59,10 +50,8 @@ def _rarest_part(deviations: Array, weights: Array, probability: float) -> tuple
     One node stands for them all, so no stratification removes the latter.
     """
     order = np.argsort(-abs(deviations))
-    sizes, taken = (
-        abs(deviations[order]),
-        np.diff(np.minimum(np.cumsum(weights[order]), probability), prepend=0),
-    )
+    sizes = abs(deviations[order])
+    taken = np.diff(np.minimum(np.cumsum(weights[order]), probability), prepend=0)
     return float(taken @ sizes**2), float(taken @ (sizes - np.average(sizes, weights=taken)) ** 2)
 
 

@@ -14,12 +14,9 @@ from wbda_sto.rules.sampling import SeedBranch
 from wbda_sto.studies.bootstrap import limits, remarks
 from wbda_sto.studies.bootstrap.histories import Draw, histories_of, resample, weights_of, without_folds
 from wbda_sto.studies.bootstrap.influence import row_costs, standard_error
+from wbda_sto.studies.bootstrap.settings import BOOTSTRAP
 from wbda_sto.studies.bootstrap.tables import DataTable
 from wbda_sto.studies.bootstrap.trials import Price, Study, Trial, Weights, try_weights
-
-_FOLDS = 10
-_SOLVED = 0.4  # of the resamples. The rest only price plans, which is cheaper and needs the larger count
-_CENTRE_SAMPLES = 16
 
 
 @dataclass(frozen=True)
@@ -48,13 +45,11 @@ class Experiment:
         centres = self._centres()
         draws = [resample(self.histories, rng) for _ in range(count)]
         # Each resample has nodes of its own, so that the error of the rule is among the errors.
-        rules = [
-            rule.replicate(SeedBranch.RESAMPLES).replicate(i) if rule.randomised else rule
-            for i in range(count)
-        ]
-        solves = max(limits.least_count(tail), int(_SOLVED * count))
+        rules = rule._replications(SeedBranch.RESAMPLES, count) if rule.randomised else [rule] * count
+        solves = max(limits.least_count(tail), int(BOOTSTRAP.solved_share * count))
         resamples = self._run(draws, rules, self.plans, solves)
-        folds = self._run(without_folds(self.histories, _FOLDS, rng), [rule] * _FOLDS, self.plans[:1], _FOLDS)
+        parts = list(without_folds(self.histories, BOOTSTRAP.folds, rng))
+        folds = self._run(parts, [rule] * len(parts), self.plans[:1], len(parts))
 
         with np.errstate(invalid="ignore"):  # of infinite costs
             errors = self._errors(centres, draws, resamples)
@@ -84,7 +79,7 @@ class Experiment:
         """The plans' costs on the data, on fresh nodes and many more."""
         study, rules = self.study, [self.study.rule]
         if study.rule.randomised:
-            rules = [study.rule.replicate(SeedBranch.DATA_COSTS).replicate(i) for i in range(_CENTRE_SAMPLES)]
+            rules = study.rule._replications(SeedBranch.DATA_COSTS, BOOTSTRAP.data_replications)
         samples = [study.nodes(self.prepared, rule) for rule in rules]
         return [study.price(self.prepared, x, samples) for x in self.plans]
 

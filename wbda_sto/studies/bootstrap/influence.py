@@ -12,10 +12,9 @@ from distributions import Empirical
 from wbda_sto.engine.dispatch import parallel_map
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.studies.bootstrap.histories import Draw, History, weights_of
+from wbda_sto.studies.bootstrap.settings import BOOTSTRAP
 from wbda_sto.studies.bootstrap.tables import DataTable
 from wbda_sto.studies.bootstrap.trials import Price, Study, price_under
-
-_MOST_ROWS = 500  # each takes a pricing, and with more of them skewness matters less
 
 
 def row_costs(
@@ -28,7 +27,7 @@ def row_costs(
     """For each table, each plan's expected cost given each row, (plans, rows). None where it does not pay."""
     plain = len(study.joint(prepared).sources) == 1 and np.isin(tables[0].worth, (0, 1)).all()
     fitted = not all(isinstance(table.source.law, Empirical) for table in tables)
-    if plain or fitted or sum(len(table.counts) for table in tables) > _MOST_ROWS:
+    if plain or fitted or sum(len(table.counts) for table in tables) > BOOTSTRAP.most_influence_rows:
         return None
     priced = [(x, centre.threshold) for x, centre in zip(plans, centres, strict=True)]
     alone = ({t.source.token: [row]} for t in tables for row in np.eye(len(t.counts))[t.counts > 0])

@@ -12,11 +12,8 @@ import numpy as np
 from wbda_sto.evaluation.intervals import around, unknown
 from wbda_sto.results.certificate import Estimate
 from wbda_sto.runtime.status import Status
+from wbda_sto.studies.bootstrap.settings import BOOTSTRAP
 from wbda_sto.studies.bootstrap.trials import Price, Trial
-
-# A resample that misses all of a few costly rows has no spread, and would put the limit at infinity. With
-# this floor, the limit from one such row is about the exact one for a Poisson count.
-_LEAST_SPREAD = 0.25
 
 
 def least_count(tail: float) -> int:
@@ -46,7 +43,7 @@ def finite_mean(values: np.ndarray) -> float:
 def errors_of(centre: Price, prices: Sequence[Price], spreads: np.ndarray) -> np.ndarray:
     """Draws of a fixed plan's true cost less its cost on the data. `spreads` are relative to the data's."""
     values = np.array([price.value for price in prices])
-    errors = (centre.value - values) / np.maximum(spreads, _LEAST_SPREAD)
+    errors = (centre.value - values) / np.maximum(spreads, BOOTSTRAP.least_spread)
     return np.where(np.isfinite(errors), errors, np.nan)
 
 

@@ -23,11 +23,9 @@ from wbda_sto.runtime.status import Status
 from wbda_sto.studies.bootstrap.experiment import ConfidenceLimits, Experiment
 from wbda_sto.studies.bootstrap.limits import least_count
 from wbda_sto.studies.bootstrap.report import Bootstrap
+from wbda_sto.studies.bootstrap.settings import BOOTSTRAP
 from wbda_sto.studies.bootstrap.tables import DataTable, as_law, find_tables
 from wbda_sto.studies.bootstrap.trials import Study
-
-_RESAMPLES, _IN_TAIL = 99, 2.5  # by default: at least so many, and so many beyond each limit
-_LEAST_NODES, _MOST_NODES = 1 << 10, 1 << 14
 
 
 @keeps_cluster_awake
@@ -131,7 +129,7 @@ def _read_data(prepared: Prepared, rule: Rule | None, data: Any) -> tuple[Joint 
 def count_resamples(resamples: int | None, confidence: float) -> int:
     tail = (1 - confidence) / 2
     if resamples is None:
-        return max(_RESAMPLES, math.ceil(_IN_TAIL / tail - 1 - 1e-6))
+        return max(BOOTSTRAP.resamples, math.ceil(BOOTSTRAP.resamples_in_tail / tail - 1 - 1e-6))
     return whole_number(resamples, f"resamples, at a confidence of {confidence:g},", least_count(tail))
 
 
@@ -142,7 +140,7 @@ def _rule_for(
     if rule is not None and not rule.adaptive and (rule.exact or rule.randomised):
         return rule, []
     rows = max(table.observations for table in tables)
-    nodes = min(max(1 << (4 * rows - 1).bit_length(), _LEAST_NODES), _MOST_NODES)
+    nodes = min(max(1 << (4 * rows - 1).bit_length(), BOOTSTRAP.least_nodes), BOOTSTRAP.most_nodes)
     used = Exact() if joint.outcomes is not None and joint.outcomes <= nodes else Sobol(nodes, seed=seed)
     if rule is None or isinstance(rule, Nodes):
         return used, []

@@ -13,9 +13,7 @@ from distributions.labels import only_count
 from distributions.operations import Source
 from distributions.record import Record
 from wbda_sto.report.display import counted
-
-_FEW = 30  # observations
-_FALSE_ALARMS = 0.002  # of the test for dependent rows
+from wbda_sto.studies.bootstrap.settings import BOOTSTRAP
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +59,7 @@ class DataTable:
     def remarks(self) -> Iterator[str]:
         mass = self.counts * self.worth
         effective = mass.sum() ** 2 / (mass @ self.worth)
-        if effective < _FEW:
+        if effective < BOOTSTRAP.few_observations:
             amount = "has only" if effective == self.observations else "has weights that leave it, in effect,"
             yield (
                 f"{self.name} {amount} {counted(round(effective), 'observation')}, so the bounds hold less "
@@ -86,8 +84,8 @@ def _serial_correlation(rows: np.ndarray) -> float | None:
     ranks = rankdata(rows, axis=0) - (len(rows) + 1) / 2
     highest = ((ranks[1:] * ranks[:-1]).sum(axis=0) / np.maximum((ranks**2).sum(axis=0), 1e-300)).max()
     # A few rare events side by side look like much to the normal approximation.
-    varied = (ranks != np.median(ranks, axis=0)).sum(axis=0).max() >= _FEW / 2
-    chance = -special.ndtri(_FALSE_ALARMS / rows.shape[1]) / np.sqrt(len(rows))
+    varied = (ranks != np.median(ranks, axis=0)).sum(axis=0).max() >= BOOTSTRAP.few_observations / 2
+    chance = -special.ndtri(BOOTSTRAP.false_alarm_rate / rows.shape[1]) / np.sqrt(len(rows))
     return float(highest) if varied and highest > chance else None
 
 
