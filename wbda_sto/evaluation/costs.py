@@ -53,9 +53,8 @@ class Costs:
     weighted_nodes: int = 0  # the size of a sample, if importance sampling weighted its nodes
     allowance: float = 0.0  # for an error that is not the solver's
 
-    @classmethod
+    @staticmethod  # a class method would travel to each worker as code
     def of(
-        cls,
         prepared: Prepared,
         found: RecourseSolutions,
         *,
@@ -74,7 +73,7 @@ class Costs:
         error = measure.slope * prepared.solver_error(abs(recourse), tol)
         sums = [weights @ values for values in (cost, objective, error)]
         sums += [found.weights[status].sum() for status in statuses]
-        return cls(
+        return Costs(
             sums=SampleSums(*np.array(sums)[:, None]),
             distribution=Distribution.of(cost, weights),
             failed=int(np.count_nonzero(failed & possible)),

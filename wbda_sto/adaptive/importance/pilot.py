@@ -50,7 +50,7 @@ class ImportancePilot:
         values = self.values(z) if len(z) else np.empty((0, self.joint.size))
         valid = np.flatnonzero(np.isfinite(values).all(axis=1))
         costs, in_data = np.full(len(z), np.nan), np.zeros((len(z), self.joint.size if slopes else 0))
-        nodes, reduce = FixedNodes(values[valid]), functools.partial(_Reply.of, x=self.x)
+        nodes, reduce = FixedNodes(values[valid]), functools.partial(_reply, x=self.x)
         tol = PILOT.recourse_tol
         for batch in stream_recourse(
             self.prepared, self.x, [nodes], reduce, tol=tol, solutions=slopes, batch_numbers=SMALL_BATCH
@@ -93,11 +93,11 @@ class _Reply(NamedTuple):
     slopes: Array  # with no columns unless the batch has solutions
     infeasible: bool
 
-    @classmethod
-    def of(cls, prepared: Prepared, found: RecourseSolutions, x: Array) -> "_Reply":
-        costs = np.where(found.status == Status.OPTIMAL, found.signed_cost, np.nan)
-        slopes = np.zeros((len(costs), 0)) if found.y is None else _slopes(prepared.problem, x, found)
-        return cls(costs, found.sign * slopes, bool((found.status == Status.INFEASIBLE).any()))
+
+def _reply(prepared: Prepared, found: RecourseSolutions, x: Array) -> _Reply:
+    costs = np.where(found.status == Status.OPTIMAL, found.signed_cost, np.nan)
+    slopes = np.zeros((len(costs), 0)) if found.y is None else _slopes(prepared.problem, x, found)
+    return _Reply(costs, found.sign * slopes, bool((found.status == Status.INFEASIBLE).any()))
 
 
 def _slopes(problem: Problem, x: Array, found: RecourseSolutions) -> Array:
