@@ -139,7 +139,7 @@ def test_cvar_loss_is_that_of_the_decision_alone():
 
 
 def test_each_family_fits_its_budget():
-    found = compare(farmer(), budgets=[7, 70], replications=2, threads=1)
+    found = compare(farmer(), ["gauss", "composite", "sparse"], [7, 70], replications=2, threads=1)
     sizes = {(row.rule, row.definition): row.nodes for row in found.scores}
     assert sizes.pop(("sparse", "SparseGrid(4)")) <= 64
     assert {key: n for key, n in sizes.items() if key[0] in ("gauss", "composite")} == {
@@ -151,7 +151,7 @@ def test_each_family_fits_its_budget():
 
 
 def test_rules_that_do_not_apply_are_skipped_with_the_reason():
-    wide = compare(vendor(Random(stats.uniform(np.zeros(86), 1)).sum()), None, [16], **QUICK)
+    wide = compare(vendor(Random(stats.uniform(np.zeros(86), 1)).sum()), None, [16, 128], **QUICK)
     assert [rate.rule for rate in wide.rates] == ["mc", "lhs", "sobol", "importance", "cells"]
     assert "Skipped gauss at every budget: it takes 7.74e+25 nodes or more in 86 dimensions" in repr(wide)
     heavy = compare(vendor(stats.pareto(2.5)), [Sobol, Gauss, Exact], [16], **QUICK)

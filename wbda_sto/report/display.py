@@ -40,3 +40,8 @@ def named_values(names: Sequence[str], values: Iterable[float]) -> str:
 def frame(data: Any, index: Sequence[Any] | None = None) -> Any:
     """A pandas DataFrame, or an error that names the extra to install."""
     return require("pandas", "pandas").DataFrame(data, None if index is None else list(index))
+
+
+def roughly(count: float) -> str:
+    """An estimated count, to two digits."""
+    return f"{max(1.0, float(f'{count:.2g}')):,.0f}" if count < 1e12 else f"{count:.1e}"

@@ -33,7 +33,7 @@ class Report:
     facts: Sequence[Fact]
     body: Sequence[TextTable | str] = ()  # tables and paragraphs
     subject: Sequence[Fact] = ()  # what was studied, which comes before the facts
-    meaning: str = ""  # of the facts, for the user
+    meaning: str = ""  # of it all, for the user, which is said first
     message: str = ""
 
     def about(self, subject: Fact) -> "Report":
@@ -43,14 +43,14 @@ class Report:
         return [fact for fact in (*self.subject, *self.facts) if fact.value]
 
     def all_facts(self) -> list[Fact]:
-        """With the meaning and the message, for where those are not set apart as paragraphs."""
-        prose = Fact("meaning", self.meaning), Fact("message", self.message)
-        return self.short_facts() + [fact for fact in prose if fact.value]
+        """With the message, for where that is not set apart as a paragraph."""
+        return self.short_facts() + ([Fact("message", self.message)] if self.message else [])
 
     def text(self) -> str:
         facts = self.all_facts()
         labels = _right_aligned(fact.label for fact in facts)
-        parts = ["\n".join(f"{label}: {_plain(f.value)}" for label, f in zip(labels, facts, strict=True))]
+        parts = [_plain(self.meaning)] if self.meaning else []
+        parts.append("\n".join(f"{label}: {_plain(f.value)}" for label, f in zip(labels, facts, strict=True)))
         for part in filter(None, self.body):
             parts.append(_plain(part) if isinstance(part, str) else _table_text(part))
         return "\n\n".join(parts)
@@ -61,7 +61,8 @@ class Report:
             f"<tr><th {_LEFT}>{html.escape(fact.label)}</th><td {_LEFT}>{html.escape(fact.value)}</td></tr>"
             for fact in self.all_facts()
         )
-        parts = [f"<table>{title}{''.join(rows)}</table>"]
+        parts = [_element("p", self.meaning)] if self.meaning else []
+        parts.append(f"<table>{title}{''.join(rows)}</table>")
         for part in filter(None, self.body):
             parts.append(_element("p", part) if isinstance(part, str) else _table_html(part))
         return "".join(parts)

@@ -35,10 +35,10 @@ def rendered(console: Console, report: Report, further: Sequence[Report]) -> str
 
     first, *others = blocks = [report.short_facts(), *(each.all_facts() for each in further)]
     labels = max(len(plain(fact.label)) for facts in blocks for fact in facts)
-    parts = [report.meaning, *report.body, report.message]
+    lead, parts = [plain(report.meaning)] if report.meaning else [], [*report.body, report.message]
     body = [plain(part) if isinstance(part, str) else table(part) for part in parts if part]
     with console.capture() as capture:
-        for part in (grid(first), *body, *map(grid, others)):
+        for part in (*lead, grid(first), *body, *map(grid, others)):
             console.print(part)
             console.line()
     return "\n".join(line.rstrip() for line in capture.get().rstrip().splitlines())

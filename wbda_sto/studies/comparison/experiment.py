@@ -19,7 +19,7 @@ from wbda_sto.evaluation.sampling_plan import nothing_random
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.model.parsing.entries import read_number
-from wbda_sto.rules import Rule
+from wbda_sto.rules import MonteCarlo, Rule
 from wbda_sto.rules.cells import Cells
 from wbda_sto.runtime.status import STOPS, Status, Stop
 from wbda_sto.studies.comparison import families, listing, scores
@@ -36,6 +36,7 @@ from wbda_sto.studies.comparison.reference import (
 )
 from wbda_sto.studies.comparison.report import Comparison
 from wbda_sto.studies.comparison.scores import Score, Trial
+from wbda_sto.studies.comparison.verdict import verdict
 
 
 @keeps_cluster_awake
@@ -76,7 +77,11 @@ def compare(
         return placed(prepared, rule, Options.precise(tol))
 
     members, skipped = families.plan(
-        problem.joint, families.read_families(problem.joint, rules, seed), budgets, place
+        problem.joint,
+        families.read_families(problem.joint, rules, seed),
+        budgets,
+        place,
+        skip_repeats=rules is None,
     )
     if not members:
         raise ModelError(f"no rule applies. {'. '.join(f'{skip.rule}: {skip.reason}' for skip in skipped)}")
@@ -108,6 +113,7 @@ def compare(
     except STOPS as error:
         status = (stop := Stop.of(error)).status
         notes.append(f"{stop.cause} after {len(rows)} of {len(members)} rules and sizes.")
+    sampled = {member.label for member in members if isinstance(member.rule, MonteCarlo)}
     return Comparison(
         name=problem.name,
         status=status,
@@ -117,6 +123,7 @@ def compare(
         replications=replications,
         seed=seed,
         tol=tol,
+        verdict=verdict(rows, [row for row in rows if row.rule in sampled], max(largest, *budgets)),
         reference=found,
         scores=tuple(rows),
         rates=tuple(scores.rate(label, rows, trials) for label in dict.fromkeys(row.rule for row in rows)),

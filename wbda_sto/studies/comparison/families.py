@@ -4,12 +4,13 @@ import bisect
 import functools
 import math
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from distributions import Joint, ModelError
 from distributions.inputs import whole_number
+from wbda_sto.adaptive.importance import pilot_size
 from wbda_sto.model import Problem
 from wbda_sto.report.display import counted
 from wbda_sto.rules import Exact, Gauss, LatinHypercube, MonteCarlo, Rule, Sobol, SparseGrid
@@ -26,6 +27,7 @@ _CLASSES: dict[str, type[Rule]] = {
 }
 _DEFAULT = ("mc", "lhs", "sobol", "gauss", "composite", "sparse", "importance", "cells")
 _SMALL_MODEL = 200  # nonzeros in W and T
+_NEARLY_ALL = 0.7  # of the nodes of a tensor grid: a sparse one keeps over 0.85 in three dimensions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,13 +78,20 @@ def read_families(joint: Joint, rules: Any, seed: int) -> dict[str, Family]:
 
 
 def plan(
-    joint: Joint, families: Mapping[str, Family], budgets: tuple[int, ...], place: Callable[[Rule], Rule]
+    joint: Joint,
+    families: Mapping[str, Family],
+    budgets: tuple[int, ...],
+    place: Callable[[Rule], Rule],
+    *,
+    skip_repeats: bool,
 ) -> tuple[list[Member], tuple[Skipped, ...]]:
     """The rules to run, each once however many budgets lead to it, and those that do not apply.
 
     A deterministic rule is placed here. Each run of a randomised one has a pilot of its own.
+    `skip_repeats` is for the default families, of which some can be others in all but name.
     """
-    members, skipped = [], []
+    members: list[Member] = []
+    skipped = []
     for label, family in families.items():
         by_size: dict[int, Member] = {}
         refusals: dict[int, str] = {}
@@ -93,6 +102,8 @@ def plan(
                 if (rule := family(budget)) is previous is not None and by_size:
                     break  # a rule that was given as it is
                 previous = rule
+                if skip_repeats:
+                    _refuse_repeat(joint, rule, members)
                 if isinstance(rule, Rule) and not rule.randomised:
                     rule = place(rule)
                 nodes = rule.count(joint) if isinstance(rule, Rule) else None
@@ -107,6 +118,24 @@ def plan(
         if refusals:
             skipped.append(Skipped(rule=label, budgets=tuple(refusals), reason=_reasons(refusals)))
     return members, tuple(skipped)
+
+
+def _refuse_repeat(joint: Joint, rule: Rule, earlier: Sequence[Member]) -> None:
+    if isinstance(rule, Importance) and not pilot_size(rule.n):
+        raise ModelError("so few nodes leave none for a pilot, and it repeats sobol")
+    if isinstance(rule, SparseGrid):
+        if moment_counts(joint, rule.level)[-1] > _NEARLY_ALL * _grid_size(joint, rule.level):
+            raise ModelError(
+                f"it keeps nearly all the nodes of gauss in {counted(joint.dimension, 'dimension')}"
+            )
+    elif isinstance(rule, Gauss) and rule.count(joint) == joint.outcomes:
+        for member in earlier:
+            if isinstance(member.rule, Gauss) and member.nodes == joint.outcomes:
+                raise ModelError(f"it lists every outcome, as {member.label} does")
+
+
+def _grid_size(joint: Joint, points: int) -> int:
+    return math.prod(gauss_size(axis, points) for axis in joint.axes)
 
 
 def _reasons(refusals: dict[int, str]) -> str:
@@ -154,10 +183,9 @@ def _largest(joint: Joint, size: Callable[[int], int], choices: range, budget: i
 
 
 def _per_axis(joint: Joint, budget: int, step: int) -> int:
-    def size(points: int) -> int:
-        return math.prod(gauss_size(axis, points) for axis in joint.axes)
-
-    return _largest(joint, size, range(step, budget + step + 1, step // 2), budget)
+    return _largest(
+        joint, functools.partial(_grid_size, joint), range(step, budget + step + 1, step // 2), budget
+    )
 
 
 def _level(joint: Joint, budget: int) -> int:

@@ -12,12 +12,18 @@ from wbda_sto.runtime.files import AnyPath, write_csv
 from wbda_sto.studies.comparison.families import Skipped
 from wbda_sto.studies.comparison.reference import Reference
 from wbda_sto.studies.comparison.scores import Rate, Score, Trial
+from wbda_sto.studies.comparison.verdict import Verdict
 
 _SCORES = ("rule", "nodes", "work", "objective error", "bias", "decision loss", "seconds")
 _RATES = ("rule", "rate of the error", "rate of the loss")
 _KEY = (
-    "Work counts the nodes, and the recourse problems solved to place them. Errors and losses fall like "
-    "work^-rate. '<' marks one too small to measure; no rate uses it."
+    "The error is the distance of the objective from the true optimum, and the loss is how much worse the "
+    "decision truly is than the best. Work counts the nodes, and the recourse problems solved to place them. "
+    "Errors and losses fall like work^-rate. '<' marks one too small to measure; no rate uses it."
+)
+_COMPOSITE = (
+    "composite is Gauss(2, panels=k): it cuts each dimension into k equally likely intervals, with two nodes "
+    "in each. That suits a cost with kinks better than the one rule of high degree that gauss is."
 )
 
 
@@ -36,6 +42,7 @@ class Comparison(Reported):
     replications: int
     seed: int
     tol: float
+    verdict: Verdict | None
     reference: Reference
     scores: tuple[Score, ...]
     rates: tuple[Rate, ...]
@@ -72,7 +79,9 @@ class Comparison(Reported):
             Fact("runs", f"{self.replications} of each randomised rule, from seed {self.seed}"),
         ]
         skipped = [f"Skipped {skip.rule} {self._why(skip)}." for skip in self.skipped]
-        return Report(facts, [*self._tables(), _KEY, *skipped, *self.notes]).about(model)
+        composite = [_COMPOSITE] if any(row.rule == "composite" for row in self.scores) else []
+        body: list[TextTable | str] = [*self._tables(), _KEY, *composite, *skipped, *self.notes]
+        return Report(facts, body, meaning=self.verdict.text if self.verdict else "").about(model)
 
     def _tables(self) -> list[TextTable]:
         scores = [
