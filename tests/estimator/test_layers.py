@@ -1,6 +1,7 @@
 """K̃ with no rule given, against integrals and sums that do not search for any kink."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -49,12 +50,21 @@ def test_the_nodes_needed_are_about_what_a_plain_sample_takes():
     assert not few.resolved and "at least" in few.meaning
 
 
+def test_the_summary_leads_with_the_law_and_the_mu_that_tol_needs():
+    """The newsvendor's K̃ tends to 0.189 / μ, and its path ends where the gap, 4 μ, is within tol of 0.375."""
+    path = estimate_k_tilde(newsvendor(), tol=1e-4, threads=1)
+    constant, mu = map(float, re.match(r"K̃ ≈ (\S+)/μ .* needs μ ≈ (\S+)\. ", repr(path)).groups())
+    assert constant == pytest.approx(0.189, rel=0.1)
+    assert 0.1 < 4 * mu / (1e-4 * 0.375) <= 1
+    assert "The optimum needs far fewer nodes" in path.meaning
+
+
 def test_a_given_rule_leads_with_its_greatest_resolved_value():
     found = estimate_k_tilde(newsvendor(), Sobol(256, seed=0), threads=1)
     top = found.headline()
     assert top.k_tilde == max(p.k_tilde for p in found.profile if p.resolved) < found.k_tilde
-    assert f"{top.k_tilde:.5g} at μ = {top.mu:.4g}, resolved" in repr(found).splitlines()[0]
-    assert found.meaning == top.meaning
+    assert f"{top.k_tilde:.5g} at μ = {top.mu:.4g}, resolved" in repr(found).splitlines()[2]
+    assert found.meaning.endswith(top.meaning) and repr(found).startswith(found.meaning)
 
 
 @settings(max_examples=10, deadline=None, derandomize=True)

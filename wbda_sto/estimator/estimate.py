@@ -111,7 +111,7 @@ def estimate_k_tilde(
     if not found:
         raise plain.failures[0]
     points = [point_of(prepared, sites[i], found[i]) for i in sorted(found)]
-    return summarise(path, points, resolved_first=chooses) if mu is None else points[0]
+    return summarise(path, points, options.tol, resolved_first=chooses) if mu is None else points[0]
 
 
 def _own_rule(prepared: Prepared) -> Rule:

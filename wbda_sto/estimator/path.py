@@ -1,6 +1,7 @@
 """The central path, as points to estimate at, and what K̃ implies for following it."""
 
 import math
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -14,6 +15,7 @@ from wbda_sto.methods.first_stage import first_stage_of
 from wbda_sto.methods.monitor import Monitor
 from wbda_sto.methods.options import Options
 from wbda_sto.methods.paper.path_following import centres, short_step_count
+from wbda_sto.report.display import roughly
 from wbda_sto.runtime.status import Finished, Status
 
 _MOST_ITERATIONS = 2000
@@ -43,6 +45,7 @@ class Path:
     parameter: int = 0  # n + n̂
     newton_steps: int = 0
     last_mu: float = math.nan
+    unit: float = 1.0  # the user's μ for a μ of 1 here
 
 
 def follow(prepared: Prepared, scenarios: Scenarios, options: Options, *, first_only: bool = False) -> Path:
@@ -64,10 +67,10 @@ def follow(prepared: Prepared, scenarios: Scenarios, options: Options, *, first_
     if not sites:
         return Path(sites, end)
     last_mu = monitor.history[-1].mu / abs(form.unit)
-    return Path(sites, end, newton.barrier.parameter, newton.steps - before, last_mu)
+    return Path(sites, end, newton.barrier.parameter, newton.steps - before, last_mu, abs(form.unit))
 
 
-def summarise(path: Path, profile: Sequence[KTilde], *, resolved_first: bool) -> KTilde:
+def summarise(path: Path, profile: Sequence[KTilde], tol: float, *, resolved_first: bool) -> KTilde:
     """The point of greatest K̃, or the greatest resolved one, with ranges that cover the whole profile."""
     headline = greatest_resolved(profile)
     top = headline if resolved_first else max(profile, key=lambda point: point.k_tilde)
@@ -96,6 +99,7 @@ def summarise(path: Path, profile: Sequence[KTilde], *, resolved_first: bool) ->
         notes.append(f"Left out, because some nodes could not be centred precisely there: {lost} more.")
     if repaired := any(point.repaired for point in profile):
         notes.append(REPAIRED)
+    growth = _growth(last := resolved[-EVIDENCE.growth_points :])
     return replace(
         top,
         interval=(max(p.interval[0] for p in profile), max(p.interval[1] for p in profile)),
@@ -104,14 +108,33 @@ def summarise(path: Path, profile: Sequence[KTilde], *, resolved_first: bool) ->
         upper=upper,
         worst_case=worst_case,
         nodes_needed=headline.nodes_needed,
-        meaning=headline.meaning,
+        meaning=" ".join(
+            filter(None, [_law(last, growth, profile[-1]), _needed(path, tol), headline.meaning])
+        ),
         repaired=repaired,
         message=" ".join(notes),
         profile=tuple(profile),
-        growth=_growth(resolved[-EVIDENCE.growth_points :]),
+        growth=growth,
         bounds=bounds,
         newton_steps=path.newton_steps,
     )
+
+
+def _law(points: Sequence[KTilde], growth: float | None, last: KTilde) -> str:
+    """How K̃ depends on μ, if the last resolved `points` show one of its two laws, and not a transition."""
+    if growth is not None and abs(growth - 1) < EVIDENCE.plain_growth:
+        constant = statistics.geometric_mean(point.k_tilde * (point.mu or 0.0) for point in points)
+        figure = roughly(constant) if constant >= 10 else f"{constant:.2g}"
+        return f"K̃ ≈ {figure}/μ as the barrier parameter μ falls."
+    if growth is not None and abs(growth) < EVIDENCE.plain_growth and last.resolved:
+        return f"K̃ levels off at about {last.k_tilde:.3g} as the barrier parameter μ falls."
+    return ""
+
+
+def _needed(path: Path, tol: float) -> str:
+    if path.end is None or path.end.status != Status.OPTIMAL:
+        return ""
+    return f"The accuracy tol = {tol:g} needs μ ≈ {path.last_mu * path.unit:.2g}."
 
 
 def _growth(points: Sequence[KTilde]) -> float | None:

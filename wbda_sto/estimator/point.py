@@ -10,6 +10,7 @@ from wbda_sto.estimator.path import REPAIRED, Site
 from wbda_sto.estimator.results import KTilde
 from wbda_sto.estimator.sampling import Evidence, Reading
 from wbda_sto.estimator.settings import EVIDENCE
+from wbda_sto.report.display import roughly
 
 
 def point_of(prepared: Prepared, site: Site, evidence: Evidence) -> KTilde:
@@ -57,16 +58,15 @@ def point_of(prepared: Prepared, site: Site, evidence: Evidence) -> KTilde:
 def _meaning(names: tuple[str, ...], mu: float, evidence: Evidence, reading: Reading, needed: int) -> str:
     if not evidence.fit.rank:
         return "No decision bends the recourse cost, so K̃ asks for no nodes."
-    about = "about" if reading.resolved else "at least"
     if reading.k_tilde < EVIDENCE.rare_from:
         seen = "" if reading.resolved else " as far as these nodes show,"
-        bends = f"At μ = {mu:.3g},{seen} the cost bends about alike in all outcomes, for every decision."
-    else:
-        bends = (
-            f"At μ = {mu:.3g} the cost of {_decisions(names, evidence, reading)} bends in rare outcomes: "
-            f"about 1 in {_rounded(reading.k_tilde)}{'' if reading.resolved else ', or fewer'}."
-        )
-    return f"{bends} A plain sample needs {about} {_rounded(needed)} nodes to see the curvature at that μ."
+        return f"At μ = {mu:.3g},{seen} the cost bends about alike in all outcomes, for every decision."
+    about, fewer = ("about", "") if reading.resolved else ("at least", ", or fewer")
+    return (
+        f"At μ = {mu:.3g} the cost of {_decisions(names, evidence, reading)} bends in rare outcomes: about 1 "
+        f"in {roughly(reading.k_tilde)}{fewer}. That bears only on the paper's iteration bounds. The optimum "
+        f"needs far fewer nodes than it takes to show those outcomes, which is {about} {roughly(needed)}."
+    )
 
 
 def _decisions(names: tuple[str, ...], evidence: Evidence, reading: Reading) -> str:
@@ -82,7 +82,3 @@ def _decisions(names: tuple[str, ...], evidence: Evidence, reading: Reading) -> 
     found = list(dict.fromkeys(found))
     *first, last = found if len(found) <= EVIDENCE.most_named else [*found[: EVIDENCE.most_named], "others"]
     return f"{', '.join(first)} and {last}" if first else last
-
-
-def _rounded(count: float) -> str:
-    return f"{float(f'{count:.2g}'):,.0f}" if count < 1e12 else f"{count:.1e}"

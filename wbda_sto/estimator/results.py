@@ -80,7 +80,7 @@ class KTilde(Reported):
     bounds: tuple[IterationBound, ...] = ()
     newton_steps: int | None = None  # that the long-step method took from the first centre to here
     nodes_needed: int | None = None  # by a plain sample, to resolve K̃ at the μ of the headline
-    meaning: str = ""  # of the headline, for this model
+    meaning: str = ""  # for this model: the law of K̃ in μ, the μ that `tol` needs, and what the headline says
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "meaning", encodable(self.meaning))

@@ -106,6 +106,7 @@ class EvidenceSettings:
     most_disagreement: float = 1.35  # the ratio of the fit to its score on fresh lines
     edge: float = 1e-9  # allowed for rounding, so that a law on the very edge of its condition meets it
     growth_points: int = 3  # the last resolved ones, which give the power of μ
+    plain_growth: float = 0.15  # a power of μ within this of 0 or of 1 is told as that
     rare_from: float = 3.0  # below this K̃, no outcomes deserve to be called rare
     named_share: float = 0.4  # of a direction's greatest entry, for a decision to be named
     most_named: int = 4
