@@ -5,6 +5,7 @@ A law is bare where it stands without `Random`, which alone says which places sh
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from distributions.axes import Finite
@@ -26,9 +27,9 @@ def refuse_ambiguous(sources: Sequence[Source]) -> None:
             "variable or two. For the same value in both, write v = Random(law) once, and use v in both. "
             "For independent values, write Random(law) in each place"
         )
-    tables = _Tables()
+    tables = partial(_tables_behind, indexes=defaultdict(list))
     with_data = [source for source in varying if source.law.records]
-    for one, other in _clashes(with_data, tables.behind) if len(with_data) > 1 else ():
+    for one, other in _clashes(with_data, tables) if len(with_data) > 1 else ():
         titles = one.law.title, other.law.title
         a, b = ("a", "b") if None in titles or titles[0] == titles[1] else titles
         raise ModelError(
@@ -59,20 +60,15 @@ def _place(source: Source) -> str:
     return source.place or f"Random({source})"
 
 
-class _Tables:
-    """Keys that are equal for two columns of one table."""
-
-    def __init__(self) -> None:
-        self._indexes: dict[int, list[Any]] = defaultdict(list)  # pandas' default ones, by length
-
-    def behind(self, source: Source) -> Iterator[Hashable]:
-        for record in source.law.records:
-            index, count = record.index, len(record.rows)
-            if index is not None and not only_count(labels := tuple(index)):
-                yield "labels", labels
-                continue
-            if record.buffer is not None:
-                yield "array", record.buffer, count
-            if hasattr(index, "is_"):  # any table may count 0, 1, 2, ..., but an index knows its own views
-                self._indexes[count].append(index)
-                yield "frame", count, next(k for k, met in enumerate(self._indexes[count]) if index.is_(met))
+def _tables_behind(source: Source, indexes: dict[int, list[Any]]) -> Iterator[Hashable]:
+    """Keys that are equal for two columns of one table. `indexes` collects pandas' default ones by length."""
+    for record in source.law.records:
+        index, count = record.index, len(record.rows)
+        if index is not None and not only_count(labels := tuple(index)):
+            yield "labels", labels
+            continue
+        if record.buffer is not None:
+            yield "array", record.buffer, count
+        if hasattr(index, "is_"):  # any table may count 0, 1, 2, ..., but an index knows its own views
+            indexes[count].append(index)
+            yield "frame", count, next(k for k, met in enumerate(indexes[count]) if index.is_(met))

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -72,6 +72,8 @@ class Finite(Axis):
     The values of a `categorical` axis only number its outcomes, so nothing lies between them.
     """
 
+    listable = True
+
     def __init__(self, values: Array, weights: Array, *, categorical: bool = False) -> None:
         possible = weights > 0
         self.values, group = np.unique(values[possible].astype(float), return_inverse=True)
@@ -82,10 +84,6 @@ class Finite(Axis):
     @property
     def outcomes(self) -> int:
         return len(self.values)
-
-    @property
-    def listable(self) -> bool:
-        return True
 
     def quantile(self, u: Array) -> Array:
         return self.values[_rank(self._steps, u)]
@@ -239,3 +237,14 @@ def _rank(steps: Array, u: Array) -> Any:
     unsettled = rank < 0
     rank[unsettled] = np.searchsorted(steps, u[unsettled])
     return rank
+
+
+def product_nodes(tables: Sequence[Finite], start: int, stop: int) -> tuple[Array, Array]:
+    """Nodes start to stop of the tensor product, one a row, and their weights. The last varies fastest."""
+    index = np.arange(start, stop)
+    nodes, weights = np.empty((len(tables), len(index))), np.ones(len(index))
+    for i in reversed(range(len(tables))):
+        index, digit = np.divmod(index, tables[i].outcomes)
+        nodes[i] = tables[i].values[digit]
+        weights *= tables[i].weights[digit]
+    return nodes.T, np.maximum(weights, 1e-300)  # a product of rare outcomes can underflow

@@ -72,12 +72,7 @@ class Empirical(Law):
         law.names, law.title = self.names, self.title
         return law
 
-    def entry_mean(self, entry: int) -> float:
-        return self._mean[entry]
-
-    def unbounded(self, entry: int) -> None:
-        return None
-
+    # A table may be very wide, so these two do not go entry by entry.
     def means(self, entries: NDArray[np.bool_]) -> Array:
         return self._mean
 

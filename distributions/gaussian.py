@@ -12,7 +12,7 @@ from distributions.empirical import Empirical
 from distributions.errors import ModelError
 from distributions.fitting import fit_family, is_family
 from distributions.inputs import Array, Names, column_names, finite_array, is_pandas, series_names
-from distributions.labels import locate, match, only_count, positions
+from distributions.labels import extra, locate, match, only_count, positions
 from distributions.latent import latent_correlation
 from distributions.law import Law
 from distributions.record import Record, buffer_of
@@ -27,7 +27,7 @@ class MultivariateNormal(Law):
     """A normal vector. `cov` may be singular. Labels of a pandas `mean` or `cov` name the entries."""
 
     def __init__(self, mean: Any, cov: Any) -> None:
-        self.mean = finite_array(mean, "MultivariateNormal: mean")
+        self.mean = self._mean = finite_array(mean, "MultivariateNormal: mean")
         if self.mean.ndim != 1 or not self.mean.size:
             raise ModelError(f"MultivariateNormal: mean must be a vector, but has shape {self.mean.shape}")
         self.shape = self.mean.shape
@@ -38,9 +38,6 @@ class MultivariateNormal(Law):
 
     def from_axes(self, z: Array) -> Array:
         return self.mean[:, None] + self._factor @ z
-
-    def entry_mean(self, entry: int) -> float:
-        return self.mean[entry]
 
     def unbounded(self, entry: int) -> str | None:
         variance = self.cov[entry, entry]
@@ -152,8 +149,7 @@ def _per_column(marginals: Any, keys: Names) -> list[Any]:
     if isinstance(marginals, Mapping) or series_names(marginals):
         labels, laws = list(marginals.keys()), [law for _, law in marginals.items()]
         found = locate(keys, labels, "GaussianCopula.fit: marginals")
-        unknown = [label for j, label in enumerate(labels) if j not in found]
-        if not unknown:
+        if not (unknown := extra(found, labels)):
             return [None if j is None else laws[j] for j in found]
         if isinstance(marginals, Mapping) or match(keys, labels, "GaussianCopula.fit: marginals"):
             raise ModelError(f"GaussianCopula.fit: {unknown} are not among the columns {list(keys)}")

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distributions.errors import ModelError
-from distributions.labels import positions as positions
+from distributions.labels import only_count
 
 Array = NDArray[np.float64]
 Names = tuple[Hashable, ...]
@@ -42,7 +42,7 @@ def series_names(data: Any) -> Names | None:
     if not is_pandas(data) or data.ndim != 1:
         return None
     names = tuple(data.index)
-    return None if names == tuple(range(len(names))) else names
+    return None if only_count(names) else names
 
 
 def finite_array(data: Any, what: str) -> Array:

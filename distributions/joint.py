@@ -11,14 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from distributions.ambiguity import refuse_ambiguous
-from distributions.axes import Axis
+from distributions.axes import Axis, product_nodes
 from distributions.cube import EDGE, sobol_points
 from distributions.errors import ModelError, ModelWarning
 from distributions.inputs import Array, entry_name
 from distributions.law import Law
 from distributions.operations import Source
 from distributions.outcomes import Outcomes, read_outcomes
-from distributions.product import product_nodes
 from distributions.tape import Tape
 from distributions.variable import Random, lift
 
@@ -44,8 +43,6 @@ class Joint:
         variables = [variable if isinstance(variable, Random) else lift(variable) for variable in variables]
         if labels is None:
             labels = [variable.name or f"variable {i}" for i, variable in enumerate(variables)]
-        if len(labels) != len(variables):
-            raise ValueError(f"{len(variables)} variables have {len(labels)} labels")
         self._labels, self._shapes = list(labels), [variable.shape for variable in variables]
         self._lay_out(Tape(variables))
         refuse_ambiguous(self.sources)
@@ -99,17 +96,19 @@ class Joint:
     def from_unit(self, u: ArrayLike) -> Array:
         """The scalars, (n, size), at points of the unit cube, (n, dimension)."""
         points = np.clip(self._by_axis(u), EDGE, 1 - EDGE, order="C")
+        return self._run(lambda source: source.law.from_unit(self._own(source, points, 0.5)), points.shape[1])
 
-        def draw(source: Source) -> Array:
-            return source.law.from_unit(self._own(source, points, 0.5))
+    def from_axes(self, z: ArrayLike, tables: Mapping[int, Array] | None = None) -> Array:
+        """The scalars, (n, size), at values of the axes, (n, dimension).
 
-        return self._run(draw, points.shape[1])
-
-    def from_axes(self, z: ArrayLike) -> Array:
-        """The scalars, (n, size), at values of the axes, (n, dimension)."""
+        An axis in `tables` numbers the rows given there, such as means of rows, in place of its law's own.
+        """
         points = self._by_axis(z)
 
         def draw(source: Source) -> Array:
+            columns, kept = self._columns[source]
+            if tables and len(kept) and columns.start in tables:
+                return tables[columns.start][points[columns.start].astype(np.intp)].T
             return source.law.from_axes(np.ascontiguousarray(self._own(source, points, 0.0)))
 
         return self._run(draw, points.shape[1])

@@ -67,10 +67,9 @@ def distinct(names: Names, what: str) -> Names | None:
 def aligned_weights(weights: Any, rows: Any, owner: str) -> Any:
     """Weights, in the order of the outcomes' labels `rows` where both have labels."""
     if isinstance(weights, Mapping):
-        order = None if rows is None else match(tuple(rows), tuple(weights), f"{owner}: weights")
-        if order is None and rows is None:
+        if rows is None:
             raise ModelError(f"{owner}: weights are given by label, but the outcomes have no labels")
-        values = list(weights.values())
+        values, order = list(weights.values()), match(tuple(rows), tuple(weights), f"{owner}: weights")
         return values if order is None else [values[i] for i in order]
     if rows is None or not is_pandas(weights) or weights.ndim != 1:
         return weights

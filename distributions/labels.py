@@ -10,6 +10,7 @@ from collections.abc import Callable, Hashable, Sequence
 from distributions.errors import ModelError, ModelWarning
 
 Labels = Sequence[Hashable]
+Found = list[int | None]  # for each wanted label, its place among the given ones
 BY_POSITION = "To pair them by position, drop the labels with .to_numpy(), as in Empirical(table.to_numpy())"
 _Levels = tuple[str, ...]
 # Beyond this many levels of an index, their orders are too many to try.
@@ -23,15 +24,14 @@ def match(wanted: Labels, given: Labels, what: str) -> list[int] | None:
     Any other labels must all match. `what` names `given`.
     """
     found = locate(wanted, given, what)
-    pairs = [(i, j) for i, j in enumerate(found) if j is not None]
-    if len(pairs) == len(wanted) == len(given):
-        return [j for _, j in pairs]
+    if (order := complete(found, given)) is not None:
+        return order
     if only_count(wanted) or only_count(given):
         return None
-    if pairs:
+    if any(j is not None for j in found):
         raise ModelError(f"{_mismatch(wanted, given, found, what)}. Give both the same labels")
     if len(wanted) == len(given):  # other lengths are for the caller to refuse
-        fault = f"{what}: the labels {_brief(given)} do not match {_brief(wanted)}"
+        fault = f"{what}: the labels {brief(given)} do not match {brief(wanted)}"
         if len(given) > 1:
             raise ModelError(f"{fault}. To pair them by label, rename one side. {BY_POSITION}")
         warnings.warn(f"{fault}, so the one entry goes by position", ModelWarning, stacklevel=3)
@@ -41,12 +41,12 @@ def match(wanted: Labels, given: Labels, what: str) -> list[int] | None:
 def positions(wanted: Labels, given: Labels, what: str) -> list[int]:
     """Where each of `wanted` stands in `given`, which must hold the same labels."""
     found = locate(wanted, given, what)
-    if None in found or len(given) != len(wanted):
+    if (order := complete(found, given)) is None:
         raise ModelError(_mismatch(wanted, given, found, what))
-    return [j for j in found if j is not None]
+    return order
 
 
-def locate(wanted: Labels, given: Labels, what: str) -> list[int | None]:
+def locate(wanted: Labels, given: Labels, what: str) -> Found:
     """Where each of `wanted` stands in `given`, or None. Either may have labels that the other lacks.
 
     Equal labels pair first, then those that print alike (1 and "1"), then those that differ by case and
@@ -54,14 +54,14 @@ def locate(wanted: Labels, given: Labels, what: str) -> list[int | None]:
     """
     if len(wanted) == len(given) and tuple(wanted) == tuple(given):
         return list(range(len(wanted)))
-    equal: list[int | None] = [None] * len(wanted)
+    equal: Found = [None] * len(wanted)
     _pair(wanted, given, equal, (wanted, given), what)
     if None not in equal:
         return equal
     ours, theirs = [_levels(label) for label in wanted], [_levels(label) for label in given]
 
-    def in_order(order: tuple[int, ...] | None) -> list[int | None]:
-        found: list[int | None] = [None] * len(wanted) if order else equal.copy()
+    def in_order(order: tuple[int, ...] | None) -> Found:
+        found: Found = [None] * len(wanted) if order else equal.copy()
         moved = [tuple(t[k] for k in order) if order and len(t) == len(order) else t for t in theirs]
         _pair(ours, moved, found, (wanted, given), what)
         if None in found:
@@ -72,7 +72,24 @@ def locate(wanted: Labels, given: Labels, what: str) -> list[int | None]:
     if None not in stated or depth > _MOST_LEVELS:
         return stated
     others = [in_order(order) for order in list(itertools.permutations(range(depth)))[1:]]
-    return _best(stated, others, lambda: f"{what}: the levels of {_brief(given)} fit {_brief(wanted)}")
+    return _best(stated, others, lambda: f"{what}: the levels of {brief(given)} fit {brief(wanted)}")
+
+
+def complete(found: Found, given: Labels) -> list[int] | None:
+    """What `locate` found, if it leaves out no label of either side."""
+    order = [j for j in found if j is not None]
+    return order if len(order) == len(found) == len(given) else None
+
+
+def missing(found: Found, wanted: Labels) -> list[Hashable]:
+    """The labels that `locate` did not find."""
+    return [label for label, j in zip(wanted, found, strict=True) if j is None]
+
+
+def extra(found: Found, given: Labels) -> list[Hashable]:
+    """The labels that `locate` left over."""
+    taken = set(found)
+    return [label for j, label in enumerate(given) if j not in taken]
 
 
 def only_count(labels: Labels) -> bool:
@@ -80,9 +97,7 @@ def only_count(labels: Labels) -> bool:
     return tuple(labels) == tuple(range(len(labels)))
 
 
-def _best(
-    stated: list[int | None], others: list[list[int | None]], subject: Callable[[], str]
-) -> list[int | None]:
+def _best(stated: Found, others: list[Found], subject: Callable[[], str]) -> Found:
     """The pairing that leaves fewest out. The stated order of the levels wins a tie."""
     best = min([stated, *others], key=lambda found: found.count(None))
     if best is not stated and any(o != best and o.count(None) == best.count(None) for o in others):
@@ -90,9 +105,7 @@ def _best(
     return best
 
 
-def _pair(
-    ours: Labels, theirs: Labels, found: list[int | None], shown: tuple[Labels, Labels], what: str
-) -> None:
+def _pair(ours: Labels, theirs: Labels, found: Found, shown: tuple[Labels, Labels], what: str) -> None:
     """Fill the gaps in `found` where the keys `ours` and `theirs` are equal."""
     taken, free = set(found), defaultdict(list)
     for j, key in enumerate(theirs):
@@ -131,12 +144,11 @@ def _folded(levels: _Levels) -> _Levels:
     return tuple("".join(level.split()).casefold() for level in levels)
 
 
-def _mismatch(wanted: Labels, given: Labels, found: list[int | None], what: str) -> str:
-    taken = set(found)
-    faults = [f"{label!r} is not a variable" for j, label in enumerate(given) if j not in taken][:1]
-    faults += [f"{label!r} is missing" for label, j in zip(wanted, found, strict=True) if j is None][:1]
-    return f"{what}: {', and '.join(faults)}. The variables are {_brief(wanted)}"
+def _mismatch(wanted: Labels, given: Labels, found: Found, what: str) -> str:
+    faults = [f"{label!r} is not a variable" for label in extra(found, given)[:1]]
+    faults += [f"{label!r} is missing" for label in missing(found, wanted)[:1]]
+    return f"{what}: {', and '.join(faults)}. The variables are {brief(wanted)}"
 
 
-def _brief(labels: Labels) -> str:
+def brief(labels: Labels) -> str:
     return reprlib.repr(list(labels))

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,7 @@ class Law(ABC):
     axes: Sequence[Axis]
     names: Names | None = None
     title: Hashable | None = None  # of the column of data that a scalar law came from
+    _mean: Array  # of each entry. A law that has no formula for it overrides `entry_mean`
 
     @property
     def records(self) -> tuple[Record, ...]:
@@ -43,10 +45,20 @@ class Law(ABC):
 
     def from_unit(self, u: Array) -> Array:
         """The entries, (size, n), at points u of the unit cube, (len(axes), n)."""
+        if len(self._uses) == 1:
+            return self.from_axes(self.axes[0].quantile(u.ravel()).reshape(u.shape))
         z = np.empty(u.shape)
-        for i, axis in enumerate(self.axes):
-            z[i] = axis.quantile(u[i])
+        for axis, rows in self._uses.items():
+            z[rows] = axis.quantile(u[rows].ravel()).reshape(len(rows), -1)
         return self.from_axes(z)
+
+    @cached_property
+    def _uses(self) -> dict[Axis, list[int]]:
+        """Where each distinct axis stands, so that its quantiles take one call."""
+        uses: dict[Axis, list[int]] = {}
+        for i, axis in enumerate(self.axes):
+            uses.setdefault(axis, []).append(i)
+        return uses
 
     def refit(self, weights: Iterator[Array]) -> "Law":
         """The law made again, with the next of `weights` on the rows of each of its `records`.
@@ -63,17 +75,17 @@ class Law(ABC):
         """The law behind one axis, for messages."""
         return repr(self)
 
-    @abstractmethod
     def entry_mean(self, entry: int) -> float:
         """The mean of one entry; not finite where there is none."""
+        return self._mean[entry]
 
-    @abstractmethod
     def unbounded(self, entry: int) -> str | None:
         """The law of one entry, for messages, if its support is unbounded."""
+        return None
 
     def finite_moments(self, entry: int) -> int:
         """How many of one entry's mean and variance are finite."""
-        return 2 if math.isfinite(self.entry_mean(entry)) else 0
+        return 2
 
     def means(self, entries: NDArray[np.bool_]) -> Array:
         """The means of the flagged entries, and any finite number for the others."""

@@ -4,8 +4,6 @@ Their mean over a box of the axes is their value at the box's mean, and a convex
 along every axis.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from distributions.axes import Finite
@@ -14,7 +12,6 @@ from distributions.gaussian import MultivariateNormal
 from distributions.inputs import Array
 from distributions.joint import Joint
 from distributions.multivariate import _Dirichlet, _StudentVector
-from distributions.operations import Source
 from distributions.scipy_laws.independent import Independent
 
 _MULTIAFFINE = (Independent, MultivariateNormal, Empirical, _Dirichlet, _StudentVector)
@@ -40,15 +37,3 @@ def tables_of_rows(joint: Joint) -> dict[int, tuple[Array, np.ndarray]]:
         if len(kept) and isinstance(source.law, Empirical)
         if isinstance(axis := source.law.axes[0], Finite) and axis.categorical
     }
-
-
-def at_rows(joint: Joint, z: Array, tables: Mapping[int, Array]) -> Array:
-    """`joint.from_axes(z)`, where an axis in `tables` numbers the rows given there, such as means of rows."""
-
-    def draw(source: Source) -> Array:
-        columns, kept = joint._columns[source]
-        if len(kept) and columns.start in tables:
-            return tables[columns.start][z[:, columns.start].astype(np.intp)].T
-        return source.law.from_axes(np.ascontiguousarray(joint._own(source, z.T, 0.0)))
-
-    return joint._run(draw, len(z))

@@ -26,7 +26,7 @@ def as_law(law: Any) -> Law:
         return law
     if is_a(law, "multivariate_normal_frozen"):
         return MultivariateNormal(law.mean, law.cov)
-    if is_a(law, "multivariate_t_frozen"):
+    if is_a(law, "multivariate_t_frozen"):  # with df=inf, SciPy makes a normal law itself
         normal = MultivariateNormal(np.zeros(law.dim), law.shape)
         return _StudentVector(finite_array(law.loc, "multivariate_t: loc"), normal, float(law.df))
     if is_a(law, "dirichlet_frozen"):
@@ -50,12 +50,9 @@ class _StudentVector(Law):
 
     def __init__(self, loc: Array, normal: MultivariateNormal, df: float) -> None:
         self.shape, self._loc, self._normal, self._df = normal.shape, loc, normal, df
-        mixing = [standard_axis("gengamma", (df / 2, -2.0))] if df < math.inf else []
-        self.axes = [*mixing, *normal.axes]
+        self.axes = [standard_axis("gengamma", (df / 2, -2.0)), *normal.axes]
 
     def from_axes(self, z: Array) -> Array:
-        if self._df == math.inf:
-            return self._loc[:, None] + self._normal.from_axes(z)
         return self._loc[:, None] + math.sqrt(self._df / 2) * z[0] * self._normal.from_axes(z[1:])
 
     def entry_mean(self, entry: int) -> float:
@@ -83,12 +80,6 @@ class _Dirichlet(Law):
         ones = np.ones((1, z.shape[1]))
         return np.vstack([z, ones]) * np.vstack([ones, np.cumprod(1 - z, axis=0)])
 
-    def entry_mean(self, entry: int) -> float:
-        return self._mean[entry]
-
-    def unbounded(self, entry: int) -> None:
-        return None
-
     def __repr__(self) -> str:
         return f"dirichlet({self.size} entries)"
 
@@ -97,7 +88,7 @@ class _Multinomial(Law):
     """Each count is binomial in the trials that those before it have left. The axes are uniform."""
 
     def __init__(self, n: int, p: Array) -> None:
-        self.shape, self._n, self._p = p.shape, n, p
+        self.shape, self._n, self._p, self._mean = p.shape, n, p, n * p
         self.axes = [standard_axis("uniform")] * (len(p) - 1)
 
     def from_axes(self, z: Array) -> Array:
@@ -109,12 +100,6 @@ class _Multinomial(Law):
             counts[i] = stats.binom.ppf(u, counts[-1], self._p[i] / rest[i]) if self._p[i] else 0
             counts[-1] -= counts[i]
         return counts
-
-    def entry_mean(self, entry: int) -> float:
-        return self._n * self._p[entry]
-
-    def unbounded(self, entry: int) -> None:
-        return None
 
     def __repr__(self) -> str:
         return f"multinomial({self._n} trials, {self.size} entries)"
@@ -147,12 +132,10 @@ class _SmoothedTable(Law):
         self._points = Empirical(kde.dataset.T, kde.weights)
         self._noise = MultivariateNormal(np.zeros(kde.d), kde.covariance)
         self.shape, self.axes = self._points.shape, [*self._points.axes, *self._noise.axes]
+        self._mean = self._points._mean
 
     def from_axes(self, z: Array) -> Array:
         return self._points.from_axes(z[:1]) + self._noise.from_axes(z[1:])
-
-    def entry_mean(self, entry: int) -> float:
-        return self._points.entry_mean(entry)
 
     def unbounded(self, entry: int) -> str:
         return repr(self)

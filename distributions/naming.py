@@ -1,10 +1,8 @@
 """The labels of an expression's entries, from those of its operands."""
 
-import reprlib
 import sys
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +10,7 @@ from numpy.typing import NDArray
 from distributions.errors import ModelError, ModelWarning
 from distributions.inputs import Array, AxisLabels, Names
 from distributions.labelled import axis_labels
-from distributions.labels import locate, only_count
+from distributions.labels import brief, complete, locate, only_count
 from distributions.silence import ignoring_warnings
 
 Shape = tuple[int, ...]
@@ -88,7 +86,7 @@ def after_map(labels: AxisLabels, function: Callable[[Array], Array], trial: Arr
         return labels
     if same_shape:
         warnings.warn(
-            f"the function given to map mixes the entries {_brief(next(filter(None, labels)))}, so its "
+            f"the function given to map mixes the entries {brief(next(filter(None, labels)))}, so its "
             "result has no labels and goes by position. To label it, return a DataFrame",
             ModelWarning,
             stacklevel=3,
@@ -147,12 +145,10 @@ def _shared(candidates: list[Names], chosen: Chosen) -> Names | None:
         order = _order(named[0], other)
         if order is not None and order != sorted(order):
             raise ModelError(
-                f"entries are combined by position, but one side has the order {_brief(named[0])} and the "
-                f"other {_brief(other)}. Index one of them with the other's names"
+                f"entries are combined by position, but one side has the order {brief(named[0])} and the "
+                f"other {brief(other)}. Index one of them with the other's names"
             )
-        if order is None and len(other) > 1 and _check_position(named[0], other, chosen):
-            return None
-        if order is None and len(other) == 1:
+        if order is None and (len(other) == 1 or _check_position(named[0], other, chosen)):
             return None
     return named[0] if named else None
 
@@ -161,8 +157,7 @@ def _order(wanted: Names, given: Names) -> list[int] | None:
     """Where each of `wanted` stands in `given`, if they hold the same labels."""
     if len(set(wanted)) < len(wanted) or len(set(given)) < len(given):
         return None
-    found = [j for j in locate(wanted, given, "the labels of the operands") if j is not None]
-    return found if len(found) == len(wanted) else None
+    return complete(locate(wanted, given, "the labels of the operands"), given)
 
 
 def _check_position(one: Names, other: Names, chosen: Chosen) -> bool:
@@ -171,18 +166,14 @@ def _check_position(one: Names, other: Names, chosen: Chosen) -> bool:
         return False
     if len(one) > 1 and not chosen():
         raise ModelError(
-            f"entries labelled {_brief(one)} are combined with entries labelled {_brief(other)}, which do "
+            f"entries labelled {brief(one)} are combined with entries labelled {brief(other)}, which do "
             "not match. Give both the same labels. To pair them by position, drop the labels of one side, "
             "with .to_numpy() or, for a Random, .names = None"
         )
     warnings.warn(
-        f"entries labelled {_brief(one)} are combined by position with entries labelled {_brief(other)}. "
+        f"entries labelled {brief(one)} are combined by position with entries labelled {brief(other)}. "
         "Give both the same labels, or drop them from one side",
         ModelWarning,
         stacklevel=2,
     )
     return True
-
-
-def _brief(names: Any) -> str:
-    return reprlib.repr(list(names))

@@ -36,6 +36,15 @@ class Operation(ABC):
             flags[...] = True
 
 
+class Affine(Operation):
+    """A step that only places its operands' entries, or constants."""
+
+    __slots__ = ()
+
+    def keeps_mean(self, sources: Sequence[int]) -> bool:
+        return True
+
+
 @dataclass(frozen=True, eq=False)
 class Source:
     """One underlying variable. Its `token` is its identity, and survives the trip to another process.
@@ -55,54 +64,29 @@ class Source:
 
 
 @dataclass(frozen=True, eq=False)
-class Constant(Operation):
+class Constant(Affine):
     value: Array
 
     def __call__(self, *operands: Array) -> Array:
         return self.value[..., None]
 
-    def keeps_mean(self, sources: Sequence[int]) -> bool:
-        return True
 
-
-@dataclass(frozen=True, eq=False)
-class Take(Operation):
+@dataclass(eq=False, slots=True)  # a large model has very many
+class Take(Affine):
     """Entries by flat position: indexing, reshaping and transposing."""
 
-    positions: NDArray[np.intp]
+    positions: int | NDArray[np.intp]
 
     def __call__(self, *operands: Array) -> Array:
         return operands[0].reshape(-1, operands[0].shape[-1])[self.positions]
 
-    def keeps_mean(self, sources: Sequence[int]) -> bool:
-        return True
-
     def flag_inputs(self, wanted: Flags, operands: Sequence[Flags]) -> None:
-        operands[0].reshape(-1)[self.positions[wanted]] = True
+        operands[0].reshape(-1)[np.asarray(self.positions)[wanted]] = True
 
 
-@dataclass(eq=False, slots=True)
-class Pick(Operation):
-    """One entry, by flat position. A large model has very many, so this is lighter than `Take`."""
-
-    position: int
-
-    def __call__(self, *operands: Array) -> Array:
-        return operands[0].reshape(-1, operands[0].shape[-1])[self.position]
-
-    def keeps_mean(self, sources: Sequence[int]) -> bool:
-        return True
-
-    def flag_inputs(self, wanted: Flags, operands: Sequence[Flags]) -> None:
-        operands[0].reshape(-1)[self.position] |= wanted
-
-
-class Stack(Operation):
+class Stack(Affine):
     def __call__(self, *operands: Array) -> Array:
         return np.stack(np.broadcast_arrays(*operands))
-
-    def keeps_mean(self, sources: Sequence[int]) -> bool:
-        return True
 
     def flag_inputs(self, wanted: Flags, operands: Sequence[Flags]) -> None:
         for part, flags in zip(wanted, operands, strict=True):
@@ -147,7 +131,7 @@ class Reduce(Operation):
 class MatrixProduct(Operation):
     def __call__(self, *operands: Array) -> Array:
         left, right = operands
-        i, k = "i" * (left.ndim - 2), "k" * (right.ndim - 2)
+        i, k = "i" if left.ndim == 3 else "", "k" if right.ndim == 3 else ""
         return np.einsum(f"{i}jn,j{k}n->{i}{k}n", left, right, optimize=True)
 
     def keeps_mean(self, sources: Sequence[int]) -> bool:

@@ -1,19 +1,22 @@
 """Reading the user's outcomes of the underlying variables: by variable, by name or by position."""
 
 import numbers
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from distributions.columns import Used, find_places, misfit, spare_labels, titles_of
 from distributions.errors import ModelError
-from distributions.inputs import Array, Names, column_names, finite_array, is_pandas
+from distributions.inputs import Array, Names, column_names, entry_name, finite_array, is_pandas
 from distributions.labelled import arranged
-from distributions.labels import locate, match, only_count
-from distributions.operations import Source
+from distributions.labels import Found, brief, extra, locate, match, missing, only_count
+from distributions.operations import Flags, Source
 from distributions.variable import Random, is_random
+
+# The underlying variables in the order of their creation, and which of their entries matter.
+Used = Mapping[Source, Flags]
+Places = dict[Source, int | Found]  # among the labels: that of a whole variable, or that of each entry
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +44,9 @@ def read_outcomes(values: Any, used: Used) -> Outcomes:
         found = _from_table(columns, len(values), getattr(values, "index", None), used)
     else:
         found = _from_array(values, used)
-    if missing := [str(source) for source in used if source.token not in found.tables]:
+    if absent := [str(source) for source in used if source.token not in found.tables]:
         raise ModelError(
-            f"no values are given for {', '.join(missing[:5])}. Every underlying variable needs them; "
+            f"no values are given for {', '.join(absent[:5])}. Every underlying variable needs them; "
             "wrap a bare law in Random(law) to have a key for it"
         )
     if len(found.tables) > len(used):
@@ -74,24 +77,24 @@ def _from_mapping(values: Mapping[Any, Any], used: Used) -> Outcomes:
     for source, _ in whole if named else ():
         if source.name in labels:
             raise ModelError(f"values are given twice for {source.name}: by its Random and by its name")
-    places = find_places(labels, rest, arrays=True)
+    places = _find_places(labels, rest, arrays=True)
     found = _by_place(named, places, whole) if len(places) == len(rest) or not named else None
-    if found is None or (found.n > 1 and spare_labels(labels, places)):
-        raise misfit(labels, places, rest)
+    if found is None or (found.n > 1 and _spare_labels(labels, places)):
+        raise _misfit(labels, places, rest)
     return found
 
 
 def _from_table(columns: list[tuple[Hashable, Any]], n: int, rows: Any, used: Used) -> Outcomes:
     """One row of a history may have other columns too. In a longer table one might be meant as weights."""
     labels = [label for label, _ in columns]
-    places = find_places(labels, used, arrays=False)
-    if len(places) == len(used) and (n == 1 or not spare_labels(labels, places)):
+    places = _find_places(labels, used, arrays=False)
+    if len(places) == len(used) and (n == 1 or not _spare_labels(labels, places)):
         found = _by_place([(label, _plain(cells)) for label, cells in columns], places, [])
         return Outcomes(found.tables, n, rows)
     columns = [column for column in columns if n > 1 or _is_numeric(column[1])]
     titles = [label for source in used for label in titles_of(source)]
     if places or any(title is not None for title in titles) or len(columns) != len(titles):
-        raise misfit(labels, places, used)
+        raise _misfit(labels, places, used)
     cells = [finite_array(cells, f"values[{label!r}]").reshape(n) for label, cells in columns]
     return Outcomes(_from_array(np.column_stack(cells), used).tables, n, rows)
 
@@ -118,12 +121,72 @@ def _is_row(series: Any, used: Used) -> bool:
     if sum(source.law.size for source in used) > 1:
         return True
     mixed = series.dtype == object and not all(map(_is_numeric, series))
-    return mixed or (len(set(labels)) == len(labels) and bool(find_places(list(labels), used, arrays=False)))
+    return mixed or (len(set(labels)) == len(labels) and bool(_find_places(list(labels), used, arrays=False)))
 
 
-def _by_place(
-    named: list[tuple[Hashable, Any]], places: Mapping[Source, Any], whole: list[tuple[Source, Any]]
-) -> Outcomes:
+def titles_of(source: Source) -> list[Hashable]:
+    """What the columns of a variable's entries would most likely be called. None where nothing tells."""
+    law, name = source.law, source.name or source.law.title
+    if law.names:
+        return list(law.names)
+    return [name and entry_name(str(name), law.shape, i) if law.shape else name for i in range(law.size)]
+
+
+def _find_places(labels: list[Hashable], used: Used, *, arrays: bool) -> Places:
+    """For each variable that `labels` cover, the place of each entry, or with `arrays` that of the whole."""
+
+    def whole(source: Source) -> list[Hashable]:
+        return [source.name] if source.name and (arrays or source.law.size == 1) else []
+
+    def qualified(form: Callable[[str, Hashable], Hashable]) -> Callable[[Source], list[Hashable]]:
+        return lambda s: [form(s.name, entry) for entry in s.law.names or ()] if s.name else []
+
+    def titles(source: Source) -> list[Hashable]:
+        return [title for title in titles_of(source) if title is not None]
+
+    def column(source: Source) -> list[Hashable]:
+        return [] if source.law.title is None else [source.law.title]
+
+    places: Places = {}
+    spellings = (qualified("{}[{}]".format), qualified(lambda *pair: pair), titles, whole, column)
+    for spelling in spellings if labels else ():
+        spelt = {source: spelling(source) for source in used if source not in places}
+        if not (wanted := [label for own in spelt.values() for label in own]):
+            continue
+        free = _spare_labels(list(range(len(labels))), places)
+        found = iter(locate(wanted, [labels[j] for j in free], "the names of values"))
+        for source, own in spelt.items():
+            at = [None if (j := next(found)) is None else free[j] for _ in own]
+            if spelling is whole and at and at[0] is not None:
+                places[source] = at[0]
+            elif any(j is not None for j in at) and not any(used[source][[j is None for j in at]]):
+                places[source] = at
+    return places
+
+
+def _spare_labels(labels: list[Any], places: Places) -> list[Any]:
+    """The labels that no variable has taken."""
+    return extra([j for at in places.values() for j in (at if isinstance(at, list) else [at])], labels)
+
+
+def _misfit(labels: list[Hashable], places: Places, used: Used) -> ModelError:
+    """The error that names the columns that are missing, and those that are too many."""
+    titles = list(dict.fromkeys(t for s in used if s not in places for t in titles_of(s) if t is not None))
+    spare = _spare_labels(labels, places)
+    found = locate(titles, spare, "the names of values")
+    absent = [repr(title) for title in missing(found, titles)]
+    absent += [str(source) for source in used if source not in places and None in titles_of(source)]
+    faults = [f"no values are given for {', '.join(absent[:5])}"] if absent else []
+    if odd := [repr(label) for label in extra(found, spare)]:
+        faults.append(f"{', '.join(odd[:5])} {'is not a variable' if len(odd) == 1 else 'are not variables'}")
+    return ModelError(
+        f"{', and '.join(faults) or 'some variables have the same names'}. The values are labelled "
+        f"{brief(labels)}: give each underlying variable a column of its name, and drop the others. "
+        "To go by position, give an array"
+    )
+
+
+def _by_place(named: list[tuple[Hashable, Any]], places: Places, whole: list[tuple[Source, Any]]) -> Outcomes:
     whole = whole + [(source, named[at][1]) for source, at in places.items() if isinstance(at, int)]
     entries = [
         (source, [(None, 0.0) if j is None else named[j] for j in at])  # nothing depends on those left out

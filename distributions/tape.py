@@ -3,7 +3,7 @@
 import copy
 import functools
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from distributions.inputs import Array
 from distributions.law import Law
-from distributions.operations import Flags, Operation, Pick, Source
+from distributions.operations import Flags, Operation, Source, Take
 from distributions.variable import Random, in_order
 
 _Index = slice | NDArray[np.intp]
@@ -37,10 +37,10 @@ class Tape:
         wholes: list[tuple[Random, slice]] = []
         self.size = 0
         for variable in variables:
-            if isinstance(variable._operation, Pick):
+            if isinstance(step := variable._operation, Take) and isinstance(step.positions, int):
                 columns, entries = picks.setdefault(variable._operands[0], ([], []))
                 columns.append(self.size)
-                entries.append(variable._operation.position)
+                entries.append(step.positions)
                 self.size += 1
             else:
                 wholes.append((variable, slice(self.size, self.size + variable.size)))
@@ -79,14 +79,16 @@ class Tape:
         ]
         return tape
 
-    def run(self, draw: Callable[[Source], Array], n: int) -> Array:
-        """The entries, (n, size), given each source's entries, (its size, n)."""
+    def run(self, draw: Callable[[Source], Array], n: int, unknown: Container[int] = ()) -> Array:
+        """The entries, (n, size), given each source's entries, (its size, n). `unknown` steps give NaN."""
         result = np.empty((self.size, n))  # by entries, as the steps make them and the solver reads them
         live: dict[int, Array] = {}
         with np.errstate(all="ignore"):  # the caller names a value that is not finite
             for i, step in enumerate(self._steps if n else []):
                 if isinstance(step.operation, Source):
                     value = draw(step.operation).reshape(*step.shape, n)
+                elif i in unknown:
+                    value = np.full((*step.shape, n), np.nan)
                 else:
                     value = step.operation(*(live[operand] for operand in step.operands))
                 for columns, entries in step.outputs:
@@ -116,25 +118,17 @@ class Tape:
 
     def means(self, mean_of: Callable[[Source], Array]) -> Array:
         """The means that follow from those of the sources, and NaN for the other entries."""
-        result = np.empty(self.size)
-        bit = {source: 1 << i for i, source in enumerate(self.sources)}
-        behind: list[int] = []
-        means: list[Array] = []
-        for step in self._steps:
+        behind: list[int] = []  # the sources of each step, as a bit set
+        bit, unknown = {source: 1 << i for i, source in enumerate(self.sources)}, set()
+        for i, step in enumerate(self._steps):
             if isinstance(step.operation, Source):
                 behind.append(bit[step.operation])
-                mean = mean_of(step.operation)
-            else:
-                sets = [behind[operand] for operand in step.operands]
-                behind.append(functools.reduce(operator.or_, sets, 0))
-                mean = np.full(step.shape, np.nan)
-                if step.operation.keeps_mean(sets):
-                    with np.errstate(all="ignore"):
-                        mean = step.operation(*(means[operand] for operand in step.operands))
-            means.append(mean.reshape(*step.shape, 1))
-            for columns, entries in step.outputs:
-                result[columns] = mean.ravel()[entries]
-        return result
+                continue
+            sets = [behind[operand] for operand in step.operands]
+            behind.append(functools.reduce(operator.or_, sets, 0))
+            if not step.operation.keeps_mean(sets):
+                unknown.add(i)
+        return self.run(mean_of, 1, unknown)[0]
 
 
 def _gathers(columns: NDArray[np.intp], entries: NDArray[np.intp]) -> list[tuple[_Index, _Index]]:

@@ -108,10 +108,9 @@ class Random(NDArrayOperatorsMixin):
         step, trial = ops.Map(function), self._trial_values()
         with np.errstate(all="ignore"):
             whole, part = step(trial), step(trial[..., 2:5])
-        same = whole[..., 2:5]
-        if part.shape != same.shape or not np.allclose(part, same, rtol=1e-5, equal_nan=True):
-            raise step.misuse("mixes outcomes, or draws random numbers of its own")
-        with np.errstate(all="ignore"):
+            same = whole[..., 2:5]
+            if part.shape != same.shape or not np.allclose(part, same, rtol=1e-5, equal_nan=True):
+                raise step.misuse("mixes outcomes, or draws random numbers of its own")
             names = step.columns(trial) if whole.ndim == 2 else None
             labels = (names,) if names else self._labels and naming.after_map(self._labels, step, trial)
         return _derive(step, (self,), whole.shape[:-1], labels)
@@ -135,7 +134,7 @@ class Random(NDArrayOperatorsMixin):
 
     def __getitem__(self, key: Any) -> "Random":
         if type(key) is int and len(self.shape) == 1 and -self.shape[0] <= key < self.shape[0]:
-            return _derive(ops.Pick(key % self.shape[0]), (self,), ())
+            return _derive(ops.Take(key % self.shape[0]), (self,), ())
         if is_pandas(key) and key.dtype == bool and self._labels and self._labels[0]:
             key = arranged(key, 0, self._labels[0], "the mask").to_numpy()
         if self._is_name(key):
@@ -181,8 +180,7 @@ class Random(NDArrayOperatorsMixin):
     def __ne__(self, other: object) -> Any:
         return _apply(np.not_equal, self, other) if _is_numeric(other) else self is not other
 
-    def __hash__(self) -> int:
-        return id(self)
+    __hash__ = object.__hash__
 
     def __bool__(self) -> NoReturn:
         raise ModelError(
@@ -226,7 +224,7 @@ class Random(NDArrayOperatorsMixin):
 
     def _take(self, positions: Any) -> "Random":
         if not np.ndim(positions):
-            return _derive(ops.Pick(int(positions)), (self,), ())
+            return _derive(ops.Take(int(positions)), (self,), ())
         labels = self._labels and naming.after_take(self._labels, self.shape, positions)
         return _derive(ops.Take(positions), (self,), positions.shape, labels)
 

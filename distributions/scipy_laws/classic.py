@@ -20,7 +20,7 @@ from distributions.labelled import aligned_parameters
 from distributions.law import Law
 from distributions.scipy_laws.counts import is_summable
 from distributions.scipy_laws.formulas import defines
-from distributions.scipy_laws.independent import Independent, Subscripted
+from distributions.scipy_laws.independent import Independent
 from distributions.scipy_laws.kinds import is_a, is_builtin
 from distributions.scipy_laws.subclasses import own_axis
 
@@ -92,15 +92,9 @@ class _Classic:
         return tails.index_by_quantile(self.quantile)
 
 
-@dataclass(frozen=True, eq=False)
-class _Call:
-    """Describes an entry as the call that would give its law. `parameters` have their prefixes."""
-
-    name: str
-    parameters: list[tuple[str, Array]]
-
-    def __call__(self, entry: int) -> str:
-        return f"{self.name}({', '.join(f'{key}{array.flat[entry]:g}' for key, array in self.parameters)})"
+def _as_call(name: str, parameters: list[tuple[str, Array]], entry: int) -> str:
+    """The call that would give the law of one entry. `parameters` have their prefixes."""
+    return f"{name}({', '.join(f'{key}{array.flat[entry]:g}' for key, array in parameters)})"
 
 
 def classic(family: Any, args: tuple[Any, ...], keywords: dict[str, Any], labels: AxisLabels = ()) -> Law:
@@ -115,7 +109,7 @@ def classic(family: Any, args: tuple[Any, ...], keywords: dict[str, Any], labels
         given, labels = aligned_parameters(given, name)
     arrays = _broadcast({"loc": 0, "scale": 1} | given, name)
     loc, scale = arrays["loc"], arrays["scale"]
-    describe = _Call(name, [(f"{key}=" if key in keywords else "", arrays[key]) for key in given])
+    describe = partial(_as_call, name, [(f"{key}=" if key in keywords else "", arrays[key]) for key in given])
 
     def refuse(entry: int, cause: str) -> ModelError:
         where = f" (entry {entry_name('', loc.shape, entry)})" if loc.shape else ""
@@ -132,7 +126,7 @@ def classic(family: Any, args: tuple[Any, ...], keywords: dict[str, Any], labels
     if builtin and name == "levy_stable" and family.parameterization == "S1":
         # At alpha = 1 the scale also shifts this law.
         loc = loc + (arrays["alpha"] == 1) * 2 / np.pi * arrays["beta"] * scale * np.log(scale)
-    return Independent(axes, loc, scale, describe, (None,) * (loc.ndim - len(labels)) + labels)
+    return Independent(axes, loc, scale, describe, labels)
 
 
 def standard_axis(name: str, shapes: tuple[float, ...] = ()) -> Any:
@@ -155,12 +149,9 @@ def _new_standard_axis(name: str, shapes: tuple[float, ...]) -> Axis | None:
 
 def _axis_maker(family: Any, name: str) -> Callable[[tuple[float, ...]], Axis | None]:
     """From shape parameters to an axis. A family with settings of its own shares none with `stats`."""
-    from scipy import stats
-
     if not is_builtin(family):
         return cache(partial(_axis, family, name))
-    public = getattr(stats, name)
-    if name != "levy_stable" and (family.a, family.b) == (public.a, public.b):
+    if name != "levy_stable" and _is_standard(family):
         return cache(partial(standard_axis, name))
     # The copy keeps the settings as they are now.
     return cache(partial(_axis, copy.copy(family), name))
@@ -168,22 +159,15 @@ def _axis_maker(family: Any, name: str) -> Callable[[tuple[float, ...]], Axis | 
 
 def _axis(family: Any, name: str, shapes: tuple[float, ...]) -> Axis | None:
     """None where the family rejects the parameters."""
-    from scipy import stats
-
     if hasattr(family, "xk"):
         return Finite(family.xk, family.pk)
     law = _Classic(family, shapes)
     with np.errstate(all="ignore"):
         if np.isnan(shapes).any() or np.isnan(law.support()).any():
             return None
-        if is_builtin(family):
-            if np.isinf(shapes).any() and not _takes_infinity(name, shapes):
-                return None
-            public = getattr(stats, family.name)
-            known = (family.a, family.b) == (public.a, public.b)
-        else:
-            known = is_a(family, "rv_histogram")
-    if not known:
+        if np.isinf(shapes).any() and is_builtin(family) and not _takes_infinity(name, shapes):
+            return None
+    if not (_is_standard(family) or is_a(family, "rv_histogram")):
         return own_axis(family, name, shapes, law)
     if hasattr(family, "pmf"):
         if not defines(family, "_cdf") and not is_summable(law):
@@ -194,6 +178,14 @@ def _axis(family: Any, name: str, shapes: tuple[float, ...]) -> Axis | None:
             )
         return Lattice(law)
     return Continuous(law, density=law.density if _searches(family) else None)
+
+
+def _is_standard(family: Any) -> bool:
+    """Whether the family is one of SciPy's, with the support that SciPy gives it."""
+    from scipy import stats
+
+    public = getattr(stats, family.name) if is_builtin(family) else None
+    return public is not None and (family.a, family.b) == (public.a, public.b)
 
 
 def _takes_infinity(name: str, shapes: tuple[float, ...]) -> bool:
@@ -233,4 +225,5 @@ def _poisson_binomial(family: Any, given: dict[str, Any]) -> Law:
     if np.ndim(p) != 1 or loc.ndim or not np.isfinite(loc) or np.isnan(family.mean(p)):
         raise ModelError("poisson_binom needs one flat list of probabilities, and one finite loc")
     counts = np.arange(len(p) + 1.0)
-    return Independent([Finite(counts, family.pmf(counts, p))], loc, np.ones(()), Subscripted(family.name))
+    axis = Finite(counts, family.pmf(counts, p))
+    return Independent([axis], loc, np.ones(()), partial(entry_name, family.name, ()))

@@ -1,45 +1,27 @@
 """An array of independent scalars."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from distributions.axes import Axis
-from distributions.inputs import Array, AxisLabels, entry_name
+from distributions.inputs import Array, AxisLabels
 from distributions.law import Law
 
-
-@dataclass(frozen=True)
-class Subscripted:
-    """Describes each entry of a law as its text with the entry's position."""
-
-    text: str
-    shape: tuple[int, ...] = ()
-
-    def __call__(self, entry: int) -> str:
-        return entry_name(self.text, self.shape, entry)
+Describe = Callable[[int], str]  # the law of one entry, for messages
 
 
 class Independent(Law):
-    """Entry i is loc[i] + scale[i] times axis i. Entries that share an axis are computed together."""
+    """Entry i is loc[i] + scale[i] times axis i. `labels` are those along the last axes of the array."""
 
     def __init__(
-        self,
-        axes: Sequence[Axis],
-        loc: Array,
-        scale: Array,
-        describe: Callable[[int], str],
-        labels: AxisLabels | None = None,
+        self, axes: Sequence[Axis], loc: Array, scale: Array, describe: Describe, labels: AxisLabels = ()
     ) -> None:
         self.shape, self.axes, self._describe = loc.shape, axes, describe
         self._loc, self._scale = loc.reshape(-1, 1), scale.reshape(-1, 1)
-        self._labels = labels or (None,) * loc.ndim
+        self._labels = (None,) * (loc.ndim - len(labels)) + labels
         self.names = self._labels[0] if loc.ndim == 1 else None
-        self._entries_of: dict[Axis, list[int]] = {}
-        for entry, axis in enumerate(axes):
-            self._entries_of.setdefault(axis, []).append(entry)
 
     @property
     def labels(self) -> AxisLabels:
@@ -49,14 +31,6 @@ class Independent(Law):
         values = self._scale * z
         values += self._loc
         return values
-
-    def from_unit(self, u: Array) -> Array:
-        if len(self._entries_of) == 1:
-            return self.from_axes(self.axes[0].quantile(u.ravel()).reshape(u.shape))
-        z = np.empty(u.shape)
-        for axis, entries in self._entries_of.items():
-            z[entries] = axis.quantile(u[entries].ravel()).reshape(len(entries), -1)
-        return self.from_axes(z)
 
     def axes_behind(self, entries: NDArray[np.bool_]) -> NDArray[np.intp]:
         return np.flatnonzero(entries)

@@ -1,6 +1,7 @@
 """`stats.gaussian_kde` of one variable, as one axis."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,9 @@ from scipy import special
 
 from distributions.axes import Continuous
 from distributions.deadline import paced
-from distributions.inputs import Array, finite_array, probabilities
+from distributions.inputs import Array, entry_name, finite_array, probabilities
 from distributions.law import Law
-from distributions.scipy_laws.independent import Independent, Subscripted
+from distributions.scipy_laws.independent import Independent
 from distributions.scipy_laws.tabulation import Tabulation
 
 # A kernel's mass beyond this many widths is below rounding.
@@ -53,5 +54,5 @@ def kernel_density(kde: Any) -> Law:
     weights = probabilities(kde.weights, len(data), "gaussian_kde")
     centre, width = weights @ data, np.sqrt(float(kde.covariance[0, 0]))
     axis = Continuous(_Kernels((data[weights > 0] - centre) / width, weights[weights > 0]))
-    describe = Subscripted(f"gaussian_kde({len(data)} points)")
+    describe = partial(entry_name, f"gaussian_kde({len(data)} points)", ())
     return Independent([axis], np.array(centre), np.array(width), describe)

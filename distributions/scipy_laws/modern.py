@@ -1,6 +1,7 @@
 """SciPy's newer objects, such as `stats.Normal`, `stats.Mixture` and what `stats.truncate` returns."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from distributions.inputs import Array, AxisLabels, entry_name
 from distributions.labelled import aligned_parameters
 from distributions.law import Law
 from distributions.scipy_laws.classic import classic
-from distributions.scipy_laws.independent import Independent, Subscripted
+from distributions.scipy_laws.independent import Independent
 from distributions.scipy_laws.kinds import is_a, is_modern
 from distributions.scipy_laws.portable import Portable
 from distributions.silence import ignoring_warnings
@@ -83,8 +84,7 @@ class _ModernArray(Independent):
         kind, shape = Lattice if is_a(law, "DiscreteDistribution") else Continuous, ways.shape
         self._whole, self._ways = _Whole(law), ways
         axes: list[Axis] = [kind(_Modern(self._whole, at, int(ways[at]))) for at in np.ndindex(shape)]
-        labels = (None,) * (len(shape) - len(labels)) + labels
-        super().__init__(axes, np.zeros(shape), np.ones(shape), Subscripted(text, shape), labels)
+        super().__init__(axes, np.zeros(shape), np.ones(shape), partial(entry_name, text, shape), labels)
 
     def from_unit(self, u: Array) -> Array:
         if isinstance(self.axes[0], Lattice):

@@ -5,8 +5,7 @@ from abc import abstractmethod
 from dataclasses import dataclass, field
 
 from distributions import Joint, ModelError
-from distributions.axes import Finite
-from distributions.product import product_nodes
+from distributions.axes import Finite, product_nodes
 from wbda_sto.rules.gauss_axis import gauss_size, gauss_tables
 from wbda_sto.rules.rule import Rule, Sample
 from wbda_sto.runtime.limits import require_memory

@@ -8,7 +8,7 @@ import numpy as np
 from distributions import Joint, ModelError
 from distributions.cube import sobol_points
 from distributions.inputs import Array
-from distributions.multiaffine import at_rows, nonlinearity, tables_of_rows
+from distributions.multiaffine import nonlinearity, tables_of_rows
 from wbda_sto.adaptive.cells.settings import REFINEMENT
 from wbda_sto.adaptive.cells.sides import Intervals, Quantiles, RowSets, Sides
 from wbda_sto.runtime.limits import checkpoint
@@ -156,4 +156,4 @@ class Boxes:
     def _at(self, z: Array) -> Array:
         if self.inexact:
             return self.joint.from_unit(z)
-        return at_rows(self.joint, z, {i: rows.table for i, rows in self._rows.items()})
+        return self.joint.from_axes(z, {i: rows.table for i, rows in self._rows.items()})

@@ -10,11 +10,10 @@ from unicodedata import category, normalize
 import numpy as np
 
 from distributions import Joint
-from distributions.columns import titles_of
 from distributions.inputs import Array
 from distributions.labels import locate
 from distributions.operations import Source
-from distributions.outcomes import Outcomes
+from distributions.outcomes import Outcomes, titles_of
 from wbda_sto.formats.table.numbers import is_number
 from wbda_sto.model import Problem
 from wbda_sto.model.parameters import ParameterJoint
