@@ -12,7 +12,9 @@ from wbda_sto.estimator.estimate import estimate_k_tilde
 from wbda_sto.estimator.results import KTilde, ScalarConcordance
 from wbda_sto.estimator.settings import EVIDENCE
 from wbda_sto.model import Problem
-from wbda_sto.model.parsing.entries import as_variable, has_overrides, is_sequence, read_entries
+from wbda_sto.model.parsing.entries import read_entries
+from wbda_sto.model.parsing.items import as_variable, is_sequence
+from wbda_sto.model.parsing.overrides import has_overrides
 from wbda_sto.rules import Exact, Rule, Sobol, default_rule
 from wbda_sto.rules.measure import atoms
 

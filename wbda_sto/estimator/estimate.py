@@ -25,7 +25,7 @@ from wbda_sto.estimator.sampling import Evidence
 from wbda_sto.estimator.search import Curvatures, Fit, NoCentreError
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
-from wbda_sto.model.parsing.integers import refuse_integers
+from wbda_sto.model.data import refuse_integers
 from wbda_sto.model.point import Decision, read_x
 from wbda_sto.results.result import Result
 from wbda_sto.rules import Exact, Rule

@@ -13,8 +13,7 @@ from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.formats.saved import load_result
 from wbda_sto.model import Problem
 from wbda_sto.model.leaves import by_name
-from wbda_sto.model.parsing.integers import whole
-from wbda_sto.model.point import Decision, read_x
+from wbda_sto.model.point import Decision, integral, read_x
 from wbda_sto.results.result import Result
 from wbda_sto.rules import Exact, Rule
 from wbda_sto.runtime.status import Status
@@ -46,7 +45,7 @@ def read_decision(prepared: Prepared, x: Any) -> Decision:
         given = Decision(read_x(problem, x), None)
     else:
         given = Decision.of(problem, read_x(solved, x))
-    return Decision(_feasible(prepared.neutral, whole(problem, given.x), tolerance), given.threshold)
+    return Decision(_feasible(prepared.neutral, integral(problem, given.x), tolerance), given.threshold)
 
 
 def _entries(x: Any) -> int:
@@ -58,7 +57,7 @@ def _with_auxiliaries(problem: Problem, x: Any) -> Any:
     defining = problem.auxiliaries
     if not isinstance(defining, Problem) or _entries(x) >= len(problem.c):
         return x
-    own = whole(problem, read_x(defining, x))
+    own = integral(problem, read_x(defining, x))
     found = solve_recourse(
         Prepared(defining, Resources(threads=1)), own, Exact(), (0, 1), solutions=True, polish=True
     )

@@ -25,7 +25,7 @@ from wbda_sto.methods.paper.path_following import long_step, short_step
 from wbda_sto.methods.primal_dual.attempts import primal_dual
 from wbda_sto.methods.settings import STOPPING
 from wbda_sto.model import Problem
-from wbda_sto.model.parsing.integers import refuse_integers
+from wbda_sto.model.data import refuse_integers
 from wbda_sto.results.result import Iteration, Result, SlackUse
 from wbda_sto.rules import Rule
 from wbda_sto.rules.fixed import merged

@@ -105,6 +105,10 @@ class ProblemData:
                 data[part] = fixed + np.bincount(terms.row + terms.column, amounts, len(fixed))
         return Outcome(**data)
 
+    def in_outcome(self, values: ArrayLike) -> Self:
+        """The problem with nothing random, whose data are those that `realise` gives."""
+        return self.replace(**vars(self.realise(values)), joint=Joint([]), placement=Placement.join())
+
     def replace(self, **attributes: Any) -> Self:
         """A copy with these attributes changed. Internal: nothing is parsed or checked."""
         unknown = attributes.keys() - {field.name for field in fields(self)}
@@ -132,3 +136,11 @@ def is_quadratic(problem: ProblemData) -> bool:
 def first_stage_cost(problem: ProblemData, x: np.ndarray) -> float:
     """offset + cᵀx + ½xᵀQx."""
     return float(problem.offset + problem.c @ x + (0.0 if problem.Q is None else x @ (problem.Q @ x) / 2))
+
+
+def refuse_integers(problem: ProblemData, what: str) -> None:
+    if problem.integers:
+        raise ModelError(
+            f"{what} is for continuous decisions, and {problem.x_names[problem.integers[0]]} is an integer. "
+            "For the relaxation, use problem.relaxed(), or --relax"
+        )

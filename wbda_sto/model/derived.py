@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from distributions import Joint
 from wbda_sto.model.extend import append_recourse_columns, append_recourse_rows
 from wbda_sto.model.placement import Placement
 from wbda_sto.model.problem import Problem
@@ -73,5 +72,4 @@ def with_integers_at(problem: Problem, x: np.ndarray) -> Problem:
 
 def mean_value(problem: Problem) -> Problem:
     """Every random datum at its mean: a problem with one outcome, and the same rows and columns."""
-    mean = problem.realise(problem.joint.mean())
-    return problem.replace(**vars(mean), joint=Joint([]), placement=Placement.join())
+    return problem.in_outcome(problem.joint.mean())

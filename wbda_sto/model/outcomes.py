@@ -5,21 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from distributions import Joint, ModelError, Random
+from distributions import ModelError, Random
 from distributions.labels import locate
 from wbda_sto.model.data import AnyProblem
 from wbda_sto.model.named_scenarios import ScenarioJoint
 from wbda_sto.model.parameters import ParameterJoint, Parameters, is_component, key_name
 from wbda_sto.model.parsing.headings import is_default
 from wbda_sto.model.parsing.items import is_frame, is_series
-from wbda_sto.model.placement import Placement
 
 
 def fix_parameters(problem: AnyProblem, outcome: Any) -> AnyProblem | None:
     """The problem with nothing random, if `outcome` gives its parameters' values or names a scenario."""
     joint, pairs = problem.joint, _pairs(outcome)
     if isinstance(joint, ScenarioJoint) and (scalars := joint.named(outcome)) is not None:
-        return _certain(problem, scalars)
+        return problem.in_outcome(scalars)
     components = [key for key, _ in pairs if is_component(key)]
     if not isinstance(joint, ParameterJoint):
         if components:
@@ -40,13 +39,8 @@ def fix_parameters(problem: AnyProblem, outcome: Any) -> AnyProblem | None:
         if isinstance(outcome, Mapping):  # a row of a table is from the history, and so of the variables
             _check_one_meaning(parameters, pairs, underlying)
         return None
-    if (scalars := _read_scalars(parameters, pairs)) is None:
-        return None
-    return _certain(problem, scalars)
-
-
-def _certain(problem: AnyProblem, scalars: np.ndarray) -> AnyProblem:
-    return problem.replace(**vars(problem.realise(scalars)), joint=Joint([]), placement=Placement.join())
+    scalars = _read_scalars(parameters, pairs)
+    return None if scalars is None else problem.in_outcome(scalars)
 
 
 def as_one_node(outcome: Any) -> Any:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from distributions import Joint, ModelError, Random
-from distributions.columns import titles_of
 from distributions.inputs import finite_array
 from distributions.labels import locate, positions
+from distributions.outcomes import titles_of
 from wbda_sto.model.leaves import is_leaf, unique_name
 from wbda_sto.model.parsing.headings import Headings, is_default
 from wbda_sto.model.parsing.items import is_frame, is_series
@@ -63,10 +63,8 @@ class Parameters:
             if name is None:
                 return None
             if name in self.indexed:
-                entries, found = (
-                    list(self.indexed[name].entries),
-                    _read_indexed(name, self.indexed[name], given),
-                )
+                entries = list(self.indexed[name].entries)
+                found = _read_indexed(name, self.indexed[name], given)
             else:
                 entries, found = [self._entries[name]], finite_array(given, name).reshape(-1)
                 if len(found) != 1:

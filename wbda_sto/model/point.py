@@ -13,6 +13,8 @@ from wbda_sto.model.leaves import by_name
 from wbda_sto.model.parsing.headings import Headings
 from wbda_sto.model.parsing.items import is_series
 
+_INTEGRALITY = 1e-6  # the distance from a whole number that another solver may leave
+
 
 @dataclass(frozen=True, eq=False)
 class Decision:
@@ -51,3 +53,14 @@ def read_x(problem: ProblemData, x: Any) -> np.ndarray:
     if array.shape != problem.c.shape:
         raise ModelError(f"x has shape {array.shape}, but the first stage has {len(problem.c)} columns")
     return array
+
+
+def integral(problem: ProblemData, x: np.ndarray) -> np.ndarray:
+    """A given decision with its integer entries rounded. It is refused if one lies between whole numbers."""
+    integers, rounded = list(problem.integers), np.array(x)
+    rounded[integers] = np.round(x[integers]) + 0.0
+    for j in np.flatnonzero(abs(rounded - x) > _INTEGRALITY)[:1]:
+        raise ModelError(
+            f"{problem.x_names[j]} is {x[j]:g}, but must be a whole number. Round it, or relax the problem"
+        )
+    return rounded

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from distributions import ModelError
+from distributions.labels import extra, missing
 from wbda_sto.model.data import AnyProblem, ProblemData, Slack
 from wbda_sto.model.extend import append_recourse_columns
 from wbda_sto.model.parsing.headings import NOWHERE, Headings
@@ -23,7 +24,7 @@ def add_slacks(problem: AnyProblem, penalty: Any, rows: Any) -> AnyProblem:
     W = sparse.csr_array((1.0 - 2 * kind, (row, np.arange(count))), shape=(len(names), count))
     row_names = [names[i] for i in row.tolist()]
     labels = [f"{_KINDS[k]}[{name}]" for k, name in zip(kind.tolist(), row_names, strict=True)]
-    p = -costs[which] if problem.maximize else costs[which]
+    p = problem.sign * costs[which]
     softened = append_recourse_columns(problem, labels, W=W, p=p, lower=0.0, upper=np.inf)
     slacks = map(Slack, range(len(problem.p), len(softened.p)), row_names)
     return softened.replace(slacks=(*problem.slacks, *slacks))
@@ -81,8 +82,6 @@ def _in_order(penalty: Any, rows: Headings) -> Any:
         return penalty
     labels, values = zip(*penalty.items(), strict=True) if len(penalty) else ((), ())
     found = rows.locate(labels, "penalty")
-    taken = set(found)
-    odd = [name for name, j in zip(rows.names, found, strict=True) if j is None]
-    if odd := odd + [label for j, label in enumerate(labels) if j not in taken]:
+    if odd := missing(found, rows.names) + extra(found, labels):
         raise ModelError(f"penalty and rows must name the same rows, but only one has {odd[0]!r}")
     return [values[j] for j in found if j is not None]

@@ -63,13 +63,13 @@ class RecourseRows:
         def at_nodes(fixed: np.ndarray, random: sparse.csr_array, values: np.ndarray) -> np.ndarray:
             return fixed[rows, None] + random[rows] @ values
 
-        whole, moving = self._x * self._exact, 1.0 * ~self._exact
-        gated = self._by_row(T, whole[T.column])
-        limit = at_nodes(problem.h - problem.T @ whole, self._by_row(self._h, 1.0) - gated, scalars)
+        exact, moving = self._x * self._exact, 1.0 * ~self._exact
+        gated = self._by_row(T, exact[T.column])
+        limit = at_nodes(problem.h - problem.T @ exact, self._by_row(self._h, 1.0) - gated, scalars)
         random_norm = abs(self._by_row(T, moving[T.column])) + abs(self._by_row(W, 1.0))
         norm = at_nodes(abs(problem.W).sum(axis=1) + abs(problem.T) @ moving, random_norm, abs(scalars))
         reach = norm * np.maximum(abs(y).max(axis=0), abs(self._x * moving).max())
-        allowed = _allowed(limit, reach, at_nodes(abs(problem.T) @ abs(whole), abs(gated), abs(scalars)), tol)
+        allowed = _allowed(limit, reach, at_nodes(abs(problem.T) @ abs(exact), abs(gated), abs(scalars)), tol)
         return _worst(excess[rows], allowed, rows, problem.second_rows, problem.second_row_names)
 
     def cost(self, y: np.ndarray, scalars: np.ndarray) -> np.ndarray:

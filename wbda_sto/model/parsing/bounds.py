@@ -1,4 +1,4 @@
-"""The bounds on variables."""
+"""The bounds on variables, and the senses of rows."""
 
 import re
 import reprlib
@@ -11,6 +11,8 @@ from distributions import ModelError, is_random
 from wbda_sto.model.parsing.headings import Headings
 from wbda_sto.model.parsing.items import is_frame, is_sequence, is_series, plain_numbers, read_number
 
+_SENSES = np.array(["<=", ">=", "=="])
+_CODES = {"<=": 0, ">=": 1, "==": 2, "=": 2}
 _ROUNDING = 1e-13  # bounds that cross by less, as (0.1 + 0.2, 0.3) do, are meant to meet
 _LOWER = re.compile(r"(^|[^a-z])(l|lb|lo|low|lower|lowerbound|min|minimum)($|[^a-z])", re.IGNORECASE)
 _UPPER = re.compile(r"(^|[^a-z])(u|ub|up|hi|high|upper|upperbound|max|maximum)($|[^a-z])", re.IGNORECASE)
@@ -124,3 +126,30 @@ def _read_pair(where: str, pair: Any) -> tuple[float, float]:
     if lower == np.inf or upper == -np.inf:
         raise ModelError(f"{where} is ({lower}, {upper}), which no number meets: for no bound write None")
     return lower, upper
+
+
+def read_senses(argument: str, senses: Any, count: int) -> np.ndarray:
+    each = is_sequence(senses)
+    given = [senses] if not each else senses.tolist() if hasattr(senses, "tolist") else senses
+    if each and len(given) != count:
+        raise ModelError(
+            f"{argument} has length {len(given)}, but the number of rows is {count}: "
+            "give one sense for each row, or one string for all"
+        )
+    try:
+        codes = np.frombuffer(bytes(map(_CODES.__getitem__, given)), dtype=np.uint8)
+    except (KeyError, TypeError):
+        i, sense = next((i, s) for i, s in enumerate(given) if not isinstance(s, str) or s not in _CODES)
+        where = f"{argument}[{i}]" if each else argument
+        raise ModelError(f'{where} is {reprlib.repr(sense)}, but must be "<=", ">=" or "=="') from None
+    return _SENSES[np.broadcast_to(codes, count)]
+
+
+def check_limits(argument: str, limits: np.ndarray, senses: np.ndarray, names: tuple[str, ...]) -> None:
+    """An infinite limit must be no limit at all: <= inf, or >= -inf."""
+    rows = np.flatnonzero(np.isinf(limits))
+    for i in rows[senses[rows] != np.where(limits[rows] > 0, "<=", ">=")][:1]:
+        raise ModelError(
+            f"{argument}[{i}] is {limits[i]}, and nothing can meet the row {names[i]}, which is "
+            f"{senses[i]} that: for no limit write <= inf or >= -inf"
+        )

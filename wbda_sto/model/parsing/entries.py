@@ -9,19 +9,9 @@ from scipy import sparse
 
 from distributions import ModelError, Random
 from wbda_sto.model.parsing.headings import Headings
-from wbda_sto.model.parsing.items import as_variable, entry_name, is_sequence, read_number
+from wbda_sto.model.parsing.items import entry_name
 from wbda_sto.model.parsing.nested import NestedReader
 from wbda_sto.model.parsing.overrides import has_overrides, is_bulk, read_bulk, read_mapping, replace_entries
-
-__all__ = [
-    "Entries",
-    "as_variable",
-    "has_overrides",
-    "is_sequence",
-    "read_entries",
-    "read_fixed",
-    "read_number",
-]
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import numbers
 import reprlib
 import warnings
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from itertools import compress
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from distributions import ModelError, ModelWarning
-from distributions.labels import Labels, locate, match, only_count
+from distributions.labels import Found, Labels, brief, complete, extra, locate, match, missing, only_count
 from wbda_sto.model.parsing.items import INTEGERS
 
 NOWHERE = -1
@@ -28,7 +28,7 @@ class Headings:
     def names(self) -> tuple[str, ...]:
         return tuple(map(str, self.labels or ()))
 
-    def locate(self, given: Labels, what: str) -> list[int | None]:
+    def locate(self, given: Labels, what: str) -> Found:
         """Where each heading stands in `given`, or None."""
         place = {str(label): j for j, label in enumerate(given)}
         exact = [place.get(name) for name in self.names]
@@ -36,10 +36,7 @@ class Headings:
 
     def full_match(self, given: Labels, what: str) -> list[int] | None:
         """Where each heading stands in `given`, if both hold the same labels."""
-        if len(given) != len(self.names):
-            return None
-        found = [j for j in self.locate(given, what) if j is not None]
-        return found if len(found) == len(given) else None
+        return complete(self.locate(given, what), given) if len(given) == len(self.names) else None
 
     def order(self, given: Labels, what: str) -> list[int] | None:
         """Where each heading stands in `given`; None if they go by position."""
@@ -63,8 +60,7 @@ class Headings:
     def check_default(self, count: int, what: str) -> None:
         """pandas numbers what has no labels, so its numbers may or may not mean the same as ours."""
         if "0" in self._places:
-            advice = "Put them in one order"
-            self.refuse_if_shuffled(range(count), what, "the problem", advice)
+            self.refuse_if_shuffled(range(count), what, "the problem", "Put them in one order")
 
     def refuse_if_shuffled(self, given: Labels, what: str, owner: str, advice: str) -> None:
         """For what would go by position, although its labels may be the headings in another order."""
@@ -73,7 +69,7 @@ class Headings:
         order = self.full_match(given, what)
         if order is not None and not only_count(order):
             raise ModelError(
-                f"{what} has the labels {_brief(given)} and {owner} has {_brief(self.names)}, so entries "
+                f"{what} has the labels {brief(given)} and {owner} has {brief(self.names)}, so entries "
                 f"could be paired by label or by position. {advice}, or drop the labels with .to_numpy()"
             )
 
@@ -96,11 +92,8 @@ class Headings:
         except ModelError:  # in words that suit rows as well as variables
             if set(found) == {None}:
                 raise
-            taken = set(found)
-            missing = [name for name, j in zip(self.names, found, strict=True) if j is None]
-            extra = [label for j, label in enumerate(given) if j not in taken]
-            faults = [f"no entry named {name!r}" for name in missing[:1]]
-            faults += [f"the unknown label {label!r}" for label in extra[:1]]
+            faults = [f"no entry named {name!r}" for name in missing(found, self.names)[:1]]
+            faults += [f"the unknown label {label!r}" for label in extra(found, given)[:1]]
             raise ModelError(
                 f"{what} has {' and '.join(faults)}, though other names match: "
                 "rename its labels, or match by position with .to_numpy()"
@@ -142,6 +135,23 @@ class Headings:
         return found
 
 
+def read_headings(argument: str, names: Any) -> Headings:
+    """From labels that differ as text, which is how a Problem keeps them."""
+    if names is None:
+        return Headings()
+    if isinstance(names, str | bytes | set | frozenset) or not isinstance(names, Iterable):
+        raise ModelError(f"{argument} is {reprlib.repr(names)}, but must be a list of names, one each")
+    labels = tuple(label if isinstance(label, tuple) else str(label) for label in names)
+    if len(set(map(str, labels))) < len(labels):
+        first: dict[str, int] = {}
+        for i, name in enumerate(map(str, labels)):
+            if first.setdefault(name, i) != i:
+                raise ModelError(
+                    f"{argument}[{first[name]}] and {argument}[{i}] are both {name!r}: names must differ"
+                )
+    return Headings(labels)
+
+
 def is_index(key: Any) -> bool:
     return isinstance(key, numbers.Integral)
 
@@ -153,7 +163,3 @@ def is_default(index: Any) -> bool:
 
 def _is_label(key: Any) -> bool:
     return isinstance(key, Hashable)
-
-
-def _brief(labels: Labels) -> str:
-    return reprlib.repr(list(labels))

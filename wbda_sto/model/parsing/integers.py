@@ -7,18 +7,16 @@ from typing import Any
 import numpy as np
 
 from distributions import ModelError
-from wbda_sto.model.data import ProblemData
 from wbda_sto.model.parsing.headings import NOWHERE, Headings
 from wbda_sto.model.parsing.items import is_sequence, is_series
 
-_WHOLE = 1e-6  # the distance from a whole number that another solver may leave
 _FORMS = "give True for all of x, a True or False for each entry, or names"
 
 
 def read_integers(given: Any, headings: Headings, names: Sequence[str]) -> tuple[int, ...]:
     """The indices of the integer entries, from True, False, a mask or names."""
     if given is None or isinstance(given, bool | np.bool_):
-        return tuple(range(len(names) * bool(given)))
+        return tuple(range(len(names))) if given else ()
     if isinstance(given, Mapping) or (
         is_series(given) and _is_mask(list(given)) and _by_name(given, headings)
     ):
@@ -53,22 +51,3 @@ def _named(keys: list[Any], headings: Headings, names: Sequence[str]) -> list[in
                 f"x_integer has {key!r}, which names no entry of x: {_FORMS} such as {names[0]!r}"
             )
     return found
-
-
-def whole(problem: ProblemData, x: np.ndarray) -> np.ndarray:
-    """A given decision with its integer entries rounded. It is refused if one lies between whole numbers."""
-    integers, rounded = list(problem.integers), np.array(x)
-    rounded[integers] = np.round(x[integers]) + 0.0
-    for j in np.flatnonzero(abs(rounded - x) > _WHOLE)[:1]:
-        raise ModelError(
-            f"{problem.x_names[j]} is {x[j]:g}, but must be a whole number. Round it, or relax the problem"
-        )
-    return rounded
-
-
-def refuse_integers(problem: ProblemData, what: str) -> None:
-    if problem.integers:
-        raise ModelError(
-            f"{what} is for continuous decisions, and {problem.x_names[problem.integers[0]]} is an integer. "
-            "For the relaxation, use problem.relaxed(), or --relax"
-        )

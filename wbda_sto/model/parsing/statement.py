@@ -1,23 +1,22 @@
 """From the arguments of `Problem` to its checked attributes."""
 
 import math
-from itertools import compress
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from distributions import Joint, ModelError
-from wbda_sto.model.parsing.axes import check_limits, read_senses
-from wbda_sto.model.parsing.bounds import read_bounds
+from distributions import Joint, ModelError, Random
+from wbda_sto.model.parsing.alignment import AXES, align
+from wbda_sto.model.parsing.bounds import check_limits, read_bounds, read_senses
 from wbda_sto.model.parsing.entries import Entries, read_entries, read_fixed
 from wbda_sto.model.parsing.headings import Headings
 from wbda_sto.model.parsing.integers import read_integers
 from wbda_sto.model.parsing.items import is_sequence, read_number
-from wbda_sto.model.parsing.labels import AXES, align
 from wbda_sto.model.parsing.nested import runs, sizes_of
 from wbda_sto.model.parsing.quadratic import checked, read_quadratic
 from wbda_sto.model.placement import Placement
+from wbda_sto.report.display import counted
 
 _STEMS = {"x_names": "x", "y_names": "y", "first_row_names": "first", "second_row_names": "second"}
 
@@ -93,7 +92,7 @@ def _numbered(stem: str, count: int) -> tuple[str, ...]:
 def _extent(name: str, shape: tuple[int, ...], axis: int) -> str:
     if len(shape) == 1:
         return f"{name} has length {shape[0]}"
-    return f"{name} has {shape[axis]} {('row', 'column')[axis]}{'s' * (shape[axis] != 1)}"
+    return f"{name} has {counted(shape[axis], ('row', 'column')[axis])}"
 
 
 def _objective(maximize: Any, offset: Any) -> dict[str, Any]:
@@ -109,23 +108,16 @@ def _place(recourse: dict[str, Entries]) -> tuple[Joint, Placement]:
     """Number the random scalars, each variable once however often it is used."""
     uses = [variable for entries in recourse.values() for variable in entries.variables]
     labels = [label for entries in recourse.values() for label in entries.labels]
-    identities = np.fromiter(map(id, uses), np.uintp, len(uses))
-    _, first_use, variable_of = np.unique(identities, return_index=True, return_inverse=True)
-    is_first = np.zeros(len(uses), dtype=bool)
-    is_first[first_use] = True
-    sizes = sizes_of(uses)
-    starts = np.cumsum(sizes * is_first) - sizes
-    source = runs(starts[first_use[variable_of]], sizes)
-    widths = {
-        "W": recourse["W"].fixed.shape[1],
-        "T": recourse["T"].fixed.shape[1],
-        "h": 1,
-        "p": len(recourse["p"].fixed),
-        "R": 1,
-    }
+    first_label: dict[Random, str] = {}
+    for variable, label in zip(uses, labels, strict=True):
+        first_label.setdefault(variable, label)
+    sizes = sizes_of(list(first_label))
+    number = {variable: k for k, variable in enumerate(first_label)}
+    used = np.array([number[variable] for variable in uses], dtype=np.intp)
+    source = runs((np.cumsum(sizes) - sizes)[used], sizes[used])
+    # An entry of h or of R's diagonal is counted along the rows, and one of p along the columns.
+    widths = {part: 1 if part in "hR" else entries.fixed.shape[-1] for part, entries in recourse.items()}
     row, column = np.hstack([np.divmod(entries.flat, widths[part]) for part, entries in recourse.items()])
     part = np.repeat(list(recourse), [len(entries.flat) for entries in recourse.values()])
     column = np.where(part == "R", row, column)
-    kept = is_first.tolist()
-    joint = Joint(list(compress(uses, kept)), list(compress(labels, kept)))
-    return joint, Placement.build(part, row, column, source)
+    return Joint(list(first_label), list(first_label.values())), Placement.build(part, row, column, source)

@@ -18,7 +18,7 @@ from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.evaluation.sampling_plan import nothing_random
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
-from wbda_sto.model.parsing.entries import read_number
+from wbda_sto.model.parsing.items import read_number
 from wbda_sto.rules import MonteCarlo, Rule
 from wbda_sto.rules.cells import Cells
 from wbda_sto.runtime.status import STOPS, Status, Stop

@@ -3,10 +3,9 @@
 from typing import Any
 
 from distributions import ModelError
-from distributions.labels import only_count
-from wbda_sto.model.parsing.axes import read_labels
+from distributions.labels import extra, missing, only_count
 from wbda_sto.model.parsing.bounds import by_variable
-from wbda_sto.model.parsing.headings import Headings, is_default, is_index
+from wbda_sto.model.parsing.headings import Headings, is_default, is_index, read_headings
 from wbda_sto.model.parsing.items import is_frame, is_series
 from wbda_sto.model.parsing.overrides import has_overrides, is_bulk, quadratic_ndim
 from wbda_sto.model.parsing.positions import flat_keys, split_bulk, split_keys
@@ -52,7 +51,7 @@ def align(arguments: dict[str, Any]) -> dict[str, Any]:
 
 def _align_axis(key: str, tables: dict[str, Any]) -> tuple[Headings, dict[tuple[str, int], list[int]]]:
     """The headings of one axis, and the order in which to take each table along it."""
-    stated = Headings(read_labels(key, tables[key]))
+    stated = read_headings(key, tables[key])
     labelled: dict[tuple[str, int], Headings] = {}
     counted: list[tuple[str, int]] = []
     for name, axis in AXES[key]:
@@ -65,7 +64,7 @@ def _align_axis(key: str, tables: dict[str, Any]) -> tuple[Headings, dict[tuple[
             if only_count(index.tolist()):
                 counted.append((name, axis))
             else:
-                labelled[name, axis] = Headings(read_labels(f"{name}.{('index', 'columns')[axis]}", index))
+                labelled[name, axis] = read_headings(f"{name}.{('index', 'columns')[axis]}", index)
     headings = stated if stated.labels is not None else next(iter(labelled.values()), stated)
     orders = {}
     # If the names cannot tell where its labels belong, the first table goes by position and leads any others.
@@ -93,9 +92,8 @@ def _align_axis(key: str, tables: dict[str, Any]) -> tuple[Headings, dict[tuple[
 def _follow(name: str, own: Headings, leader: str, headings: Headings) -> list[int]:
     """Where each label of `leader` stands in `name`, which must have the same ones."""
     found = headings.locate(own.labels or (), name)
-    taken = set(found)
-    odd = [(label, name, leader) for j, label in enumerate(own.names) if j not in taken]
-    odd += [(label, leader, name) for label, j in zip(headings.names, found, strict=True) if j is None]
+    odd = [(label, name, leader) for label in extra(found, own.names)]
+    odd += [(label, leader, name) for label in missing(found, headings.names)]
     if odd:
         label, has, lacks = min(odd)
         raise ModelError(
@@ -115,10 +113,10 @@ def _stack_series(name: str, rows: Any) -> Any:
     import pandas
 
     index, aligned = rows[0].index, []
-    first = Headings(read_labels(f"{name}[0].index", index))
+    first = read_headings(f"{name}[0].index", index)
     for i, row in enumerate(rows):
         if not row.index.equals(index):
-            own = Headings(read_labels(f"{name}[{i}].index", row.index))
+            own = read_headings(f"{name}[{i}].index", row.index)
             row = row.take(_follow(f"{name}[{i}]", own, f"{name}[0]", first)).set_axis(index)
         aligned.append(row)
     return pandas.DataFrame(aligned).reset_index(drop=True)
