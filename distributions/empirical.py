@@ -18,9 +18,12 @@ from distributions.record import Record, buffer_of, total_count
 class Empirical(Law):
     """A finite law with one outcome a row of `data`: a scalar for 1-D data, a vector for 2-D, and so on.
 
-    `weights` are scaled to sum to 1, so counts will do. The columns of a data frame name the entries,
-    and `weights` may be the name of one of them. Labelled weights are matched with the labels of the rows,
-    which are `index`, or else the index of a pandas object.
+    The entries of a row stay together, so the law takes one dimension whatever its shape. The columns of a
+    data frame name the entries. Rules see equal rows as one outcome, and no row of weight zero.
+
+    `weights` are equal by default, and are scaled to sum to 1, so counts will do. They may be the name of a
+    column of the data frame. A Series or a mapping of weights is matched with the labels of the rows, which
+    are `index`, or else the index of a pandas object.
 
     The attributes `data`, `weights` and `index` keep all the rows, in the order in which they were given.
     """

@@ -24,7 +24,12 @@ _ROUNDING, _SINGLE_ROUNDING = 1e-8, 1e-5
 
 
 class MultivariateNormal(Law):
-    """A normal vector. `cov` may be singular. Labels of a pandas `mean` or `cov` name the entries."""
+    """A normal vector with the given `mean` and the covariance matrix `cov`.
+
+    `cov` must be symmetric and positive semidefinite, and may be singular. The law takes one dimension for
+    each unit of its rank, the largest principal component first. The labels of a pandas `mean` and `cov` are
+    matched in any order, and name the entries.
+    """
 
     def __init__(self, mean: Any, cov: Any) -> None:
         self.mean = self._mean = finite_array(mean, "MultivariateNormal: mean")
@@ -50,7 +55,12 @@ class MultivariateNormal(Law):
 class GaussianCopula(Law):
     """A vector with the given scalar `marginals`, whose normal scores have the given `correlation`.
 
-    The keys of a mapping of marginals, or the labels of a correlation frame, name the entries.
+    A normal score is a value mapped to the standard normal law by matching quantiles, so `correlation` is not
+    that of the values themselves. It must be symmetric and positive semidefinite with ones on its diagonal,
+    and the law takes one dimension for each unit of its rank. `GaussianCopula.fit` estimates it from data.
+
+    `marginals` is a list of laws, or a mapping from names to laws. Those names and the labels of a DataFrame
+    of correlations are matched in any order, and name the entries.
     """
 
     # From `fit`: the data, and for each column its family, its stated law or None.
@@ -83,11 +93,17 @@ class GaussianCopula(Law):
     def fit(cls, data: Any, marginals: Any = None) -> "GaussianCopula":
         """The copula with the correlation of the normal scores of `data`, one observation a row.
 
-        Ties, as in counts or in failures, are allowed for.
+        `marginals` is a list with a law for each column, or a mapping from some of the columns to laws. The
+        other columns keep their empirical laws. A family, such as `stats.gamma` or "gamma", is fitted to its
+        column by maximum likelihood, and one family alone to every column. It may be any continuous family,
+        `poisson`, `bernoulli` or `geom`.
 
-        `marginals` is a list of laws, or a mapping from some of the columns to laws. The other columns
-        keep their empirical laws. A family, such as `stats.gamma` or "gamma", is fitted to its column,
-        and one family alone to every column.
+        Ties, as in counts or failures, weaken the correlation of the scores. So each pair of columns gets the
+        correlation under which the copula reproduces that of their scores. For two columns of zeros and ones
+        this is the tetrachoric correlation, which keeps the data's share of joint failures. Rare events that
+        never meet in the data are taken to have met half a time, or as often as by chance if that is less.
+        If the pairs contradict each other, the fit is the nearest valid correlation matrix, in which those
+        that the data determine best move least.
         """
         values, names = finite_array(data, "GaussianCopula.fit: data"), column_names(data)
         if values.ndim != 2 or len(values) < 3 or not values.size:

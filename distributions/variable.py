@@ -47,7 +47,35 @@ def is_random(obj: object) -> bool:
 class Random(NDArrayOperatorsMixin):
     """One random variable, scalar or array, that takes the same value wherever it is used.
 
-    Indexing, arithmetic, NumPy's ufuncs, `@` and `map` give variables that move with it.
+    Each call makes an independent variable. `name` stands for it in messages and in tables of outcomes. `law`
+    is an `Empirical`, a `MultivariateNormal`, a `GaussianCopula`, or one of these from `scipy.stats`:
+
+    - A frozen law, continuous or discrete, `rv_histogram` or `rv_discrete(values=...)`. Array parameters give
+      independent entries. Series among them are matched by their labels, which name the entries.
+    - A newer object, such as `Normal`, `Mixture` or what `truncate` returns, even far out in a tail.
+    - `multivariate_normal`, `multivariate_t`, `dirichlet`, `multinomial` or `gaussian_kde`. With k entries,
+      `multivariate_t` and a `gaussian_kde` of several variables take k + 1 dimensions, and `dirichlet` and
+      `multinomial` k − 1. A `multinomial` of up to 100,000 outcomes (fewer beyond 40 entries) is listed, and
+      takes one. For any other multivariate law, use `Empirical(law.rvs(n))`.
+    - Your own subclass of `rv_continuous` or `rv_discrete`, with one of `_pdf`, `_pmf`, `_cdf` and `_ppf`,
+      written for arrays or for scalars. State its support, as in `MyLaw(a=0, b=10)`. A density whose total is
+      not 1 is rescaled, with a warning.
+
+    These operations give variables that move with this one:
+
+        Indexing           as in NumPy, or by a name or a list of names; iteration, `len`, `.T` and `.reshape`
+        Arithmetic         operators and NumPy's ufuncs, with broadcasting; `@`; `.clip`
+        Over the entries   `.sum`, `.min` and `.max`, with `axis`; the built-in `sum`
+        Conditions         <, <=, >, >=, and == or != with a number, give 0 or 1. Combine them by &, | and ~
+        Anything else      `.map(function)`
+
+    A variable has no truth value, so `if`, `max(a, b)` and `np.where` raise an error. Between two variables,
+    `a == b` asks whether they are the same object, and `np.equal(a, b)` compares their values. With a SciPy
+    sparse matrix, write `r @ matrix.T` and not `matrix @ r`. The matrix is made dense.
+
+    `@` pairs entries by their labels, and other arithmetic needs the same labels in the same order. Only the
+    parts of one variable, as in `r[1:] - r[:-1]`, may differ: they go by position, with a warning. Functions
+    such as `np.concatenate` drop the labels.
     """
 
     __pandas_priority__ = 5000  # a Series on the left of an operator leaves the work to us
@@ -71,7 +99,7 @@ class Random(NDArrayOperatorsMixin):
 
     @property
     def names(self) -> Names | None:
-        """The names of a vector's entries, if it has any."""
+        """The names of a vector's entries, if it has any. Assign a list to change them, or None."""
         return self._labels[0] if len(self._labels) == 1 else None
 
     @names.setter
@@ -94,6 +122,7 @@ class Random(NDArrayOperatorsMixin):
 
     @property
     def T(self) -> "Random":
+        """The transpose."""
         return self._take(self._positions.T)
 
     def reshape(self, *shape: Any) -> "Random":
@@ -104,7 +133,14 @@ class Random(NDArrayOperatorsMixin):
             raise ModelError(f"{self!r}: {error}") from None
 
     def map(self, function: Callable[[Array], Any]) -> "Random":
-        """`function` of this variable. It gets an array of shape (n, *shape) and returns one of n rows."""
+        """`function` of this variable. It gets an array of shape (n, *shape) and returns one of n rows.
+
+        Each row is one outcome, and must be treated on its own. The function is called at once on a few
+        outcomes, to check that and to learn the shape of its result.
+
+        Labels follow their entries. They are dropped if the function mixes entries and does not treat them
+        alike, as `cumsum` does. To label the result yourself, return a DataFrame.
+        """
         step, trial = ops.Map(function), self._trial_values()
         with np.errstate(all="ignore"):
             whole, part = step(trial), step(trial[..., 2:5])

@@ -24,6 +24,9 @@ def capacity() -> Problem:
     Demand (h) is lognormal and correlated across markets and products. Each plant is available for a random
     share of the time (T), each product has a random yield (W), and contract manufacturing and lost sales
     have random prices (p). Lost sales make the recourse complete.
+
+    The data are invented, and the optimum has no closed form. The first stage has 13 rows and 48 columns, the
+    second has 144 rows and 528 columns, and the random data have 117 dimensions.
     """
     plants, markets = _scatter(_PLANTS, start=100), _scatter(_MARKETS, start=1)
     lines = [f"{plant},{item}" for plant, item in product(range(_PLANTS), _PRODUCTS)]

@@ -6,7 +6,11 @@ from wbda_sto.model import Problem
 
 
 def farmer() -> Problem:
-    """The farmer of Birge and Louveaux, with independent yields uniform within 20% of their means."""
+    """The farmer of Birge and Louveaux, with independent yields uniform within 20% of their means.
+
+    He divides 500 acres among wheat, corn and beets, and after the harvest buys what his cattle lack and
+    sells the rest. The least expected cost is −111,237.44, at (135.835, 85.066, 279.099) acres.
+    """
     wheat, corn, beets = (stats.uniform(0.8 * mean, 0.4 * mean) for mean in (2.5, 3.0, 20.0))
     return Problem(
         name="farmer",
@@ -28,7 +32,10 @@ def farmer() -> Problem:
 
 
 def newsvendor() -> Problem:
-    """Demand uniform on (0, 1); a unit short costs 3 and a unit left over costs 1."""
+    """One order, placed before a demand that is uniform on (0, 1).
+
+    A unit short costs 3, and a unit left over costs 1. The least expected cost is 0.375, at an order of 0.75.
+    """
     return Problem(
         name="newsvendor",
         x_names=["order"],

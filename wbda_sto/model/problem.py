@@ -29,24 +29,64 @@ class Risk:
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Problem(ProblemData):
-    """min offset + cᵀx + E[min pᵀy], subject to Ax (first_rows) b and Tx + Wy (second_rows) h.
+    """The two-stage program min offset + cᵀx + E[min pᵀy], where Ax (first_rows) b, Tx + Wy (second_rows) h.
 
-    Each of `W`, `T`, `h` and `p` is an array, a sparse matrix, a pandas object, a nested list of numbers
-    and random entries, a random vector or matrix, or a base with entries that replace its own:
-    `(base, {position: entry})`, or for many at once `(base, (rows, columns), values)` in a matrix and
-    `(base, positions, values)` in a vector, where `values` is a random vector. A `Random` is the same
-    variable wherever it stands; a bare law may stand in one place only.
+    x is chosen before the outcome is known, and the recourse y after it. A Problem copies its data and cannot
+    be changed. Bad input raises a `ModelError` that names the entry. All arguments are keywords:
 
-    Rows are "<=", ">=" or "==", one for all or one each; "<=" inf and ">=" -inf are no limit. Bounds are one
-    (lower, upper) pair for all or one each, with None for no bound. With `maximize=True` both stages
-    maximise.
+    c, A, b
+        The first stage's costs and rows, which cannot be random. Without `A` and `b` it has no rows.
+    W, T, h, p
+        The second stage's data, with at least one row and one column. Any entry may be random: see below.
+    first_rows, second_rows
+        "<=", ">=" or "==" (the default), one for all rows or one for each. A row that is "<=" inf or
+        ">=" -inf has no limit.
+    x_bounds, y_bounds
+        One (lower, upper) pair for all variables or one for each, as for `scipy.optimize.linprog`. None means
+        no bound, and the default is (0, None). With pandas, give a DataFrame with a row for each variable, or
+        a pair with a Series on either side. Columns named like "upper", "lower" or "max", "min" are put in
+        order. Bounds cannot be random: write a random one as a second-stage row.
+    maximize
+        Whether both stages maximise.
+    offset
+        A constant in the objective.
+    x_names, y_names, first_row_names, second_row_names
+        Names for results and messages, unique within each list. The default is the labels of the first pandas
+        object that has any, or else x[0], y[0], first[0], second[0] and so on.
+    name
+        The model's name.
+    x_quadratic, y_quadratic
+        Q and R, which add ½xᵀQx and ½yᵀRy to the cost. Each is a symmetric matrix with both triangles, dense
+        or sparse, or a vector for its diagonal. It must be positive semidefinite, or negative semidefinite
+        when maximising, and may be singular. Only the diagonal of R may be random. It is checked at every
+        node that is used, so truncate a law that can take the wrong sign.
+    x_integer
+        The entries of x that must be whole numbers: True for all, a list of names, a mask with True or False
+        for each entry, or a mapping or Series from names to True or False. Numbers are never read as indices,
+        so [0, 1] is a mask. A binary variable is an integer one with the bounds (0, 1).
 
-    `x_quadratic` adds ½xᵀQx to the cost, and `y_quadratic` ½yᵀRy. Each is a symmetric matrix, or a vector for
-    its diagonal. The cost must be convex, or concave when maximising. The diagonal of R may be random.
+    Each of `W`, `T`, `h`, `p` and `y_quadratic` takes these forms, and the other data those without laws:
 
-    `x_integer` makes entries of x whole numbers: True for all, a mask, or names.
+        W=sparse.eye_array(50)              a list, an array, a sparse matrix or a pandas object
+        T=[[-share], [0]]                   a nested list or object array of numbers and random entries
+        h=MultivariateNormal(mean, cov)     a random vector or matrix
+        W=[[1, 1], Random(law)]             rows that are random vectors
+        W=(base, {(3, 7): share})           a base, and entries that replace its own
+        T=(base, (rows, columns), values)   the same from one random vector, which is much faster for many
+        h=(base, rows, values)
 
-    The attributes `W`, `T`, `h`, `p` and `R` hold the fixed part only; `realise` adds the random part.
+    A position is an index from 0 or a name, and may not occur twice. One row or column may stand for all, as
+    in `T=(base, (0, columns), values)`. Integers that cannot all be indices, such as years, are read as
+    names. A `Random` is the same variable wherever it stands. A law without `Random` may stand in one place.
+
+    The labels of pandas objects, and of laws made from them, are matched with the names and with each other,
+    whatever their order, case, spaces or order of index levels. The labels of `values` may name its rows, its
+    columns or (row, column) pairs. Data without labels go by position, as do those with pandas' default
+    index, and a labelled law where nothing has names. Labels that do not match are refused: rename them, or
+    pass `.to_numpy()` to go by position.
+
+    The attributes are named as the arguments, but for `x_lower`, `x_upper`, `y_lower`, `y_upper`, `Q` and
+    `R`. `W`, `T`, `h`, `p` and `R` hold the fixed part only, to which `realise` adds the random part.
     """
 
     def __init__(
@@ -81,8 +121,12 @@ class Problem(ProblemData):
         """The problem with the objective (1 − weight) E[cost] + weight CVaR[cost].
 
         CVaR is the mean of the worst 1 − `level` of the total cost: the highest costs, or the lowest
-        profits when maximising. The x of a result gains a last entry, `value_at_risk`. With weight 0 nothing
-        would determine that entry, so the problem is returned as it is.
+        profits when maximising. `weight` lies from 0 to 1, and `level` strictly between them. The cost must
+        be linear. The penalties of `with_slacks` count as cost, whichever call comes first.
+
+        The new problem keeps your data, but results have the rows and columns of its `reformulated()`. With
+        weight 0 nothing would determine `value_at_risk`, so the problem is returned as it is. With weight 1
+        the objective ignores the outcomes outside the tail, so their y need not be the cheapest.
         """
         if self.risk:
             raise ModelError("the problem has a CVaR term already: call with_cvar on problem.risk.neutral")
@@ -100,19 +144,28 @@ class Problem(ProblemData):
 
     @cached_property
     def risk(self) -> Risk | None:
-        """The `weight` and `level` of a CVaR term, and `neutral`, the problem without it."""
+        """The `weight` and `level` of a CVaR term, and `neutral`, the problem without it. Else None."""
         if not isinstance(measure := self.risk_measure, MeanCVaR):
             return None
         return Risk(measure.weight, measure.level, self.replace(risk_measure=RiskMeasure()))
 
     def reformulated(self) -> "Problem":
-        """The problem that is solved, in which a CVaR term has become columns and a row."""
+        """The problem that is solved, in which a CVaR term has become columns and a row.
+
+        This is the linear form of Rockafellar and Uryasev, which `write_smps` also writes. x gains a last
+        entry, `value_at_risk`: at the optimum, the cost or profit at which the worst outcomes begin. y gains
+        a last entry, `tail`, for how much worse than that an outcome is, and the row `cvar` defines it.
+        """
         return self.risk_measure.reformulate(self.replace(risk_measure=RiskMeasure()))
 
     def with_slacks(self, penalty: ArrayLike, rows: Sequence[int | str] | None = None) -> "Problem":
         """The problem in which second-stage rows may be violated at `penalty` per unit.
 
-        `rows` are names or indices, by default all; `penalty` is one positive number or one for each.
+        `rows` are names or indices, by default all. `penalty` is one number, or one for each of those rows:
+        in their order, or by name in a mapping or a Series. It is positive, even when maximising.
+
+        y gains `shortfall[row]` for a ">=" row, `excess[row]` for a "<=" row, and both for an equation. The
+        new problem's `slacks` give the `column` and `row` of each, and a result's `slack_use` their use.
         """
         return add_slacks(self, penalty, rows)
 

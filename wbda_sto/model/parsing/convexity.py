@@ -12,7 +12,7 @@ from wbda_sto.report.display import first_few
 
 # Both are relative to the diagonal, so that they do not depend on the variables' units.
 _ASYMMETRY = 1e-10
-_NEGATIVE = 1e-9  # an eigenvalue that rounding explains
+_NEGATIVE = 1e-9  # an eigenvalue that rounding explains, for each of the variables that are joined
 _NOISE = 1e-14  # of the largest entry
 _DENSE = 400  # variables, up to which an eigenvector names the culprits
 _NAMED = 6

@@ -18,7 +18,7 @@ from wbda_sto.model.parsing.headings import Headings
 from wbda_sto.model.parsing.overrides import quadratic_ndim
 from wbda_sto.model.placement import Placement
 
-_TRIED_NODES = 32
+_TRIED_NODES = 32  # so that most wrong signs are refused as soon as the problem is stated
 _ROUNDING = 1e-14
 
 
