@@ -1,12 +1,13 @@
 """From the arguments of `Problem` to its checked attributes."""
 
 import math
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from distributions import Joint, ModelError, Random
+from distributions import Joint, ModelError
 from wbda_sto.model.parsing.alignment import AXES, align
 from wbda_sto.model.parsing.bounds import check_limits, read_bounds, read_senses
 from wbda_sto.model.parsing.entries import Entries, read_entries, read_fixed
@@ -108,16 +109,18 @@ def _place(recourse: dict[str, Entries]) -> tuple[Joint, Placement]:
     """Number the random scalars, each variable once however often it is used."""
     uses = [variable for entries in recourse.values() for variable in entries.variables]
     labels = [label for entries in recourse.values() for label in entries.labels]
-    first_label: dict[Random, str] = {}
-    for variable, label in zip(uses, labels, strict=True):
-        first_label.setdefault(variable, label)
-    sizes = sizes_of(list(first_label))
-    number = {variable: k for k, variable in enumerate(first_label)}
-    used = np.array([number[variable] for variable in uses], dtype=np.intp)
-    source = runs((np.cumsum(sizes) - sizes)[used], sizes[used])
+    identities = np.fromiter(map(id, uses), np.uintp, len(uses))
+    _, first_use, variable_of = np.unique(identities, return_index=True, return_inverse=True)
+    is_first = np.zeros(len(uses), dtype=bool)
+    is_first[first_use] = True
+    sizes = sizes_of(uses)
+    starts = np.cumsum(sizes * is_first) - sizes
+    source = runs(starts[first_use[variable_of]], sizes)
     # An entry of h or of R's diagonal is counted along the rows, and one of p along the columns.
     widths = {part: 1 if part in "hR" else entries.fixed.shape[-1] for part, entries in recourse.items()}
     row, column = np.hstack([np.divmod(entries.flat, widths[part]) for part, entries in recourse.items()])
     part = np.repeat(list(recourse), [len(entries.flat) for entries in recourse.values()])
     column = np.where(part == "R", row, column)
-    return Joint(list(first_label), list(first_label.values())), Placement.build(part, row, column, source)
+    kept = is_first.tolist()
+    joint = Joint(list(compress(uses, kept)), list(compress(labels, kept)))
+    return joint, Placement.build(part, row, column, source)
