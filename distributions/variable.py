@@ -202,6 +202,8 @@ class Random(NDArrayOperatorsMixin):
         return _apply(_LOGICAL.get(ufunc, ufunc), *inputs)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        if function is np.where and isinstance(args[0], Random):
+            self.__bool__()  # NumPy would hide this refusal behind an error of its own
         # NumPy would take the entries out one by one, and so pair them by position.
         if function is np.dot and not options and len(args) == 2 and any(map(is_pandas, args)):
             return _apply(np.matmul if all(map(np.ndim, args)) else np.multiply, *args)

@@ -85,7 +85,9 @@ def test_map_refuses_a_function_that_is_not_row_by_row(function):
         Random(stats.norm()).map(function)
 
 
-@pytest.mark.parametrize("use", [bool, lambda r: max(r, 0), lambda r: 1 if r > 0 else 2])
+@pytest.mark.parametrize(
+    "use", [bool, lambda r: max(r, 0), lambda r: 1 if r > 0 else 2, lambda r: np.where(r > 0, 1, 2)]
+)
 def test_truth_tests_are_refused(use):
     with pytest.raises(ModelError, match=r"np\.maximum"):
         use(Random(stats.norm()))
