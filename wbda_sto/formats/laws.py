@@ -1,11 +1,15 @@
-"""The argument `random` of the readers of modelling languages: parameters, each with its law."""
+"""The laws that readers are given: parameters with their laws in `random`, and rounded probabilities."""
 
+import math
 import reprlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from distributions import ModelError, Random, is_random
 from distributions.variable import bare
+
+# By how much rounded probabilities may miss the sum 1: with no warning, and at all.
+SILENT_MISS, LARGEST_MISS = 1e-4, 0.02
 
 
 def law_pairs(random: Any, noun: str) -> Iterator[tuple[Any, Any]]:
@@ -25,10 +29,10 @@ def named_variable(law: Any, name: str) -> Random:
     return law if isinstance(law, Random) else bare(law, name, name)
 
 
-def group_title(names: Sequence[str]) -> str:
-    """What parameters that share a law are called together."""
-    return ", ".join(names if len(names) <= 5 else [*names[:5], "..."])
-
-
 def given_twice(entry: str) -> ModelError:
     return ModelError(f"{entry} is given two laws in random: keep one")
+
+
+def miss_of(probabilities: Iterable[float]) -> float:
+    """How far their sum is from 1."""
+    return round(abs(math.fsum(probabilities) - 1), 12)  # a sum of exactly 0.98 must not fail by rounding

@@ -13,12 +13,13 @@ import numpy as np
 from distributions import Empirical, Joint, ModelError, Random, is_random
 from distributions.labels import match
 from distributions.variable import bare, bare_draws
-from wbda_sto.formats.cvxpy.inventory import Inventory, dense, fixed_value
-from wbda_sto.formats.laws import given_twice, group_title, law_pairs, named_variable
+from wbda_sto.formats.cvxpy.inventory import Inventory, declared_sign, dense, fixed_value
+from wbda_sto.formats.laws import given_twice, law_pairs, named_variable
 from wbda_sto.model.leaves import entry_names, leaders
 from wbda_sto.model.parameters import Indexed, ParameterJoint, Parameters
 from wbda_sto.model.parsing.headings import Headings
 from wbda_sto.model.parsing.items import is_sequence, is_series
+from wbda_sto.report.display import first_few
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,8 @@ class RandomParameter:
         self.is_random, self.fixed = np.zeros(leaf.size, dtype=bool), np.full(leaf.size, np.nan)
         self.labels: tuple[Hashable, ...] | None = None  # of a vector's law
         self.leader = leaders(leaf)
+        self.sign = declared_sign(leaf)  # or 0, once its law is found to break that
+        self.breach = ""  # a sentence on a declared limit that its law breaks
 
     def assign(self, law: Any, at: np.ndarray, name: str, place: str | None = None) -> None:
         """Give `law` to the entries at the flat positions `at`, which are together called `name`.
@@ -134,8 +137,7 @@ class RandomParameter:
         return variables, labels, np.concatenate(positions)
 
 
-def read_random(inventory: Inventory, random: Any) -> dict[int, RandomParameter]:
-    """By the Parameters' ids."""
+def read_random(inventory: Inventory, random: Any) -> list[RandomParameter]:
     found: dict[int, RandomParameter] = {}
     for key, law in law_pairs(random, "Parameters"):
         leaves = inventory.find(key, cp.Parameter, "random")
@@ -143,14 +145,14 @@ def read_random(inventory: Inventory, random: Any) -> dict[int, RandomParameter]
             if leaf.id not in found:
                 found[leaf.id] = RandomParameter(leaf, inventory.names[leaf.id])
         group = [found[leaf.id] for leaf in leaves]
-        title = group_title([parameter.name for parameter in group])
+        title = first_few(parameter.name for parameter in group)
         for parameter, share in zip(group, _shares(group, title, law), strict=True):
             at = np.arange(parameter.leaf.size).reshape(parameter.leaf.shape)
             parameter.assign(share, at, parameter.name, title if is_random(law) else None)
     for parameter in found.values():
         parameter.finish()
     _check_orders(found.values())
-    return found
+    return list(found.values())
 
 
 def _check_orders(parameters: Iterable[RandomParameter]) -> None:
@@ -166,16 +168,14 @@ def _check_orders(parameters: Iterable[RandomParameter]) -> None:
                 Headings(labels).refuse_if_shuffled(each.labels, what, owner, "Put them in one order")
 
 
-def joint_law(
-    parameters: list[RandomParameter], signs: list[int], used: np.ndarray
-) -> tuple[Joint, np.ndarray]:
+def joint_law(parameters: list[RandomParameter], used: np.ndarray) -> tuple[Joint, np.ndarray]:
     """The law of the entries numbered `used`, among those of all the Parameters, and its scalar for each."""
     wanted = np.zeros(sum(parameter.leaf.size for parameter in parameters), dtype=bool)
     wanted[used] = True
     names: list[str] = []
     variables, labels, entry_signs = [], [], []
     entries, direct, indexed, start = [np.empty(0, dtype=int)], [np.empty(0, dtype=int)], {}, 0
-    for parameter, sign in zip(parameters, signs, strict=True):
+    for parameter in parameters:
         leaf, own = parameter.leaf, np.flatnonzero(parameter.is_random)
         its_variables, its_labels, positions = parameter.law_of(wanted[start : start + leaf.size])
         variables += its_variables
@@ -192,7 +192,7 @@ def joint_law(
                 within=parameter.is_random.reshape(leaf.shape),
             )
         names += [parameter.names[k] for k in own.tolist()]
-        entry_signs += [sign] * len(own)
+        entry_signs += [parameter.sign] * len(own)
         start += leaf.size
     scalar = np.argsort(np.concatenate(entries))
     if not names:

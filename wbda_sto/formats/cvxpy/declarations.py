@@ -7,33 +7,33 @@ import numpy as np
 from distributions import Joint, ModelError, ModelWarning
 from distributions.silence import ignoring_warnings
 from wbda_sto.formats.cvxpy.assignment import RandomParameter
-from wbda_sto.formats.cvxpy.inventory import bounds_of, declared_range, declared_sign
+from wbda_sto.formats.cvxpy.inventory import bounds_of, declared_range
 
 _PROBES = 64
 _BATCH_ENTRIES = 1 << 21
 _ROUNDING = 1e-10
 
 
-def check_declarations(parameter: RandomParameter) -> tuple[int, str | None]:
-    """The sign that is declared and kept (1, -1, or 0 for none), and a sentence on any broken limit."""
+def check_declarations(parameter: RandomParameter) -> None:
+    """Refuse a broken symmetry or zero. A broken limit is noted in the Parameter's `sign` and `breach`."""
     leaf, leader = parameter.leaf, parameter.leader
     lower, upper = declared_range(leaf, bounds_of(leaf))
     structured = (leader != np.arange(leaf.size)).any()
     if not structured and np.isinf([lower, upper]).all():
-        return 0, None
+        return
     least, most = np.full(leaf.size, np.inf), np.full(leaf.size, -np.inf)
     for values in _outcomes(parameter):
         least, most = np.minimum(least, values.min(axis=0)), np.maximum(most, values.max(axis=0))
         if structured:
             _check_structure(parameter, values)
-    sign = declared_sign(leaf)
-    if min(sign * least.min(), sign * most.max()) < -_ROUNDING:
-        sign = 0
+    if min(parameter.sign * least.min(), parameter.sign * most.max()) < -_ROUNDING:
+        parameter.sign = 0
     for reached, limit, side, word in ((least, lower, -1, "nonnegative"), (most, upper, 1, "nonpositive")):
         for k in np.flatnonzero(side * (reached - limit) > _ROUNDING * (1 + abs(reached)))[:1]:
             declared = f"at {'most' if side > 0 else 'least'} {limit[k]:g}" if limit[k] else word
-            return sign, f"{parameter.names[k]} is declared {declared}, but its law reaches {reached[k]:.3g}"
-    return sign, None
+            name = parameter.names[k]
+            parameter.breach = f"{name} is declared {declared}, but its law reaches {reached[k]:.3g}"
+            return
 
 
 def _check_structure(parameter: RandomParameter, values: np.ndarray) -> None:

@@ -25,47 +25,37 @@ def translate(model: Any, first_stage: Any, random: Any, relax: Relax) -> Proble
         raise ModelError(
             "first_stage is empty: list the Variables that are chosen before the outcome is known"
         )
-    laws = read_random(inventory, random)
-    checked = {key: check_declarations(parameter) for key, parameter in laws.items()}
-    signs = {key: sign for key, (sign, _) in checked.items()}
-    breaches = {key: breach for key, (_, breach) in checked.items() if breach}
-    copy = Copy(model, inventory, signs)
+    parameters = read_random(inventory, random)
+    for parameter in parameters:
+        check_declarations(parameter)
+    copy = Copy(model, inventory, {each.leaf.id: each.sign for each in parameters})
     if copy.fault():
-        raise _not_dpp(model, inventory, laws, signs, breaches)
-    parameters = list(laws.values())
-    reduced = read_program(inventory, copy, first, parameters)
-    problem = split(reduced, partial(joint_law, parameters, list(signs.values())), relax)
-    for message in _doubts(problem, inventory, laws, breaches):
+        raise _not_dpp(model, inventory, parameters)
+    problem = split(read_program(inventory, copy, first, parameters), partial(joint_law, parameters), relax)
+    for message in _doubts(problem, inventory, parameters):
         warnings.warn(message, ModelWarning, stacklevel=3)
     return problem
 
 
-def _not_dpp(
-    model: Any,
-    inventory: Inventory,
-    laws: dict[int, RandomParameter],
-    signs: dict[int, int],
-    breaches: dict[int, str],
-) -> ModelError:
+def _not_dpp(model: Any, inventory: Inventory, parameters: list[RandomParameter]) -> ModelError:
     """The fault of the model as it is declared, or else the broken sign that its convexity rests on."""
-    declared = {key: declared_sign(each.leaf) for key, each in laws.items()}
+    declared = {each.leaf.id: declared_sign(each.leaf) for each in parameters}
     if fault := Copy(model, inventory, declared).fault():
         return ModelError(fault)
-    signs = dict(signs)
-    for key in breaches:
-        signs[key] = declared[key]
+    signs = {each.leaf.id: each.sign for each in parameters}
+    for culprit in (each for each in parameters if each.breach):
+        signs[culprit.leaf.id] = declared_sign(culprit.leaf)
         if not Copy(model, inventory, signs).fault():
             break
     return ModelError(
-        f"{breaches[key]}, and the problem is convex only with that sign: truncate the law, or clip it as in "
-        "Random(law).clip(0)"
+        f"{culprit.breach}, and the problem is convex only with that sign: truncate the law, or clip it "
+        "as in Random(law).clip(0)"
     )
 
 
-def _doubts(
-    problem: Problem, inventory: Inventory, laws: dict[int, RandomParameter], breaches: dict[int, str]
-) -> Iterator[str]:
-    for breach in breaches.values():
+def _doubts(problem: Problem, inventory: Inventory, parameters: list[RandomParameter]) -> Iterator[str]:
+    laws = {each.leaf.id for each in parameters}
+    for breach in (each.breach for each in parameters if each.breach):
         yield f"{breach}. The law is used as it is: truncate or clip it, or drop the declaration"
     for parameter in inventory.parameters:
         if isinstance(parameter, cp.CallbackParam) and laws and parameter.id not in laws:

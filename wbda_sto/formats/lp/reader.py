@@ -9,14 +9,7 @@ import numpy as np
 
 from distributions import ModelError
 from wbda_sto.formats.lp.rewriting import ADDED, COMMENT, prepare, shown
-from wbda_sto.formats.program import (
-    OBJECTIVE,
-    ONE,
-    NamedProgram,
-    Terms,
-    constant_terms,
-    hessian_products,
-)
+from wbda_sto.formats.program import OBJECTIVE, ONE, NamedProgram, Terms, constant_terms, hessian_products
 from wbda_sto.formats.text_files import read_text
 from wbda_sto.runtime.extras import require
 from wbda_sto.runtime.text import printable
@@ -84,21 +77,6 @@ def _entries(matrix: Any) -> Terms:
 
 
 def _parse(highspy: Any, text: str, file: str) -> Any:
-    model, log = _try(highspy, text)
-    if model is None:
-        for feature, pattern in _UNSUPPORTED.items():
-            if pattern.search(text):
-                raise ModelError(f"{file}: {feature} are not supported")
-        entry = next((entry for entry in log if "ERROR" in entry), "not an LP file")
-        raise ModelError(_located(file, text, entry))
-    for entry in log:
-        if entry.startswith("WARNING") and "ignored" in entry:  # part of the model would be lost
-            raise ModelError(_located(file, text, entry.replace("is ignored", "cannot be read")))
-    return model
-
-
-def _try(highspy: Any, text: str) -> tuple[Any, list[str]]:
-    """The model, or None, and HiGHS's messages."""
     highs = highspy.Highs()
     log: list[str] = []
     highs.setOptionValue("log_to_console", False)
@@ -109,7 +87,17 @@ def _try(highspy: Any, text: str) -> tuple[Any, list[str]]:
         copy = Path(folder, "model.lp")
         copy.write_text(text, "utf-8")
         failed = highs.readModel(str(copy)) == highspy.HighsStatus.kError
-    return None if failed else highs.getModel(), [entry.replace(str(copy), "the file") for entry in log]
+    log = [entry.replace(str(copy), "the file") for entry in log]
+    if failed:
+        for feature, pattern in _UNSUPPORTED.items():
+            if pattern.search(text):
+                raise ModelError(f"{file}: {feature} are not supported")
+        entry = next((entry for entry in log if "ERROR" in entry), "not an LP file")
+        raise ModelError(_located(file, text, entry))
+    for entry in log:
+        if entry.startswith("WARNING") and "ignored" in entry:  # part of the model would be lost
+            raise ModelError(_located(file, text, entry.replace("is ignored", "cannot be read")))
+    return highs.getModel()
 
 
 def _located(file: str, text: str, entry: str) -> str:

@@ -114,7 +114,7 @@ class _Parser:
 
     def _setting(self, line: Line, _: list[str]) -> None:
         """NAME, OBJNAME or OBJSENSE, whose value may stand on the header's line."""
-        value = " ".join(line.words[line.header :])
+        value = " ".join(line.words[1:] if line.header else line.words)
         if line.section == "NAME":
             if not line.header or self.model.row_types:
                 raise line.expected("ROWS after the name")

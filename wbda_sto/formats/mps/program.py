@@ -44,7 +44,8 @@ def named_program(model: MpsModel, added: Terms = NO_TERMS, range_ending: str = 
     entries = Terms.join(_coefficients(model), added)
     constant = Terms.of(OBJECTIVE, ONE, ONE, -rhs[model.objective])
     cost = Terms.join(entries.in_rows([model.objective], start=OBJECTIVE), constant)
-    sign, n = -1.0 if model.sense.is_negated else 1.0, len(model.columns.names)
+    sign = -1.0 if model.sense in (Sense.NEGATED_BY_GAMS, Sense.NEGATED_BY_PULP) else 1.0
+    n = len(model.columns.names)
     i, j = np.array(list(model.quadratic)).reshape(-1, 2).T
     hessian = Terms.of(i, j, ONE, sign * np.array(list(model.quadratic.values())))
     return NamedProgram(

@@ -26,10 +26,6 @@ class Sense(Enum):
     NEGATED_BY_GAMS = auto()
     NEGATED_BY_PULP = auto()
 
-    @property
-    def is_negated(self) -> bool:
-        return self in (Sense.NEGATED_BY_GAMS, Sense.NEGATED_BY_PULP)
-
 
 def sense_in_comments(text: str, path: Path) -> Sense:
     """For a file that has no OBJSENSE section."""

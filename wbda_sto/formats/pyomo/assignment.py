@@ -11,11 +11,12 @@ from typing import Any
 from distributions import ModelError, Random, is_random
 from distributions.labels import Labels, locate, only_count
 from distributions.variable import bare_draws
-from wbda_sto.formats.laws import given_twice, group_title, law_pairs, named_variable
+from wbda_sto.formats.laws import given_twice, law_pairs, named_variable
 from wbda_sto.formats.pyomo.components import ParamEntry, Slot, entries_of, find_components, is_ordered
 from wbda_sto.model.parameters import Indexed
 from wbda_sto.model.parsing.headings import Headings, is_default
 from wbda_sto.model.parsing.items import is_sequence, is_series, labels_of
+from wbda_sto.report.display import first_few
 
 
 @dataclass
@@ -27,7 +28,7 @@ class RandomParams:
     _indexed: dict[str, Any] = field(default_factory=dict)
 
     def add(self, components: list[Any], law: Any) -> None:
-        where = group_title([component.name for component in components])
+        where = first_few(component.name for component in components)
         variable = named_variable(law, where) if is_random(law) else None
         size = variable.size if variable is not None else len(law) if is_sequence(law) else None
         members = [entries_of(component, size) for component in components]

@@ -15,7 +15,7 @@ def number(amount: float) -> Form:
 
 
 def is_number(form: Form) -> bool:
-    return len(form) == (UNIT in form)
+    return not form or (len(form) == 1 and UNIT in form)
 
 
 def constant(form: Form) -> float:

@@ -10,7 +10,7 @@ from wbda_sto.formats.pyomo.assignment import RandomParams, read_random
 from wbda_sto.formats.pyomo.checks import check_model
 from wbda_sto.formats.pyomo.components import first_stage_variables
 from wbda_sto.formats.pyomo.names import ComponentNames
-from wbda_sto.formats.pyomo.program import ProgramBuilder, only_objective
+from wbda_sto.formats.pyomo.program import ProgramBuilder
 from wbda_sto.formats.pyomo.reader import FormReader
 from wbda_sto.formats.relax import Relax, check_domains
 from wbda_sto.formats.stages import to_problem
@@ -22,18 +22,15 @@ def translate(model: Any, first_stage: Any, random: Any, relax: Relax) -> Proble
     check_model(model)
     with no_collection():
         params = read_random(model, random)
-        reader = FormReader(params)
-        x = [reader.variable_number(variable) for variable in first_stage_variables(model, first_stage)]
-        objective = only_objective(model.component_data_objects(core.Objective, active=True))
-        cost = reader.cost(objective.expr, f"objective {objective.name}")
-        builder = ProgramBuilder(reader, ComponentNames())
-        for constraint in model.component_data_objects(core.Constraint, active=True):
-            builder.add_constraint(constraint)
+        first = first_stage_variables(model, first_stage)
+        builder = ProgramBuilder(ComponentNames(), first, params)
+        builder.add_model(model)
+        reader, x = builder.reader, range(len(first))
         declared = {id(variable): i for i, variable in enumerate(model.component_data_objects(core.Var))}
         y = list(range(len(x), len(reader.variables)))
         y.sort(key=lambda j: declared.get(id(reader.variables[j]), len(declared)))
-        program = builder.program(model, objective, cost)
-        check_domains([program.columns[j] for j in builder.irregular(program) if j < len(x)], relax)
+        program = builder.program(model)
+        check_domains([program.columns[j] for j in builder.irregular(program) if j in x], relax)
         problem = to_problem(program, x, y, reader.scalars.joint, relax)
     for message in _doubts(problem, params, reader):
         warnings.warn(message, ModelWarning, stacklevel=3)

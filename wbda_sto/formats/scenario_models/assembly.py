@@ -61,7 +61,6 @@ def assemble(
     row_names = [name if count[name] == 1 else f"{name}.{_SIDES[sense]}" for name, sense in rows]
     row, column = _place_of(table.keys)
     labels = [_label(i, j, row_names, columns) for i, j in zip(row.tolist(), column.tolist(), strict=True)]
-    nowhere = np.setdiff1d(np.arange(len(rows)), np.append(presence.fixed_keys, presence.keys))
     program = NamedProgram(
         name=data.name,
         maximize=data.maximize,
@@ -71,11 +70,7 @@ def assemble(
         integer=integer,
         rows=row_names,
         senses=senses,
-        terms=Terms.join(
-            _fixed(table),
-            random.terms(row, column, table.values, labels),
-            Terms.of(nowhere, ONE, ONE, [_VACUOUS[senses[i]] * np.inf for i in nowhere]),
-        ),
+        terms=Terms.join(_fixed(table), random.terms(row, column, table.values, labels)),
         products=_products(data.products.table(), columns, random),
     )
     return bounds.with_rows(program, random)

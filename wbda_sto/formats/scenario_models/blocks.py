@@ -14,9 +14,9 @@ from distributions import ModelError, ModelWarning
 from wbda_sto.formats.pyomo.checks import check_model
 from wbda_sto.formats.pyomo.forms import scaled, total
 from wbda_sto.formats.pyomo.names import ComponentNames
-from wbda_sto.formats.pyomo.program import only_objective
+from wbda_sto.formats.pyomo.program import ProgramBuilder, only_objective
 from wbda_sto.formats.scenario_models.extensive_form import OUTSIDE, ExtensiveForm, Part
-from wbda_sto.formats.scenario_models.models import Draft, marked_probability
+from wbda_sto.formats.scenario_models.models import built_scenario, marked_probability
 from wbda_sto.formats.scenario_models.patterns import Patterns
 from wbda_sto.formats.scenario_models.scenario import (
     Scenario,
@@ -44,15 +44,13 @@ def read_blocks(
         )
     outside = [extensive.names.of(variable) for variable in extensive.variables if not variable.fixed]
     if patterns and (omitted := [name for name in outside if patterns.rank(name) is None]):
-        _warn(
-            f"first_stage also gets {first_few(omitted)}: outside the Blocks, all scenarios share a variable"
-        )
+        cause = "outside the Blocks, all scenarios share a variable"
+        warnings.warn(f"first_stage also gets {first_few(omitted)}: {cause}", ModelWarning, stacklevel=4)
     for k, label in enumerate(labels):
+        weight = None if weights is None else float(weights[k])
         try:
             with no_collection():
-                scenario = _scenario(
-                    extensive, k, label, None if weights is None else float(weights[k]), common
-                )
+                scenario = _scenario(extensive, k, label, weight, common)
         except ModelError as error:
             raise ModelError(f"scenario {label}: {error}") from None
         yield scenario
@@ -109,11 +107,12 @@ def _probabilities(extensive: ExtensiveForm, given: Any, labels: tuple[Hashable,
             return shares / shares.sum()
     factors = [{tuple(map(extensive.names.of, term)): factor for term, factor in part} for part in parts]
     if any(each != factors[0] for each in factors):
-        _warn(
+        warnings.warn(
             f"the objective {extensive.objective.name} does not show the Blocks' probabilities, so they are "
             "taken to be equal. The optimum is right in any case, but the cost of each scenario and CVaR "
             "depend on them: pass probabilities",
-            depth=1,
+            ModelWarning,
+            stacklevel=5,
         )
     return np.full(count, 1 / count)
 
@@ -122,33 +121,30 @@ def _scenario(
     extensive: ExtensiveForm, k: int, label: Hashable, weight: float | None, common: tuple[str, ...]
 ) -> Scenario:
     block, objective = extensive.blocks[k], extensive.objective
-    draft = Draft(extensive.names, [*extensive.variables, *block.component_data_objects(core.Var)])
+    builder = ProgramBuilder(extensive.names, [*extensive.variables, *block.component_data_objects(core.Var)])
     if weight is None:
-        objective = only_objective(block.component_data_objects(core.Objective, active=True))
+        objective = only_objective(block)
         part: Part = [((objective.expr,), 1.0)]
     elif extensive.parts[k] and not weight:
         raise ModelError("its probability is 0, but the objective has terms of it")
     else:
         part = extensive.parts[OUTSIDE] + [(term, factor / weight) for term, factor in extensive.parts[k]]
-    where = f"objective {objective.name}"
-    cost = total(scaled(draft.reader.cost(math.prod(term), where), factor) for term, factor in part)
+    builder.objective, where = objective, f"objective {objective.name}"
+    builder.cost = total(scaled(builder.reader.cost(math.prod(term), where), factor) for term, factor in part)
     for constraint in [*extensive.rows[OUTSIDE], *block.component_data_objects(core.Constraint, active=True)]:
-        draft.builder.add_constraint(constraint)
+        builder.add_constraint(constraint)
     # The index of an outer row names its scenario, and so would match in no other.
     stems = [extensive.names.stem(constraint.parent_component()) for constraint in extensive.rows[k]]
     counts, seen = Counter(stems), Counter[str]()
     for stem, constraint in zip(stems, extensive.rows[k], strict=True):
-        draft.builder.add_constraint(constraint, stem if counts[stem] == 1 else f"{stem}[{seen[stem]}]")
+        builder.add_constraint(constraint, stem if counts[stem] == 1 else f"{stem}[{seen[stem]}]")
         seen[stem] += 1
-    owners = list(map(extensive.owner, draft.reader.variables))
-    for variable, owner in zip(draft.reader.variables, owners, strict=True):
-        if owner not in (k, OUTSIDE):
+    outside = []
+    for variable in builder.reader.variables:
+        if (owner := extensive.owner(variable)) == OUTSIDE:
+            outside.append(variable)
+        elif owner != k:
             raise ModelError(f"it uses {variable.name}, but scenarios may share only the first stage")
-    outside = [v for v, owner in zip(draft.reader.variables, owners, strict=True) if owner == OUTSIDE]
-    scenario = draft.scenario(block, objective, cost, (label,))
+    scenario = built_scenario(builder, block, (label,))
     marks = replace(scenario.marks, shared=(*map(extensive.names.of, outside), *common))
     return replace(scenario, marks=marks if weight is None else replace(marks, probability=weight))
-
-
-def _warn(message: str, depth: int = 0) -> None:
-    warnings.warn(message, ModelWarning, stacklevel=5 + depth)

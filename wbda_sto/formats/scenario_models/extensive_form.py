@@ -44,7 +44,7 @@ class ExtensiveForm:
                 )
         self.objective: Any = None
         if self._outside(core.Objective):
-            self.objective = only_objective(self._model.component_data_objects(core.Objective, active=True))
+            self.objective = only_objective(self._model)
             self._split_objective()
 
     def owner(self, data: Any) -> int:

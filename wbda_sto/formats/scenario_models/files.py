@@ -1,7 +1,6 @@
 """An MPS or LP file as one scenario, with what the files beside it say."""
 
 import json
-import os
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +16,7 @@ from wbda_sto.formats.scenario_models.scenario import Marks, Scenario, require_t
 from wbda_sto.formats.smps.files import split_ending
 from wbda_sto.formats.text_files import read_text
 from wbda_sto.report.display import first_few
+from wbda_sto.runtime.files import AnyPath
 from wbda_sto.runtime.text import printable
 
 _FILE = re.compile(r"(.+)\.(mps|lp)(\.gz)?", re.IGNORECASE)
@@ -26,7 +26,7 @@ _BY_PYOMO = re.compile(r"\\?\* Source:? +Pyomo")
 _AS_WRITTEN = str.maketrans("()[],", "_____")
 
 
-def scenario_files(folder: str | os.PathLike[str]) -> list[Path]:
+def scenario_files(folder: AnyPath) -> list[Path]:
     """The MPS and LP files of a folder, with s2 before s10. None for a folder of SMPS files."""
     try:
         paths = [path for path in Path(folder).iterdir() if not path.name.startswith(".")]
@@ -54,8 +54,6 @@ def read_file(path: Path) -> Scenario:
         raise ModelError(f"{printable(path)} is not named as an MPS or LP file: end it in .mps or .lp")
     stem = parts[1]
     program = read_lp(path) if parts[2].lower() == "lp" else _read_mps(path, stem)
-    if (unlimited := program.unlimited).any():  # an LP file does not keep the sense of such a row
-        program = program.only_rows(np.flatnonzero(~unlimited).tolist())
     program = replace(program, columns=_unnumbered(program.columns), rows=_unnumbered(program.rows))
     marks = _marks(_marks_file(path, stem), path, program.columns)
     names = tuple(map(printable, (stem, path.parent.name, path)))

@@ -24,27 +24,17 @@ _NUMBERED = re.compile(r"[xbiC]\d+|ONE_VAR_CONSTANT")  # by linopy, GAMS, AMPL a
 _LAST = 1 << 40  # beyond the rank of any pattern
 
 
-class _Numbering:
-    """Numbers for names, in the order in which they are first met."""
-
-    def __init__(self) -> None:
-        self.names: dict[Any, int] = {}
-        self._last: tuple[list[Any], np.ndarray] = [], np.empty(0, dtype=np.int64)
-
-    def of(self, names: list[Any]) -> np.ndarray:
-        if names != self._last[0]:
-            known = self.names
-            self._last = names, np.array([known.setdefault(n, len(known)) for n in names], dtype=np.int64)
-        return self._last[1]
-
-
 class Merger:
     """Keeps the first scenario, and of each later one only what differs."""
 
     def __init__(self, patterns: Patterns | None, relax: Relax) -> None:
         self._patterns, self._relax = patterns, relax
-        self._columns, self._rows = _Numbering(), _Numbering()
-        self._last_rows: tuple[list[str], list[str], np.ndarray] = [], [], np.empty(0, dtype=np.int64)
+        # The numbers of the columns by name, and of the rows by name and sense, in the order first met.
+        self._columns: dict[str, int] = {}
+        self._rows: dict[tuple[str, str], int] = {}
+        # The names and senses in the latest scenario, and its numbers. The next is likely to have the same.
+        self._layout: tuple[list[str], ...] = ()
+        self._column_numbers = self._row_numbers = np.empty(0, dtype=np.int64)
         self._ranks: dict[int, int] = {}  # of the first-stage columns, for their order
         self._integers: dict[int, int] = {}  # the first scenario in which each column is integer
         self._in_use = np.zeros(0, dtype=bool)
@@ -69,7 +59,7 @@ class Merger:
             self._data.name = ""
 
     def problem(self, probabilities: Any) -> Problem:
-        names, columns = choose_names(self._names), list(self._columns.names)
+        names, columns = choose_names(self._names), list(self._columns)
         if self._patterns:
             self._patterns.require_all_matched(columns)
         weights = settle_probabilities(probabilities, self._probabilities, names)
@@ -80,7 +70,7 @@ class Merger:
         self._check_integer_recourse(columns, names)
         integer = np.isin(np.arange(len(columns)), list(self._integers))
         random = RandomTerms(names, weights)
-        program = assemble(self._data, columns, integer, list(self._rows.names), x, y, random)
+        program = assemble(self._data, columns, integer, list(self._rows), x, y, random)
         problem = to_problem(program, x, y, random.law, self._relax)
         if not len(problem.placement) and len(names) > 1:
             warnings.warn(
@@ -143,14 +133,14 @@ class Merger:
 
     def _add(self, scenario: Scenario) -> None:
         program, data = scenario.program, self._data
-        known = len(self._columns.names)
-        columns = self._columns.of(program.columns)
-        if len(self._columns.names) > known:
-            self._rank_new_columns(scenario, columns, known)
+        if (unlimited := program.unlimited).any():  # a row with no limit is as good as absent
+            program = program.only_rows(np.flatnonzero(~unlimited).tolist())
+        if (layout := (program.columns, program.rows, program.senses)) != self._layout:
+            self._layout, self._row_numbers = layout, _numbers(_row_keys(program), self._rows)
+            self._number_columns(program.columns, scenario.marks)
+        columns, rows = self._column_numbers, self._row_numbers
         self._counts[columns] += 1
-        terms, unlimited = program.terms, program.unlimited
-        # A row with no limit is as good as absent.
-        terms = terms.where(~np.append(unlimited, False)[terms.row] & (terms.factor != 0))
+        terms = program.terms.where(program.terms.factor != 0)
         used = np.bincount(terms.column[terms.column != ONE], minlength=len(columns)) > 0
         products = program.products.where(program.products.factor != 0)
         used[products.row] = used[products.column] = True
@@ -162,28 +152,33 @@ class Merger:
         if self._relax is not True:
             for j in columns[np.where(is_first, program.integer, program.unfixed_integer & used)].tolist():
                 self._integers.setdefault(j, len(self._names))
-        if (program.rows, program.senses) != self._last_rows[:2]:
-            self._last_rows = program.rows, program.senses, self._rows.of(_row_keys(program))
-        rows = self._last_rows[2]
         keys = key_of(np.append(rows, OBJECTIVE)[terms.row], np.append(columns, ONE)[terms.column])
         data.terms.add(keys, terms.factor)
         data.products.add(key_of(*np.sort(columns[[products.row, products.column]], axis=0)), products.factor)
-        data.rows.add(rows[~unlimited], np.ones(len(rows))[~unlimited])
+        data.rows.add(rows, np.ones(len(rows)))
         present = used | is_first | (fixed & (program.lower != 0))
         data.lower.add(columns[present], program.lower[present])
         data.upper.add(columns[present], program.upper[present])
 
-    def _rank_new_columns(self, scenario: Scenario, columns: np.ndarray, known: int) -> None:
-        marks = scenario.marks
+    def _number_columns(self, names: list[str], marks: Marks) -> None:
+        """Those that are new also get their rank, if they are in the first stage."""
+        known = len(self._columns)
+        columns = self._column_numbers = _numbers(names, self._columns)
+        if len(self._columns) == known:
+            return
         listed_first: Sequence[str] = (*(() if self._patterns else marks.first_stage or ()), *marks.shared)
         marked = {name: k for k, name in enumerate(dict.fromkeys(listed_first))}
         for k in np.flatnonzero(columns >= known).tolist():
-            name = scenario.program.columns[k]
+            name = names[k]
             rank = self._patterns.rank(name) if self._patterns else None
             if rank is not None or name in marked:
                 self._ranks[int(columns[k])] = _LAST + marked[name] if rank is None else rank
-        added = (0, len(self._columns.names) - known)
+        added = (0, len(self._columns) - known)
         self._in_use, self._counts = np.pad(self._in_use, added), np.pad(self._counts, added)
+
+
+def _numbers(keys: list[Any], known: dict[Any, int]) -> np.ndarray:
+    return np.array([known.setdefault(key, len(known)) for key in keys], dtype=np.int64)
 
 
 def _row_keys(program: NamedProgram) -> list[tuple[str, str]]:

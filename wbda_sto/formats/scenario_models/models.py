@@ -1,17 +1,15 @@
 """A Pyomo model as one scenario."""
 
 import numbers
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 from pyomo import core
 
 from distributions import ModelError
 from wbda_sto.formats.pyomo.checks import check_model
-from wbda_sto.formats.pyomo.forms import Form
 from wbda_sto.formats.pyomo.names import ComponentNames
-from wbda_sto.formats.pyomo.program import ProgramBuilder, only_objective
-from wbda_sto.formats.pyomo.reader import FormReader
+from wbda_sto.formats.pyomo.program import ProgramBuilder
 from wbda_sto.formats.scenario_models.scenario import Marks, Scenario, require_two_stages
 from wbda_sto.runtime.collector import no_collection
 
@@ -21,43 +19,31 @@ def read_model(model: Any) -> Scenario:
     if model.parent_block() is not None:
         raise ModelError(f"{model.name} is a Block of a model, but the scenarios before it are not")
     with no_collection():
-        draft = Draft(ComponentNames(), model.component_data_objects(core.Var))
-        objective = only_objective(model.component_data_objects(core.Objective, active=True))
-        cost = draft.reader.cost(objective.expr, f"objective {objective.name}")
-        for constraint in model.component_data_objects(core.Constraint, active=True):
-            draft.builder.add_constraint(constraint)
-        return draft.scenario(model, objective, cost, () if model.name == "unknown" else (model.name,))
+        builder = ProgramBuilder(ComponentNames(), model.component_data_objects(core.Var))
+        builder.add_model(model)
+        return built_scenario(builder, model, () if model.name == "unknown" else (model.name,))
 
 
-class Draft:
-    """A scenario that is being read. Its columns are `variables`, and then any others that it meets."""
+def built_scenario(builder: ProgramBuilder, block: Any, names: tuple[Hashable, ...]) -> Scenario:
+    marks = Marks(first_stage=_first_stage(builder, block), probability=marked_probability(block))
+    program = builder.program(block.model())
+    if len(set(program.columns)) < len(program.columns):
+        raise ModelError("it uses a variable of another model, which has the name of one of its own")
+    return Scenario(names=names, program=program, irregular=builder.irregular(program), marks=marks)
 
-    def __init__(self, names: ComponentNames, variables: Iterable[Any]) -> None:
-        self._names, self.reader = names, FormReader()
-        self.builder = ProgramBuilder(self.reader, names)
-        for variable in variables:
-            self.reader.variable_number(variable)
 
-    def scenario(self, block: Any, objective: Any, cost: Form, names: tuple[Hashable, ...]) -> Scenario:
-        marks = Marks(first_stage=self._first_stage(block), probability=marked_probability(block))
-        program = self.builder.program(block.model(), objective, cost)
-        if len(set(program.columns)) < len(program.columns):
-            raise ModelError("it uses a variable of another model, which has the name of one of its own")
-        irregular = self.builder.irregular(program)
-        return Scenario(names=names, program=program, irregular=irregular, marks=marks)
-
-    def _first_stage(self, block: Any) -> tuple[str, ...] | None:
-        """The variables that mpi-sppy's extensive form would tie together."""
-        nodes = getattr(block, "_mpisppy_node_list", None)
-        if not nodes:
-            return None
-        require_two_stages([node.name for node in nodes])
-        implied = {id(variable) for variable in getattr(nodes[0], "surrogate_vardatas", ())}
-        variables = [*nodes[0].nonant_vardata_list, *getattr(nodes[0], "nonant_ef_suppl_vardata_list", ())]
-        variables = [variable for variable in variables if id(variable) not in implied]
-        for variable in variables:
-            self.reader.variable_number(variable)
-        return tuple(map(self._names.of, variables))
+def _first_stage(builder: ProgramBuilder, block: Any) -> tuple[str, ...] | None:
+    """The variables that mpi-sppy's extensive form would tie together."""
+    nodes = getattr(block, "_mpisppy_node_list", None)
+    if not nodes:
+        return None
+    require_two_stages([node.name for node in nodes])
+    implied = {id(variable) for variable in getattr(nodes[0], "surrogate_vardatas", ())}
+    variables = [*nodes[0].nonant_vardata_list, *getattr(nodes[0], "nonant_ef_suppl_vardata_list", ())]
+    variables = [variable for variable in variables if id(variable) not in implied]
+    for variable in variables:
+        builder.reader.variable_number(variable)
+    return tuple(map(builder.names.of, variables))
 
 
 def marked_probability(block: Any) -> float | None:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +11,8 @@ import numpy as np
 from distributions import ModelError, ModelWarning
 from distributions.inputs import finite_array, probabilities
 from distributions.labels import positions
+from wbda_sto.formats.laws import LARGEST_MISS, SILENT_MISS, miss_of
 from wbda_sto.formats.program import NamedProgram
-from wbda_sto.formats.smps.random_entries import LARGEST_MISS, SILENT_MISS, miss_of
 from wbda_sto.model.parsing.headings import is_default
 from wbda_sto.model.parsing.items import is_series
 from wbda_sto.report.display import first_few
@@ -66,7 +66,7 @@ def require_distinct(names: Sequence[Hashable]) -> None:
 
 def read_probabilities(given: Any, names: Sequence[Hashable]) -> np.ndarray:
     """In the order of `names`. They sum to 1 but for rounding, and are not yet scaled."""
-    if isinstance(given, Mapping) or (hasattr(given, "items") and not _only_counts(given)):
+    if hasattr(given, "items") and not (is_series(given) and is_default(given.index)):
         labels, values = zip(*given.items(), strict=True) if len(given) else ((), ())
         given = [values[k] for k in positions(names, labels, "probabilities")]
     if np.iterable(given) and not isinstance(given, str):
@@ -103,10 +103,6 @@ def settle_probabilities(given: Any, marked: Sequence[float | None], names: Sequ
         unlikely = first_few(str(names[k]) for k in np.flatnonzero(stated == 0).tolist())
         _warn(f"a scenario of probability 0 ({unlikely}) plays no part in the solve, and may be infeasible")
     return probabilities(stated, len(names), "probabilities")
-
-
-def _only_counts(given: Any) -> bool:
-    return is_series(given) and is_default(given.index)
 
 
 def _warn(message: str) -> None:

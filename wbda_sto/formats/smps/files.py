@@ -5,6 +5,8 @@ from pathlib import Path
 
 from distributions import ModelError
 from wbda_sto.formats.text_files import read_text
+from wbda_sto.report.display import first_few
+from wbda_sto.runtime.files import AnyPath, check_path
 from wbda_sto.runtime.text import printable
 
 ENDINGS = {"core": (".cor", ".core", ".mps"), "time": (".tim", ".time"), "stoch": (".sto", ".stoch")}
@@ -18,10 +20,9 @@ def split_ending(name: str) -> tuple[str, str | None]:
     return (stem, kind) if kind else (name, None)
 
 
-def find_files(path: str | os.PathLike[str]) -> dict[str, Path]:
+def find_files(path: AnyPath) -> dict[str, Path]:
     """The core, time and stoch file that a folder, a stem, one of them or a .smps list stands for."""
-    if not isinstance(path, str | os.PathLike):
-        raise ModelError(f"an SMPS path is a str or a Path, not {type(path).__name__}")
+    check_path(path)
     path = Path(path)
     try:
         folder = path if path.is_dir() else path.parent
@@ -57,7 +58,7 @@ def _only(files: list[Path], kind: str, where: Path) -> Path:
             "with or without .gz). A problem is a core, a time and a stoch file with one stem."
         )
     if len(files) > 1:
-        names = ", ".join(printable(file.name) for file in files[:5])
+        names = printable(first_few(file.name for file in files))
         raise ModelError(
             f"{printable(where)}: found {len(files)} {kind} files ({names}). Give the path of one."
         )

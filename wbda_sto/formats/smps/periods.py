@@ -29,8 +29,7 @@ def read_periods(path: Path, core: MpsModel) -> Periods:
     """Read a time file, implicit or explicit. It may lack ENDATA if it is complete without."""
     lines: list[Line] = []
     try:
-        for line in read_lines(path, _SECTIONS, names=core.names):
-            lines.append(line)
+        lines.extend(read_lines(path, _SECTIONS, names=core.names))
     except CutShortError as cut:
         try:
             periods = _periods(lines, core)
@@ -63,9 +62,8 @@ def _periods(lines: Iterable[Line], core: MpsModel) -> Periods:
         raise line.error("the time file has no PERIODS section")
     periods = sections["PERIODS"]
     if len(periods) != 2:
-        count = {0: "no stages", 1: "one stage", 3: "three stages"}.get(
-            len(periods), f"{len(periods)} stages"
-        )
+        words = {0: "no stages", 1: "one stage", 3: "three stages"}
+        count = words.get(len(periods), f"{len(periods)} stages")
         raise header.error(f"PERIODS lists {count}, but only two-stage problems can be solved")
     if sections["ROWS"] or sections["COLUMNS"] or "EXPLICIT" in header.text.upper().split():
         return _explicit(header, sections, core)

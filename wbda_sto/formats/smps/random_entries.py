@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -11,13 +10,12 @@ from scipy import stats
 
 from distributions import Random
 from distributions.empirical import Listed
+from wbda_sto.formats.laws import LARGEST_MISS, SILENT_MISS, miss_of
 from wbda_sto.formats.mps.lines import Line
 from wbda_sto.formats.mps.parser import MpsModel
 from wbda_sto.formats.program import ONE
 
 MAX_TABLE = 50_000_000  # outcomes times entries of one block, or of the scenarios
-# By how much rounded probabilities may miss the sum 1: with no warning, and at all.
-SILENT_MISS, LARGEST_MISS = 1e-4, 0.02
 FAMILIES = {
     "UNIFORM": "a lower and an upper end, in this order",
     "NORMAL": "a mean and a variance that is not negative",
@@ -125,11 +123,6 @@ class OutcomeTable:
             outcome[:] = root if parent is None else values[parent]
             outcome[[index[entry] for entry in changes]] = list(changes.values())
         return values
-
-
-def miss_of(probabilities: Iterable[float]) -> float:
-    """How far their sum is from 1."""
-    return round(abs(math.fsum(probabilities) - 1), 12)  # a sum of exactly 0.98 must not fail by rounding
 
 
 def continuous_law(line: Line, family: str, a: float, b: float, label: str) -> Random | float:

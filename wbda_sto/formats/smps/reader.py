@@ -1,7 +1,6 @@
 """read_smps: the core as a program, with the stoch file's laws in the place of its numbers."""
 
 import math
-import os
 
 import numpy as np
 
@@ -18,12 +17,13 @@ from wbda_sto.formats.smps.stoch import Change, read_stoch
 from wbda_sto.formats.stages import to_problem
 from wbda_sto.model import Problem
 from wbda_sto.report.display import first_few
+from wbda_sto.runtime.files import AnyPath
 from wbda_sto.runtime.text import printable
 
 _BOUND_ROWS = {"UP": "L", "LO": "G", "FX": "E"}
 
 
-def read_smps(path: str | os.PathLike[str], *, relax: Relax = False) -> Problem:
+def read_smps(path: AnyPath, *, relax: Relax = False) -> Problem:
     """Read a two-stage problem from its SMPS core, time and stoch files.
 
     path is their folder, their stem or any one of them. The first stage may be integer. Integer

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from distributions import Random
+from wbda_sto.formats.laws import LARGEST_MISS
 from wbda_sto.formats.mps.cards import has_blank_name
 from wbda_sto.formats.mps.lines import Line, read_lines, to_number
 from wbda_sto.formats.mps.parser import BOUND_KINDS, MpsModel
@@ -287,6 +288,6 @@ def _value(line: Line, entry: CoreEntry, word: str) -> float:
 
 def _probability(line: Line, word: str) -> float:
     value = line.number(word)
-    if not 0 <= value <= 1.02:
+    if not 0 <= value <= 1 + LARGEST_MISS:
         raise line.error(f"the probability {word} is not between 0 and 1")
     return value

@@ -1,7 +1,6 @@
 """write_smps: a problem on the nodes of a rule, in the part of SMPS that other programs read."""
 
 import math
-import os
 import re
 import warnings
 from collections.abc import Iterable, Iterator
@@ -18,7 +17,7 @@ from wbda_sto.model import Problem
 from wbda_sto.model.data import is_quadratic
 from wbda_sto.report.display import first_few
 from wbda_sto.rules import Rule, default_rule
-from wbda_sto.runtime.files import write_together
+from wbda_sto.runtime.files import AnyPath, write_together
 from wbda_sto.runtime.text import printable
 
 _TYPES = {"<=": "L", ">=": "G", "==": "E"}
@@ -41,7 +40,7 @@ class _Layout:
     second_column: int
 
 
-def write_smps(problem: Problem, path: str | os.PathLike[str], rule: Rule | None = None) -> Path:
+def write_smps(problem: Problem, path: AnyPath, rule: Rule | None = None) -> Path:
     """Write the problem with the rule's nodes as its scenarios, by default those that solve would use.
 
     path is a stem, or an existing folder. It gets a .cor, a .tim and a .sto file, and a .smps file that

@@ -7,6 +7,7 @@ import numpy as np
 
 from distributions.inputs import Array
 from distributions.labels import locate
+from wbda_sto.formats.laws import LARGEST_MISS, SILENT_MISS, miss_of
 from wbda_sto.formats.table.body import Body, Column
 from wbda_sto.formats.table.header import Header, listed
 from wbda_sto.formats.table.values import numbers_in
@@ -63,16 +64,16 @@ def checked_weights(body: Body, column: Column, weights: Array) -> Array:
     if not total:
         raise body.error(last, f"all weights in {column.title} are zero")
     if "prob" in column.heading.lower():
-        miss = round(min(abs(total - 1), abs(total / 100 - 1)), 12)
+        miss = min(miss_of([total]), miss_of([total / 100]))
         cause = f"the probabilities sum to {total:.6g}, not 1"
-        if miss > 0.02:
+        if miss > LARGEST_MISS:
             advice = (
                 "Is the file cut short, or a row listed twice? To have them scaled, head the column 'weight'"
             )
             raise body.error(last, f"{cause}. {advice}")
-        if miss > 1e-4:
+        if miss > SILENT_MISS:
             body.warn(last, f"{cause}, and are rescaled")
-    elif total < 0.98:
+    elif total < 1 - LARGEST_MISS:
         body.warn(last, f"the weights sum to {total:.6g}, and are scaled to 1. Is a row missing?")
     return weights
 
