@@ -268,6 +268,12 @@ def test_a_heading_that_a_guess_may_have_spoilt_is_refused_with_the_cure(cli, ta
     assert "give --encoding" in cli(EVALUATE, code=2).stderr
 
 
+def test_a_named_code_page_spells_the_labels(cli, table):
+    table(beside("shop", ["Łódź", *"bcde"]).encode("cp1250"))
+    result = cli("simulate bakery.py 1500 --outcomes t.csv --encoding cp1250 --csv out.csv --threads 1")
+    assert "not UTF-8" not in result.stderr and "Łódź" in Path("out.csv").read_text("utf-8")
+
+
 def test_a_byte_order_mark_overrules_the_option(cli, table):
     table(beside("weight", [2, 1, 1, 1, 4]).encode("utf-8-sig"))
     result = cli(f"{EVALUATE} --encoding cp1250")

@@ -15,11 +15,10 @@ from distributions import ModelError, ModelWarning
 from wbda_sto.formats.json_values import NAMED_BY, as_json, json_text
 from wbda_sto.model import Problem
 from wbda_sto.results.result import Result
-from wbda_sto.runtime.files import AnyPath, decode, read_bytes, write_file
+from wbda_sto.runtime.files import MAX_BYTES, AnyPath, decode, read_bytes, write_file
 from wbda_sto.runtime.text import printable
 
 FORMAT, VERSION = "wbda-sto result", 1
-MAX_BYTES = 256 * 2**20
 
 _NOT_FINITE = {None: math.nan, "inf": math.inf, "-inf": -math.inf}
 _KINDS = {bool: "true or false", int: "a whole number", str: "a string", dict: "an object"}
@@ -36,12 +35,9 @@ def save_result(result: Result, path: AnyPath) -> None:
 
 
 def saved_form(result: Result) -> dict[str, Any]:
-    fields, others = (as_json(part, spell_infinity=True) for part in (result, _other_entries(result)))
+    kept = vars(result).get("_other_entries") or {}  # of the file that it was loaded from
+    fields, others = (as_json(part, spell_infinity=True) for part in (result, kept))
     return {"format": FORMAT, "format_version": VERSION} | fields | others
-
-
-def _other_entries(result: Result) -> dict[str, Any]:
-    return vars(result).get("_other_entries") or {}
 
 
 def write_json(path: AnyPath, document: dict[str, Any]) -> None:

@@ -8,10 +8,9 @@ import zlib
 from pathlib import Path
 
 from distributions import ModelError, ModelWarning
-from wbda_sto.runtime.files import decode
+from wbda_sto.runtime.files import MAX_BYTES, decode, read_bytes
 from wbda_sto.runtime.text import printable
 
-MAX_BYTES = 256 * 2**20  # of one file, also after gzip expansion
 MAX_LINES = 10_000_000
 
 _BEYOND_ASCII = re.compile(r"[^\0-\x7f\s]")
@@ -20,13 +19,11 @@ _BEYOND_ASCII = re.compile(r"[^\0-\x7f\s]")
 def read_text(path: Path, comment: re.Pattern[str] | None = None) -> str:
     """The text, with \\n for any line ending. What `comment` matches may be in any code page."""
     name = printable(path)
-    decoded = decode(_read_bytes(path, name), name)
-    text = decoded.text.rstrip("\0\x1a")
-    if "\r" in text:
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    decoded = decode(_expanded(read_bytes(path, MAX_BYTES), name), name)
+    text = decoded.text.rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise ModelError(f"{name}: this is a binary file, but must be text, plain or compressed by gzip")
-    if len(text) > MAX_LINES and text.count("\n") > MAX_LINES:
+    if text.count("\n") > MAX_LINES:
         raise ModelError(f"{name}: the file is over the limit of {MAX_LINES:,} lines")
     if decoded.guessed and (found := _BEYOND_ASCII.search(comment.sub("", text) if comment else text)):
         line = 1 + found.string.count("\n", 0, found.start())
@@ -39,23 +36,14 @@ def read_text(path: Path, comment: re.Pattern[str] | None = None) -> str:
     return text
 
 
-def _read_bytes(path: Path, name: str) -> bytes:
-    too_large = f"{name}: the file is over the limit of {MAX_BYTES:,} bytes"
-    try:
-        if not path.is_file():
-            raise ModelError(f"cannot read {name}: there is no such file")
-        if path.stat().st_size > MAX_BYTES:
-            raise ModelError(too_large)
-        data = path.read_bytes()
-    except OSError as error:
-        raise ModelError(f"cannot read {name}: {error.strerror}") from None
+def _expanded(data: bytes, name: str) -> bytes:
     if not data.startswith(b"\x1f\x8b"):
         return data
     try:
         with gzip.open(io.BytesIO(data)) as stream:
             # Seeking expands in small pieces and keeps none, so a refusal costs no memory.
             if stream.seek(MAX_BYTES + 1) > MAX_BYTES:
-                raise ModelError(f"{too_large} once expanded")
+                raise ModelError(f"{name}: the file is over the limit of {MAX_BYTES:,} bytes once expanded")
         return gzip.decompress(data)
     except (OSError, EOFError, zlib.error):
         raise ModelError(f"{name}: the gzip data is damaged or cut short") from None

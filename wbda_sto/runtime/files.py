@@ -16,6 +16,7 @@ from distributions import ModelError
 from wbda_sto.runtime.text import printable, spelled_out
 
 AnyPath = str | os.PathLike[str]
+MAX_BYTES = 256 * 2**20  # of a file that is read, also after gzip expansion
 
 _DESCRIPTOR = re.compile(r"/dev/std(?P<name>out|err)|/(?:dev|proc/self)/fd/(?P<number>\d+)")
 _CONTROL = re.compile(r"(?![\t\n\r])[\0-\x1f\x7f-\x9f\ud800-\udfff]")
@@ -49,7 +50,9 @@ def read_bytes(path: AnyPath, limit: int) -> bytes:
         raise ModelError(f"cannot read {name}: it is a folder")
     try:
         with open(path, "rb") as stream:
-            data = stream.read(limit + 1)
+            # Reading up to a size reserves that much memory, however short the file is.
+            fits = os.path.isfile(path) and os.path.getsize(path) <= limit
+            data = stream.read() if fits else stream.read(limit + 1)
     except OSError as error:
         cause = "there is no such file" if isinstance(error, FileNotFoundError) else error.strerror
         raise ModelError(f"cannot read {name}: {cause}") from None

@@ -52,21 +52,18 @@ def _cpu_quota(group: Path) -> float:
     return int(quota) / int(period) if _is_limit(quota) and _is_limit(period) else math.inf
 
 
-def _memory_limit(group: Path, counts: dict[str, str]) -> float:
-    """Above memory.high a process is slowed almost to a halt. v1 also tells of parents that are hidden."""
-    limits = [_read(group / name) for name in ("memory.max", "memory.high", "memory.limit_in_bytes")]
-    limits.append(counts.get("hierarchical_memory_limit", ""))
-    return min((int(limit) for limit in limits if _is_limit(limit)), default=math.inf)
-
-
 def _memory_room(group: Path) -> float:
     counts = dict(re.findall(r"(\w+) (\d+)", _read(group / "memory.stat")))
+    # Above memory.high a process is slowed almost to a halt. v1 also tells of parents that are hidden.
+    limits = [_read(group / name) for name in ("memory.max", "memory.high", "memory.limit_in_bytes")]
+    limits.append(counts.get("hierarchical_memory_limit", ""))
+    limit = min(map(int, filter(_is_limit, limits)), default=math.inf)
     used = _read(group / "memory.current") or _read(group / "memory.usage_in_bytes")
     # Cached files count as used, but give way.
     cached = sum(
         int(counts.get(f"total_{name}", counts.get(name, 0))) for name in ("active_file", "inactive_file")
     )
-    return _memory_limit(group, counts) - (int(used) - cached if used.isdecimal() else resident_memory())
+    return limit - (int(used) - cached if used.isdecimal() else resident_memory())
 
 
 def _is_limit(text: str) -> bool:

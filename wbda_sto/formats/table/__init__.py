@@ -1,6 +1,5 @@
-"""A table of outcomes, from the CSV file that a spreadsheet saves. docs/tables.md has the format."""
+"""A table of outcomes, from the CSV file that a spreadsheet saves."""
 
-import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -78,13 +77,6 @@ def read_table(
         weight_heading=None if weighted is None else header.headings[weighted],
         labels=_labels(body, labels),
     )
-
-
-def _with_joint(problem: Problem, joint: Joint) -> Problem:
-    risk = problem.risk and dataclasses.replace(
-        problem.risk, neutral=_with_joint(problem.risk.neutral, joint)
-    )
-    return problem.replace(joint=joint, risk=risk)
 
 
 def _scalars(body: Body, variables: Variables, values: Array) -> Array:

@@ -33,7 +33,7 @@ def number(cell: str, mark: str) -> tuple[float, str] | None:
     whole, unit = digits["whole"], (dressed["before"] or "") + (dressed["after"] or "")
     if digits["group"]:
         whole = whole.replace(digits["group"], "")
-    power = int((dressed["power"] or "e0")[1:]) - 2 * (unit == "%")
+    power = int((dressed["power"] or "e0")[1:]) - (2 if unit == "%" else 0)
     value = float(f"{sign}{whole}.{digits['part'] or 0}e{power}")
     return (value, unit) if math.isfinite(value) and len(unit) < 2 else None
 

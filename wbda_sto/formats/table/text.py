@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from distributions import ModelError, ModelWarning
 from wbda_sto.runtime.files import (
     DEFAULT_PAGE,
+    MAX_BYTES,
     AnyPath,
     decode,
     detect_encoding,
@@ -21,7 +22,6 @@ from wbda_sto.runtime.files import (
 )
 from wbda_sto.runtime.text import printable
 
-MAX_BYTES = 256 * 2**20
 _DELIMITERS = ",;\t|"
 _OTHER_FILES = {
     b"PK\x03\x04": "a workbook or a zip archive",
