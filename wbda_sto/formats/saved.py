@@ -45,7 +45,12 @@ def write_json(path: AnyPath, document: dict[str, Any]) -> None:
 
 
 def load_result(path: AnyPath, problem: Problem | None = None) -> Result:
-    """Read what `save_result` or `--out` wrote. `Result.recourse` needs the `problem` that was solved."""
+    """Read what `save_result` or `solve --out` wrote. `Result.recourse` needs the `problem` that was solved.
+
+    A problem with other first-stage names is refused, and one with another description, such as other sizes,
+    gets a warning. Its coefficients are not compared. The file's keys may be in any order. Those that a
+    Result has no field for are kept, and written again if it is saved.
+    """
     if not isinstance(problem, Problem | None):
         raise ModelError(f"load_result takes a path and then a Problem, not {type(problem).__name__}")
     return result_from(read_json(path), path, problem)

@@ -23,16 +23,29 @@ from wbda_sto.runtime.text import printable
 def from_scenarios(
     scenarios: Any, first_stage: Any = None, *, probabilities: Any = None, relax: Relax = False
 ) -> Problem:
-    """A problem from one model a scenario. What differs between them becomes one finite law.
+    """A problem from one model for each scenario. The numbers that differ become one finite law.
 
-    `scenarios` is an iterable, or a mapping by name, of Pyomo models, of Blocks of one model, or of paths of
-    MPS or LP files. They are read one at a time, and their rows and columns are matched by name.
-    `first_stage` lists the variables chosen before the scenario is known, by name or by a pattern with * and
-    ?. `probabilities` is a list, or a mapping by name. Both default to mpi-sppy's marks on the models, and
-    then the probabilities to equal ones.
+    `scenarios` holds Pyomo models, Blocks of one Pyomo model, or paths of MPS or LP files. It is a mapping by
+    name, an iterable of these or of (name, model) pairs, an indexed Block, or a folder, whose files are taken
+    in the order of their names, with s2 before s10. Pyomo models need the `pyomo` extra, and LP files the
+    `lp` extra. A scenario without a name takes that of its model, its Block's index, its file or its file's
+    folder, if these tell all scenarios apart. Otherwise they are numbered from 0.
 
-    The first stage may be integer. Integer recourse is refused, unless `relax="recourse"` treats it as
-    continuous. `relax=True` treats all variables so.
+    Rows and columns are matched by name. Models are read one at a time, so with a generator only one is in
+    memory. All must minimise, or all maximise. In a quadratic objective the factor of a square may differ,
+    but not that of a product of two different variables.
+
+    `first_stage` lists the variables that are chosen before the scenario is known, in the order that x will
+    have. Each item is a Var or a Block of any one of the models, a name, or a pattern in which * stands for
+    any text and ? for one character. A name also covers its entries and the variables of its Block: "build"
+    matches build[gas], build(gas) and build.size, but build_gas needs "build_*". Spaces, quotes and the kind
+    of bracket do not count. The default is what mpi-sppy has marked, and any variables outside the Blocks.
+
+    `probabilities` is a list, or a mapping or Series by name, and must sum to 1 but for rounding. By default
+    they are those that mpi-sppy has marked, or that the objective over all Blocks shows, or else equal.
+
+    The first stage may be integer. Integer recourse variables are refused, unless they are fixed at a whole
+    number. `relax="recourse"` treats them as continuous, and `relax=True` does so in both stages.
     """
     patterns = read_patterns(first_stage)
     merger = Merger(patterns, read_relax(relax))

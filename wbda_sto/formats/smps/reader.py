@@ -26,9 +26,12 @@ _BOUND_ROWS = {"UP": "L", "LO": "G", "FX": "E"}
 def read_smps(path: AnyPath, *, relax: Relax = False) -> Problem:
     """Read a two-stage problem from its SMPS core, time and stoch files.
 
-    path is their folder, their stem or any one of them. The first stage may be integer. Integer
-    recourse is refused, unless relax="recourse" treats it as continuous. relax=True treats all columns so.
-    A fault raises a ModelError with the file, the line and the cause.
+    `path` is their folder, their stem, any one of them, or a .smps file that lists the three. A fault raises
+    a ModelError with the file, the line and the cause. Input that may not mean what its author intended
+    gives a ModelWarning. Laws stay laws: nothing is listed or sampled until you choose a rule.
+
+    The first stage may be integer. Integer recourse variables are refused, unless they are fixed at a whole
+    number. `relax="recourse"` treats them as continuous, and `relax=True` does so in both stages.
     """
     relax, files = read_relax(relax), find_files(path)
     core = parse_mps(files["core"])

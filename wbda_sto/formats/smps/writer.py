@@ -43,8 +43,15 @@ class _Layout:
 def write_smps(problem: Problem, path: AnyPath, rule: Rule | None = None) -> Path:
     """Write the problem with the rule's nodes as its scenarios, by default those that solve would use.
 
-    path is a stem, or an existing folder. It gets a .cor, a .tim and a .sto file, and a .smps file that
-    lists the three, whose path is returned. No file is replaced until all are complete.
+    `path` is a stem, or an existing folder. It gets a .cor, a .tim and a .sto file, and a .smps file that
+    lists the three, whose path is returned. No file is replaced until all are complete. Each scenario takes
+    a line for each random entry, so a large sample can be beyond the size that `read_smps` accepts.
+
+    Names that other readers would misread are changed, with a warning: duplicates, reserved words such as
+    RHS and OBJ, and those with spaces, quotes, $, *, letters outside ASCII or over 60 characters. A row with
+    no limit gets the right-hand side ±1e30, and a first stage without rows gets the row EMPTY, 0 <= 0.
+    Recourse that was relaxed is written as continuous, with a warning. Adaptive rules and random quadratic
+    costs are refused.
     """
     if not isinstance(problem, Problem):
         raise ModelError(f"write_smps takes a Problem and then a path, not {type(problem).__name__}")
