@@ -71,7 +71,7 @@ class Prepared:
     @property
     def neutral(self) -> "Prepared":
         """With the expectation as its objective, so that its costs are those that the risk measure judges."""
-        return self.derived(self.problem.risk.neutral) if self.problem.risk else self
+        return self if self.problem.risk_measure.neutral else self.derived(self.problem._neutral)
 
     def derived(self, problem: Problem) -> "Prepared":
         """Another problem, on the same resources."""

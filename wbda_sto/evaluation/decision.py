@@ -41,7 +41,7 @@ def read_decision(prepared: Prepared, x: Any) -> Decision:
     if hasattr(x, "keys") and "value_at_risk" in x and "value_at_risk" not in solved.x_names:
         x = {name: value for name, value in x.items() if name != "value_at_risk"}
     x = _with_auxiliaries(problem, by_name(x, solved.x_names))
-    if problem.risk and _entries(x) == len(problem.c):
+    if not problem.risk_measure.neutral and _entries(x) == len(problem.c):
         given = Decision(read_x(problem, x), None)
     else:
         given = Decision.of(problem, read_x(solved, x))

@@ -128,7 +128,7 @@ class Problem(ProblemData):
         weight 0 nothing would determine `value_at_risk`, so the problem is returned as it is. With weight 1
         the objective ignores the outcomes outside the tail, so their y need not be the cheapest.
         """
-        if self.risk:
+        if not self.risk_measure.neutral:
             raise ModelError("the problem has a CVaR term already: call with_cvar on problem.risk.neutral")
         measure = MeanCVaR.read(weight, level)
         if measure.weight == 0:
@@ -138,16 +138,23 @@ class Problem(ProblemData):
                 "CVaR of a quadratic cost is not supported, since it needs a quadratic row. Leave out the "
                 "CVaR term, or state the cost in linear pieces"
             )
+        return self._with_risk_measure(measure)
+
+    def _with_risk_measure(self, measure: RiskMeasure) -> "Problem":
         averse = self.replace(risk_measure=measure)
-        vars(averse)["risk"] = Risk(measure.weight, measure.level, self)  # so that the two share set-up
+        vars(averse)["_neutral"] = self  # so that the two share their set-up
         return averse
 
     @cached_property
+    def _neutral(self) -> "Problem":
+        """With the expectation in place of another risk measure."""
+        return self.replace(risk_measure=RiskMeasure())
+
+    @property
     def risk(self) -> Risk | None:
         """The `weight` and `level` of a CVaR term, and `neutral`, the problem without it. Else None."""
-        if not isinstance(measure := self.risk_measure, MeanCVaR):
-            return None
-        return Risk(measure.weight, measure.level, self.replace(risk_measure=RiskMeasure()))
+        measure = self.risk_measure
+        return Risk(measure.weight, measure.level, self._neutral) if isinstance(measure, MeanCVaR) else None
 
     def reformulated(self) -> "Problem":
         """The problem that is solved, in which a CVaR term has become columns and a row.

@@ -93,7 +93,7 @@ def value_of_information(
         raise ModelError(f"the second argument is x, but got the rule {x}: write rule=")
     sampling, sampled = Sampling(replications, confidence), certifying_rule(prepared, rule)
     plan = SamplingPlan.draw(prepared, sampled, SeedBranch.INFORMATION, sampling.count(), sampling.confidence)
-    if problem.risk is not None:
+    if not problem.risk_measure.neutral:
         raise ModelError(
             "EVPI and VSS are differences of expected costs, and a CVaR objective is not one: it depends on "
             "all outcomes together. Ask for those of problem.risk.neutral"
