@@ -304,6 +304,23 @@ def test_a_run_that_is_cut_short_keeps_its_bounds(monkeypatch, error, status):
         assert 0 < 2 * (result.x[0] - 0.75) ** 2 <= result.certificate.gap
 
 
+@pytest.mark.parametrize("n", [1, 16])
+@pytest.mark.parametrize(
+    ("error", "status"), [(KeyboardInterrupt, "interrupted"), (OutOfTimeError, "time_limit")]
+)
+def test_a_stop_while_sampling_stands_in_keeps_the_finished_solve(monkeypatch, error, status, n):
+    def stop(*_):
+        raise error
+
+    problem = vendor(Random(stats.norm()).map(np.exp))
+    finished = solve(problem, Cells(n))
+    monkeypatch.setattr("wbda_sto.certification.sampled_bounds.solve_samples", stop)
+    result = solve(problem, Cells(n), certify=True)
+    assert (result.status, result.certificate, result.scenarios) == (status, None, n)
+    assert (result.x, result.objective) == (approx(finished.x), approx(finished.objective))
+    assert "x is optimal for" in result.message
+
+
 def test_a_gap_beyond_the_memory_keeps_its_bounds():
     slanted = vendor(Random(stats.norm([10, 10], 1)).sum())
     result = solve(slanted, Cells(4), gap=1e-7, memory_limit=1e5, threads=1)

@@ -81,7 +81,8 @@ class CellBounds(Bounds):
             cells = _refined(self.prepared, self.rule, self.options)
             result = _last_solve(cells)
             cells.recourse.solved += priced.cells.recourse.solved
-            integration = priced.bracket.integration + cells.integration_error()
+            assert cells.last is not None
+            integration = priced.bracket.integration + cells.last.integration_error()
             bracket = replace(priced.bracket, integration=integration)
             return _bounds(cells, result, priced.decision, bracket, self._started)
         except UncertainError as why:
@@ -104,16 +105,16 @@ class CellBounds(Bounds):
         return f"on {counted(self._cells.size, 'cell')}, for certain"
 
     def cut_short(self) -> str:
-        """The last solve that placed cells is the answer, with its bounds if they take no more work."""
+        """The last solve that placed cells, if its bounds take no more work or no later solve has ended."""
         last = self._cells.last if "_cells" in vars(self) else None
-        if last is None or last.result is None or last.result.status != Status.OPTIMAL:
-            self.result = self.found = None
+        if last and last.result and last.result.status == Status.OPTIMAL:
+            try:
+                self.result, self.found = last.result, self._of_result(last.result, last.bracket())
+            except UncertainError:
+                self.result = self.result or last.result
+        if self.result is None:
             return "."
-        self.result, self.found = last.result, None
-        if bracket := self._cells.last_bracket():
-            with contextlib.suppress(UncertainError):
-                self.found = self._of_result(last.result, bracket)
-        return f" before the end. x is optimal for the {counted(last.result.scenarios, 'cell')} so far."
+        return f" before the end. x is optimal for the {counted(self.result.scenarios, 'cell')} so far."
 
     def _round(self) -> CostBounds:
         corners = REFINEMENT.most_corners >> min(self.prepared.problem.joint.dimension, REFINEMENT.most_axes)
@@ -125,9 +126,10 @@ class CellBounds(Bounds):
         except Finished as end:
             self._give_up(end)
         except ModelError as error:  # the cells may outgrow the memory
-            if self._cells.last is None or self._cells.size <= self.rule.n:
+            why = f"{error}. The run stopped{self.cut_short()}"
+            if self.result is None or self._cells.size <= self.rule.n:
                 raise
-            self._give_up(Finished(Status.ITERATION_LIMIT, f"{error}. The run stopped{self.cut_short()}"))
+            self._give_up(Finished(Status.ITERATION_LIMIT, why))
         self.result, self.found = result, self._of_result(result)
         return self.found
 

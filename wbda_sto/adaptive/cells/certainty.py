@@ -8,6 +8,7 @@ from wbda_sto.adaptive.cells.boxes import Boxes
 from wbda_sto.adaptive.cells.indicators import ErrorIndicators
 from wbda_sto.adaptive.cells.settings import REFINEMENT
 from wbda_sto.model import Problem
+from wbda_sto.results.result import Result
 
 
 class UncertainError(Exception):
@@ -25,6 +26,41 @@ class Bracket:
     high: float
     error: float
     integration: float
+
+
+@dataclass(frozen=True, eq=False)
+class RefinementStep:
+    """The cells at one time, the solve on them unless x was given, and what was found at that x."""
+
+    cells: np.ndarray
+    result: Result | None
+    indicators: ErrorIndicators
+    estimates: np.ndarray
+
+    def bracket(self) -> Bracket:
+        """Certain bounds at that x, which take no more work, or else an UncertainError."""
+        indicators, estimates = self.indicators, self.estimates
+        if not indicators.bounding:
+            raise UncertainError("the corners were not solved")
+        if why := infinite_slope(indicators):
+            raise UncertainError(why)
+        if any(map(len, indicators.infeasible)):
+            raise UncertainError(
+                "the recourse is infeasible at a corner of the support, so that strictly this x has no "
+                "finite objective"
+            )
+        if not np.isfinite(estimates["low"] + estimates["high"]).all():
+            raise UncertainError("the recourse is unbounded, or could not be solved, at a corner of a cell")
+        mass, integration = indicators.boxes.mass(self.cells), self.integration_error()
+        low, high, error = (float(mass @ estimates[name]) for name in ("low", "high", "error"))
+        return Bracket(low, high, error + integration, integration)
+
+    def integration_error(self) -> float:
+        """A wrong mass scales a cell's cost, and a wrong mean moves probability between its corners."""
+        boxes, estimates = self.indicators.boxes, self.estimates
+        mass, doubt = boxes.mass(self.cells), boxes.by_side(self.cells, "error").sum(axis=1)
+        low, spread = (np.nan_to_num(estimates[name], posinf=0.0, neginf=0.0) for name in ("low", "spread"))
+        return float((mass * doubt) @ (abs(low) + abs(mass @ low) + 2 * spread))
 
 
 def nonconvexity(problem: Problem, boxes: Boxes) -> str:
@@ -62,26 +98,3 @@ def infinite_slope(indicators: ErrorIndicators) -> str:
         f"the recourse is infeasible {where}, so that strictly this x has no finite objective (truncate the "
         "law, or use Problem.with_slacks)"
     )
-
-
-def bracket(indicators: ErrorIndicators, cells: np.ndarray, estimates: np.ndarray) -> Bracket:
-    """From bounding indicators, on cells that cover the support."""
-    if why := infinite_slope(indicators):
-        raise UncertainError(why)
-    if any(map(len, indicators.infeasible)):
-        raise UncertainError(
-            "the recourse is infeasible at a corner of the support, so that strictly this x has no finite "
-            "objective"
-        )
-    if not np.isfinite(estimates["low"] + estimates["high"]).all():
-        raise UncertainError("the recourse is unbounded, or could not be solved, at a corner of a cell")
-    mass, integration = indicators.boxes.mass(cells), integration_error(indicators.boxes, cells, estimates)
-    low, high, error = (float(mass @ estimates[name]) for name in ("low", "high", "error"))
-    return Bracket(low, high, error + integration, integration)
-
-
-def integration_error(boxes: Boxes, cells: np.ndarray, estimates: np.ndarray) -> float:
-    """A wrong mass scales a cell's cost, and a wrong mean moves probability between its corners."""
-    mass, doubt = boxes.mass(cells), boxes.by_side(cells, "error").sum(axis=1)
-    low, spread = (np.nan_to_num(estimates[name], posinf=0.0, neginf=0.0) for name in ("low", "spread"))
-    return float((mass * doubt) @ (abs(low) + abs(mass @ low) + 2 * spread))

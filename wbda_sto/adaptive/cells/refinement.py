@@ -1,8 +1,6 @@
 """The loop: solve on the cells' means, estimate each cell's error at that x, and cut the worst cells."""
 
-import contextlib
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +8,7 @@ from scipy import sparse
 from distributions.inputs import Array
 from wbda_sto.adaptive.cells import certainty
 from wbda_sto.adaptive.cells.boxes import Boxes
-from wbda_sto.adaptive.cells.certainty import Bracket, UncertainError
+from wbda_sto.adaptive.cells.certainty import Bracket, RefinementStep, UncertainError
 from wbda_sto.adaptive.cells.indicators import ErrorIndicators
 from wbda_sto.adaptive.cells.recourse import RecourseFunction
 from wbda_sto.adaptive.cells.settings import REFINEMENT
@@ -25,16 +23,6 @@ from wbda_sto.rules.cells import Cells
 from wbda_sto.rules.fixed import FixedNodes
 from wbda_sto.runtime.limits import checkpoint
 from wbda_sto.runtime.status import Status
-
-
-@dataclass(frozen=True, eq=False)
-class RefinementStep:
-    """The cells at one time, the solve on them unless x was given, and what was found at that x."""
-
-    cells: np.ndarray
-    result: Result | None
-    indicators: ErrorIndicators
-    estimates: np.ndarray
 
 
 class Refinement:
@@ -133,21 +121,9 @@ class Refinement:
             raise UncertainError(why)
         last = self.last if self.last and self.last.cells is self.cells else None
         if last and last.indicators.bounding and np.array_equal(last.indicators.x, x):
-            return certainty.bracket(last.indicators, last.cells, last.estimates)
+            return last.bracket()
         indicators = ErrorIndicators(self.boxes, self.recourse, x, bounding=True, whole=True)
-        return certainty.bracket(indicators, self.cells, indicators.of(self.cells, self.means))
-
-    def integration_error(self) -> float:
-        """What the errors of the cells' probabilities and means are worth at the last step's x."""
-        assert self.last is not None
-        return certainty.integration_error(self.boxes, self.last.cells, self.last.estimates)
-
-    def last_bracket(self) -> Bracket | None:
-        """That of the last step, if it takes no more work."""
-        if self.last and self.last.indicators.bounding:
-            with contextlib.suppress(UncertainError):
-                return certainty.bracket(self.last.indicators, self.last.cells, self.last.estimates)
-        return None
+        return RefinementStep(self.cells, None, indicators, indicators.of(self.cells, self.means)).bracket()
 
     def _solve(self) -> Result:
         result = run(self.recourse.for_nodes(self.prepared, self.size), self.nodes(), self.options)
