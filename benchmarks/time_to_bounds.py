@@ -80,7 +80,7 @@ def prepare(
 
     def job() -> Certificate:
         GOALS[goal].reach(timed)
-        return timed.found.certificate(timed.prepared.problem)
+        return timed.found.certificate(timed.prepared.problem, math.nan)  # the harness keeps the time
 
     return job
 

@@ -13,8 +13,7 @@ from tests.analysis.known import vendor
 from wbda_sto import Empirical, GaussianCopula, ModelError, Nodes, Random, Sobol, bootstrap, read_smps
 from wbda_sto.studies.bootstrap import check_data
 from wbda_sto.studies.bootstrap.histories import histories_of, resample, weights_of, without_folds
-from wbda_sto.studies.bootstrap.influence import standard_error
-from wbda_sto.studies.bootstrap.limits import high_quantile, low_quantile
+from wbda_sto.studies.bootstrap.limits import high_quantile, low_quantile, standard_error
 from wbda_sto.studies.bootstrap.tables import find_tables
 
 PLAIN = pd.DataFrame(np.random.default_rng(0).random((40, 2)), columns=["a", "b"])

@@ -43,7 +43,7 @@ def test_costs_do_not_depend_on_the_batches(monkeypatch, most):
     whole = stream_costs(*arguments, 1e-9)
     monkeypatch.setattr(stream, "_BATCH_NODES", 64)
     merged = stream_costs(*arguments, 1e-9)
-    assert whole.infeasible.any() == (most < np.inf)
+    assert whole.sums.infeasible.any() == (most < np.inf)
     assert np.array(merged.sums) == pytest.approx(np.array(whole.sums))
     assert merged.objective == pytest.approx(whole.objective)
     assert merged.distribution.values == pytest.approx(whole.distribution.values)

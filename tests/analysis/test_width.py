@@ -101,8 +101,9 @@ def test_samples_that_grow_keep_their_nodes_and_equal_fresh_ones(rule, width, ri
         found.costs,
         stream_costs(Prepared(problem), Decision.of(problem, x), found.plan.samples, 1e-8),
     )
-    for name in ("objective", "cost", "infeasible"):
+    for name in ("objective", "cost"):
         assert getattr(grown, name) == pytest.approx(getattr(fresh, name), rel=1e-9), name
+    assert grown.sums.infeasible == pytest.approx(fresh.sums.infeasible, rel=1e-9)
     # Added replications bring their own range, which is not pooled.
     assert (grown.span, grown.cost_span) == pytest.approx((fresh.span, fresh.cost_span), rel=1e-3)
     assert 0.999 <= grown.error / fresh.error < 1.1  # each part brings that of its own worst sample

@@ -39,7 +39,6 @@ class CostBounds:
     replications: int
     scenarios: int
     evaluations: int
-    time: float
 
     @property
     def crossed(self) -> bool:
@@ -70,7 +69,7 @@ class CostBounds:
         crossing = ["The two estimates cross: use more nodes."] if self.crossed else []
         return " ".join(dict.fromkeys(self.remarks + crossing))
 
-    def certificate(self, problem: Problem) -> Certificate:
+    def certificate(self, problem: Problem, seconds: float) -> Certificate:
         """In the user's sign."""
         limits, optimum, cost = (
             signed(each, problem.sign) for each in (self.limits, self.optimum, self.cost)
@@ -91,7 +90,7 @@ class CostBounds:
             replications=self.replications,
             scenarios=self.scenarios,
             evaluations=self.evaluations,
-            time=self.time,
+            time=seconds,
         )
 
 

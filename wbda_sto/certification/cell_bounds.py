@@ -5,8 +5,7 @@ Where they cannot be had, an `UncertainError` says why, and sampling stands in.
 
 import contextlib
 import math
-import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NoReturn
 
@@ -52,7 +51,6 @@ class CellBounds(Bounds):
     gap: float = math.nan
     quick: bool = False
     _rounds: int = 0
-    _started: float = field(default_factory=lambda: time.perf_counter())
 
     @cached_property
     def _cells(self) -> Refinement:
@@ -68,7 +66,7 @@ class CellBounds(Bounds):
 
     def of_result(self, result: Result) -> CostBounds:
         try:
-            return self._of_result(result)
+            return _bounds(self._cells, result, self._cells.bracket(result.x))
         except UncertainError as why:
             return _remarked(self._sampled(self._cells.nodes()).of_result(result), why)
 
@@ -84,7 +82,7 @@ class CellBounds(Bounds):
             assert cells.last is not None
             integration = priced.bracket.integration + cells.last.integration_error()
             bracket = replace(priced.bracket, integration=integration)
-            return _bounds(cells, result, priced.decision, bracket, self._started)
+            return _bounds(cells, result, bracket, priced.decision)
         except UncertainError as why:
             return _remarked(self._sampled(self.rule).of_decision(decision, cost_rule, cost_count), why)
 
@@ -109,7 +107,7 @@ class CellBounds(Bounds):
         last = self._cells.last if "_cells" in vars(self) else None
         if last and last.result and last.result.status == Status.OPTIMAL:
             try:
-                self.result, self.found = last.result, self._of_result(last.result, last.bracket())
+                self.result, self.found = last.result, _bounds(self._cells, last.result, last.bracket())
             except UncertainError:
                 self.result = self.result or last.result
         if self.result is None:
@@ -130,7 +128,7 @@ class CellBounds(Bounds):
             if self.result is None or self._cells.size <= self.rule.n:
                 raise
             self._give_up(Finished(Status.ITERATION_LIMIT, why))
-        self.result, self.found = result, self._of_result(result)
+        self.result, self.found = result, _bounds(self._cells, result, self._cells.bracket(result.x))
         return self.found
 
     def _give_up(self, end: Finished) -> NoReturn:
@@ -138,10 +136,6 @@ class CellBounds(Bounds):
         if self.quick and end.status != Status.INFEASIBLE and not (self.found and self.found.may_be_zero):
             raise UncertainError(end.message)
         raise end
-
-    def _of_result(self, result: Result, bracket: Bracket | None = None) -> CostBounds:
-        decision = Decision.of(self.prepared.problem, result.x)
-        return _bounds(self._cells, result, decision, bracket or self._cells.bracket(result.x), self._started)
 
     def _sampled(self, rule: Rule) -> SampledBounds:
         return SampledBounds(self.prepared, rule, self.options, self.sampling)
@@ -172,22 +166,19 @@ class CellCost:
 
 def optimum_bounds(prepared: Prepared, rule: Cells, options: Options) -> CostBounds | None:
     """Those of a solve on cells, if they are certain and take no more work than the solve."""
-    started, cells = time.perf_counter(), Refinement(prepared, rule, options)
+    cells = Refinement(prepared, rule, options)
     with contextlib.suppress(UncertainError):
         if cells.bounding:
             cells.refine(rule.n, options.tol)
             result = _last_solve(cells)
-            return _bounds(
-                cells, result, Decision.of(prepared.problem, result.x), cells.bracket(result.x), started
-            )
+            return _bounds(cells, result, cells.bracket(result.x))
     return None
 
 
-def _bounds(
-    cells: Refinement, result: Result, decision: Decision, found: Bracket, started: float
-) -> CostBounds:
-    """Of a decision whose recourse cost is `found`. `result` is an optimal solve on the `cells`."""
-    prepared, first = cells.prepared, own_cost(cells.prepared, decision.columns)
+def _bounds(cells: Refinement, result: Result, found: Bracket, given: Decision | None = None) -> CostBounds:
+    """Of an optimal solve on the `cells`, or of a `given` decision. `found` is the recourse cost of its x."""
+    prepared, decision = cells.prepared, given or Decision.of(cells.problem, result.x)
+    first = own_cost(prepared, decision.columns)
     optimum = _optimum_on_means(prepared, result, found.integration)
     bought = price_of_violations(prepared.problem, decision.x, result.duals) + optimum.half_width / 2
     cost = around(first + found.high, found.error + bought)
@@ -205,7 +196,6 @@ def _bounds(
         replications=1,
         scenarios=result.scenarios,
         evaluations=cells.recourse.solved,
-        time=time.perf_counter() - started,
     )
 
 

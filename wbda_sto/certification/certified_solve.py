@@ -64,26 +64,22 @@ class CertifiedSolve:
         return self._result(status, f"Could not certify {self._goal}.", progress, why)
 
     def _result(self, status: Status, *sentences: str) -> Result:
-        bounds, certificate = self._bounds, None
+        bounds, certificate, seconds = self._bounds, None, time.perf_counter() - self._started
         assert bounds.result is not None
-        options = bounds.result.options | {
-            "time_limit": bounds.options.time_limit
-        }  # the cells' solves name none
+        # The solves that place cells name no time limit.
+        options = bounds.result.options | {"time_limit": bounds.options.time_limit}
         if self._certify:
-            options |= {
-                "confidence": bounds.sampling.confidence,
-                "replications": bounds.sampling.replications,
-            }
+            options.update(confidence=bounds.sampling.confidence, replications=bounds.sampling.replications)
         if self._goal:
             options[self._goal.option] = self._goal.value
         if self._certify and bounds.found:
             found = replace(bounds.found, remarks=self._remarks + bounds.found.remarks)
-            certificate = found.certificate(bounds.prepared.problem)
+            certificate = found.certificate(bounds.prepared.problem, seconds)
         return replace(
             bounds.result,
             status=status,
             message=" ".join(filter(None, [*self._remarks, *sentences])).strip(),
             certificate=certificate,
             options=options,
-            time=time.perf_counter() - self._started,
+            time=seconds,
         )

@@ -1,6 +1,7 @@
 """`certify`, and the choice between sampled and deterministic bounds."""
 
 import math
+import time
 from typing import Any
 
 from distributions import ModelError
@@ -50,12 +51,12 @@ def certify(
     Trying `x` is cheaper than solving, so the bound that comes from its cost can have a larger sample:
     `evaluation_replications` randomisations of `evaluation_rule`.
     """
-    prepared = Prepared(problem, Resources(threads=threads, client=client))
+    started, prepared = time.perf_counter(), Prepared(problem, Resources(threads=threads, client=client))
     if evaluation_rule is None and evaluation_replications is not None:
         raise ModelError("evaluation_replications counts the samples of evaluation_rule, which was not given")
     bounds = bounds_for(prepared, rule, Options.precise(tol), Sampling(replications, confidence))
     found = bounds.of_decision(read_decision(prepared, x), evaluation_rule, evaluation_replications)
-    return found.certificate(problem)
+    return found.certificate(problem, time.perf_counter() - started)
 
 
 def bounds_for(

@@ -22,7 +22,7 @@ from wbda_sto.evaluation.costs import Costs
 from wbda_sto.evaluation.decision import read_decision
 from wbda_sto.evaluation.distribution import Distribution, Histogram, read_levels
 from wbda_sto.evaluation.intervals import around, proportion, signed
-from wbda_sto.evaluation.sampling_plan import Sampling, SamplingPlan, nothing_random, relaxation
+from wbda_sto.evaluation.sampling_plan import Sampling, SamplingPlan, has_proposal, nothing_random, relaxation
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.model.cvar import MeanCVaR
@@ -104,7 +104,7 @@ def _sampled(
     if isinstance(problem.risk_measure, MeanCVaR):
         value_at_risk, cvar = (sign * figure for figure in costs.tail(problem.risk_measure))
     finite = costs.distribution.scaled(sign, 1 / len(plan.samples))
-    below = (costs.unbounded if sign > 0 else costs.infeasible).mean()
+    below = (costs.sums.unbounded if sign > 0 else costs.sums.infeasible).mean()
     known = len(finite.values) and not costs.failed  # an unsolved node could lie anywhere
     mean, std = (finite.mean, finite.std) if known else (np.nan, np.nan)
     histogram = _histogram(finite, plan, costs.error) if known else Histogram()
@@ -116,8 +116,8 @@ def _sampled(
         cost=signed(cost, sign),
         infeasible=_infeasibility(costs, plan),
         failed=costs.failed,
-        feasible_mean=-sign * np.inf if costs.unbounded.any() else mean,
-        std=np.nan if costs.unbounded.any() else std,
+        feasible_mean=-sign * np.inf if costs.sums.unbounded.any() else mean,
+        std=np.nan if costs.sums.unbounded.any() else std,
         quantiles={level: np.nan if costs.failed else finite.quantile(level - below) for level in levels},
         value_at_risk=value_at_risk,
         cvar=cvar,
@@ -178,17 +178,17 @@ def _objective(given: Decision, tried: Tried) -> Estimate:
 
 def _infeasibility(costs: Costs, plan: SamplingPlan) -> Estimate:
     if plan.rule.randomised:
-        found = proportion(costs.infeasible, plan.plain_nodes, plan.confidence)
+        found = proportion(costs.sums.infeasible, plan.plain_nodes, plan.confidence)
     elif plan.rule.exact:
-        found = around(costs.infeasible[0], 0.0)
+        found = around(costs.sums.infeasible[0], 0.0)
     else:
-        found = Estimate(mean=float(costs.infeasible[0]), lower=0.0, upper=1.0)
+        found = Estimate(mean=float(costs.sums.infeasible[0]), lower=0.0, upper=1.0)
     return dataclasses.replace(found, upper=1.0) if costs.failed else found
 
 
 def _histogram(costs: Distribution, plan: SamplingPlan, error: float) -> Histogram:
     low, high = costs.values[0], costs.values[-1]
-    if plan.has_proposal:  # the end bins take in what equally weighted nodes would not have reached
+    if has_proposal(plan.rule):  # the end bins take in what equally weighted nodes would not have reached
         rare = costs.weights.sum() / (plan.nodes * len(plan.samples))
         inner = costs.quantile(rare), costs.quantile(costs.weights.sum() - rare)
         low, high = inner if inner[1] - inner[0] > 2 * error else (low, high)

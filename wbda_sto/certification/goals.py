@@ -1,7 +1,6 @@
 """The goals at which bounds stop growing: `gap=` and `width=`."""
 
 import math
-import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
@@ -148,7 +147,7 @@ class Width(Goal):
 
     def _narrowed(self, bounds: Bounds, result: Result, found: CostBounds) -> CostBounds:
         """The optimum lies within the gap below the cost of x, so samples that try x narrow both bounds."""
-        started, prepared = time.perf_counter(), bounds.prepared
+        prepared = bounds.prepared
         decision = Decision.of(prepared.problem, result.x)
         bought = price_of_violations(prepared.problem, decision.x, result.duals)
 
@@ -171,10 +170,7 @@ class Width(Goal):
             remarks += too_wide(self.width, obstacle)
         elif 2 * cost.half_width > self.own:
             remarks += too_wide(self.own, obstacle)
-        seconds = found.time + time.perf_counter() - started
-        return replace(
-            found, remarks=remarks, evaluations=found.evaluations + samples.evaluations, time=seconds
-        )
+        return replace(found, remarks=remarks, evaluations=found.evaluations + samples.evaluations)
 
 
 def _taken_by_gap(found: CostBounds) -> float:

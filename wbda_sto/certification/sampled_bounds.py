@@ -5,7 +5,6 @@ nodes the two move together, so their difference bounds the gap far more tightly
 """
 
 import math
-import time
 from dataclasses import dataclass, field, replace
 
 from wbda_sto.certification.bounds import Bounds, CostBounds
@@ -119,8 +118,7 @@ class SampledBounds(Bounds):
         separate: SamplingPlan | None = None,
     ) -> CostBounds:
         """The decision must be independent of the plan's samples. A `separate` plan is for its cost."""
-        started, tol = time.perf_counter(), self.options.tol
-        plan = weighted(plan, decision.x)
+        plan, tol = weighted(plan, decision.x), self.options.tol
         decision = with_threshold(self.prepared, decision, plan.rule, tol)
         optima = solve_samples(plan, self.options, solver)
         costs = optima.costs(plan, decision, tol)
@@ -149,7 +147,6 @@ class SampledBounds(Bounds):
             replications=len(plan.samples),
             scenarios=plan.nodes,
             evaluations=sum(each.nodes * len(each.samples) for each in plans),
-            time=time.perf_counter() - started,
         )
 
     def _obstacle(self) -> str:

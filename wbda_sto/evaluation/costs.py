@@ -115,16 +115,8 @@ class Costs:
 
     def _over_all_nodes(self, mean: np.ndarray) -> np.ndarray:
         """As usual in stochastic programming, an infeasible outcome outweighs an unbounded one."""
-        unsolved = [self.infeasible > 0, self.sums.failed > 0, self.unbounded > 0]
+        unsolved = [self.sums.infeasible > 0, self.sums.failed > 0, self.sums.unbounded > 0]
         return np.select(unsolved, [np.inf, np.nan, -np.inf], mean)
-
-    @property
-    def infeasible(self) -> np.ndarray:
-        return self.sums.infeasible
-
-    @property
-    def unbounded(self) -> np.ndarray:
-        return self.sums.unbounded
 
     @property
     def error(self) -> float:
@@ -140,15 +132,13 @@ class Costs:
 
     @property
     def cost_span(self) -> float:
-        return float(
-            self.weighted_nodes * self.leverage[0] if self.weighted_nodes else self.distribution.span
-        )
+        return self.weighted_nodes * self.leverage[0] if self.weighted_nodes else self.distribution.span
 
     def tail(self, measure: MeanCVaR) -> tuple[float, float]:
         """The value at risk and the CVaR of the pooled nodes."""
         if np.isfinite(cost := self.cost).all():
             return measure.tail(self.distribution)
-        below = measure.level * len(cost) - self.unbounded.sum()
+        below = measure.level * len(cost) - self.sums.unbounded.sum()
         value_at_risk = np.nan if self.failed else self.distribution.quantile(below)
         return value_at_risk, np.inf if cost.max() == np.inf else np.nan
 
@@ -158,13 +148,13 @@ class Costs:
     def remarks(self, plan: SamplingPlan) -> list[str]:
         """What a reader of the estimate must know."""
         nodes, remarks = plan.nodes * len(plan.samples), []
-        if self.infeasible.any():
+        if infeasible := self.sums.infeasible.mean():
             remarks.append(
-                f"The recourse is infeasible at x with probability {self.infeasible.mean():.3g}, so x has no "
+                f"The recourse is infeasible at x with probability {infeasible:.3g}, so x has no "
                 "finite objective. Problem.with_slacks(penalty) or --penalty puts a price on violations."
             )
-        if self.unbounded.any():
-            remarks.append(f"The recourse is unbounded at x with probability {self.unbounded.mean():.3g}.")
+        if unbounded := self.sums.unbounded.mean():
+            remarks.append(f"The recourse is unbounded at x with probability {unbounded:.3g}.")
         if self.failed:
             remarks.append(
                 f"The recourse could not be solved at {self.failed:,} of {counted(nodes, 'node')}, so the "
@@ -175,7 +165,7 @@ class Costs:
             remarks.append(
                 f"x has the same cost at all {nodes:,} nodes. The interval allows nothing for rarer outcomes."
             )
-        if plan.caveat and not self.infeasible.any():
+        if plan.caveat and not infeasible:
             remarks.append(plan.caveat)
         heavy_tails = [f"{tail}." for tail in plan.problem.joint.heavy_tails[:1]]
         return remarks + relaxation(plan.problem) + heavy_tails

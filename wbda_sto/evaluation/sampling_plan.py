@@ -54,10 +54,6 @@ class SamplingPlan:
         return self.rule.exact and self.rule.describe()["name"] == Cells.name
 
     @property
-    def has_proposal(self) -> bool:
-        return has_proposal(self.rule)
-
-    @property
     def plain_nodes(self) -> int:
         """The nodes of a sample that follow the law itself. No weight is much above one over this."""
         return self.rule.plain if isinstance(self.rule, Weighted) else self.nodes

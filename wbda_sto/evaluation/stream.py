@@ -1,9 +1,10 @@
 """The recourse to one x in many outcomes, as a stream of batches."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from wbda_sto.rules.fixed import FixedNodes
 from wbda_sto.runtime.limits import checkpoint
 
 Value = TypeVar("Value")
+Reduce = Callable[[Prepared, RecourseSolutions], Value]
 
 _BATCH_NUMBERS = 1 << 22
 SMALL_BATCH = 1 << 20  # numbers. A cluster can then share even the few nodes that an adaptive rule tries
@@ -36,7 +38,7 @@ def stream_recourse(
     prepared: Prepared,
     x: np.ndarray,
     samples: Sequence[Rule],
-    reduce: Callable[[Prepared, RecourseSolutions], Value],
+    reduce: Reduce[Value],
     *,
     tol: float,
     solutions: bool = False,
@@ -55,34 +57,23 @@ def stream_recourse(
     most = int(np.clip(batch_numbers // numbers_a_node(prepared, solutions), least, _BATCH_NODES))
     count = -(-(nodes - first) // most)
     size = _BLOCK * -(-(nodes - first) // (_BLOCK * count))  # equal batches, of whole blocks
-    task = _Task(x, reduce, tol, solutions, polish)
+    solve = functools.partial(_solve_batch, x=x, reduce=reduce, tol=tol, solutions=solutions, polish=polish)
     jobs = (
         (sample, rows, rule.part(rows) if isinstance(rule, FixedNodes) else rule)
         for sample, rule in enumerate(samples)
         for rows in (slice(start, min(start + size, nodes)) for start in range(first, nodes, size))
     )
     checkpoint()
-    with contextlib.closing(parallel_map(task.solve, prepared, jobs)) as batches:
+    with contextlib.closing(parallel_map(solve, prepared, jobs)) as batches:
         for batch in batches:
             yield batch
             checkpoint()
 
 
-@dataclass(frozen=True, eq=False)
-class _Task(Generic[Value]):
-    """What all the batches of a stream have in common."""
-
-    x: np.ndarray
-    reduce: Callable[[Prepared, RecourseSolutions], Value]
-    tol: float
-    solutions: bool
-    polish: bool
-
-    @single_threaded_blas()
-    def solve(self, prepared: Prepared, sample: int, rows: slice, rule: Rule) -> Batch[Value]:
-        # Of fixed nodes, a worker is sent only its own part.
-        span = (0, len(rule.values)) if isinstance(rule, FixedNodes) else (rows.start, rows.stop)
-        found = solve_recourse(
-            prepared, self.x, rule, span, tol=self.tol, solutions=self.solutions, polish=self.polish
-        )
-        return Batch(sample, rows, self.reduce(prepared, found))
+@single_threaded_blas()
+def _solve_batch(
+    prepared: Prepared, sample: int, rows: slice, rule: Rule, x: np.ndarray, reduce: Reduce[Value], **how: Any
+) -> Batch[Value]:
+    # Of fixed nodes, a worker is sent only its own part.
+    span = (0, len(rule.values)) if isinstance(rule, FixedNodes) else (rows.start, rows.stop)
+    return Batch(sample, rows, reduce(prepared, solve_recourse(prepared, x, rule, span, **how)))

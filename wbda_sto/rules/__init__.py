@@ -1,6 +1,6 @@
 """Nodes and weights that stand in for a law: sampling, quadrature and enumeration."""
 
-from wbda_sto.rules.default import default_rule
+from distributions import Joint
 from wbda_sto.rules.nodes import Nodes
 from wbda_sto.rules.rule import Rule, Sample
 from wbda_sto.rules.sampling import LatinHypercube, MonteCarlo, RandomisedRule, Sobol
@@ -20,3 +20,12 @@ __all__ = [
     "SparseGrid",
     "default_rule",
 ]
+
+_MOST_ENUMERATED = 20_000
+
+
+def default_rule(joint: Joint) -> Rule:
+    """Enumeration of a small finite support, and otherwise Sobol points that are the same in each run."""
+    if joint.outcomes is not None and joint.outcomes <= _MOST_ENUMERATED:
+        return Exact()
+    return Sobol(4096, seed=0)

@@ -1,7 +1,6 @@
 """The proposal that importance sampling draws from, in normal scores: z = Φ⁻¹(u) on each axis."""
 
-import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -34,14 +33,9 @@ class ProposalMixture:
     @staticmethod
     def join(parts: "list[ProposalMixture]", shares: list[float]) -> "ProposalMixture":
         """The mixture of mixtures."""
-        scaled = (part.reshared(part.shares * share) for part, share in zip(parts, shares, strict=True))
-        joined = ProposalMixture(
-            *map(np.concatenate, zip(*(vars(part).values() for part in scaled), strict=True))
-        )
-        return joined.reshared(joined.shares / joined.shares.sum())
-
-    def reshared(self, shares: Array) -> "ProposalMixture":
-        return dataclasses.replace(self, shares=shares)
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        mixed = np.concatenate([part.shares * share for part, share in zip(parts, shares, strict=True)])
+        return replace(ProposalMixture(*map(np.concatenate, columns)), shares=mixed / mixed.sum())
 
     @property
     def _kept(self) -> Array:

@@ -102,10 +102,8 @@ def value_of_information(
 
     def solved(model: Prepared, nodes: Rule) -> tuple[np.ndarray, str]:
         result = run(model, placed(model, nodes, options), options)
-        return (
-            result.x,
-            "" if result.status == Status.OPTIMAL else f"ended as {result.status}. {result.message}",
-        )
+        fault = "" if result.status == Status.OPTIMAL else f"ended as {result.status}. {result.message}"
+        return result.x, fault
 
     if x is None:
         point, fault = solved(prepared, prepared.read_rule(rule))

@@ -1,10 +1,7 @@
 """`Cells`: quadrature on the conditional means of boxes, which are cut where the recourse cost has a kink."""
 
-import contextlib
-
 import numpy as np
 
-from distributions.deadline import OutOfTimeError
 from wbda_sto.adaptive.cells.refinement import Refinement
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.methods.options import Options
@@ -21,15 +18,11 @@ def lists_outcomes(problem: Problem, rule: Cells) -> bool:
 
 
 def place(prepared: Prepared, rule: Cells, options: Options, decision: Decision | None = None) -> FixedNodes:
-    """The cells for the optimum, or for the cost of a decision. At the time limit, those placed by then."""
+    """The cells for the optimum, or for the cost of a decision."""
     problem = prepared.problem
     if lists_outcomes(problem, rule):
         outcomes = Exact().generate(problem.joint)
         return FixedNodes(outcomes.values, outcomes.weights, origin=rule, exact=True)
-    try:
-        refinement = Refinement(prepared, rule, options, decision)
-    except OutOfTimeError:
-        return FixedNodes(problem.joint.mean()[None], origin=rule)
-    with contextlib.suppress(OutOfTimeError):
-        refinement.refine(rule.n, options.tol)
+    refinement = Refinement(prepared, rule, options, decision)
+    refinement.refine(rule.n, options.tol)
     return refinement.nodes()

@@ -140,11 +140,8 @@ class Boxes:
             moved = ray[owner, i]
             origin = z[moved]
             origin[:, i] = 0.0
-            owner, sign, z = (
-                np.append(owner, owner[moved]),
-                np.append(sign, -sign[moved]),
-                np.vstack([z, origin]),
-            )
+            owner, sign = np.append(owner, owner[moved]), np.append(sign, -sign[moved])
+            z = np.vstack([z, origin])
         values = sign[:, None] * self._at(z)
         change, size = np.zeros((2, len(ray), values.shape[1]))
         np.add.at(change, owner, values)

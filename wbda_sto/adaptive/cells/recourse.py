@@ -79,10 +79,8 @@ class RecourseFunction:
         cost, tol = np.full(len(first), np.nan), np.zeros(len(first))
         for accuracy in (self._tol, 100 * self._tol):
             if (unsolved := np.isnan(cost)).any():
-                cost[unsolved], tol[unsolved] = (
-                    self._solve(prepared, x, values[first[unsolved]], accuracy),
-                    accuracy,
-                )
+                cost[unsolved] = self._solve(prepared, x, values[first[unsolved]], accuracy)
+                tol[unsolved] = accuracy
         return np.array([cost, prepared.solver_error(abs(cost), tol)])[:, group]
 
     def _solve(self, prepared: Prepared, x: Array, values: Array, tol: float) -> Array:

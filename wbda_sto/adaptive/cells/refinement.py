@@ -80,11 +80,7 @@ class Refinement:
     def refine(self, most: int, goal: float) -> None:
         """Until there are `most` nodes, or the relative gap between means and corners is within `goal`."""
         checkpoint("cutting cells")
-        if (
-            self.last
-            and self.last.cells is self.cells
-            and not self._cut_at(self.last, most - self.size, goal)
-        ):
+        if (last := self._current_step) and not self._cut_at(last, most - self.size, goal):
             return
         while True:
             checkpoint()
@@ -119,11 +115,15 @@ class Refinement:
         """Certain bounds on the expected recourse cost of x, or else an UncertainError."""
         if why := self.obstacle or certainty.crowding(self.boxes, self.cells):
             raise UncertainError(why)
-        last = self.last if self.last and self.last.cells is self.cells else None
-        if last and last.indicators.bounding and np.array_equal(last.indicators.x, x):
+        if (last := self._current_step) and last.indicators.bounding and np.array_equal(last.indicators.x, x):
             return last.bracket()
         indicators = ErrorIndicators(self.boxes, self.recourse, x, bounding=True, whole=True)
         return RefinementStep(self.cells, None, indicators, indicators.of(self.cells, self.means)).bracket()
+
+    @property
+    def _current_step(self) -> RefinementStep | None:
+        """The last, unless cells have been cut since."""
+        return self.last if self.last and self.last.cells is self.cells else None
 
     def _solve(self) -> Result:
         result = run(self.recourse.for_nodes(self.prepared, self.size), self.nodes(), self.options)

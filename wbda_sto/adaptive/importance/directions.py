@@ -34,7 +34,7 @@ def find_proposal(pilot: ImportancePilot, budget: int, seed: int) -> ProposalMix
     costs, slopes = pilot.costs(z, slopes=True)
     if np.isnan(centre := costs[0]):
         return None
-    deviations = np.nan_to_num(pilot.objective(costs, centre) - centre)
+    deviations = np.nan_to_num(pilot.deviations(costs, centre))
     worst = np.argsort(-abs(deviations))[: min(_affordable(pilot), np.count_nonzero(deviations))]
     found = _unit(np.sign(deviations[worst, None]) * pilot.gradients(z[worst], slopes[worst]))
     found = found[_distinct(found, budget // 6)]
@@ -51,9 +51,8 @@ def find_proposal(pilot: ImportancePilot, budget: int, seed: int) -> ProposalMix
             np.append(rays.radii, np.full(len(rest), np.nan)),
         )
     order = np.argsort(-rays.deviations)
-    order = order[
-        rays.deviations[order] > max(PILOT.negligible_deviation * rays.deviations.max(), 1e-5 * abs(centre))
-    ]
+    negligible = max(PILOT.negligible_deviation * rays.deviations.max(), 1e-5 * abs(centre))
+    order = order[rays.deviations[order] > negligible]
     order = order[_distinct(rays.directions[order], PILOT.most_tails)]
     rays = _Rays(*(part[order] for part in vars(rays).values()))
     return _mixture(pilot, rays, centre, limit, bool(np.isnan(costs).any()))
@@ -108,7 +107,7 @@ def _climb(pilot: ImportancePilot, directions: Array, centre: float, limit: int)
     again = np.flatnonzero(np.isnan(costs))[: limit - pilot.spent]
     radii[again] = PILOT.fallback_radius
     costs[again] = pilot.costs(PILOT.fallback_radius * directions[again])[0]
-    deviations = np.nan_to_num(pilot.objective(costs, centre) - centre)
+    deviations = np.nan_to_num(pilot.deviations(costs, centre))
     if pilot.joint.dimension > 1:
         worst = np.argsort(-abs(deviations))[: _affordable(pilot)]
         gradients = pilot.gradients(PILOT.radius * directions[worst], slopes[worst])
@@ -127,7 +126,7 @@ def _mixture(
     reaches[asked], ends = PILOT.radius, rays.deviations.copy()
     for reach in PILOT.reaches:
         pending = pending[: max(0, limit - pilot.spent)]
-        far = abs(pilot.objective(pilot.shared_costs(reach * rays.directions[pending]), centre) - centre)
+        far = abs(pilot.deviations(pilot.shared_costs(reach * rays.directions[pending]), centre))
         solved, pending, far = pending[~np.isnan(far)], pending[np.isnan(far)], far[~np.isnan(far)]
         pilot.truncation_error += _truncation_error(rays.deviations[solved], far, reach)
         reaches[solved], ends[solved] = reach if reach < FARTHEST else np.inf, 0

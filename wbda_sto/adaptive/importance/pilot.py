@@ -81,9 +81,9 @@ class ImportancePilot:
             gradients[rows] = np.einsum("ijk,ik->ij", up - down, slopes[rows]) / (2 * steps)
         return np.nan_to_num(gradients)
 
-    def objective(self, costs: Array, threshold: Any) -> Array:
-        """What the objective averages, up to a constant, with its threshold at this recourse cost."""
-        return self.risk_measure.disutility(costs, threshold)
+    def deviations(self, costs: Array, centre: Any) -> Array:
+        """Of the objective from its value at the `centre`, which serves as its threshold."""
+        return self.risk_measure.disutility(costs, centre) - centre
 
 
 class _Reply(NamedTuple):
@@ -102,8 +102,7 @@ def _reply(prepared: Prepared, found: RecourseSolutions, x: Array) -> _Reply:
 
 def _slopes(problem: Problem, x: Array, found: RecourseSolutions) -> Array:
     """The derivatives of pᵀy + ½yᵀRy + zᵀ(h − Tx − Wy), at the optimal y and z, in the random data."""
-    assert found.y is not None
-    assert found.duals is not None
+    assert found.y is not None and found.duals is not None
     h, T, W, p, R = map(problem.placement.of, "hTWpR")
     y, duals = np.nan_to_num(found.y.T), np.nan_to_num(found.duals.T)
     slopes = np.zeros((problem.joint.size, len(found.cost)))

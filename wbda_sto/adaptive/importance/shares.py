@@ -1,5 +1,7 @@
 """How many nodes each tail deserves, and whether the tails deserve any."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from distributions.axes import Continuous
@@ -20,7 +22,8 @@ def fit_shares(
     costs, weights = pilot.costs(z)[0], weights / weights.sum()
     if np.isnan(costs).any():
         return None
-    objective = pilot.objective(costs, pilot.risk_measure.best_threshold(Distribution.of(costs, weights)))
+    measure = pilot.risk_measure
+    objective = measure.disutility(costs, measure.best_threshold(Distribution.of(costs, weights)))
     squares = (objective - weights @ objective) ** 2
     ratios, shares = proposal.ratios(z), proposal.shares
     if not weights @ squares > 0:
@@ -41,7 +44,7 @@ def fit_shares(
     tails = min(_count(proposal), PILOT.most_skewing_tails)
     skewed = within > heavy_share * rarest and rarest > PILOT.skewing_gain * tails * weighted
     worthwhile = plain > PILOT.clear_gain * weighted or rarest > PILOT.unresolved_gain * weighted or skewed
-    return proposal.reshared(shares) if worthwhile or _nothing_to_spoil(pilot, rule) else None
+    return replace(proposal, shares=shares) if worthwhile or _nothing_to_spoil(pilot, rule) else None
 
 
 def _rarest_part(deviations: Array, weights: Array, probability: float) -> tuple[float, float]:

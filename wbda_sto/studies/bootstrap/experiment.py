@@ -1,22 +1,28 @@
 """The trials of one bootstrap, and the bounds that come of them."""
 
-from collections.abc import Iterable, Sequence
+import functools
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from distributions import Empirical
 from wbda_sto.engine.dispatch import parallel_map
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.intervals import unknown
+from wbda_sto.report.display import counted
 from wbda_sto.results.certificate import Estimate
 from wbda_sto.rules import Rule
 from wbda_sto.rules.sampling import SeedBranch
-from wbda_sto.studies.bootstrap import limits, remarks
+from wbda_sto.runtime.status import Status
+from wbda_sto.studies.bootstrap import limits
 from wbda_sto.studies.bootstrap.histories import Draw, histories_of, resample, weights_of, without_folds
-from wbda_sto.studies.bootstrap.influence import row_costs, standard_error
 from wbda_sto.studies.bootstrap.settings import BOOTSTRAP
 from wbda_sto.studies.bootstrap.tables import DataTable
-from wbda_sto.studies.bootstrap.trials import Price, Study, Trial, Weights, try_weights
+from wbda_sto.studies.bootstrap.trials import Price, Study, Trial, Weights, price_under, try_weights
+
+_SOFTEN = "Problem.with_slacks(penalty) or --penalty puts a price on violations."
 
 
 @dataclass(frozen=True)
@@ -67,10 +73,10 @@ class Experiment:
             cost = limits.cost_of(centres[-1], errors[-1], allowed, tail)
         if held_out and upper == np.inf:
             upper = cost.upper
-        notes = list(remarks.on_plan(centres[-1], "x"))
+        notes = list(_on_plan(centres[-1], "x"))
         if len(centres) > 1 and not np.isfinite(centres[0].value):
-            notes += remarks.on_plan(centres[0], "the best plan for the data")
-        notes += remarks.on_resamples(resamples, solves)
+            notes += _on_plan(centres[0], "the best plan for the data")
+        notes += _on_resamples(resamples, solves)
         return ConfidenceLimits(
             lower, upper, cost, centres[-1].value, limits.mean_optimism(allowed, tail), notes
         )
@@ -98,17 +104,69 @@ class Experiment:
         return weights
 
     def _errors(self, centres: list[Price], draws: list[Draw], resamples: list[Trial]) -> list[np.ndarray]:
-        by_row = row_costs(self.prepared, self.study, self.tables, self.plans, centres)
+        by_row = self._row_costs(centres)
         as_observed, errors = [history.counts for history in self.histories], []
         for i, centre in enumerate(centres):
             prices = [trial.prices[i] for trial in resamples]
             spreads = limits.relative_deviations(centre, prices)
             if by_row is not None:
                 costs = [table[i] for table in by_row]
-                own, *others = (
-                    standard_error(self.tables, self.histories, costs, d) for d in [as_observed, *draws]
-                )
-                if own > centre.error:
-                    spreads = np.array(others) / own
+                error_in = functools.partial(limits.standard_error, self.tables, self.histories, costs)
+                if (own := error_in(as_observed)) > centre.error:
+                    spreads = np.array([error_in(draw) for draw in draws]) / own
             errors.append(limits.errors_of(centre, prices, spreads))
         return errors
+
+    def _row_costs(self, centres: list[Price]) -> list[np.ndarray] | None:
+        """For each table, each plan's expected cost given each row, (plans, rows). None if it does not pay.
+
+        They give the error that the rows cause, where the spread of the cost does not show it: beside a
+        stated law, which adds to the spread and not to the error, with tables of different lengths, and with
+        weights. The bootstrap-t holds with either measure, but only this one follows skewness.
+        """
+        study, tables = self.study, self.tables
+        plain = len(study.joint(self.prepared).sources) == 1 and np.isin(tables[0].worth, (0, 1)).all()
+        fitted = not all(isinstance(table.source.law, Empirical) for table in tables)
+        if plain or fitted or sum(len(table.counts) for table in tables) > BOOTSTRAP.most_influence_rows:
+            return None
+        priced = [(x, centre.threshold) for x, centre in zip(self.plans, centres, strict=True)]
+        alone = ({t.source.token: [row]} for t in tables for row in np.eye(len(t.counts))[t.counts > 0])
+        found = iter(list(parallel_map(price_under, self.prepared, ((study, w, priced) for w in alone))))
+        return [np.array([next(found) if n else [0.0] * len(priced) for n in t.counts]).T for t in tables]
+
+
+def _on_plan(price: Price, plan: str) -> Iterator[str]:
+    if price.value == np.inf:
+        yield f"The recourse to {plan} is infeasible in some outcomes: it has no finite objective. {_SOFTEN}"
+    elif price.value == -np.inf:
+        yield f"The recourse to {plan} is unbounded in some outcomes."
+    elif np.isnan(price.value):
+        yield f"The recourse to {plan} could not be solved in some outcomes. Loosen tol."
+    elif price.deviation <= 10 * price.error:
+        yield (
+            f"The objective of {plan} does not vary over the outcomes that count. The bounds allow nothing "
+            "for outcomes that were never seen."
+        )
+
+
+def _on_resamples(trials: Sequence[Trial], solves: int) -> Iterator[str]:
+    if broken := sum(trial.on_data == np.inf for trial in trials):
+        yield (
+            f"The plans of {broken:,} of {solves:,} resamples are infeasible in outcomes that they did not "
+            "see. A plan from all the data may fail in the same way, and then has no finite objective. "
+            f"{_SOFTEN}"
+        )
+    failed = [trial for trial in trials if not trial.fitted or trial.status not in (Status.OPTIMAL, None)]
+    for status, count in Counter(trial.status for trial in failed).items():
+        first = next(trial.message for trial in failed if trial.status == status)
+        ending = status or "not fitted"
+        yield f"{counted(count, 'resample')} ended as {ending}, which counts against the bounds. {first}"
+    if count := sum(map(_unpriced, trials)):
+        yield f"In {counted(count, 'resample')} a plan had no finite objective, which widens the bounds."
+
+
+def _unpriced(trial: Trial) -> bool:
+    unknown = not np.isfinite([price.value for price in trial.prices]).all()
+    if trial.status == Status.OPTIMAL:
+        return unknown or not trial.on_data > -np.inf
+    return unknown and trial.status is None and trial.fitted

@@ -12,7 +12,9 @@ import numpy as np
 from wbda_sto.evaluation.intervals import around, unknown
 from wbda_sto.results.certificate import Estimate
 from wbda_sto.runtime.status import Status
+from wbda_sto.studies.bootstrap.histories import Draw, History, weights_of
 from wbda_sto.studies.bootstrap.settings import BOOTSTRAP
+from wbda_sto.studies.bootstrap.tables import DataTable
 from wbda_sto.studies.bootstrap.trials import Price, Trial
 
 
@@ -51,6 +53,20 @@ def relative_deviations(centre: Price, prices: Sequence[Price]) -> np.ndarray:
     if not centre.deviation > 10 * centre.error:  # what varies is only the solver's noise
         return np.ones(len(prices))
     return np.array([price.deviation for price in prices]) / centre.deviation
+
+
+def standard_error(
+    tables: Sequence[DataTable], histories: Sequence[History], costs: Sequence[np.ndarray], draw: Draw
+) -> float:
+    """Of one plan's cost in a draw, by the delta method, from its `costs` given each row of each table."""
+    weights, variance = weights_of(tables, histories, draw), 0.0
+    for history, times in zip(histories, draw, strict=True):
+        influence = np.zeros(len(times))
+        for i, place in history.places.items():
+            mean, worth = np.average(costs[i], weights=weights[i]), tables[i].worth * (tables[i].counts > 0)
+            influence[place] += worth * (costs[i] - mean) / weights[i].sum()
+        variance += float(times @ influence**2)
+    return float(np.sqrt(variance))
 
 
 def gains(trials: Sequence[Trial]) -> np.ndarray:

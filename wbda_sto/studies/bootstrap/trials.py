@@ -110,7 +110,7 @@ class Study:
     ) -> Price:
         costs = stream_costs(prepared.neutral, Decision(x), samples, self.tol)
         if not np.isfinite(costs.cost).all():
-            return Price(np.inf if costs.infeasible.any() else np.nan if costs.failed else -np.inf)
+            return Price(np.inf if costs.sums.infeasible.any() else np.nan if costs.failed else -np.inf)
         found, measure = costs.distribution, prepared.problem.risk_measure
         threshold = measure.best_threshold(found) if threshold is None else threshold
         terms = Distribution(measure.disutility(found.values, threshold), found.weights)
@@ -129,10 +129,9 @@ def try_weights(
     if not solve:
         return Trial(None, prices=prices)
     solved, x = study.solve(prepared, nodes)
-    on_data = (
-        study.price(prepared, x, [study.nodes(prepared)]).value if solved.status == Status.OPTIMAL else np.nan
-    )
-    return replace(solved, on_data=on_data, prices=prices)
+    if solved.status == Status.OPTIMAL:
+        solved = replace(solved, on_data=study.price(prepared, x, [study.nodes(prepared)]).value)
+    return replace(solved, prices=prices)
 
 
 def price_under(

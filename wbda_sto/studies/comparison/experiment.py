@@ -11,29 +11,18 @@ import numpy as np
 
 from distributions import ModelError, ModelWarning
 from distributions.inputs import positive_number, whole_number
-from wbda_sto.adaptive import placed
 from wbda_sto.engine.dispatch import keeps_cluster_awake, parallel_map
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.evaluation.sampling_plan import nothing_random
-from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.model.parsing.items import read_number
-from wbda_sto.rules import MonteCarlo, Rule
+from wbda_sto.rules import Exact, MonteCarlo, RandomisedRule, Rule
 from wbda_sto.rules.cells import Cells
 from wbda_sto.runtime.status import STOPS, Status, Stop
 from wbda_sto.studies.comparison import families, listing, scores
 from wbda_sto.studies.comparison.families import Member
-from wbda_sto.studies.comparison.reference import (
-    Reference,
-    ReferenceSolution,
-    Solved,
-    check_reference,
-    default_reference,
-    price,
-    sharpened,
-    solve_once,
-)
+from wbda_sto.studies.comparison.reference import Reference, ReferenceSolution, Solved, price, solve_once
 from wbda_sto.studies.comparison.report import Comparison
 from wbda_sto.studies.comparison.scores import Score, Trial
 from wbda_sto.studies.comparison.verdict import verdict
@@ -70,24 +59,18 @@ def compare(
     tol = positive_number(tol, "tol", 1.0)
     if exact is not None and not np.isfinite(exact := read_number("exact", exact)):
         raise ModelError(f"exact is {exact}, but must be the finite optimal value")
-    check_reference(reference)
+    if not isinstance(reference, RandomisedRule | Exact | None):
+        raise ModelError(
+            f"the reference must be Exact() or a randomised rule such as Sobol(16384), whose own error can "
+            f"be measured, not {reference!r}"
+        )
     budgets = families.read_budgets(problem, budgets)
-
-    def place(rule: Rule) -> Rule:
-        return placed(prepared, rule, Options.precise(tol))
-
-    members, skipped = families.plan(
-        problem.joint,
-        families.read_families(problem.joint, rules, seed),
-        budgets,
-        place,
-        skip_repeats=rules is None,
-    )
+    members, skipped = families.plan(prepared, rules, budgets, seed, tol)
     if not members:
         raise ModelError(f"no rule applies. {'. '.join(f'{skip.rule}: {skip.reason}' for skip in skipped)}")
     runs = [_randomisations(member, replications) for member in members]
     largest = max(member.nodes for member in members)
-    best = ReferenceSolution(prepared, place(reference or default_reference(problem, largest, seed)), tol)
+    best = ReferenceSolution(prepared, reference, largest, seed, tol)
     done, total = itertools.count(1), best.solves + sum(map(len, runs))
 
     def advance() -> None:
@@ -99,7 +82,7 @@ def compare(
     notes += listing.remarks(problem.joint, members)
     has_cells = any(member.rule.describe()["name"] == Cells.name for member in members)
     if has_cells and exact is None and reference is None and found.source == "sampled":
-        found = sharpened(prepared, found, max(largest, *budgets), tol)
+        found = best.sharpened(found, max(largest, *budgets))
     if exact is not None:
         notes += _doubts(exact, found)
         found = dataclasses.replace(found, value=exact, error=best.tolerance, source="given")
@@ -137,9 +120,7 @@ def compare(
 
 def _randomisations(member: Member, replications: int) -> list[Rule]:
     """Independent of each other, of other sizes and of the reference."""
-    if not member.rule.randomised:
-        return [member.rule]
-    return [member.rule.replicate(member.nodes).replicate(i) for i in range(replications)]
+    return member.rule._replications(member.nodes, replications) if member.rule.randomised else [member.rule]
 
 
 def _doubts(exact: float, found: Reference) -> list[str]:

@@ -10,7 +10,10 @@ from typing import Any
 
 from distributions import Joint, ModelError
 from distributions.inputs import whole_number
+from wbda_sto.adaptive import placed
 from wbda_sto.adaptive.importance import pilot_size
+from wbda_sto.engine.prepared import Prepared
+from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.report.display import counted
 from wbda_sto.rules import Exact, Gauss, LatinHypercube, MonteCarlo, Rule, Sobol, SparseGrid
@@ -22,9 +25,7 @@ from wbda_sto.rules.sparse import moment_counts
 Family = Callable[[int], Rule]
 
 _RANDOMISED = (MonteCarlo, LatinHypercube, Sobol, Importance)
-_CLASSES: dict[str, type[Rule]] = {
-    kind.name: kind for kind in (*_RANDOMISED, Gauss, SparseGrid, Cells, Exact)
-}
+_CLASSES = (*_RANDOMISED, Gauss, SparseGrid, Cells, Exact)
 _DEFAULT = ("mc", "lhs", "sobol", "gauss", "composite", "sparse", "importance", "cells")
 _SMALL_MODEL = 200  # nonzeros in W and T
 _NEARLY_ALL = 0.7  # of the nodes of a tensor grid: a sparse one keeps over 0.85 in three dimensions
@@ -59,7 +60,7 @@ def read_budgets(problem: Problem, budgets: Any) -> tuple[int, ...]:
     return tuple(sizes)
 
 
-def read_families(joint: Joint, rules: Any, seed: int) -> dict[str, Family]:
+def _read_families(joint: Joint, rules: Any, seed: int) -> dict[str, Family]:
     """For each label, the function from a budget to a rule."""
     if isinstance(rules, Mapping):
         pairs = [(str(label), entry) for label, entry in rules.items()]
@@ -78,21 +79,15 @@ def read_families(joint: Joint, rules: Any, seed: int) -> dict[str, Family]:
 
 
 def plan(
-    joint: Joint,
-    families: Mapping[str, Family],
-    budgets: tuple[int, ...],
-    place: Callable[[Rule], Rule],
-    *,
-    skip_repeats: bool,
+    prepared: Prepared, rules: Any, budgets: tuple[int, ...], seed: int, tol: float
 ) -> tuple[list[Member], tuple[Skipped, ...]]:
     """The rules to run, each once however many budgets lead to it, and those that do not apply.
 
     A deterministic rule is placed here. Each run of a randomised one has a pilot of its own.
-    `skip_repeats` is for the default families, of which some can be others in all but name.
     """
     members: list[Member] = []
-    skipped = []
-    for label, family in families.items():
+    joint, skipped = prepared.problem.joint, []
+    for label, family in _read_families(joint, rules, seed).items():
         by_size: dict[int, Member] = {}
         refusals: dict[int, str] = {}
         previous = None
@@ -102,10 +97,10 @@ def plan(
                 if (rule := family(budget)) is previous is not None and by_size:
                     break  # a rule that was given as it is
                 previous = rule
-                if skip_repeats:
+                if rules is None:  # some of the default families can be others in all but name
                     _refuse_repeat(joint, rule, members)
                 if isinstance(rule, Rule) and not rule.randomised:
-                    rule = place(rule)
+                    rule = placed(prepared, rule, Options.precise(tol))
                 nodes = rule.count(joint) if isinstance(rule, Rule) else None
             except ModelError as error:
                 refusals[budget] = str(error)
@@ -116,7 +111,9 @@ def plan(
             by_size.setdefault(nodes, Member(label=label, rule=rule, nodes=nodes, setup=setup))
         members += [by_size[nodes] for nodes in sorted(by_size)]
         if refusals:
-            skipped.append(Skipped(rule=label, budgets=tuple(refusals), reason=_reasons(refusals)))
+            # Small budgets are refused for one reason and large ones for another; those between repeat them.
+            reasons = dict.fromkeys([refusals[min(refusals)], refusals[max(refusals)]])
+            skipped.append(Skipped(rule=label, budgets=tuple(refusals), reason="; ".join(reasons)))
     return members, tuple(skipped)
 
 
@@ -138,16 +135,8 @@ def _grid_size(joint: Joint, points: int) -> int:
     return math.prod(gauss_size(axis, points) for axis in joint.axes)
 
 
-def _reasons(refusals: dict[int, str]) -> str:
-    """Small budgets are refused for one reason and large ones for another; those between repeat them."""
-    texts = list(refusals.values())
-    return "; ".join(dict.fromkeys([texts[0], texts[-1]]))
-
-
 def _label(entry: Any) -> str:
-    if isinstance(entry, str | Rule):
-        return str(entry)
-    return str(entry.name if entry in _CLASSES.values() else getattr(entry, "__name__", entry))
+    return str(entry.name if entry in _CLASSES else getattr(entry, "__name__", entry))
 
 
 def _family(joint: Joint, entry: Any, seed: int) -> Family:

@@ -15,9 +15,8 @@ from wbda_sto.evaluation.costs import stream_costs
 from wbda_sto.evaluation.sampling_plan import SamplingPlan
 from wbda_sto.methods.driver import run
 from wbda_sto.methods.options import TREE_TOLERANCES, Options
-from wbda_sto.model import Problem
 from wbda_sto.model.point import Decision
-from wbda_sto.rules import Exact, RandomisedRule, Rule, Sobol
+from wbda_sto.rules import Exact, Rule, Sobol
 from wbda_sto.rules.cells import Cells
 from wbda_sto.runtime.status import Status
 
@@ -78,38 +77,8 @@ def price(prepared: Prepared, x: np.ndarray, rules: Iterable[Rule], tol: float) 
     return np.array(values)
 
 
-def _solve_error(prepared: Prepared, size: float, tol: float) -> float:
-    """Of a solve with `Options.precise`, whose objective has this size."""
-    return float(prepared.solver_error(size, tol * (TREE_TOLERANCES if prepared.problem.integers else 1)))
-
-
 def _finer(nodes: int) -> int:
     return max(_FEWEST, 1 << (_FINER * nodes - 1).bit_length())
-
-
-def default_reference(problem: Problem, largest: int, seed: int) -> Rule:
-    nodes, outcomes = _finer(largest), problem.joint.outcomes
-    return Exact() if outcomes is not None and outcomes <= _REPLICATES * nodes else Sobol(nodes, seed=seed)
-
-
-def check_reference(given: object) -> None:
-    if not isinstance(given, RandomisedRule | Exact | None):
-        raise ModelError(
-            f"the reference must be Exact() or a randomised rule such as Sobol(16384), whose own error can "
-            f"be measured, not {given!r}"
-        )
-
-
-def sharpened(prepared: Prepared, found: Reference, largest: int, tol: float) -> Reference:
-    """With certain bounds on the optimum, if they are closer. Sampling seldom shows the error of cells."""
-    bounds = optimum_bounds(prepared, Cells(_finer(largest)), Options.precise(max(tol / 10, 1e-11)))
-    if bounds is None or (error := bounds.width / 2) >= found.error:
-        return found
-    value = prepared.problem.sign * (bounds.limits.lower + error)
-    # An error is measured on a solve, which has a tolerance of its own.
-    return replace(
-        found, value=value, error=error + _solve_error(prepared, abs(value), tol), source="certain"
-    )
 
 
 class ReferenceSolution:
@@ -119,7 +88,12 @@ class ReferenceSolution:
     convexity. What that decision loses on their nodes bounds both biases (Mak, Morton and Wood).
     """
 
-    def __init__(self, prepared: Prepared, rule: Rule, tol: float) -> None:
+    def __init__(self, prepared: Prepared, rule: Rule | None, largest: int, seed: int, tol: float) -> None:
+        """With no `rule`, it is finer than the `largest` that it scores."""
+        if rule is None:
+            nodes, outcomes = _finer(largest), prepared.problem.joint.outcomes or np.inf
+            rule = Exact() if outcomes <= _REPLICATES * nodes else Sobol(nodes, seed=seed)
+        rule = placed(prepared, rule, Options.precise(tol))
         self.prepared, self.problem, self.rule, self.tol = prepared, prepared.problem, rule, tol
         rule.count(self.problem.joint)
         self.solves = _REPLICATES if rule.randomised else 1
@@ -159,7 +133,7 @@ class ReferenceSolution:
             integers = list(problem.integers)
             self.x = min((one.x for one in solved), key=lambda x: abs(x - self.x)[integers].sum())
         size = max(abs(optima[0]), abs(solved[0].recourse_cost))
-        self.tolerance = 2 * _solve_error(self.prepared, size, self.tol)  # an error is between two solves
+        self.tolerance = 2 * self._solve_error(size)  # an error is between two solves
         costs = self.baseline(rules)
         if np.isfinite(costs).all():
             bias = max(0.0, float(np.mean(costs - optima)))
@@ -186,6 +160,21 @@ class ReferenceSolution:
             replications=len(rules),
             nodes=len(rules) * plan.nodes,
         )
+
+    def sharpened(self, found: Reference, largest: int) -> Reference:
+        """With certain bounds on the optimum, if they are closer. Sampling seldom shows the cells' error."""
+        options = Options.precise(max(self.tol / 10, 1e-11))
+        bounds = optimum_bounds(self.prepared, Cells(_finer(largest)), options)
+        if bounds is None or (error := bounds.width / 2) >= found.error:
+            return found
+        value = self.problem.sign * (bounds.limits.lower + error)
+        # An error is measured on a solve, which has a tolerance of its own.
+        return replace(found, value=value, error=error + self._solve_error(abs(value)), source="certain")
+
+    def _solve_error(self, size: float) -> float:
+        """Of a solve with `Options.precise`, whose objective has this size."""
+        tol = self.tol * TREE_TOLERANCES if self.problem.integers else self.tol
+        return float(self.prepared.solver_error(size, tol))
 
     def _disagreement(self, solved: list[Solved], optima: np.ndarray) -> float:
         """Half of what a replicate's decision loses on the next one's nodes, where both have erred.

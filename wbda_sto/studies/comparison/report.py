@@ -111,10 +111,8 @@ def measured(row: Score, measure: str, unit: float = 1.0, spec: str = ".3g") -> 
         return f"{row.failed} of {row.runs} failed"
     if math.isinf(value):
         return f"{row.infeasible} of {row.runs} infeasible"
-    if getattr(row, f"{measure}_resolved"):
-        return f"{value / unit:{spec}}"
-    # What was measured is itself uncertain by the floor.
-    return f"< {(max(value, 0) + getattr(row, f'{measure}_floor')) / unit:{spec}}"
+    text = f"{row.bound(measure) / unit:{spec}}"
+    return text if getattr(row, f"{measure}_resolved") else f"< {text}"
 
 
 def fitted(rate: float | None, error: float | None) -> str:

@@ -66,6 +66,11 @@ class Score:
     time: float
     work: int
 
+    def bound(self, measure: str) -> float:
+        """The "error" or the "loss". One that is not resolved is uncertain by its floor, which is added."""
+        value, floor = getattr(self, measure), getattr(self, f"{measure}_floor")
+        return value if getattr(self, f"{measure}_resolved") else max(value, 0.0) + floor
+
 
 @dataclass(frozen=True, kw_only=True)
 class Rate:

@@ -34,7 +34,7 @@ def verdict(scores: Sequence[Score], monte_carlo: Sequence[Score], most_work: in
     if not usable:
         return None
     # Monte Carlo's loss falls like 1 / n, and so does the square of its error: the two weigh alike.
-    best = min(usable, key=lambda row: (_bound(row, "loss") * _bound(row, "error") ** 2, row.work))
+    best = min(usable, key=lambda row: (row.bound("loss") * row.bound("error") ** 2, row.work))
     others = [] if best in monte_carlo else monte_carlo
     for_loss, for_error = _worth(best, others, "loss", 1), _worth(best, others, "error", 2)
     needs = [
@@ -61,18 +61,10 @@ def verdict(scores: Sequence[Score], monte_carlo: Sequence[Score], most_work: in
     )
 
 
-def _bound(row: Score, measure: str) -> float:
-    """The "error" or the "loss". One that is not resolved is uncertain by its floor."""
-    value = getattr(row, measure)
-    return (
-        value if getattr(row, f"{measure}_resolved") else max(value, 0.0) + getattr(row, f"{measure}_floor")
-    )
-
-
 def _worth(best: Score, monte_carlo: Sequence[Score], measure: str, power: int) -> float | None:
     """The n at which Monte Carlo's figure to this power, fitted as C / n, would come down to the best's."""
     known = [row for row in monte_carlo if getattr(row, f"{measure}_resolved")]
     if not known:
         return None
     constant = np.exp(np.mean([np.log(row.nodes * getattr(row, measure) ** power) for row in known]))
-    return float(constant / _bound(best, measure) ** power)
+    return float(constant / best.bound(measure) ** power)

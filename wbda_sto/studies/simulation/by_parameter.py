@@ -1,7 +1,7 @@
 """A table of outcomes that gives the parameters of a Pyomo or a CVXPY model, and not the laws behind them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -44,22 +44,16 @@ def read_by_parameter(joint: ParameterJoint, table: Any) -> tuple[np.ndarray, An
         raise ModelError(f"each parameter needs a row for each outcome, but the shapes are {shapes}")
     cells = np.hstack([array.reshape(len(array), -1) for array in arrays])
 
-    def outcome(row: np.ndarray) -> list[tuple[str, Any]]:
+    def outcome(row: np.ndarray) -> Iterator[tuple[str, Any]]:
         parts = np.split(row, np.cumsum([math.prod(array.shape[1:]) for array in arrays])[:-1])
-        return [
-            (
-                name,
-                dict(zip(labels, part, strict=True))
-                if (labels := column_names(each))
-                else part.reshape(array.shape[1:]),
-            )
-            for name, each, array, part in zip(names, given, arrays, parts, strict=True)
-        ]
+        for name, each, array, part in zip(names, given, arrays, parts, strict=True):
+            labels = column_names(each)
+            yield name, dict(zip(labels, part, strict=True)) if labels else part.reshape(array.shape[1:])
 
     for extreme in (cells.min(axis=0), cells.max(axis=0)):  # a parameter may be declared to have a sign
-        parameters.read(outcome(extreme))
+        parameters.read([*outcome(extreme)])
     # Reading the columns' numbers as one outcome tells which column each entry takes.
-    source = replace(parameters, signs=None).read(outcome(np.arange(cells.shape[1], dtype=float)))
+    source = replace(parameters, signs=None).read([*outcome(np.arange(cells.shape[1], dtype=float))])
     assert source is not None
     if missing := parameters.missing(source):
         raise ModelError(

@@ -35,10 +35,8 @@ def csv_text(
         numbers = np.hstack(blocks)
         step = max(1, _CELLS // len(names))
         for start in range(0, len(numbers), step):
-            part, place = (
-                slice(start, start + step),
-                slice(rows.start + start, min(rows.start + start + step, rows.stop)),
-            )
+            part = slice(start, min(start + step, len(numbers)))
+            place = slice(rows.start + part.start, rows.start + part.stop)
             cells = np.empty((place.stop - place.start, 4 + numbers.shape[1]), dtype=object)
             cells[:, 0] = _labels([column[place] for column in labels.values()])
             cells[:, 1] = _texts(batch.cost[part], _NUMBER)

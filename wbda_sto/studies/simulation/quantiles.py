@@ -1,5 +1,6 @@
 """Weighted quantiles of many variables at once: exact, or in bounded memory."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -57,7 +58,5 @@ class Sketch:
             self.add(thinned, np.full(self._rows, weights.sum() / self._rows), level + 1)
 
     def quantiles(self, levels: Sequence[float]) -> np.ndarray:
-        values, weights = map(
-            np.concatenate, zip(*(part for parts in self._levels for part in parts), strict=True)
-        )
+        values, weights = map(np.concatenate, zip(*itertools.chain(*self._levels), strict=True))
         return weighted_quantiles(values, weights, levels)

@@ -71,10 +71,8 @@ class Sizes:
         """The value up to which each variable counts as zero. `zero` is one for all, or some by name."""
         found, names = self.negligible.copy(), problem.y_names
         if hasattr(zero, "items"):
-            pairs = list(zero.items())
-            for (name, value), j in zip(
-                pairs, locate([name for name, _ in pairs], names, "zero"), strict=True
-            ):
+            places = locate([name for name, _ in zero.items()], names, "zero")
+            for (name, value), j in zip(zero.items(), places, strict=True):
                 if j is None:
                     raise ModelError(
                         f"zero names {name!r}, which is not a recourse variable such as {names[0]!r}"
