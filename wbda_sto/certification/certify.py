@@ -40,16 +40,27 @@ def certify(
     threads: int | None = None,
     client: Any = None,
 ) -> Certificate:
-    """Confidence bounds on the true optimum, and on how much `x` loses against it.
+    """Bounds on the true optimum, and on how much `x` loses against it, at this `confidence`.
 
-    `x` is an array, a mapping from names to values, a `Result`, or the path of a saved one. The problem is
-    solved to `tol` on `replications` (by default 10) fresh randomisations of `rule`, which may be the rule
-    that chose `x`. `Exact()` leaves no sampling error, and Sobol points stand in for other deterministic
-    rules. Where a pilot finds that rare outcomes carry the cost, half of each sample goes to them, with
-    weights. The bounds are for the stated law, not for the world that any data behind it came from.
+    `x` is an array, a mapping from names to values, a `Result`, or the path of a saved one. It must meet the
+    first-stage rows and bounds to about 1e-6, relative. With a CVaR term it may lack `value_at_risk`, and the
+    best one is then estimated on a separate sample.
 
-    Trying `x` is cheaper than solving, so the bound that comes from its cost can have a larger sample:
-    `evaluation_replications` randomisations of `evaluation_rule`.
+    The problem is solved, and x is tried, on `replications` (by default 10) fresh samples of the kind and
+    size of `rule`. They are independent of the rule's own nodes, so it may be the rule that chose x. By
+    default it is that of `solve`. Where a pilot finds that rare outcomes carry the cost, about half of each
+    sample goes to them, with weights.
+
+    `Exact()` leaves no sampling error, and `Cells` gives certain bounds where the model allows them. `Gauss`,
+    `SparseGrid` and `Nodes` have no error bar, so 1,024 to 4,096 Sobol points stand in for them, or `Exact()`
+    for a small support.
+
+    Trying x is cheaper than solving, so the bound that comes from its cost can have a larger sample:
+    `evaluation_replications` (by default 10) samples of `evaluation_rule`. With `Cells`, an
+    `evaluation_rule=Cells(m)` sizes the cells for that cost.
+
+    `tol` is the relative tolerance of each solve, and the bounds allow for it. With integers, each search
+    stops at a gap of 100 times `tol`. `threads` and `client` are as in `solve`.
     """
     started, prepared = time.perf_counter(), Prepared(problem, Resources(threads=threads, client=client))
     if evaluation_rule is None and evaluation_replications is not None:

@@ -52,13 +52,24 @@ def evaluate(
 ) -> Evaluation:
     """The expected cost of `x`, with an interval, its quantiles, and the chance of infeasible recourse.
 
-    `x` is an array, a mapping from names to values, a `Result`, or the path of a saved one. It is tried on
-    `replications` (by default 10) fresh randomisations of `rule`, in constant memory. Where a pilot finds
-    that rare outcomes carry the cost, half of each sample goes to them, with weights.
-    `Exact()` gives exact figures. Other deterministic rules give the figures on their nodes, and no interval.
+    `x` is an array, a mapping from names to values, a `Result`, or the path of a saved one. It must meet the
+    first-stage rows and bounds to about 1e-6, relative. With a CVaR term it may lack `value_at_risk`, and the
+    best one is then estimated on a separate sample.
 
-    With `width`, in the objective's units, the samples grow from the size of `rule` until the interval of the
-    objective is no wider than that.
+    x is tried on `replications` (by default 10) fresh samples of the kind and size of `rule`, which by
+    default is that of `solve`. Memory does not grow with their size. Where a pilot finds that rare outcomes
+    carry the cost, about half of each sample goes to them, with weights.
+
+    `Exact()` gives exact figures. `Cells` gives certain bounds on the objective and the mean cost where the
+    model allows them, and samples the other figures. `Gauss`, `SparseGrid` and `Nodes` give the figures on
+    their nodes, and no interval.
+
+    With `width`, in the objective's units, the samples grow in size and number until the interval of the
+    objective is no wider than that. They start from 16 replications of `rule`, or of 128 Sobol points, and
+    `tol` is tightened to suit. The message says if the width is out of reach.
+
+    `confidence` is that of each interval, `quantiles` are the levels to report, and `tol` is the relative
+    tolerance of each recourse problem. `threads` and `client` are as in `solve`.
     """
     started, prepared = time.perf_counter(), Prepared(problem, Resources(threads=threads, client=client))
     if width is not None:

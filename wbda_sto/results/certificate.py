@@ -47,7 +47,10 @@ def _outer_limits(lower: float, upper: float) -> str:
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Estimate:
-    """An estimate, and a two-sided confidence interval that includes the solver's tolerance."""
+    """An estimate, `mean`, and a confidence interval from `lower` to `upper`.
+
+    The interval includes the solver's tolerance. An end that is not known is infinite.
+    """
 
     mean: float
     lower: float
@@ -55,6 +58,7 @@ class Estimate:
 
     @property
     def half_width(self) -> float:
+        """Half the distance from `lower` to `upper`."""
         return 0.0 if self.lower == self.upper else (self.upper - self.lower) / 2
 
     def __repr__(self) -> str:
@@ -71,31 +75,41 @@ class Estimate:
 class Certificate(Reported):
     """Bounds on the true optimum, and on what one x loses against it, in the user's units and sign.
 
-    With probability `confidence` the optimum lies from `lower` to `upper`. With that probability, as a
-    statement of its own, x loses at most `gap`. `lower` is the low end of `lower_estimate`, and `upper` the
-    high end of `upper_estimate`: when minimising, these are the mean of sampled optima and the expected
-    cost of x, and when maximising, the other way round. A bound that could not be had is infinite, and
-    `message` says why. All of it is said of the stated law, also where that is a table of data.
+    They hold for the stated law, also where that is a table of data.
 
-    Bounds from `Cells` can be `certain`. Then `confidence` is 1, and the estimates are the optimum on the
-    cells' means and the cost of x at their corners, each within the solver's tolerance.
+    - `lower`, `upper`: with probability `confidence`, the optimum lies between them.
+    - `gap`: with that probability, as a statement of its own, x loses at most this. It comes from differences
+      on common nodes, so it can be far less than `upper - lower`.
+    - `relative_gap`: `gap` over the least magnitude that the optimum can have. It is infinite if the bounds
+      enclose zero.
+    - `gap_estimate`: the mean of those differences, which overstates the loss on average.
+    - `lower_estimate`, `upper_estimate`: the estimates whose outer ends are the bounds. They are the mean
+      sampled optimum and the expected cost of x, or the other way round if `maximize` is true.
+    - `exact`: whether every outcome was enumerated, so that there is no sampling error.
+    - `message`: why a bound is infinite, which means that it could not be had, and any other caveat.
+    - `rule`, `replications`, `scenarios`: the rule's name and parameters, the number of samples, and the
+      nodes in each. If some nodes were moved to rare outcomes, `rule["tail_nodes"]` counts them.
+    - `evaluations`, `time`: the nodes at which x was tried, and the seconds of the whole call.
+
+    Bounds from `Cells` can be `certain`. Then `confidence` is 1, `gap` is `upper - lower`, and the estimates
+    are the optimum on the cells' means and the cost of x at their corners.
     """
 
     lower: float
     upper: float
     gap: float
-    relative_gap: float  # over the least magnitude that the optimum can have
+    relative_gap: float
     confidence: float
     lower_estimate: Estimate
     upper_estimate: Estimate
     gap_estimate: float
-    exact: bool  # every outcome was enumerated, so the bounds have no sampling error
+    exact: bool
     maximize: bool
     message: str
     rule: dict[str, Any]
     replications: int
-    scenarios: int  # in each replication
-    evaluations: int  # of x, in all
+    scenarios: int
+    evaluations: int
     time: float
 
     @property

@@ -15,19 +15,34 @@ from wbda_sto.results.certificate import SCOPE, Estimate, assurance, samples_tex
 class Evaluation(Reported):
     """The objective at one x, and the distribution of its total cost (or profit), in the user's sign.
 
-    `objective` and `cost` differ only if the problem has a CVaR term, which `cost` leaves out, as do the
-    quantiles and the histogram. An outcome without feasible recourse counts as infinitely bad, except in
-    `feasible_mean`, `std` and the histogram, which leave it out.
+    - `objective`, `cost`: estimates of the objective and of the expected cost, with intervals at
+      `confidence`. They differ only by a CVaR term, which `cost` and the figures below leave out. Both are
+      infinitely bad if any node has no feasible recourse.
+    - `infeasible`: an estimate of the probability of that. Its `upper` says how rare it must be if none was
+      seen.
+    - `quantiles`: by level, with an infeasible outcome counted as infinitely bad. They are those of the
+      weighted nodes, exactly up to 32,768 nodes in all. Beyond that, neighbouring costs are pooled.
+    - `feasible_mean`, `std`, `bin_edges`, `bin_probabilities`: the mean, standard deviation and histogram of
+      the feasible outcomes. The end bins take in the outcomes that only weighted nodes reach.
+    - `value_at_risk`, `cvar`: the tail of the cost on the nodes, at the problem's level. They are None
+      without a CVaR term.
+    - `failed`: the nodes that could not be solved. With any, the figures are NaN, and not an average of the
+      rest.
+    - `x`, `x_names`: the decision, with any value at risk that was estimated for it.
+    - `exact`, `maximize`: whether every outcome was enumerated, and whether the figures are profits.
+    - `rule`, `replications`, `scenarios`: the rule's name and parameters, the number of samples, and the
+      nodes in each.
+    - `message`, `time`: any caveat, and the seconds that it took.
     """
 
     objective: Estimate
     cost: Estimate
-    infeasible: Estimate  # the probability that the recourse is infeasible
-    failed: int  # nodes that could not be solved; with any, the distribution is unknown
+    infeasible: Estimate
+    failed: int
     feasible_mean: float
     std: float
     quantiles: dict[float, float]
-    value_at_risk: float | None  # of the nodes, at the problem's level; None without a CVaR term
+    value_at_risk: float | None
     cvar: float | None
     bin_edges: np.ndarray
     bin_probabilities: np.ndarray
@@ -39,7 +54,7 @@ class Evaluation(Reported):
     message: str
     rule: dict[str, Any]
     replications: int
-    scenarios: int  # in each replication
+    scenarios: int
     time: float
 
     def to_pandas(self, table: str = "estimates") -> Any:

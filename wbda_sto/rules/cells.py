@@ -8,10 +8,19 @@ from wbda_sto.rules.rule import Rule, Sample
 
 @dataclass(frozen=True)
 class Cells(Rule):
-    """The conditional means of at most n cells, which are cut where the recourse cost has a kink.
+    """The conditional means of at most n boxes, the cells, which are cut where the recourse cost has a kink.
 
-    Cutting stops early once the cells' error is below the solver's tolerance. If only h and T are random,
-    and they are affine in each independent variable, the bounds of a certificate are certain.
+    It suits up to three random dimensions. The cells are fitted to the optimum in `solve`, and to the cost of
+    the given x in `evaluate` and `simulate`. Cutting stops early once their error is below `tol`, and
+    `Result.scenarios` is the number used. With `gap=`, it goes past n if it must. The primal-dual method
+    places the cells, and your `method`, `max_iterations` and `callback` apply to the solve on them.
+
+    The bounds of a certificate are certain if only h and T are random, they are affine in each independent
+    variable, and there are at most 8 dimensions. Each law must have a mean, and the cost a finite slope where
+    a law is unbounded. Otherwise the bounds come from Sobol samples, and the message says why.
+
+    A finite law with at most n outcomes is enumerated, and then the bounds are certain for any model. A bound
+    solves every row of an `Empirical`, so `Exact()` is quicker where those fit in memory.
     """
 
     n: int

@@ -20,9 +20,17 @@ _BATCH_NUMBERS = 1 << 20
 
 
 class Importance(Sobol):
-    """Weighted Sobol nodes, placed by a pilot that learns which outcomes carry the cost.
+    """Weighted Sobol nodes, of which about half lie in the rare outcomes that carry the cost.
 
-    n counts the pilot's nodes too. Where the pilot finds nothing, the rest are plain Sobol nodes.
+    A small first sample, the pilot, looks for those outcomes: at a rough solution in `solve`, and at the
+    given x in `evaluate` and `simulate`. It finds only what shows five standard deviations out, and avoids
+    outcomes without a feasible recourse. If it finds nothing, the other nodes are plain Sobol points.
+
+    n includes the pilot, which takes a quarter of up to 2,048 nodes, falling to an eighth from 4,096, and
+    never more than 2,048. Under 128 nodes there is none. `Result.scenarios` counts the other nodes.
+
+    The same `seed` gives the same pilot and nodes. Without one, a seed is drawn and kept as the attribute
+    `seed`.
     """
 
     name = "importance"

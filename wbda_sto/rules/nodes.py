@@ -18,12 +18,19 @@ from wbda_sto.rules.rule import Rule, Sample
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Nodes(Rule):
-    """Given outcomes of the underlying variables, with `weights` that are scaled to sum to 1.
+    """Your own outcomes of the underlying variables, as nodes.
 
-    `values` maps each Random(law), or its name, to its outcomes. Or it is an array with a row for each
-    node and a column for each entry of each variable, in the order in which the variables were created.
-    Or it is a data frame, or one row of one, whose columns bear their names; `weights` may then name a
-    column. Nodes of weight zero are dropped.
+    `values` takes one of three forms:
+
+    - A mapping from each `Random(law)`, or its name, to its outcomes, along a first axis.
+    - An array with a row for each node, and a column for each entry of each variable, in the order in which
+      the variables were created.
+    - A data frame, or one row of one. Its columns bear the names of the variables or of their entries, as in
+      `weather`, `wheat`, `demand[0]`, or `price[wheat]` where two variables share a label. They go by
+      position only if no variable has a name. Only a single row may have other columns too, such as a date.
+
+    `weights` has one for each node, or names a column of the frame. They are equal by default, may not be
+    negative, and are scaled to sum to 1. Nodes of weight zero are dropped.
     """
 
     values: Any

@@ -47,6 +47,7 @@ class RandomisedRule(Rule):
         self._require_integer("seed", 0)
 
     def replicate(self, i: int, n: int | None = None) -> Self:
+        """The same rule with the i-th independent seed derived from its own, and with n nodes if given."""
         child = np.random.SeedSequence(self.seed, spawn_key=(whole_number(i, "a replication", 0),))
         seed = int(child.generate_state(1, np.uint64)[0]) >> 11  # 53 bits survive any reader of JSON
         return dataclasses.replace(self, n=self.n if n is None else n, seed=seed)
@@ -67,7 +68,10 @@ class RandomisedRule(Rule):
 
 
 class MonteCarlo(RandomisedRule):
-    """n independent outcomes: the sample average approximation."""
+    """n independent outcomes of equal weight: the classical sample average approximation.
+
+    The same `seed` gives the same nodes. Without one, a seed is drawn and kept as the attribute `seed`.
+    """
 
     name = "mc"
 
@@ -79,7 +83,10 @@ class MonteCarlo(RandomisedRule):
 
 
 class LatinHypercube(RandomisedRule):
-    """n outcomes, one in each of n equally likely intervals of every dimension."""
+    """n outcomes of equal weight, one in each of n equally likely intervals of every dimension.
+
+    The same `seed` gives the same nodes. Without one, a seed is drawn and kept as the attribute `seed`.
+    """
 
     name = "lhs"
 
@@ -88,7 +95,13 @@ class LatinHypercube(RandomisedRule):
 
 
 class Sobol(RandomisedRule):
-    """The first n points of a scrambled Sobol sequence. A power of two is the most accurate."""
+    """The first n points of a scrambled Sobol sequence, with equal weights. A power of two is best.
+
+    The points are most even in the first dimensions, which follow the order in which the variables were
+    created. Dimensions past 21,201 get a Latin hypercube. n is at most 2³⁰.
+
+    The same `seed` gives the same nodes. Without one, a seed is drawn and kept as the attribute `seed`.
+    """
 
     name = "sobol"
 

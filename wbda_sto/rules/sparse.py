@@ -22,9 +22,14 @@ _MOST_ENTRIES = 6 * 10**7
 
 @dataclass(frozen=True)
 class SparseGrid(Rule):
-    """A subset of the nodes of Gauss(level), reweighted to be exact to total degree 2·level − 1.
+    """A subset of the nodes of Gauss(level), with positive weights, exact to total degree 2·level − 1.
 
-    In d dimensions it has at most C(d + degree, degree) nodes, where Gauss(level) has levelᵈ.
+    In d dimensions it has at most C(d + degree, degree) nodes, where Gauss(level) has levelᵈ. In ten
+    dimensions, levels 2 and 3 have at most 176 and 2,343. It needs the same moments as Gauss(level), and has
+    no error bar. Any function of one row of an `Empirical` counts as degree 1.
+
+    Many subsets are exact to the same degree, and rounding can decide between them. So another machine may
+    choose other nodes, with a different error on a cost that is not a polynomial.
     """
 
     level: int

@@ -24,7 +24,10 @@ class _TensorRule(Rule):
 
 @dataclass(frozen=True)
 class Exact(_TensorRule):
-    """Every outcome of a finite support, with its probability."""
+    """Every outcome of a finite support, with its probability, so that the rule has no error.
+
+    A copula does not count as finite, whatever its marginals.
+    """
 
     name = "exact"
     exact = True
@@ -51,10 +54,19 @@ class Exact(_TensorRule):
 
 @dataclass(frozen=True)
 class Gauss(_TensorRule):
-    """The product of Gauss rules, each built for its own law: exact to degree 2·points − 1 in each axis.
+    """The product of a Gauss rule for each dimension, exact to degree 2·points − 1 in each.
 
-    With `panels`, each axis is cut into that many equally likely intervals, each with its own rule of
-    `points` nodes. Many panels of few points suit kinked integrands, such as a recourse function.
+    With `panels`, each dimension is cut into that many equally likely intervals, each with its own rule of
+    `points` nodes. So d dimensions take up to (points · panels)ᵈ nodes. Many panels of few points suit a cost
+    with kinks, and a law whose moments grow fast, such as a lognormal. The rule has no error bar.
+
+    The polynomials are in the underlying variables, before any arithmetic or `.map`. For a normal vector or a
+    copula, those are the normal principal components. Each law needs moments up to the rule's degree, so
+    `Gauss(1, panels=n)` needs only a mean.
+
+    A discrete law with at most points · panels outcomes is enumerated, and so is an `Empirical` of vectors.
+    Other discrete laws get nodes between their outcomes. `points` is at most 128, or 8,192 for a uniform law
+    and for a normal one without panels.
     """
 
     points: int

@@ -40,11 +40,21 @@ _LABELS = {
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class InformationValue(Reported):
-    """The expected value of perfect information and the value of the stochastic solution.
+    """The expected value of perfect information (EVPI) and the value of the stochastic solution (VSS).
 
-    `evpi` is the distance from `optimum` to `wait_and_see`, the objective when x may follow the outcome.
-    `vss` is the distance to `mean_value_cost`, the true objective at `mean_value_x`, the best x for the mean
-    data. Neither is negative.
+    The first five are estimates, each with its own interval at `confidence`.
+
+    - `optimum`: the true optimum. Its interval takes in both bounds of a certificate.
+    - `wait_and_see`: the objective when x may follow the outcome.
+    - `mean_value_cost`: the true objective at `mean_value_x`, the best x for the mean data, in the order of
+      `x_names`. If several are best, it is one in their midst, and not a vertex.
+    - `evpi`: the distance from `optimum` to `wait_and_see`. With integers it has only an upper bound.
+    - `vss`: the distance from `optimum` to `mean_value_cost`. It is infinite if the recourse to
+      `mean_value_x` can be infeasible, and NaN if the mean data have no optimum.
+    - `exact`: whether every outcome was enumerated.
+    - `rule`, `replications`, `scenarios`: the rule's name and parameters, the number of samples, and the
+      nodes in each.
+    - `message`, `time`: any caveat, and the seconds that it took.
     """
 
     evpi: Estimate
@@ -59,7 +69,7 @@ class InformationValue(Reported):
     message: str
     rule: dict[str, Any]
     replications: int
-    scenarios: int  # in each replication
+    scenarios: int
     time: float
 
     def to_pandas(self) -> Any:
@@ -84,9 +94,14 @@ def value_of_information(
     threads: int | None = None,
     client: Any = None,
 ) -> InformationValue:
-    """EVPI and VSS, with intervals, from `replications` (by default 10) fresh randomisations of `rule`.
+    """What a perfect forecast would gain (EVPI), and what the optimum gains over planning for the mean (VSS).
 
-    `x` is a good decision, which bounds the optimum from one side. By default it is the solution on `rule`.
+    `x` is a good decision, in any form that `evaluate` takes. Its cost bounds the optimum from one side, so a
+    poor one widens the intervals. By default it is the solution on `rule`.
+
+    The intervals, at `confidence`, come from `replications` (by default 10) fresh samples of `rule`. The rule
+    and `tol` are as in `certify`, except that Sobol points stand in for `Cells` too. `threads` and `client`
+    are as in `solve`. A CVaR objective is not an expected cost, and is refused.
     """
     started, prepared = time.perf_counter(), Prepared(problem, Resources(threads=threads, client=client))
     if isinstance(x, Rule):

@@ -43,17 +43,26 @@ def bootstrap(
     threads: int | None = None,
     client: Any = None,
 ) -> Bootstrap:
-    """Confidence bounds on the optimum, and on the cost of `x`, under the law that the data came from.
+    """Bounds on the optimum, and on the cost of `x`, under the law that the data came from.
 
-    The rows behind each `Empirical` and `GaussianCopula.fit` are drawn again `resamples` times (by default
-    99). Each time the laws are refitted and x is priced on `rule`, and two times in five the problem is
-    solved again. The rows must be independent.
+    The rows behind each `Empirical` and `GaussianCopula.fit` are drawn again with replacement, and the laws
+    are refitted. The rows must be independent. SciPy's laws, `MultivariateNormal` and the tables of an SMPS
+    file are taken as true, even if you estimated their parameters. Weights that are whole numbers count
+    observations, and with other weights each row is one observation that keeps its weight. Of several tables,
+    rows with the same label are drawn together, and so are rows at the same position in tables of one length.
 
-    `data` lists the variables to resample, or their names, where some tables are stated laws.
-    With the rule `Nodes(table)`, the table is the data. Weights that are whole numbers count observations.
-
-    `x` is an array, a mapping by name, a `Result` or the path of a saved one, and by default the best plan
-    for the data. Its interval allows for its having been chosen on these rows, unless they were `held_out`.
+    - `x` is a plan, in any form that `evaluate` takes. By default it is the best plan for the data.
+    - `held_out` says that x was chosen without these rows. Otherwise its interval allows for the fact that a
+      plan looks better on the rows that chose it.
+    - `rule` is what each solve runs on. By default it is Sobol points, 4 for each row and from 1,024 to
+      16,384, or `Exact()` if that takes no more. This also stands in for a quadrature or an adaptive rule.
+      `Nodes(table)` makes that table the data.
+    - `resamples` is by default 99, or more at a higher `confidence`. More make the bounds vary less with the
+      seed, and hardly narrower. Each prices the plan, and two in five are also solved, with integers by a
+      whole search.
+    - `data` lists the variables to resample, or their names. By default they are all that have rows.
+    - `seed` is that of the resamples and of the default rule. None draws one, which the result keeps.
+    - `tol`, `threads` and `client` are as in `solve`. A cluster shares out the resamples.
     """
     started, prepared = time.perf_counter(), Prepared(problem, Resources(threads=threads, client=client))
     law, tables = _read_data(prepared, rule, data)

@@ -15,9 +15,18 @@ from wbda_sto.results.certificate import Estimate, samples_text
 class Bootstrap(Reported):
     """Confidence bounds under the unknown law that the data came from, in the user's units and sign.
 
-    With probability about `confidence`, the optimum under that law lies from `lower` to `upper`. With that
-    probability, as a statement of its own, the objective of x lies in the interval of `cost`. A bound that
-    could not be had is infinite, and `message` says why.
+    - `lower`, `upper`: with probability about `confidence`, the optimum under that law lies between them.
+    - `cost`: an estimate of the objective of x under that law, whose interval is a statement of its own. A
+      CVaR term is taken at the best value at risk.
+    - `optimum_on_data`, `cost_on_data`: the same two figures under the model's own laws.
+    - `optimism`: by how much a plan looks better on the rows that chose it than it is. `cost.mean` includes
+      it. It is 0 for a held-out x.
+    - `x`, `x_names`, `maximize`: the plan, and whether the figures are profits.
+    - `data`, `stated`: the tables that were resampled, and the variables whose laws were taken as true.
+    - `message`: why a bound is infinite, which means that it could not be had, and any doubt about the data.
+      It says when rows resemble their predecessors, but misses weak dependence.
+    - `rule`, `scenarios`: the rule's name and parameters, and its number of nodes on the data.
+    - `resamples`, `seed`, `time`: their number, the seed that repeats them, and the seconds that it took.
     """
 
     lower: float
@@ -25,16 +34,16 @@ class Bootstrap(Reported):
     cost: Estimate
     optimum_on_data: float
     cost_on_data: float
-    optimism: float  # by how much a plan looks better on its own data than it is; 0 for a held-out x
+    optimism: float
     x: np.ndarray
     x_names: tuple[str, ...]
     confidence: float
     maximize: bool
-    data: tuple[str, ...]  # the tables that were resampled
-    stated: tuple[str, ...]  # the variables whose laws were taken as true
+    data: tuple[str, ...]
+    stated: tuple[str, ...]
     message: str
     rule: dict[str, Any]
-    scenarios: int  # on the data
+    scenarios: int
     resamples: int
     seed: int
     time: float

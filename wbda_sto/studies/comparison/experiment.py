@@ -45,13 +45,31 @@ def compare(
 ) -> Comparison:
     """Measure the error of the objective, the true loss of the decision and the time, by rule and size.
 
-    `rules` lists any of "mc", "lhs", "sobol", "gauss", "composite", "sparse", "importance", "cells" (by
-    default these eight) and "exact", rule classes, functions from a budget to a rule, and rules, which run at
-    their own size. It may map labels to these. `budgets` are numbers of nodes. Randomised rules run
-    `replications` times. Rates are fitted to a rule's work, which includes the placing of its nodes.
+    `budgets` are numbers of nodes, and each rule runs at the largest size that fits each. By default they are
+    16, 64, 256 and 1,024, or 8, 32 and 128 if W and T have over 200 fixed nonzeros. Randomised rules run
+    `replications` times at each size.
 
-    `exact` is the true optimum, if known. `reference` is `Exact()`, or a randomised rule to solve 8 times,
-    by default with 4 times the nodes of the largest rule. `callback(done, total)` follows each solve.
+    `rules` is a list, or a mapping from your own labels. By default it has the first eight names below, less
+    any that would repeat another. An entry is one of these:
+
+    - "mc", "lhs", "sobol", "importance" or "cells", with as many nodes as the budget.
+    - "gauss", "composite" or "sparse": `Gauss(k)`, `Gauss(2, panels=k)` or `SparseGrid(k)`, from k = 2.
+    - "exact", if the outcomes fit a budget.
+    - A class such as `Sobol`, which stands for its name, or a function from a budget to a rule.
+    - A rule such as `Gauss(5)`, which runs as it is, whatever the budgets.
+
+    They are measured against a `reference`, which is `Exact()` or a randomised rule to solve 8 times. By
+    default it is Sobol points, at least 4 times as many as the largest rule has, or `Exact()` if that takes
+    no more than the 8 together. Where rare outcomes carry the cost, give `Importance(n)`. If cells are
+    compared, their certain bounds give the optimum where they are closer. `exact` is the true optimum, if you
+    know it. One that the reference contradicts gets a `ModelWarning`.
+
+    Most of the work is to price each decision on the reference's nodes: about 32n recourse problems for one
+    made on n random nodes, and all of them for any other. So lower the largest budget to save time.
+
+    `seed` is for the rules that are given by name or class, and for the default reference. `tol` is that of
+    every solve, and with integers each search stops at a gap of 100 times it. `threads` and `client` are as
+    in `solve`. `callback(done, total)` is called after each solve.
     """
     started = time.perf_counter()
     prepared = Prepared(problem, Resources(threads=threads, client=client))

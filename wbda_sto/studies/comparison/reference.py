@@ -31,8 +31,11 @@ class Reference:
     """The true optimum, as well as it is known.
 
     The optimum is within `error` of `value`, with 95% confidence. `source` is "given", "enumerated",
-    "sampled", or "certain" if it comes from the bounds of cells. Losses are measured from the decision `x`,
-    which itself loses at most about `loss_error`. `nodes` counts all the replications of `rule`.
+    "sampled", or "certain" if it comes from the bounds of cells. `nodes` counts all the `replications` of
+    `rule`.
+
+    Losses are measured from the decision `x`, which itself loses at most about `loss_error`. It is the mean
+    of the replications' decisions, or with integers the one nearest to that mean.
     """
 
     value: float

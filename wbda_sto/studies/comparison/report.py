@@ -31,7 +31,20 @@ _COMPOSITE = (
 class Comparison(Reported):
     """The outcome of `compare`. Errors and losses are absolute, in the units of the objective.
 
-    `status` is "complete", or "interrupted" if it holds only the scores that were finished by then.
+    `help` on an item of `scores`, `rates` or `trials` explains its fields.
+
+    - `verdict`: the best rule for its work, or None if no rule has a finite loss.
+    - `scores`: a row for each rule and size, with its `error`, `loss` and `time`.
+    - `rates`: for each rule, how fast its error and its loss fall with the work.
+    - `trials`: each solve, with its seed and its decision, in the order of `x_names`.
+    - `reference`: the optimum that errors are measured from, with its own error.
+    - `skipped`, `notes`: the rules that did not apply or did not fit a budget, with the reasons, and any
+      caveats.
+    - `status`: "complete", or "interrupted" after Ctrl-C, when it holds the scores that were finished. Ctrl-C
+      before the reference is solved leaves no result.
+    - `name`, `dimension`, `maximize`: those of the problem.
+    - `budgets`, `replications`, `seed`, `tol`, `time`: the arguments that were used, and the seconds that it
+      took.
     """
 
     name: str

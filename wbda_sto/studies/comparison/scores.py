@@ -17,10 +17,11 @@ _RESAMPLES = 1000
 
 @dataclass(frozen=True, kw_only=True)
 class Trial:
-    """One solve, with the seed that repeats it. `error` is its objective less the optimum.
+    """One solve of the `rule` with this label on so many `nodes`, with the `seed` that repeats it.
 
-    `loss` is how much worse x truly is than the reference decision. It is infinite if x leaves the recourse
-    infeasible at some node of the reference. Both are NaN if the solve failed.
+    `error` is its `objective` less the optimum. `loss` is how much worse `x` truly is than the reference
+    decision, and is infinite if x leaves the recourse infeasible at some node of the reference. Both are NaN
+    unless `status` is "optimal". `time` and `work` are as in a score.
     """
 
     rule: str
@@ -37,13 +38,20 @@ class Trial:
 
 @dataclass(frozen=True, kw_only=True)
 class Score:
-    """One rule at one size, over its replications.
+    """The `rule` with this label on so many `nodes`, over its `runs`. `definition` spells it as in Python.
 
-    `error` is the root mean square error of the objective, and `bias` its mean error. `loss` is the mean true
-    loss of the decision. Each comes with a 95% bootstrap band, and with a floor below which the reference or
-    the solver's tolerance hides it. One failed solve makes them NaN, and one infeasible decision makes the
-    loss infinite. `time` is the median of a solve, with the building of its nodes. `work` counts its
-    recourse problems: one for each node, and those that were solved to place the nodes.
+    - `error`, `bias`: the root mean square and the mean of the solved objective less the true optimum.
+    - `loss`: how much worse the decision truly is than the best, on average. Larger is worse, also in a
+      maximisation. With a CVaR term, each decision gets its best value at risk.
+    - `error_low`, `error_high`, `loss_low`, `loss_high`: 95% bootstrap bands over the runs. They know only
+      the errors that the runs met, so with few runs they are too narrow.
+    - `error_floor`, `loss_floor`: what the reference's own error and the solver's tolerance hide.
+      `error_resolved` and `loss_resolved` say whether each figure is above its floor.
+    - `failed`: the runs that were not optimal or could not be priced. One makes the figures NaN.
+    - `infeasible`: the decisions that have no recourse at some node of the reference. One makes the loss
+      infinite.
+    - `time`: the median seconds of a solve, with the building or placing of its nodes.
+    - `work`: the recourse problems of a run, one for each node and those that placed the nodes.
     """
 
     rule: str
@@ -76,8 +84,10 @@ class Score:
 class Rate:
     """The a in work⁻ᵃ, fitted to a rule's resolved errors and losses, or None if they are too few.
 
-    A randomised rule needs two, and has its standard error from the bootstrap. Any other rule can be lucky
-    at one size, so it needs three, and has its standard error from their scatter about the line.
+    `error_se` and `loss_se` are the standard errors of the two rates. A randomised rule needs two figures,
+    and has them from the bootstrap. Any other rule can be lucky at one size, so it needs three, and has them
+    from their scatter about the line. Where rare runs carry most of the error, a rate comes out too high:
+    raise `replications`.
     """
 
     rule: str

@@ -11,11 +11,12 @@ from wbda_sto.studies.comparison.scores import Score
 
 @dataclass(frozen=True, kw_only=True)
 class Verdict:
-    """The best `rule` for its work, at its largest size.
+    """The best `rule` for its work, at its largest size, which is `definition` with so many `nodes`.
 
-    Monte Carlo would need `nodes_for_loss` nodes for as good a decision, and `nodes_for_error` for as
-    accurate an objective. Each is only a lower bound where the rule's own figure is not resolved, and None
-    where Monte Carlo was not measured, or is the best rule.
+    The best has the least product of its loss and its squared error. Monte Carlo would need `nodes_for_loss`
+    nodes for as good a decision, and `nodes_for_error` for as accurate an objective. Each is only a lower
+    bound where the rule's own figure is not resolved, and None where Monte Carlo was not measured, or is the
+    best rule. `text` says all this in words.
     """
 
     rule: str

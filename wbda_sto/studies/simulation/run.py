@@ -44,12 +44,26 @@ def simulate(
 ) -> Simulation:
     """The best recourse to `x` in each outcome, with its cost and duals, and a summary of them.
 
-    `x` is as in `evaluate`. `outcomes` is a rule, or a table in any form that `Nodes` takes, whose index is
-    kept and whose `weights` may name a column. By default they are the rows of the problem's one `Empirical`
-    law, with their labels, or else the nodes that `solve` would use.
+    `x`, `tol`, `threads` and `client` are as in `evaluate`. `outcomes` is one of these:
 
-    A variable counts as above zero beyond a threshold that allows for the error of a solve's x. `zero` sets
-    it instead, in the variable's own units: one number for all, or a mapping by name.
+    - None. If the problem's only law is an `Empirical`, or it came from `from_scenarios`, they are its rows
+      or scenarios, with their labels. Otherwise they are the nodes that `solve` uses by default.
+    - A list of the names of some scenarios, for a problem from `from_scenarios`.
+    - A rule. `Gauss`, `SparseGrid` and `Cells` place their nodes to give means, so use `Sobol` for quantiles
+      and probabilities.
+    - A table, in any form that `Nodes` takes, or with a column for each random parameter of a Pyomo or CVXPY
+      model. Its index is kept, and its values may lie outside the law's support. `weights` has one for each
+      row, or names a column. A row of weight zero is solved and listed, but not summarised.
+
+    `quantiles` are the levels that the summary reports.
+
+    The summary counts a variable as above zero only beyond a threshold, which allows for the error of a
+    solve's x. It is from 1e-6 to 1e-4 of the variable's typical size, or 1e-8 if each entry of x is whole or
+    has at most six digits. `zero` sets it instead, in the variable's own units: one number for all, or a
+    mapping by name.
+
+    The result takes 8 bytes for each variable and dual of each outcome. The command `wbda-sto simulate`
+    streams its rows to a file instead.
     """
     started, levels = time.perf_counter(), read_levels(quantiles)
     prepared = Prepared(problem, Resources(threads=threads, client=client))

@@ -17,35 +17,51 @@ _SHOWN = 20
 
 @dataclass(frozen=True, kw_only=True)
 class Statistics:
-    """Weighted figures of one quantity, over the outcomes that have an optimal recourse."""
+    """Weighted figures of one quantity, over the outcomes that have an optimal recourse.
+
+    `quantiles` maps each level to the least value with that share of the weight at or below it. `above_zero`
+    is the probability of exceeding the threshold `zero`.
+    """
 
     mean: float
     std: float
     min: float
     max: float
     quantiles: dict[float, float]
-    above_zero: float  # the probability of exceeding `zero`
+    above_zero: float
     zero: float
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Summary(Reported):
-    """A simulation without its rows, in the user's units and sign.
+    """A simulation without its rows, in the user's units and sign. Its figures have no error bar.
 
-    `objective` and `mean_cost` are over all outcomes, and so infinite if one of positive weight is
-    infeasible. They differ only by a CVaR term. `cost`, `y` and `mean_duals` leave such outcomes out.
+    - `cost`, `y`: the `mean`, `std`, `min`, `max`, `quantiles` and `above_zero` of the total cost, and of
+      each recourse variable by name, over the outcomes that have an optimal recourse.
+    - `mean_duals`: by row, over the same outcomes.
+    - `mean_cost`: over all outcomes. It is infinite if one of positive weight is infeasible or unbounded, and
+      NaN if one is unsolved.
+    - `objective`, `cvar`, `value_at_risk`: with a CVaR term, at the best threshold for these outcomes. Beyond
+      32,768 of them, neighbouring costs are pooled for this. Without such a term, `objective` is `mean_cost`
+      and the others are None.
+    - `counts`, `probabilities`: of the outcomes, by status. `outcomes` is their whole number.
+    - `x`, `x_names`, `first_stage_cost`: the plan, and its own cost with the offset.
+    - `quantile_error`: the most by which the level of a quantile can be off. It is 0 unless the command
+      streamed over about two million values, which are outcomes times variables.
+    - `rule`, `maximize`: where the outcomes came from, and whether the figures are profits.
+    - `message`, `time`: any caveat, and the seconds that it took.
     """
 
     objective: float
     mean_cost: float
     first_stage_cost: float
-    value_at_risk: float | None  # at the problem's level; None without a CVaR term
+    value_at_risk: float | None
     cvar: float | None
     cost: Statistics
     y: dict[str, Statistics]
     mean_duals: dict[str, float]
-    quantile_error: float  # the most by which a quantile's level can be off; 0 unless streamed
-    counts: dict[str, int]  # of the outcomes, by status
+    quantile_error: float
+    counts: dict[str, int]
     probabilities: dict[str, float]
     x: np.ndarray
     x_names: tuple[str, ...]

@@ -20,9 +20,16 @@ from wbda_sto.studies.simulation.summary import Summary
 class Simulation(Reported):
     """The best recourse to one x, with a row for each outcome, in the user's variables, units and sign.
 
-    `cost` is of both stages, and `duals` are its slopes in h. Where `status` is "infeasible" or "unbounded"
-    the cost is infinite, and with "numerical_error" NaN; `y` and `duals` are NaN in all three. `summary` has
-    the weighted means, quantiles and probabilities.
+    - `cost`: that of both stages, with the offset and the penalties of any slacks, and without a CVaR term.
+    - `y`: the recourse, in the order of `y_names`. Of equally cheap ones it is a mixture, so give a slightly
+      lower cost to the one that you prefer.
+    - `duals`: the slopes of the cost in h, in the order of `second_row_names`. At a kink, as where demand
+      just equals supply, a dual lies between the slopes on the two sides. If one side is infeasible, it can
+      be far larger than the slope on the other.
+    - `status`: "optimal", "infeasible", "unbounded" or "numerical_error". The cost is infinite for the middle
+      two, and NaN for the last. `y` and `duals` are NaN for all three.
+    - `weights`, `index`: the probabilities of the outcomes, and their labels or None.
+    - `summary`: the weighted means, quantiles and probabilities, which is what prints.
     """
 
     cost: np.ndarray
@@ -30,7 +37,7 @@ class Simulation(Reported):
     duals: np.ndarray
     weights: np.ndarray
     status: np.ndarray
-    index: Any  # the outcomes' labels, or None
+    index: Any
     y_names: tuple[str, ...]
     second_row_names: tuple[str, ...]
     summary: Summary
@@ -47,7 +54,9 @@ class Simulation(Reported):
     def to_pandas(self, table: str = "outcomes") -> Any:
         """A DataFrame: "outcomes" (cost, weight, status and y), "duals", "data" or "summary".
 
-        "data" has the values that the random entries of the second stage took.
+        A variable that is itself named cost, weight or status gets an underscore after its name. "data" has
+        the values that the random entries of the second stage took, named as in `h[row]` and `T[row,
+        column]`.
         """
         pandas, index = require("pandas", "pandas"), self.index
         if table == "summary":
