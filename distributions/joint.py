@@ -27,8 +27,8 @@ _MEAN_NODES, _MEAN_BATCH = 1 << 15, 1 << 11
 _LACKING = (
     "has no finite mean. Unless its effect is bounded, the expected cost does not exist, and sampled optima "
     "and their error bars mean nothing",
-    "has no finite variance. Unless its effect is bounded, samples miss much of the expected cost, and "
-    "error bars and certified bounds can exclude the true value",
+    "has no finite variance. Unless its effect is bounded, a plain sample can miss much of the expected "
+    "cost. For certified bounds the tail is sampled with weights, and assumed to go on as a power law",
 )
 
 
