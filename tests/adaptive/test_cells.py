@@ -369,3 +369,10 @@ def test_refusals():
         solve(newsvendor(), Cells(8), certify=True, replications=1)
     found = certify(newsvendor(), [0.5], Cells(8), evaluation_rule=Sobol(64, seed=0), replications=2)
     assert (found.certain, "evaluation_rule" in found.message) == (False, True)
+
+
+@pytest.mark.parametrize("asked", [{"certify": True}, {"gap": 1e-2}])
+def test_both_messages_begin_with_why_the_bounds_are_sampled(asked):
+    result = solve(vendor(np.exp(Random(stats.uniform()))), Cells(16), **asked)
+    for message in (result.message, result.certificate.message):
+        assert message.startswith("The bounds come from sampling and are not certain, because")

@@ -65,10 +65,7 @@ class CellBounds(Bounds):
         return result
 
     def of_result(self, result: Result) -> CostBounds:
-        try:
-            return _bounds(self._cells, result, self._cells.bracket(result.x))
-        except UncertainError as why:
-            return _remarked(self._sampled(self._cells.nodes()).of_result(result), why)
+        return _bounds(self._cells, result, self._cells.bracket(result.x))
 
     def of_decision(self, decision: Decision, cost_rule: Rule | None, cost_count: int | None) -> CostBounds:
         """One set of cells bounds the optimum, and another the cost of x."""
@@ -84,7 +81,9 @@ class CellBounds(Bounds):
             bracket = replace(priced.bracket, integration=integration)
             return _bounds(cells, result, bracket, priced.decision)
         except UncertainError as why:
-            return _remarked(self._sampled(self.rule).of_decision(decision, cost_rule, cost_count), why)
+            sampled = SampledBounds(self.prepared, self.rule, self.options, self.sampling)
+            found = sampled.of_decision(decision, cost_rule, cost_count)
+            return replace(found, remarks=[sampled_instead(why), *found.remarks])
 
     def first(self) -> CostBounds:
         if self.quick and not self._cells.bounding:
@@ -136,9 +135,6 @@ class CellBounds(Bounds):
         if self.quick and end.status != Status.INFEASIBLE and not (self.found and self.found.may_be_zero):
             raise UncertainError(end.message)
         raise end
-
-    def _sampled(self, rule: Rule) -> SampledBounds:
-        return SampledBounds(self.prepared, rule, self.options, self.sampling)
 
 
 class CellCost:
@@ -224,7 +220,3 @@ def _last_solve(cells: Refinement) -> Result:
     if cells.result.status != Status.OPTIMAL:
         raise UncertainError(f"the solve on the cells' means ended as {cells.result.status}")
     return cells.result
-
-
-def _remarked(found: CostBounds, why: UncertainError) -> CostBounds:
-    return replace(found, remarks=[sampled_instead(why), *found.remarks])

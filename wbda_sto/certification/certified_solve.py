@@ -4,12 +4,13 @@ import time
 from dataclasses import replace
 
 from wbda_sto.adaptive.cells.certainty import UncertainError
-from wbda_sto.certification.bounds import Bounds
+from wbda_sto.certification.bounds import Bounds, CostBounds
 from wbda_sto.certification.cell_bounds import CellBounds, sampled_instead
 from wbda_sto.certification.goals import Goal
 from wbda_sto.certification.replications import growing_rule
 from wbda_sto.certification.sampled_bounds import SampledBounds
 from wbda_sto.results.result import Result
+from wbda_sto.rules.cells import Cells
 from wbda_sto.runtime.status import Finished, Status, Stop
 
 
@@ -27,7 +28,7 @@ class CertifiedSolve:
                 self._reach(self._goal)
             else:
                 result = self._bounds.choose()
-                self._bounds.found = self._bounds.of_result(result) if self._certify else None
+                self._bounds.found = self._of_result(result) if self._certify else None
         except Finished as end:
             return self._short(end.status, end.message)
         bounds = self._bounds
@@ -43,6 +44,15 @@ class CertifiedSolve:
             self._bounds.result = last_iterate
             return self._short(stop.status, last_iterate.message)
         return self._short(stop.status, stop.cause + rest)
+
+    def _of_result(self, result: Result) -> CostBounds:
+        bounds = self._bounds
+        try:
+            return bounds.of_result(result)
+        except UncertainError as why:
+            self._remarks.append(sampled_instead(why))
+            used = Cells(result.scenarios)  # which sizes the samples
+            return SampledBounds(bounds.prepared, used, bounds.options, bounds.sampling).of_result(result)
 
     def _reach(self, goal: Goal) -> None:
         bounds, options = self._bounds, self._bounds.options
