@@ -7,11 +7,7 @@ from typing import Any, Literal
 
 from distributions import ModelError
 from distributions.deadline import deadline
-from distributions.inputs import positive_number
 from wbda_sto.adaptive import placed
-from wbda_sto.certification.certified_solve import CertifiedSolve
-from wbda_sto.certification.certify import bounds_for
-from wbda_sto.certification.goals import Gap, Goal, Width
 from wbda_sto.engine.dispatch import keeps_cluster_awake
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
@@ -21,6 +17,7 @@ from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.results.result import Iteration, Result
 from wbda_sto.rules import Rule
+from wbda_sto.rules.cells import Cells
 from wbda_sto.runtime.status import STOPS, Stop
 
 
@@ -90,27 +87,27 @@ def solve(
         mip_gap=mip_gap,
     )
     prepared = Prepared(problem, Resources(threads=threads, memory_limit=memory_limit, client=client))
-    goal, sampling = _read_goal(gap, width), Sampling(replications, confidence)
-    if goal is None and not certify and sampling != Sampling():
+    sampling, certifies = Sampling(replications, confidence), certify or gap is not None or width is not None
+    if not certifies and sampling != Sampling():
         raise ModelError("replications and confidence have no effect without certify=True, gap= or width=")
-    runs = _Runs(Run(prepared, prepared.read_rule(rule), options), callback, k_tilde == "estimate")
-    work = CertifiedSolve(
-        bounds_for(prepared, rule, options, sampling, goal, runs.solve), goal, certify=certify
-    )
+    nodes = prepared.read_rule(rule)
+    runs, bounded = _Runs(Run(prepared, nodes, options), callback, k_tilde == "estimate"), None
+    if certifies or isinstance(rule, Cells):  # the bounds of cells tell whether they are too few
+        # Imported late, so that a plain solve starts sooner.
+        from wbda_sto.certification.certified_solve import CertifiedSolve
+        from wbda_sto.certification.certify import bounds_for
+        from wbda_sto.certification.goals import read_goal
+
+        goal = read_goal(gap, width)
+        bounds = bounds_for(prepared, rule, options, sampling, goal, runs.solve)
+        bounded = CertifiedSolve(bounds, goal, certify=certify)
     with deadline(options.time_limit):
         try:
-            return work.solve()
+            return bounded.solve() if bounded else runs.solve(prepared, nodes, options)
         except STOPS as error:
             stop = Stop.of(error)
-    return work.stopped(stop, runs.latest.stopped(stop))
-
-
-def _read_goal(gap: float | None, width: float | tuple[float, float] | None) -> Goal | None:
-    if gap is not None and width is not None:
-        raise ModelError("gap and width are two goals for the samples: give one. A width bounds the gap too")
-    if gap is not None:
-        return Gap(positive_number(gap, "gap"))
-    return None if width is None else Width.read(width)
+    last_iterate = runs.latest.stopped(stop)
+    return bounded.stopped(stop, last_iterate) if bounded else last_iterate
 
 
 @dataclasses.dataclass

@@ -112,3 +112,11 @@ def test_an_early_end_is_not_taken_for_the_users_leaving(cli, monkeypatch, error
     with pytest.raises(RuntimeError, match=error.args[-1]) as raised:
         cli("info farmer")
     assert raised.value.__cause__ is error
+
+
+def test_a_plain_solve_loads_no_analysis():
+    command = [sys.executable, "-X", "importtime", *COMMAND[1:], "solve", "farmer", "-n", "16"]
+    run = subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace", check=True)
+    assert "wbda_sto.methods.driver" in run.stderr
+    for module in ("wbda_sto.certification", "wbda_sto.adaptive.", "wbda_sto.estimator", "cattrs"):
+        assert module not in run.stderr

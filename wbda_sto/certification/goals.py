@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
+from distributions import ModelError
 from distributions.inputs import positive_number
 from wbda_sto.certification.bounds import Bounds, CostBounds, grow_until
 from wbda_sto.certification.fixed_width import FixedWidth, Tried, tol_for_width, too_wide
@@ -171,6 +172,14 @@ class Width(Goal):
         elif 2 * cost.half_width > self.own:
             remarks += too_wide(self.own, obstacle)
         return replace(found, remarks=remarks, evaluations=found.evaluations + samples.evaluations)
+
+
+def read_goal(gap: float | None, width: float | tuple[float, float] | None) -> Goal | None:
+    if gap is not None and width is not None:
+        raise ModelError("gap and width are two goals for the samples: give one. A width bounds the gap too")
+    if gap is not None:
+        return Gap(positive_number(gap, "gap"))
+    return None if width is None else Width.read(width)
 
 
 def _taken_by_gap(found: CostBounds) -> float:

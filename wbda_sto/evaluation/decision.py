@@ -10,7 +10,6 @@ from distributions.inputs import finite_array
 from wbda_sto.engine.fixed_x import solve_recourse
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
-from wbda_sto.formats.saved import load_result
 from wbda_sto.model import Problem
 from wbda_sto.model.leaves import by_name
 from wbda_sto.model.point import Decision, integral, read_x
@@ -29,6 +28,8 @@ def read_decision(prepared: Prepared, x: Any) -> Decision:
             "one. The rule comes after it"
         )
     if isinstance(x, str | os.PathLike):
+        from wbda_sto.formats.saved import load_result  # late, since it loads cattrs
+
         x = load_result(x)
     tolerance = _FEASIBILITY
     if isinstance(x, Result):
