@@ -61,7 +61,6 @@ def parallel_map(
     if prepared.resources.client is None:
         yield from (function(prepared, *job) for job in jobs)
     else:
-        from wbda_sto.engine.cluster.jobs import Jobs
+        from wbda_sto.engine.cluster.jobs import map_on_workers
 
-        with contextlib.closing(Jobs(prepared)) as workers:
-            yield from workers.map(function, jobs)
+        yield from map_on_workers(function, prepared, jobs)

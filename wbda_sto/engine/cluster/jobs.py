@@ -1,6 +1,7 @@
 """Independent jobs on the workers: one at a time on each, with results in order."""
 
 import collections
+import contextlib
 import itertools
 import pickle
 from collections.abc import Callable, Iterable, Iterator
@@ -34,20 +35,25 @@ class _Job:
     def finished(self) -> bool:
         return self.reply.done() and self.reply.result() is not None
 
+    def start(self, link: Link) -> None:
+        if self.attempts == ATTEMPTS:
+            raise ScenariosLostError(
+                f"Workers were lost {ATTEMPTS} times on one job; see their logs, and check their memory."
+            )
+        self.link, self.attempts = link, self.attempts + 1
+        self.reply = link.call(_work, self.message, time_left())
 
-class Jobs:
+
+def map_on_workers(
+    function: Callable[..., Any], prepared: Prepared, jobs: Iterable[tuple[Any, ...]]
+) -> Iterator[Any]:
     """The problem goes to each worker once, which then keeps its set-up from job to job."""
-
-    def __init__(self, prepared: Prepared) -> None:
-        self._model = cloudpickle.dumps(prepared.on(prepared.resources.local()))
-        self._briefed: set[Link] = set()
-        self._session = Session(prepared.resources)
-
-    def map(self, function: Callable[..., Any], jobs: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
+    resources = prepared.resources
+    with contextlib.closing(Session(resources.client, prepared.on(resources.local()))) as session:
         coming = (_Job(cloudpickle.dumps((function, job))) for job in jobs)
         queue = collections.deque(itertools.islice(coming, 1))
         while queue:
-            links = self._session.workers()
+            links = session.workers()
             running = [job for job in queue if job.running]
             busy = {job.link for job in running}
             free = [link for link in links if link not in busy]
@@ -55,32 +61,17 @@ class Jobs:
             room = min(len(free) - len(waiting), _AHEAD * len(links) - len(queue))
             queue.extend(drawn := list(itertools.islice(coming, max(0, room))))
             for link, job in zip(free, waiting + drawn, strict=False):
-                self._start(job, link)
+                job.start(link)
                 running.append(job)
             if queue[0].finished:
                 yield unpack(queue.popleft().reply)
                 queue.extend(itertools.islice(coming, 0 if queue else 1))
             else:
-                self._session.wait_for_one([job.reply for job in running])
-
-    def close(self) -> None:
-        self._session.close()
-
-    def _start(self, job: _Job, link: Link) -> None:
-        if job.attempts == ATTEMPTS:
-            raise ScenariosLostError(
-                f"Workers were lost {ATTEMPTS} times on one job; see their logs, and check their memory."
-            )
-        model = None if link in self._briefed else self._model
-        self._briefed.add(link)
-        job.link, job.attempts = link, job.attempts + 1
-        job.reply = link.call(_work, job.message, model, time_left())
+                session.wait_for_one([job.reply for job in running])
 
 
-def _work(host: Host, message: bytes, model: bytes | None, seconds: float) -> Any:
+def _work(host: Host, message: bytes, seconds: float) -> Any:
     """Runs on a worker, within the time that the client has left."""
-    if model is not None:
-        host.kept["model"] = pickle.loads(model)
-    prepared, (function, job) = host.kept["model"], pickle.loads(message)
+    prepared, (function, job) = host.model, pickle.loads(message)
     with deadline(seconds):
         return function(prepared.on(host.resources(prepared.resources)), *job)

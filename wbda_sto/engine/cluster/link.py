@@ -34,11 +34,12 @@ def unpack(reply: Reply) -> Any:
 class Link:
     """Sends requests to a worker, which answers them in order. Made on the event loop that it runs on."""
 
-    def __init__(self, client: Any, address: str, threads: int, timeout: float) -> None:
+    def __init__(self, client: Any, address: str, threads: int, timeout: float, model: bytes) -> None:
         self.client, self.address, self.threads, self.timeout = client, address, threads, timeout
         self.opened: Future[bool] = Future()
         self.lost_at: float | None = None
         self.failure: Exception | None = None
+        self._unsent_model = model  # goes with the first request, and the worker keeps it
         self._loop = asyncio.get_running_loop()
         self._requests: asyncio.Queue[bytes] = asyncio.Queue()
         self._replies: collections.deque[Reply] = collections.deque()
@@ -52,7 +53,8 @@ class Link:
     def call(self, function: Callable[..., Any], *args: Any) -> Reply:
         """Have the worker call function(host, *args), a module-level function of plain arguments."""
         reply: Reply = Future()
-        self._loop.call_soon_threadsafe(self._send, pickle.dumps((function, args)), reply)
+        self._loop.call_soon_threadsafe(self._send, pickle.dumps((self._unsent_model, function, args)), reply)
+        self._unsent_model = b""
         return reply
 
     def drop(self) -> None:

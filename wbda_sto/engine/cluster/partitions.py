@@ -6,6 +6,7 @@ keeps a log of the tasks, and the nodes of a lost worker are rebuilt on the othe
 
 import functools
 import itertools
+import math
 import pickle
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -31,12 +32,11 @@ _ROUND_TRIP, _SENDING = 2e7, 300  # multiply-adds that take as long: 2 ms, and o
 
 @dataclass(frozen=True)
 class _Piece:
-    """The nodes [start, stop), which the worker knows by `number`."""
+    """What one worker holds. Whole blocks of nodes, so that a scenario keeps its neighbouring lanes."""
 
     link: Link
-    number: int
-    start: int
-    stop: int
+    number: int  # by which the worker knows it
+    blocks: range
 
 
 def divide(gaps: Sequence[range], threads: Sequence[int], held: Sequence[int]) -> Iterator[tuple[int, range]]:
@@ -60,13 +60,11 @@ class ClusterScenarios:
 
     def __init__(self, layout: Layout, rule: Rule, count: int, resources: Resources) -> None:
         self.layout, self.count, self._lanes = layout, count, fewest_lanes(layout)
-        self._model = cloudpickle.dumps((layout, rule, resources.local()))
         self._pieces: list[_Piece] = []
-        self._briefed: set[Link] = set()
         self._numbers = itertools.count()
         self._log: list[bytes] = []
         self._failed: set[int] = set()  # places in the log of tasks that raised, and may do so again
-        self._session = Session(resources)
+        self._session = Session(resources.client, (layout, rule, resources.local()))
 
     @property
     def overhead(self) -> float:
@@ -104,10 +102,10 @@ class ClusterScenarios:
         self._session.close()
 
     def _gaps(self) -> list[range]:
-        """The blocks that no worker holds. Whole blocks, so that a scenario keeps its neighbouring lanes."""
-        ends = [0, *(end for piece in self._pieces for end in (piece.start, piece.stop)), self.count]
-        blocks = [-(-end // self._lanes) for end in ends]
-        return [gap for gap in map(range, blocks[::2], blocks[1::2]) if gap]
+        """The blocks that no worker holds."""
+        starts = [0, *(piece.blocks.stop for piece in self._pieces)]
+        stops = [*(piece.blocks.start for piece in self._pieces), math.ceil(self.count / self._lanes)]
+        return [gap for gap in map(range, starts, stops) if gap]
 
     def _cover(self) -> None:
         """Give every node a worker."""
@@ -119,8 +117,7 @@ class ClusterScenarios:
         except ModelError as error:
             if self._pieces:  # their stored factors fill the memory, so all must make room
                 self._pieces = []
-                self._session.wait([link.call(Host.clear) for link in self._briefed])
-                self._briefed.clear()
+                self._session.wait([link.call(Host.clear) for link in self._session.workers()])
                 self._cover()
             elif self._log:
                 raise ScenariosLostError(
@@ -131,19 +128,10 @@ class ClusterScenarios:
 
     def _place(self) -> None:
         links = self._session.all_workers()
-        held = dict.fromkeys(links, 0)
-        self._pieces = [piece for piece in self._pieces if piece.link in held]
-        for piece in self._pieces:
-            held[piece.link] += -(-(piece.stop - piece.start) // self._lanes)
-        new = [
-            _Piece(
-                links[worker],
-                next(self._numbers),
-                part.start * self._lanes,
-                min(part.stop * self._lanes, self.count),
-            )
-            for worker, part in divide(self._gaps(), [link.threads for link in links], list(held.values()))
-        ]
+        self._pieces = [piece for piece in self._pieces if piece.link in links]
+        held = [sum(len(piece.blocks) for piece in self._pieces if piece.link is link) for link in links]
+        shares = divide(self._gaps(), [link.threads for link in links], held)
+        new = [_Piece(links[worker], next(self._numbers), blocks) for worker, blocks in shares]
         self._finish([self._build(piece) for piece in new])
         self._finish(
             [
@@ -152,12 +140,11 @@ class ClusterScenarios:
                 for piece in new
             ]
         )
-        self._pieces = sorted(self._pieces + new, key=lambda piece: piece.start)
+        self._pieces = sorted(self._pieces + new, key=lambda piece: piece.blocks.start)
 
     def _build(self, piece: _Piece) -> Reply:
-        model = None if piece.link in self._briefed else self._model
-        self._briefed.add(piece.link)
-        return piece.link.call(_build, piece.number, piece.start, piece.stop, model)
+        start, stop = piece.blocks.start * self._lanes, min(piece.blocks.stop * self._lanes, self.count)
+        return piece.link.call(_build, piece.number, start, stop)
 
     def _finish(self, replies: list[Reply]) -> None:
         """Raise the first error. A worker lost here is noticed by the task that follows."""
@@ -170,25 +157,20 @@ class ClusterScenarios:
 # What follows runs on the workers.
 
 
-def _build(host: Host, number: int, start: int, stop: int, model: bytes | None) -> None:
-    if model is not None:
-        host.kept["model"], host.kept["partitions"] = pickle.loads(model), {}
-    layout, rule, asked = host.kept["model"]
-    partitions = host.kept["partitions"]
-    used = sum(array.nbytes for held in partitions.values() for array in (*held.blocks, *held.factors))
+def _build(host: Host, number: int, start: int, stop: int) -> None:
+    layout, rule, asked = host.model
+    used = sum(array.nbytes for held in host.partitions.values() for array in (*held.blocks, *held.factors))
     limits = host.resources(asked, used)
     with single_threaded_blas():
-        partitions[number] = Partition(
+        host.partitions[number] = Partition(
             layout, rule, start, stop, threads=limits.threads, memory_limit=limits.memory_limit
         )
-
-    host.cleanup.callback(partitions[number].close)
 
 
 def _run(host: Host, number: int, message: bytes) -> Any:
     task, args, kwargs = pickle.loads(message)
     with single_threaded_blas(), np.errstate(all="ignore"):
-        return task(host.kept["partitions"][number], *args, **kwargs)
+        return task(host.partitions[number], *args, **kwargs)
 
 
 def _replay(host: Host, number: int, message: bytes, may_fail: bool) -> None:

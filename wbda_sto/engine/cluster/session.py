@@ -8,6 +8,7 @@ from collections.abc import Collection
 from concurrent import futures
 from typing import Any
 
+import cloudpickle
 import dask.config
 from dask.utils import parse_timedelta
 from distributed.comm import connect
@@ -16,7 +17,6 @@ from distributions import ModelError
 from distributions.deadline import check_deadline
 from wbda_sto.engine.cluster.activity import kept_awake
 from wbda_sto.engine.cluster.link import Link
-from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.runtime.status import ScenariosLostError
 
 ATTEMPTS = 4  # at one piece of work; a nanny would otherwise feed it fresh workers for ever
@@ -24,10 +24,13 @@ _POLL = 0.25  # seconds
 
 
 class Session:
-    """Has a thread and connections of its own, so that solves sharing a client do not meet."""
+    """Has a thread and connections of its own, so that solves sharing a client do not meet.
 
-    def __init__(self, resources: Resources) -> None:
-        self._client = resources.client
+    The `model` goes to each worker once, where it is `Host.model`.
+    """
+
+    def __init__(self, client: Any, model: Any) -> None:
+        self._client, self._model = client, cloudpickle.dumps(model)
         self._timeout = parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
         self._links: dict[str, Link] = {}
         self._listed: futures.Future[None] = futures.Future()
@@ -135,7 +138,7 @@ class Session:
             ):
                 links[address] = link
         for address in threads.keys() - links.keys():
-            links[address] = Link(self._client, address, threads[address], self._timeout)
+            links[address] = Link(self._client, address, threads[address], self._timeout, self._model)
         self._links = dict(sorted(links.items()))
         if not self._listed.done():
             self._listed.set_result(None)

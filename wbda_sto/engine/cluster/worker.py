@@ -11,6 +11,7 @@ import cloudpickle
 
 from wbda_sto.engine.cluster import identity
 from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.engine.scenarios.partition import Partition
 from wbda_sto.runtime.machine import resident_memory
 
 IDENTITY = identity.IDENTITY  # read by each client as it connects
@@ -22,12 +23,16 @@ class Host:
     def __init__(self, worker: Any) -> None:
         self.address, self.threads = worker.address, worker.state.nthreads
         self.memory = worker.memory_manager.memory_limit
-        self.kept: dict[Any, Any] = {}
-        self.cleanup = contextlib.ExitStack()
+        self.model: Any = None  # what the session's requests are about
+        self.partitions: dict[int, Partition] = {}
 
     def clear(self) -> None:
-        self.kept.clear()
-        self.cleanup.close()
+        while self.partitions:
+            self.partitions.popitem()[1].close()
+
+    def close(self) -> None:
+        self.model = None
+        self.clear()
 
     def resources(self, asked: Resources, used: int = 0) -> Resources:
         """The user's limits, less the bytes `used`, and within the worker's own."""
@@ -41,12 +46,13 @@ class Host:
     def answer(self, request: bytes) -> bytes:
         """Call function(self, *args), and pickle (value, None) or (None, error)."""
         try:
-            function, args = pickle.loads(request)
+            model, function, args = pickle.loads(request)
+            if model:
+                self.model = pickle.loads(model)
             return cloudpickle.dumps((function(self, *args), None))
         except BaseException as error:  # even SystemExit, which would take the worker with it
-            note = (
-                f"On the worker {self.address}:\n{''.join(traceback.format_tb(error.__traceback__))}".rstrip()
-            )
+            frames = "".join(traceback.format_tb(error.__traceback__)).rstrip()
+            note = f"On the worker {self.address}:\n{frames}"
             error.add_note(note)
             try:
                 reply = cloudpickle.dumps((None, error))
@@ -79,5 +85,5 @@ async def serve(worker: Any, comm: Any) -> None:
         replying.cancel()
         while not replies.empty():
             replies.get_nowait().cancel()
-        thread.submit(host.clear)  # after the request in hand
+        thread.submit(host.close)  # after the request in hand
         thread.shutdown(wait=False)
