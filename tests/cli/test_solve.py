@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from wbda_sto import Result, load_result
-from wbda_sto.cli.values import Bytes
+from wbda_sto.cli import values
 
 BAKERY = Path(__file__).parents[2] / "examples" / "smps"
 FARMER = -111237.4406
@@ -186,4 +186,4 @@ def test_relax(cli, as_json):
     ("text", "size"), [("2GB", 2e9), ("1.5 gib", 1.5 * 2**30), ("500m", 5e8), ("1e9", 1e9)]
 )
 def test_sizes(text, size):
-    assert Bytes().convert(text, None, None) == size
+    assert values.size(text) == size

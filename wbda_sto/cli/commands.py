@@ -8,13 +8,13 @@ import click
 from wbda_sto import __version__
 from wbda_sto.cli import options as shared
 from wbda_sto.cli.options import SectionedCommand, output, section
-from wbda_sto.cli.values import Count, Listed, NumberOrEstimate
+from wbda_sto.cli.values import count, listed, number_or_estimate
 
 _method, _paper = section("Method"), section("Long-step and short-step methods")
 _bounds, _point, _plan = section("Error bars"), section("Point"), section("Experiment")
 _summary = section("Summary")
 _confidence = _bounds("--confidence", type=float, help="Of every bound. [default: 0.95]")
-_replications = _bounds("--replications", type=Count(), help="Independent samples of the rule. [default: 10]")
+_replications = _bounds("--replications", type=count, help="Independent samples of the rule. [default: 10]")
 _evpi = _bounds(
     "--evpi",
     "--vss",
@@ -28,14 +28,16 @@ _bootstrap = shared.together(
         is_flag=True,
         help="Bounds for the law that the data came from, by resampling its rows.",
     ),
-    _bounds("--resamples", type=Count(), help="Of --bootstrap. [default: 99]"),
+    _bounds("--resamples", type=count, help="Of --bootstrap. [default: 99]"),
 )
 _X = "a saved result, a JSON file, or values as in 1,2,3 or a=1,b=2,c=3"
 _decision = shared.together(
     click.argument("decision", required=False, metavar="[X]"),
     section("Decision")("--x", metavar="X", help=f"The decision, here or after MODEL: {_X}."),
 )
-_LEVELS = "Levels, such as 0.5,0.95,0.99."
+_quantiles = output(
+    "--quantiles", type=listed(click.FLOAT), metavar="LIST", help="Levels, such as 0.5,0.95,0.99."
+)
 
 
 def _one_decision(decision: str | None, x: str | None) -> dict[str, str | None]:
@@ -97,7 +99,10 @@ def main() -> None:
 @_paper("--sigma", type=float, help="Short step: mu falls by the share sigma / sqrt(columns K~).")
 @_paper("--mu0", type=float, help="The first mu, in the units of the objective.")
 @_paper(
-    "--k-tilde", type=NumberOrEstimate(), help="The constant K~. [default for short step: the worst case]"
+    "--k-tilde",
+    type=number_or_estimate,
+    metavar="K|estimate",
+    help="The constant K~. [default for short step: the worst case]",
 )
 @_paper("--barrier", type=click.Choice(["weighted", "standard"]), help="[default: weighted]")
 @_paper("--no-line-search", is_flag=True, help="Long step: take the step 1 / (1 + delta).")
@@ -147,12 +152,20 @@ def ktilde(**values: Any) -> None:
 @_plan(
     "--rules",
     "--rule",
-    type=Listed(click.Choice(["composite", *shared.RULES], case_sensitive=False)),
+    metavar="LIST",
+    type=listed(click.Choice(["composite", *shared.RULES], case_sensitive=False)),
     multiple=True,
     help="Any of mc,lhs,sobol,importance,gauss,composite,sparse,cells,exact. [default: all but exact]",
 )
-@_plan("-n", "--budgets", type=Listed(Count()), multiple=True, help="Numbers of nodes, such as 16,64,256.")
-@_plan("--replications", type=Count(), help="Runs of each randomised rule and size. [default: 10]")
+@_plan(
+    "-n",
+    "--budgets",
+    type=listed(count),
+    metavar="LIST",
+    multiple=True,
+    help="Numbers of nodes, such as 16,64,256.",
+)
+@_plan("--replications", type=count, help="Runs of each randomised rule and size. [default: 10]")
 @_plan("--exact", type=float, help="The true optimum, if known. [default: from a much finer rule]")
 @_plan("--seed", type=click.IntRange(0), metavar="INTEGER", help="[default: 0]")
 @_plan("--tol", type=float, help="Of every solve. [default: 1e-8]")
@@ -172,13 +185,13 @@ def compare(**values: Any) -> None:
 @_bounds("--width", type=float, help="Add nodes until the interval is this narrow, in the objective's units.")
 @_confidence
 @_replications
-@_bounds("--quantiles", type=Listed(click.FLOAT), help=_LEVELS)
 @_evpi
 @_bootstrap
 @_bounds("--held-out", is_flag=True, help="For --bootstrap: x was chosen without these rows.")
 @_bounds("--tol", type=float, help="Of every solve. [default: 1e-8, and 1e-7 for a certificate]")
 @shared.machine_options
 @shared.file_options(csv="the quantiles of cost", plot="the distribution of cost")
+@_quantiles
 def evaluate(decision: str | None, x: str | None, **values: Any) -> None:
     """Find the cost of a given decision in MODEL, on fresh nodes."""
     _run("evaluate:Evaluate", values | _one_decision(decision, x))
@@ -189,7 +202,6 @@ def evaluate(decision: str | None, x: str | None, **values: Any) -> None:
 @shared.table_options
 @_decision
 @shared.rule_options
-@_summary("--quantiles", type=Listed(click.FLOAT), help=_LEVELS)
 @_summary(
     "--zero", type=float, help="Up to this a variable counts as zero. [default: allows for the error of x]"
 )
@@ -198,6 +210,7 @@ def evaluate(decision: str | None, x: str | None, **values: Any) -> None:
 @shared.file_options(
     csv="a row for each outcome, as it is solved", plot="the plan, its cost and its recourse"
 )
+@_quantiles
 @output("--duals", is_flag=True, help="Add the dual of each second-stage row to --csv.")
 @output("--data", is_flag=True, help="Add each outcome's random data to --csv.")
 def simulate(decision: str | None, x: str | None, **values: Any) -> None:

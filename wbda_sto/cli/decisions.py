@@ -5,7 +5,6 @@ import re
 from typing import Any
 
 from distributions import ModelError
-from wbda_sto.formats.saved import read_json, result_from
 from wbda_sto.model import Problem
 
 # A name may itself hold commas, as in capacity[3,A], so a pair ends only after its value.
@@ -40,6 +39,8 @@ def parse_values(text: str, what: str, each: str) -> list[float] | dict[str, flo
 
 
 def _from_file(path: str) -> Any:
+    from wbda_sto.formats.saved import read_json, result_from  # late, since it loads cattrs
+
     document = read_json(path)
     if isinstance(document, dict) and "format_version" in document:
         return result_from(document, path)

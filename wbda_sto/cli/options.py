@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from wbda_sto.cli.values import Bytes, Count, Penalty, Setting
+from wbda_sto.cli.values import count, penalty, setting, size
 
 RULES = ("mc", "lhs", "sobol", "importance", "gauss", "sparse", "cells", "exact")
 
@@ -55,7 +55,8 @@ model_options = together(
     _model("--relax-recourse", is_flag=True, help="Treat only those of the second stage so, for a bound."),
     _model(
         "--penalty",
-        type=Penalty(),
+        type=penalty,
+        metavar="[ROW=]COST",
         multiple=True,
         help="Let every second-stage row, or ROW, be violated at COST a unit. May be repeated.",
     ),
@@ -67,11 +68,12 @@ model_options = together(
         multiple=True,
         help="First-stage variables, by name or as in 'build*'. May be repeated. [default: mpi-sppy's marks]",
     ),
-    _scenarios("--scenarios", "--num-scens", type=Count(), help="How many to take from a scenario_creator."),
+    _scenarios("--scenarios", "--num-scens", type=count, help="How many to take from a scenario_creator."),
     _scenarios(
         "--set",
         "arguments",
-        type=Setting(),
+        type=setting,
+        metavar="NAME=VALUE",
         multiple=True,
         help="An option or a keyword of scenario_creator. May be repeated.",
     ),
@@ -106,7 +108,7 @@ rule_options = together(
     ),
     _rule(
         "-n",
-        type=Count(),
+        type=count,
         help="The number of nodes. But for gauss the points in each dimension, and for sparse the level.",
     ),
     _rule(
@@ -115,14 +117,14 @@ rule_options = together(
         metavar="INTEGER",
         help="Of mc, lhs, sobol and importance. [default: 0]",
     ),
-    _rule("--panels", type=Count(), help="Of gauss: equally likely intervals, each with -n points."),
+    _rule("--panels", type=count, help="Of gauss: equally likely intervals, each with -n points."),
 )
 
 machine_options = together(
-    _machine("--threads", type=Count(), help="[default: all cores allowed]"),
+    _machine("--threads", type=count, help="[default: all cores allowed]"),
     _machine("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler."),
 )
-memory_option = _machine("--memory-limit", type=Bytes(), help="For the solver, such as 2GB or 512MiB.")
+memory_option = _machine("--memory-limit", type=size, help="For the solver, such as 2GB or 512MiB.")
 
 json_option = output("--json", is_flag=True, help="Print one JSON object in place of the summary.")
 

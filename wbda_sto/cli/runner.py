@@ -7,15 +7,17 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
+import wbda_sto  # which loads each name on first use
 from distributions import ModelError
 from wbda_sto.cli.models import fault_in_model
 from wbda_sto.cli.outputs import Outputs
+from wbda_sto.cli.progress import progress
 from wbda_sto.cli.request import Inputs, Request, Response, given
-from wbda_sto.cli.tables import load_table
 from wbda_sto.cli.terminal import answer, console_for, output_reserved, past_reservation, plain_messages, say
 from wbda_sto.engine.kernels.compiler import CompilerDisabledError
 from wbda_sto.formats.json_values import as_json, json_text
-from wbda_sto.formats.table import CsvTable
+from wbda_sto.formats.table import CsvTable, read_table
+from wbda_sto.model import Problem
 from wbda_sto.report import Fact
 from wbda_sto.report.display import counted
 from wbda_sto.report.terminal import rendered
@@ -78,6 +80,16 @@ def _compute(request: Request, outputs: Outputs, csv: str | None) -> Response:
     return _with_table(response, table) if table else response
 
 
+def load_table(problem: Problem, *, outcomes: str | None = None, **reading: str) -> CsvTable | None:
+    """`reading` has the options that were given for the file."""
+    if outcomes is None:
+        if reading:
+            raise ModelError(f"--{next(iter(reading))} has no effect without --outcomes")
+        return None
+    with progress("reading the table"):
+        return read_table(outcomes, problem, **reading)
+
+
 def _with_table(response: Response, table: CsvTable) -> Response:
     """The count of rows is the only sign of a file that was cut at the end of a line."""
     rows, heading = len(table.scalars), table.weight_heading
@@ -118,9 +130,8 @@ def _print(response: Response, json: bool) -> None:
 
 def _save(response: Response, path: str) -> None:
     from wbda_sto.formats.saved import saved_form, write_json
-    from wbda_sto.results.result import Result
 
-    result, saves = response.result, isinstance(response.result, Result)
+    result, saves = response.result, isinstance(response.result, wbda_sto.Result)
     document = saved_form(result) if saves else as_json(result)
     write_json(path, document | as_json(response.extras, spell_infinity=saves))
 
@@ -131,9 +142,7 @@ def _tabulate(response: Response, path: str) -> None:
 
 
 def _plot(response: Response, path: str) -> None:
-    from wbda_sto.plots import plot
-
-    plot(response.result, path)
+    wbda_sto.plot(response.result, path)
 
 
 _WRITERS = {"out": _save, "csv": _tabulate, "plot": _plot}

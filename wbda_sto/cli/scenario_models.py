@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from distributions import ModelError
+from wbda_sto.cli.decisions import parse_values
 from wbda_sto.formats.relax import Relax
 from wbda_sto.model import Problem
 
@@ -25,14 +26,11 @@ class ScenarioOptions:
     def refuse(self, kind: str) -> None:
         """For a MODEL of another `kind`, on which none of them has an effect."""
         self._refuse_creator(kind)
-        for option, given in {
-            "--first-stage": self.first_stage,
-            "--probabilities": self.probabilities,
-        }.items():
-            if given:
-                raise ModelError(
-                    f"{option} is for a folder of MPS or LP files, or {_CREATOR}, but MODEL is {kind}"
-                )
+        if self.first_stage or self.probabilities:
+            option = "--first-stage" if self.first_stage else "--probabilities"
+            raise ModelError(
+                f"{option} is for a folder of MPS or LP files, or {_CREATOR}, but MODEL is {kind}"
+            )
 
     def read_folder(self, folder: str, relax: Relax) -> Problem:
         from wbda_sto.formats.scenario_models import from_scenarios
@@ -55,21 +53,18 @@ class ScenarioOptions:
         )
 
     def _refuse_creator(self, kind: str) -> None:
-        for option, given in {"--scenarios": self.scenarios, "--set": self.arguments}.items():
-            if given:
-                raise ModelError(f"{option} is for {_CREATOR}, but MODEL is {kind}")
+        if self.scenarios or self.arguments:
+            option = "--scenarios" if self.scenarios else "--set"
+            raise ModelError(f"{option} is for {_CREATOR}, but MODEL is {kind}")
 
     def _first_stage(self) -> list[str] | None:
         """One argument may list several names. A comma in an index separates none."""
-        return [
-            name.strip() for text in self.first_stage or () for name in _OUTER_COMMA.split(text) if name
-        ] or None
+        names = [name.strip() for text in self.first_stage or () for name in _OUTER_COMMA.split(text) if name]
+        return names or None
 
     def _probabilities(self) -> Any:
         if self.probabilities is None:
             return None
-        from wbda_sto.cli.decisions import parse_values
-
         if (values := parse_values(self.probabilities, "--probabilities", "a scenario")) is None:
             raise ModelError(
                 f"--probabilities '{self.probabilities}' is not a list such as 0.3,0.7 or low=0.3,high=0.7"

@@ -1,7 +1,8 @@
-"""Values of options, read as people type them."""
+"""Values of options, read as people type them. Each function is the `type` of some options."""
 
 import ast
 import re
+from collections.abc import Callable
 from typing import Any
 
 import click
@@ -9,80 +10,45 @@ import click
 _PREFIXES = "KMGT"
 
 
-class Count(click.ParamType):
+def count(text: str) -> int:
     """A positive whole number, also as 1e6."""
-
-    name = "count"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
-        number = click.FLOAT.convert(value, param, ctx)
-        if not (number >= 1 and number.is_integer()):
-            self.fail(f"{value!r} is not a whole number of at least 1.", param, ctx)
-        return int(number)
+    number = click.FLOAT(text)
+    if not (number >= 1 and number.is_integer()):
+        raise click.BadParameter(f"{text!r} is not a whole number of at least 1.")
+    return int(number)
 
 
-class Bytes(click.ParamType):
-    """A size such as 2GB or 512MiB."""
-
-    name = "size"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        match = re.fullmatch(rf"(\d*\.?\d+(?:E\+?\d+)?) *(?:([{_PREFIXES}])(I?))?B?", value.strip().upper())
-        if not match or not float(match[1]):
-            self.fail(f"{value!r} is not a size such as 2GB, 500MB or 1.5GiB.", param, ctx)
-        power = _PREFIXES.index(match[2]) + 1 if match[2] else 0
-        return float(match[1]) * (1024 if match[3] else 1000) ** power
+def size(text: str) -> float:
+    """Bytes, as in 2GB or 512MiB."""
+    match = re.fullmatch(rf"(\d*\.?\d+(?:E\+?\d+)?) *(?:([{_PREFIXES}])(I?))?B?", text.strip().upper())
+    if not match or not float(match[1]):
+        raise click.BadParameter(f"{text!r} is not a size such as 2GB, 500MB or 1.5GiB.")
+    power = _PREFIXES.index(match[2]) + 1 if match[2] else 0
+    return float(match[1]) * (1024 if match[3] else 1000) ** power
 
 
-class NumberOrEstimate(click.ParamType):
-    """A number, or the word that asks for it to be estimated."""
-
-    name = "k|estimate"
-
-    def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
-        return "K|estimate"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float | str:
-        return "estimate" if value.lower() == "estimate" else click.FLOAT.convert(value, param, ctx)
+def number_or_estimate(text: str) -> float | str:
+    return "estimate" if text.lower() == "estimate" else click.FLOAT(text)
 
 
-class Listed(click.ParamType):
+def listed(item: Callable[[str], Any]) -> Callable[[str], list[Any]]:
     """Values of one type, with commas between them."""
-
-    name = "list"
-
-    def __init__(self, item: click.ParamType) -> None:
-        self.item = item
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[Any]:
-        return [self.item.convert(part.strip(), param, ctx) for part in value.split(",")]
+    return lambda text: [item(part.strip()) for part in text.split(",")]
 
 
-class Setting(click.ParamType):
+def setting(text: str) -> tuple[str, Any]:
     """NAME=VALUE, where VALUE is a Python literal, true or false, or else text."""
-
-    name = "name=value"
-
-    def convert(
-        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> tuple[str, Any]:
-        name, equals, text = value.partition("=")
-        name = name.strip().replace("-", "_")
-        if not (equals and name.isidentifier()):
-            self.fail(f"{value!r} is not NAME=VALUE, such as crops=3.", param, ctx)
-        try:
-            return name, ast.literal_eval(text.title() if text.lower() in ("true", "false") else text)
-        except (ValueError, TypeError, SyntaxError):
-            return name, text
+    name, equals, value = text.partition("=")
+    name = name.strip().replace("-", "_")
+    if not (equals and name.isidentifier()):
+        raise click.BadParameter(f"{text!r} is not NAME=VALUE, such as crops=3.")
+    try:
+        return name, ast.literal_eval(value.title() if value.lower() in ("true", "false") else value)
+    except (ValueError, TypeError, SyntaxError):
+        return name, value
 
 
-class Penalty(click.ParamType):
+def penalty(text: str) -> tuple[str | None, float]:
     """COST or ROW=COST, as the row's name, or None for every row, and the cost."""
-
-    name = "[row=]cost"
-
-    def convert(
-        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
-    ) -> tuple[str | None, float]:
-        row, equals, cost = value.rpartition("=")
-        return row if equals else None, click.FLOAT.convert(cost, param, ctx)
+    row, equals, cost = text.rpartition("=")
+    return row if equals else None, click.FLOAT(cost)
