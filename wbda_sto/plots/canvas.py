@@ -1,8 +1,7 @@
 """What all pictures share: the figure, its style, plain text and saving."""
 
 import io
-import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +21,7 @@ BLUE, RED, GREEN, ORANGE, PINK = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#C
 GREY = "#666666"
 _FORMATS = ("png", "svg", "pdf", "eps", "jpg", "jpeg", "tif", "tiff", "webp")
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
-_LONGEST = 60
+BELOW: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17)}  # a legend, under its panel
 _MOST_LINEAR = 300  # times the usual bin: beside a taller one, the tail would not show
 
 
@@ -38,19 +37,20 @@ def panels(count: int, title: str) -> tuple["Figure", list["Axes"]]:
     return figure, axes
 
 
-def plain(name: str) -> str:
-    """A user's name, harmless and short enough for a picture."""
-    text = printable(name).replace("\t", " ")
-    return text if len(text) <= _LONGEST else f"{text[: _LONGEST - 1]}…"
+def plain(name: str, longest: int = 60) -> str:
+    """A user's name, harmless and short. It is cut in the middle, as indexed names differ at their ends."""
+    text, half = printable(name).replace("\t", " "), longest // 2
+    return text if len(text) <= longest else f"{text[: half - 1]}…{text[-half:]}"
 
 
-def legend(owner: "Axes | Figure", entries: list[tuple[Any, str]], **options: Any) -> None:
-    """Labels are set afterwards, because matplotlib drops those that start with an underscore."""
-    if entries:
-        handles, labels = zip(*entries, strict=True)
-        box = owner.legend(handles, ["label"] * len(labels), frameon=False, fontsize="small", **options)
-        for text, label in zip(box.get_texts(), labels, strict=True):
-            text.set(text=label, **PLAIN)
+def legend(owner: "Axes | Figure", **options: Any) -> Any:
+    return owner.legend(frameon=False, fontsize="small", **options)
+
+
+def mark(panel: "Axes", value: float | None, label: str, colour: str, style: str = "-") -> None:
+    """A vertical line, if there is a finite value, which the legend gives."""
+    if value is not None and np.isfinite(value):
+        panel.axvline(value, color=colour, linestyle=style, label=f"{label} {value:z.6g}")
 
 
 def histogram(panel: "Axes", probabilities: np.ndarray, edges: np.ndarray) -> None:
@@ -59,14 +59,6 @@ def histogram(panel: "Axes", probabilities: np.ndarray, edges: np.ndarray) -> No
     drawn = probabilities[probabilities > 0]
     if drawn.max() > _MOST_LINEAR * np.median(drawn):
         panel.set_yscale("log")
-
-
-def styles() -> Iterator[dict[str, Any]]:
-    """For each line of a panel. The sixth is dotted, as by default it is "sparse", which may hide "gauss"."""
-    colours, markers = itertools.cycle([RED, ORANGE, BLUE, GREEN, PINK, "black"]), itertools.cycle("osD^v.P")
-    lines = itertools.cycle(["-", "-", "-", "-", "-", ":"])
-    for colour, marker, line in zip(colours, markers, lines, strict=True):
-        yield {"color": colour, "marker": marker, "linestyle": line}
 
 
 def positive(values: Sequence[Any]) -> np.ndarray:

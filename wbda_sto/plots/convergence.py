@@ -1,7 +1,7 @@
 """The history of a solve."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -43,21 +43,20 @@ def draw(result: Result) -> "Figure":
 def _search(axes: Sequence["Axes"], entries: list[Iteration], mip_gap: float | None) -> None:
     """A search for integers, against time."""
 
-    def steps(panel: "Axes", field: str, colour: str) -> Any:
-        given = [getattr(entry, field) for entry in entries]
-        values = canvas.positive(given) if field == "gap" else np.array(given, dtype=float)
+    def steps(panel: "Axes", values: np.ndarray, colour: str = canvas.BLUE, label: str = "") -> None:
         times, values = [entry.time for entry in entries], np.where(np.isfinite(values), values, np.nan)
-        return panel.step(times, values, ".-", where="post", color=colour, linewidth=1.3)[0]
+        panel.step(times, values, ".-", where="post", color=colour, linewidth=1.3, label=label)
 
     for panel, title in zip(axes, ("Objective", "Relative gap", "Nodes of the tree"), strict=True):
         panel.set_title(title, fontsize="medium")
         panel.set_xlabel("seconds")
-    lines = steps(axes[0], "objective", canvas.BLUE), steps(axes[0], "bound", canvas.RED)
-    canvas.legend(axes[0], list(zip(lines, ("best plan", "bound"), strict=True)), loc="best")
-    steps(axes[1], "gap", canvas.BLUE)
+    steps(axes[0], np.array([entry.objective for entry in entries]), label="best plan")
+    steps(axes[0], np.array([entry.bound for entry in entries]), canvas.RED, "bound")
+    canvas.legend(axes[0], loc="best")
+    steps(axes[1], canvas.positive([entry.gap for entry in entries]))
     axes[1].axhline(mip_gap or np.nan, color=canvas.GREY, linestyle=":")
     axes[1].set_yscale("log")
-    steps(axes[2], "tree_nodes", canvas.BLUE)
+    steps(axes[2], np.array([entry.tree_nodes for entry in entries]))
 
 
 def _lines(
@@ -66,14 +65,15 @@ def _lines(
     panel.set_title(title, fontsize="medium")
     panel.set_xlabel("iteration")
     panel.locator_params(axis="x", integer=True, nbins=6, min_n_ticks=1)
-    iterations, entries = [entry.iteration for entry in result.history], []
+    iterations = [entry.iteration for entry in result.history]
     size = 3 if len(iterations) <= _MOST_MARKED else 0
     for (field, label), colour in zip(labels.items(), (canvas.BLUE, canvas.RED, canvas.GREEN), strict=False):
         values = canvas.positive([getattr(entry, field) for entry in result.history])
         if not np.isnan(values).all():
-            (line,) = panel.semilogy(iterations, values, "o-", color=colour, markersize=size, linewidth=1.3)
-            entries.append((line, label))
+            panel.semilogy(
+                iterations, values, "o-", color=colour, markersize=size, linewidth=1.3, label=label
+            )
     if tol is not None:
-        entries.append((panel.axhline(tol, color=canvas.GREY, linestyle=":"), "tolerance"))
-    if len(labels) > 1:
-        canvas.legend(panel, entries, loc="best")
+        panel.axhline(tol, color=canvas.GREY, linestyle=":", label="tolerance")
+    if len(labels) > 1 and panel.lines:
+        canvas.legend(panel, loc="best")

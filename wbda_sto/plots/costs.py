@@ -1,6 +1,6 @@
 """The distribution of the total cost, or profit, of one decision."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -29,43 +29,35 @@ def draw(evaluation: Evaluation) -> "Figure":
     panel.ticklabel_format(axis="x", useOffset=False)
     panel.locator_params(axis="x", nbins=6)
     canvas.histogram(panel, evaluation.bin_probabilities, evaluation.bin_edges)
-    entries: list[tuple[Any, str]] = []
-
-    def mark(value: float | None, label: str, colour: str, style: str) -> None:
-        if value is not None and np.isfinite(value):
-            entries.append((panel.axvline(value, color=colour, linestyle=style), f"{label} {value:z.6g}"))
-
     cost = evaluation.cost
     if np.isfinite(cost.mean):
-        mark(cost.mean, "mean", "black", "-")
+        canvas.mark(panel, cost.mean, "mean", "black")
     else:
-        mark(evaluation.feasible_mean, "mean where feasible", "black", "-")
+        canvas.mark(panel, evaluation.feasible_mean, "mean where feasible", "black")
     if not evaluation.exact and np.isfinite([cost.lower, cost.upper]).all():
-        band = panel.axvspan(cost.lower, cost.upper, color="black", alpha=0.2, linewidth=0)
-        entries.append((band, f"± {cost.half_width:.2g} at {percent(evaluation.confidence)} confidence"))
-    mark(evaluation.value_at_risk, "VaR", canvas.ORANGE, "--")
-    mark(evaluation.cvar, "CVaR", canvas.RED, "-")
+        label = f"± {cost.half_width:.2g} at {percent(evaluation.confidence)} confidence"
+        panel.axvspan(cost.lower, cost.upper, color="black", alpha=0.2, linewidth=0, label=label)
+    canvas.mark(panel, evaluation.value_at_risk, "VaR", canvas.ORANGE, "--")
+    canvas.mark(panel, evaluation.cvar, "CVaR", canvas.RED)
     quantiles = {q: value for q, value in sorted(evaluation.quantiles.items()) if np.isfinite(value)}
-    entries += _quantile_lines(panel, quantiles)
+    _quantile_lines(panel, quantiles)
     _label_quantiles(panel, quantiles)
     panel.margins(y=0.15)
-    canvas.legend(panel, entries, loc="upper left", bbox_to_anchor=(1, 1))
+    canvas.legend(panel, loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 
 
-def _quantile_lines(panel: "Axes", quantiles: dict[float, float]) -> list[tuple[Any, str]]:
-    """Draw a line at each quantile, and return their entries in the legend."""
+def _quantile_lines(panel: "Axes", quantiles: dict[float, float]) -> None:
+    """A line at each quantile. Too many for the legend share one entry there."""
     levels: dict[str, list[float]] = {}  # quantiles of a discrete cost may coincide
     for level, value in quantiles.items():
         levels.setdefault(f"{value:z.6g}", []).append(level)
-    entries = [
-        (
-            panel.axvline(quantiles[shared[0]], color=canvas.GREY, linestyle=":"),
-            f"{_name(shared)} quantile {text}",
-        )
-        for text, shared in levels.items()
-    ]
-    return entries if len(entries) <= _MOST_LISTED else [(entries[0][0], "quantiles")]
+    for text, shared in levels.items():
+        line = panel.axvline(quantiles[shared[0]], color=canvas.GREY, linestyle=":")
+        if len(levels) <= _MOST_LISTED:
+            line.set_label(f"{_name(shared)} quantile {text}")
+    if len(levels) > _MOST_LISTED:
+        line.set_label("quantiles")
 
 
 def _label_quantiles(panel: "Axes", quantiles: dict[float, float]) -> None:
@@ -90,8 +82,5 @@ def _label_quantiles(panel: "Axes", quantiles: dict[float, float]) -> None:
 
 
 def _name(levels: list[float]) -> str:
-    return (
-        ", ".join(map(percent, levels))
-        if len(levels) < 3
-        else f"{percent(levels[0])} to {percent(levels[-1])}"
-    )
+    names = [percent(level) for level in levels]
+    return ", ".join(names) if len(names) < 3 else f"{names[0]} to {names[-1]}"

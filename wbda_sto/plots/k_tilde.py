@@ -1,6 +1,6 @@
 """K̃ against μ along the central path."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -27,31 +27,22 @@ def draw(estimate: KTilde) -> "Figure":
     figure, (panel,) = canvas.panels(1, f"K̃ {where}, from {nodes}{growth}")
     panel.set(xscale="log", yscale="log", xlabel="μ, falling as the solve proceeds", ylabel="K̃")
     panel.plot(mu, value, color=canvas.BLUE, linewidth=1.2)
-    entries: list[tuple[Any, str]] = []
     for chosen, face, label in ((resolved, canvas.BLUE, "estimate"), (~resolved, "white", "not resolved")):
         if chosen.any():
-            style: dict[str, Any] = {"color": canvas.BLUE, "markerfacecolor": face, "zorder": 3}
-            entries.append((panel.plot(mu[chosen], value[chosen], "o", **style)[0], label))
-    (bound,) = panel.plot(mu, upper, "_--", color=canvas.RED, linewidth=1.2, markersize=9)
-    worst = None if layered else panel.axhline(estimate.worst_case, color=canvas.GREY, linestyle=":")
-    bars = panel.vlines(mu, low, high, color=canvas.BLUE, alpha=0.3, linewidth=5)
+            panel.plot(mu[chosen], value[chosen], "o", color=canvas.BLUE, mfc=face, zorder=3, label=label)
+    panel.vlines(mu, low, high, color=canvas.BLUE, alpha=0.3, linewidth=5, label="95% interval")
+    panel.plot(mu, upper, "_--", color=canvas.RED, linewidth=1.2, ms=9, label="upper bound on these nodes")
+    if not layered:
+        panel.axhline(estimate.worst_case, color=canvas.GREY, ls=":", label="worst case, 1 / least weight")
     if (open_ended := np.isnan(high)).any():
         limits = panel.get_ylim()
         panel.vlines(mu[open_ended], low[open_ended], limits[1], color=canvas.BLUE, alpha=0.12, linewidth=5)
         panel.set_ylim(limits)
-    entries += [(bars, "95% interval"), (bound, "upper bound on these nodes")]
-    if worst is not None:
-        entries.append((worst, "worst case, 1 / least weight"))
     if estimate.profile and (top := estimate.headline()).resolved:
-        ring = panel.scatter(
-            np.array([top.mu]),
-            [top.k_tilde],
-            s=220,
-            facecolors="none",
-            edgecolors=canvas.GREY,
-            zorder=4,
+        label = f"greatest resolved: {top.k_tilde:.3g} at μ = {top.mu:.3g}"
+        panel.scatter(
+            np.array([top.mu]), [top.k_tilde], 220, "none", edgecolors=canvas.GREY, zorder=4, label=label
         )
-        entries.append((ring, f"greatest resolved: {top.k_tilde:.3g} at μ = {top.mu:.3g}"))
     panel.invert_xaxis()
-    canvas.legend(figure, entries, loc="outside lower center", ncols=2)
+    canvas.legend(figure, loc="outside lower center", ncols=2)
     return figure

@@ -1,7 +1,6 @@
 """A comparison of rules: the objective's error and the decision's loss against the work, log-log."""
 
 import itertools
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +15,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TITLES = {"error": "Error of the objective (root mean square)", "loss": "True loss of the decision (mean)"}
+# The sixth and seventh lines are broken: by default they are of rules that may hide "gauss" and "sobol".
+_COLOURS = (canvas.RED, canvas.ORANGE, canvas.BLUE, canvas.GREEN, canvas.PINK, "black", "#56B4E9", "#5D3A9B")
+_MARKERS, _LINES = "osD^v.PX*", ("-", "-", "-", "-", "-", ":", "--", "-")
 
 
 def draw(comparison: Comparison) -> "Figure":
@@ -29,33 +31,29 @@ def draw(comparison: Comparison) -> "Figure":
     for panel, (measure, title) in zip(axes, _TITLES.items(), strict=True):
         panel.set(xscale="log", yscale="log", xlabel="work: nodes, and solves that placed them")
         panel.set_title(title, fontsize="medium")
-        entries: list[tuple[Any, str]] = []
-        for rate, style in zip(comparison.rates, _styles(), strict=False):
+        lines: list[Any] = []
+        labels = []
+        styles = map(itertools.cycle, (_COLOURS, _MARKERS, _LINES))
+        for rate, colour, marker, dashes in zip(comparison.rates, *styles, strict=False):
             rows = [row for row in comparison.scores if row.rule == rate.rule]
-            line = _curve(panel, rows, measure, style, key)
-            _failures(panel, rows, measure, style, key, height=0.98 - 0.03 * len(entries))
-            slope = getattr(rate, measure)
-            entries.append(
-                (line, canvas.plain(rate.rule) + ("" if slope is None else f", rate {slope:z.1f}"))
+            _failures(panel, rows, measure, colour, key, height=0.98 - 0.03 * len(lines))
+            lines.append(
+                _curve(panel, rows, measure, {"color": colour, "marker": marker, "linestyle": dashes}, key)
             )
+            slope = getattr(rate, measure)
+            labels.append(canvas.plain(rate.rule) + ("" if slope is None else f", rate {slope:z.1f}"))
         panel.update_datalim([(row.work, k * floors[measure]) for row in comparison.scores for k in (1, 10)])
         panel.autoscale_view()
         bottom = panel.get_ylim()[0]
         shade = panel.axhspan(bottom, floors[measure], color=canvas.GREY, alpha=0.15, linewidth=0)
         panel.set_ylim(bottom=bottom)
         key["within the reference's own error"] = shade
-        canvas.legend(panel, entries, loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2)
-    canvas.legend(figure, [(mark, text) for text, mark in key.items()], loc="outside lower center", ncols=4)
+        # The users' names are set afterwards, because matplotlib drops those that start with an underscore.
+        legend = canvas.legend(panel, handles=lines, labels=["rule"] * len(lines), ncols=2, **canvas.BELOW)
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set(text=label, **canvas.PLAIN)
+    canvas.legend(figure, handles=list(key.values()), labels=list(key), loc="outside lower center", ncols=4)
     return figure
-
-
-def _styles() -> Iterator[dict[str, Any]]:
-    """The seventh is dashed, as by default it is "importance", which may hide "sobol"."""
-    common = canvas.styles()
-    yield from itertools.islice(common, 6)
-    yield {"color": "#56B4E9", "marker": "P", "linestyle": "--"}
-    yield {"color": "#5D3A9B", "marker": "X", "linestyle": "-"}
-    yield from common
 
 
 def _curve(panel: "Axes", rows: list[Score], measure: str, style: dict[str, Any], key: dict[str, Any]) -> Any:
@@ -81,10 +79,10 @@ def _curve(panel: "Axes", rows: list[Score], measure: str, style: dict[str, Any]
 
 
 def _failures(
-    panel: "Axes", rows: list[Score], measure: str, style: dict[str, Any], key: dict[str, Any], height: float
+    panel: "Axes", rows: list[Score], measure: str, colour: str, key: dict[str, Any], height: float
 ) -> None:
     """A cross near the top for each size that has no finite figure."""
     if work := [row.work for row in rows if not np.isfinite(getattr(row, measure))]:
         place = panel.get_xaxis_transform()
-        panel.plot(work, [height] * len(work), "x", color=style["color"], transform=place)
+        panel.plot(work, [height] * len(work), "x", color=colour, transform=place)
         (key["a failed solve or an infeasible decision"],) = panel.plot([], [], "x", color=canvas.GREY)

@@ -1,6 +1,6 @@
 """A simulation: the plan, the distribution of its cost, and the recourse variables that vary most."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,7 +8,6 @@ from distributions import ModelError
 from wbda_sto.plots import canvas
 from wbda_sto.report.display import counted
 from wbda_sto.runtime.status import Status
-from wbda_sto.runtime.text import printable
 from wbda_sto.studies.simulation.summary import Summary, chance
 
 if TYPE_CHECKING:
@@ -61,19 +60,13 @@ def _costs(panel: "Axes", summary: Summary) -> None:
     what = summary._what
     canvas.histogram(panel, *summary._histogram)
     panel.set(title=f"Total {what}", xlabel=f"{what} of both stages")
-    marks = [
-        (summary.cost.mean, "mean" if np.isfinite(summary.mean_cost) else "mean where solved", "black", "-"),
-        (summary._boxes[1, 0], "5% quantile", canvas.GREY, ":"),
-        (summary._boxes[-2, 0], "95% quantile", canvas.GREY, ":"),
-        (summary.value_at_risk, "VaR", canvas.ORANGE, "--"),
-        (summary.cvar, "CVaR", canvas.RED, "-"),
-    ]
-    entries = [
-        (panel.axvline(value, color=colour, linestyle=style), f"{label} {value:z.6g}")
-        for value, label, colour, style in marks
-        if value is not None and np.isfinite(value)
-    ]
-    _legend_below(panel, entries, 2)
+    mean = "mean" if np.isfinite(summary.mean_cost) else "mean where solved"
+    canvas.mark(panel, summary.cost.mean, mean, "black")
+    canvas.mark(panel, summary._boxes[1, 0], "5% quantile", canvas.GREY, ":")
+    canvas.mark(panel, summary._boxes[-2, 0], "95% quantile", canvas.GREY, ":")
+    canvas.mark(panel, summary.value_at_risk, "VaR", canvas.ORANGE, "--")
+    canvas.mark(panel, summary.cvar, "CVaR", canvas.RED)
+    canvas.legend(panel, ncols=2, **canvas.BELOW)
 
 
 def _recourse(panel: "Axes", summary: Summary) -> None:
@@ -101,17 +94,12 @@ def _recourse(panel: "Axes", summary: Summary) -> None:
                 va="center",
                 fontsize="small",
             )
-    whole = most.tolist() == [each.max for each in figures]
-    entries = [
-        (
-            panel.hlines(rows, 0, 1, color=canvas.GREY, linewidth=0.8),
-            "range" if whole else "range, less the rarest",
-        ),
-        (panel.hlines(rows, low, high, color=canvas.BLUE, linewidth=4, alpha=0.45), "5% to 95%"),
-        (panel.hlines(rows, first, third, color=canvas.BLUE, linewidth=9), "25% to 75%"),
-        (panel.plot(median, rows, "|", color="black", markersize=12)[0], "median"),
-        (panel.plot(mean, rows, "o", color=canvas.ORANGE, markersize=5)[0], "mean"),
-    ]
+    extent = "range" if most.tolist() == [each.max for each in figures] else "range, less the rarest"
+    panel.hlines(rows, 0, 1, color=canvas.GREY, linewidth=0.8, label=extent)
+    panel.hlines(rows, low, high, color=canvas.BLUE, linewidth=4, alpha=0.45, label="5% to 95%")
+    panel.hlines(rows, first, third, color=canvas.BLUE, linewidth=9, label="25% to 75%")
+    panel.plot(median, rows, "|", color="black", markersize=12, label="median")
+    panel.plot(mean, rows, "o", color=canvas.ORANGE, markersize=5, label="mean")
     _name_rows(panel, [names[j] for j in shown])
     chances = panel.secondary_yaxis("right")
     chances.set_yticks(rows, [chance(each.above_zero) for each in figures], fontsize="small")
@@ -123,23 +111,13 @@ def _recourse(panel: "Axes", summary: Summary) -> None:
     panel.set(xlim=(-0.3, 1.35), xticks=[])
     panel.spines[["left", "bottom"]].set_visible(False)
     panel.tick_params(length=0)
-    _legend_below(panel, entries, 3)
+    canvas.legend(panel, ncols=3, **canvas.BELOW)
 
 
 def _name_rows(panel: "Axes", names: list[str]) -> None:
     """From the top down."""
     panel.set_yticks(range(len(names)))
-    panel.set_yticklabels([_short(name) for name in names], fontsize="small", **canvas.PLAIN)
+    panel.set_yticklabels([canvas.plain(name, _LONGEST) for name in names], fontsize="small", **canvas.PLAIN)
     spare = max(0, _LEAST_ROWS - len(names)) / 2
     panel.set_ylim(len(names) - 0.4 + spare, -0.6 - spare)
     panel.grid(False, axis="y")
-
-
-def _short(name: str) -> str:
-    """Cut in the middle, since indexed names differ at their ends."""
-    text, half = printable(name).replace("\t", " "), _LONGEST // 2
-    return text if len(text) <= _LONGEST else f"{text[: half - 1]}…{text[-half:]}"
-
-
-def _legend_below(panel: "Axes", entries: list[tuple[Any, str]], columns: int) -> None:
-    canvas.legend(panel, entries, loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=columns)
