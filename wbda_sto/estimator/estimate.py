@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from distributions import ModelError
@@ -22,7 +22,7 @@ from wbda_sto.estimator.path import Path, Site, follow, summarise
 from wbda_sto.estimator.point import point_of
 from wbda_sto.estimator.results import KTilde
 from wbda_sto.estimator.sampling import Evidence
-from wbda_sto.estimator.search import Curvatures, Fit, NoCentreError
+from wbda_sto.estimator.search import Curvatures, NoCentreError
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.model.data import refuse_integers
@@ -35,7 +35,6 @@ from wbda_sto.runtime.status import Status
 _FINE_GAMMA = 0.5  # K̃ can peak between the points of a coarser path
 _MOST_LISTED, _MOST_ENTRIES = 1 << 16, 1 << 25  # outcomes, and those times the size of the second stage
 _NO_LAYERS = "Every random input has few outcomes or is a table, so the nodes are plain ones."
-_FELL_BACK = "No nodes could be placed in the layers, so these are plain ones"
 
 
 @keeps_cluster_awake
@@ -91,23 +90,22 @@ def estimate_k_tilde(
         plain = _PlainNodes(prepared, rule, sites)
         if not layered:
             plain.fit(scenarios, range(len(sites)))
-        worst_case = _worst_case(scenarios)
 
     found: dict[int, Evidence] = {}
     notes: dict[int, tuple[str, ...]] = {}
     if layered:
         jobs = ((site, mu is not None) for site in sites)
         for i, outcome in enumerate(parallel_map(_try_layers, prepared, jobs)):
-            if isinstance(outcome, _NoLayers):
-                notes[i] = (f"{_FELL_BACK}: {outcome.cause}.",)
+            if isinstance(outcome, str):
+                notes[i] = (outcome,)
             else:
                 found[i] = outcome
         if notes:
             with open_scenarios(prepared, rule) as scenarios:
                 plain.fit(scenarios, notes)
     elif seeks_layers:
-        notes = dict.fromkeys(plain.fits, (_NO_LAYERS,))
-    found |= {i: replace(each, notes=notes.get(i, ())) for i, each in plain.evidence(worst_case).items()}
+        notes = dict.fromkeys(plain.fitted, (_NO_LAYERS,))
+    found |= {i: replace(each, notes=notes.get(i, ())) for i, each in plain.evidence().items()}
     if not found:
         raise plain.failures[0]
     points = [point_of(prepared, sites[i], found[i]) for i in sorted(found)]
@@ -122,18 +120,12 @@ def _own_rule(prepared: Prepared) -> Rule:
     return Exact() if outcomes is not None and outcomes <= most else rule
 
 
-@dataclass(frozen=True)
-class _NoLayers:
-    """Lines can fail where plain nodes do not: they reach further into the tails, and hold more nodes."""
-
-    cause: str
-
-
-def _try_layers(prepared: Prepared, site: Site, alone: bool) -> Evidence | _NoLayers:
+def _try_layers(prepared: Prepared, site: Site, alone: bool) -> Evidence | str:
+    """Or why not. Lines can fail where plain nodes do not: they reach further out, and hold more nodes."""
     try:
         return in_layers(prepared, site, alone=alone)
     except ModelError as error:
-        return _NoLayers(str(error))
+        return f"No nodes could be placed in the layers, so these are plain ones: {error}."
 
 
 class _PlainNodes:
@@ -141,35 +133,31 @@ class _PlainNodes:
 
     def __init__(self, prepared: Prepared, rule: Rule, sites: Sequence[Site]) -> None:
         self.prepared, self.rule, self.sites = prepared, rule, sites
-        self.fits: dict[int, Fit] = {}
+        self.fitted: dict[int, Evidence] = {}
         self.failures: list[NoCentreError] = []
 
     def fit(self, scenarios: Scenarios, indices: Iterable[int]) -> None:
         for i in indices:
             if nodes := self._centred(scenarios, self.sites[i]):
-                self.fits[i] = nodes.fit()
+                fit = nodes.fit()
+                self.fitted[i] = Evidence(
+                    fit=fit,
+                    directions=fit.directions,
+                    repaired=nodes.repaired,
+                    worst_case=_worst_case(scenarios),
+                    rule=self.rule.describe(),
+                    scenarios=scenarios.count,
+                )
 
-    def evidence(self, worst_case: float) -> dict[int, Evidence]:
+    def evidence(self) -> dict[int, Evidence]:
         """Each fit with its score on fresh nodes, if those could tell more."""
-        problem = self.prepared.reformulated
-        found = {
-            i: Evidence(
-                fit=fit,
-                fresh=None,
-                repaired=fit.repaired,
-                worst_case=worst_case,
-                rule=self.rule.describe(),
-                scenarios=self.rule.count(problem.joint, held_here=False),
-            )
-            for i, fit in self.fits.items()
-        }
-        if not found or (other := sampling.fresh_rule(problem, self.rule)) is None:
-            return found
+        if not self.fitted or (other := sampling.fresh_rule(self.prepared.reformulated, self.rule)) is None:
+            return self.fitted
         scored = {}
         with open_scenarios(self.prepared, other) as scenarios:
-            for i, own in found.items():
+            for i, own in self.fitted.items():
                 if nodes := self._centred(scenarios, replace(self.sites[i], repair=own.repaired)):
-                    scored[i] = replace(own, fresh=nodes.score(own.fit.directions), repaired=nodes.repaired)
+                    scored[i] = replace(own, fresh=nodes.score(own.directions), repaired=nodes.repaired)
         return scored
 
     def _centred(self, scenarios: Scenarios, site: Site) -> Curvatures | None:

@@ -55,8 +55,8 @@ class _Search:
             fit = nodes.fit()
         return Evidence(
             fit=fit,
-            fresh=None,
-            repaired=fit.repaired,
+            directions=fit.directions,
+            repaired=nodes.repaired,
             worst_case=1 / float(rule.weights.min()),
             rule={"name": rule.name, "n": len(rule.t), "seed": effort.seed, "lines": len(rule.lines)},
             scenarios=len(rule.t),
@@ -68,27 +68,18 @@ class _Search:
         known = found.fresh or found.fit.scores
         count = LINES.rescored_directions if found.fresh else LINES.scored_directions
         best = np.argsort(-known.value)[:count]
-        best = best[LINES.outclassed * known.value[best] >= known.value.max()]
-        picked = best if found.picked is None else found.picked[best]
-        directions = found.fit.directions[picked]
+        directions = found.directions[best[LINES.outclassed * known.value[best] >= known.value.max()]]
         rule = self._nodes(effort, directions)
         counted = aim_of(len(rule.lines), len(directions)) == np.arange(len(directions))[:, None]
         with self._curvatures(rule) as nodes:
             fresh = nodes.score(directions, counted)
-        return replace(found, fresh=fresh, picked=picked, repaired=nodes.repaired, doubt=self.doubt)
+        return replace(found, fresh=fresh, directions=directions, repaired=nodes.repaired, doubt=self.doubt)
 
     def _nodes(self, effort: Effort, directions: np.ndarray) -> LineNodes:
-        aims = self.pilot.aims(directions) if len(directions) else None
+        pilot, aims = self.pilot, self.pilot.aims(directions)
         while True:
             count = max(LINES.scored_directions * LINES.bundle, effort.lines // math.isqrt(self.fineness))
-            lines = draw_lines(
-                self.probe.joint,
-                count,
-                effort.seed,
-                normals=self.pilot.normals,
-                outposts=self.pilot.outposts,
-                aims=aims,
-            )
+            lines = draw_lines(self.probe.joint, count, effort.seed, pilot.normals, pilot.outposts, aims)
             finer = replace(effort, lines=count, fineness=self.fineness)
             segments = find_kinks(self.probe, lines, directions, finer)
             if segments.hidden <= LINES.most_hidden or self.fineness == LINES.most_fineness:

@@ -25,11 +25,10 @@ def moving_axes(joint: Joint) -> np.ndarray:
 
 
 def _is_coarse(axis: Axis) -> bool:
-    if isinstance(axis, Finite) and axis.categorical:
-        return True
-    return (
-        isinstance(axis, Finite | Lattice) and len(np.unique(axis.quantile(_LEVELS))) <= LINES.coarse_outcomes
-    )
+    if not isinstance(axis, Finite | Lattice):
+        return False
+    categorical = isinstance(axis, Finite) and axis.categorical
+    return categorical or len(np.unique(axis.quantile(_LEVELS))) <= LINES.coarse_outcomes
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +49,11 @@ class Lines:
 
 
 def draw_lines(
-    joint: Joint, count: int, seed: int, *, normals: np.ndarray, outposts: np.ndarray, aims: np.ndarray | None
+    joint: Joint, count: int, seed: int, normals: np.ndarray, outposts: np.ndarray, aims: np.ndarray
 ) -> Lines:
     """Lines that tend to run along the rows of `normals`, and so to meet those kinks squarely.
 
-    Some are moved to pass by the `outposts`. With `aims`, the bundles take its rows in turn, and each
+    Some are moved to pass by the `outposts`. With any `aims`, the bundles take them in turn, and each
     keeps close to its own.
     """
     moving, dimension = moving_axes(joint), joint.dimension
@@ -69,7 +68,7 @@ def draw_lines(
     heading = unit_rows(
         unit_rows(heading * moving) + LINES.stray_share * unit_rows(rng.standard_normal(turn.shape) * moving)
     )
-    if aims is not None:
+    if len(aims):
         heading = unit_rows(
             unit_rows(aims * moving)[aim_of(count, len(aims))] + LINES.aimless_share * heading
         )

@@ -59,10 +59,8 @@ def _each_batch(
 ) -> None:
     """Show `visit` every Hessian, a batch at a time: the batch's chunk, its nodes and their Hessians."""
     start = partition.chunk_start.tolist()
-    batch, chunks = (
-        max(1, _BATCH // (partition.lanes * partition.layout.border**2)),
-        iter(range(len(start) - 1)),
-    )
+    batch = max(1, _BATCH // (partition.lanes * partition.layout.border**2))
+    chunks = iter(range(len(start) - 1))
 
     def work(thread: int) -> None:
         for chunk in chunks:
@@ -100,7 +98,7 @@ def by_line(partition: Partition, regularisation: Regularisation, directions: np
         _each_batch(partition, regularisation, record)
     q, weights = (
         np.maximum(q[: partition.count].T, 0.0),
-        partition.blocks.weight[:, WEIGHT].ravel()[: partition.count],
+        partition.by_node(partition.blocks.weight)[:, WEIGHT],
     )
     terms = weights * np.array([q, q * np.sqrt(q), q * q * q])
     if not isinstance(rule := partition.rule, LineNodes):

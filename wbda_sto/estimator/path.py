@@ -83,11 +83,7 @@ def summarise(path: Path, profile: Sequence[KTilde], tol: float, *, resolved_fir
             short_step=short_step_count(path.parameter, k_tilde, ratio),
             long_step=path.parameter * k_tilde * math.log(ratio),
         )
-        for basis, k_tilde in (
-            ("estimate", top.k_tilde),
-            ("upper bound", upper),
-            ("worst case", worst_case),
-        )
+        for basis, k_tilde in (("estimate", top.k_tilde), ("upper bound", upper), ("worst case", worst_case))
     )
     resolved = [point for point in profile if point.resolved]
     notes = [f"The nodes resolve K̃ at {len(resolved)} of {len(profile)} points of the central path."]

@@ -19,7 +19,7 @@ def point_of(prepared: Prepared, site: Site, evidence: Evidence) -> KTilde:
     scale = form.first.column_scale[:n]
     reading = sampling.read(evidence)
     fitted = max(float(fit.scores.value.max()), reading.k_tilde)
-    direction = evidence.direction(reading.chosen)[:n] * scale
+    direction = evidence.directions[reading.chosen][:n] * scale
     if direction.any():
         direction = direction / direction[abs(direction).argmax()] + 0.0
     notes = [reading.reason]
@@ -72,9 +72,9 @@ def _meaning(names: tuple[str, ...], mu: float, evidence: Evidence, reading: Rea
 def _decisions(names: tuple[str, ...], evidence: Evidence, reading: Reading) -> str:
     """Those that take part in the worst direction, or in one at least half as bad, whatever their units."""
     fit, value = evidence.fit, evidence.fit.scores.value
-    if evidence.fresh is not None and evidence.picked is None:
+    if evidence.fresh is not None and not evidence.on_lines:
         value = np.minimum(value, evidence.fresh.value)
-    rivals = np.vstack([evidence.direction(reading.chosen), fit.directions[value >= reading.k_tilde / 2]])
+    rivals = np.vstack([evidence.directions[reading.chosen], fit.directions[value >= reading.k_tilde / 2]])
     parts = abs(rivals * np.sqrt(fit.diagonal))[:, : len(names)]
     found = [
         names[j] for part in parts for j in np.argsort(-part) if part[j] >= EVIDENCE.named_share * part.max()

@@ -47,22 +47,16 @@ class Probe:
     def centres(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Those entries of y, and z in the kernels' order."""
         x, mu, (section,) = self.site.x, self.site.mu, self.layout.sections
-        share = Partition(
-            self.layout,
-            FixedNodes(values),
-            0,
-            len(values),
-            threads=self.prepared.resources.threads,
-            keep_factors=False,
-        )
-        with contextlib.closing(share):
-            centre = functools.partial(centre_capped, share, x, mu, tolerance=LINES.probe_tolerance)
+        nodes, threads = FixedNodes(values), self.prepared.resources.threads
+        partition = Partition(self.layout, nodes, 0, len(values), threads=threads, keep_factors=False)
+        with contextlib.closing(partition):
+            centre = functools.partial(centre_capped, partition, x, mu, tolerance=LINES.probe_tolerance)
             if centre(repair=self.repair)[0].total[sweep.FAILED] and not self.repair:
                 self.repair = True
                 centre(repair=True)
-        y = share.by_node(share.blocks.y)[:, section.pattern.free :]
+        y = partition.by_node(partition.blocks.y)[:, section.pattern.free :]
         y = np.fmin(np.fmax(y, 1e-18), 1e18).astype(np.float32)  # so that any ratio is finite
-        return y, share.by_node(share.blocks.z)
+        return y, partition.by_node(partition.blocks.z)
 
 
 class Pilot:

@@ -15,22 +15,18 @@ from wbda_sto.rules import Rule, Sobol
 
 @dataclass(frozen=True, kw_only=True)
 class Evidence:
-    """What the nodes showed at one point. `fresh` scores the fit's directions, unless no nodes could."""
+    """What the nodes showed at one point. `fresh` scores the `directions`, unless no nodes could."""
 
     fit: Fit
-    fresh: Scores | None
+    directions: np.ndarray  # the fit's, or on lines the best of them
+    fresh: Scores | None = None
     repaired: bool
     worst_case: float
     rule: dict[str, Any]
     scenarios: int
     on_lines: bool = False  # the scores count lines through the layers, and not nodes
-    picked: np.ndarray | None = None  # the directions that `fresh` scores, if not all
     doubt: str = ""  # why those lines cannot be trusted, however many they are
     notes: tuple[str, ...] = ()
-
-    def direction(self, chosen: int) -> np.ndarray:
-        """The direction behind the score of this index."""
-        return self.fit.directions[chosen if self.picked is None else self.picked[chosen]]
 
 
 @dataclass(frozen=True)
@@ -72,19 +68,20 @@ def read(evidence: Evidence) -> Reading:
     # The best of several directions is taken, so they share the chance of a miss.
     margin = np.exp(-ndtri(EVIDENCE.miss_chance / len(fresh.value)) * fresh.error * widen)
     low = float((fresh.value / margin).max())
-    chosen = int(np.argmax(fresh.value >= low))  # the best fit that the fresh nodes do not refute
-    if evidence.on_lines:  # those are aimed, and so far more precise than the fit
+    z, doubt = -ndtri(EVIDENCE.miss_chance), evidence.doubt
+    if evidence.on_lines:  # the fresh ones are aimed, and so far more precise than the fit
         chosen = int(fresh.value.argmax())
-    score = float(fresh.value[chosen])
-    # With one direction there is nothing to fit, and so no bias to remove.
-    k_tilde = score if evidence.on_lines else fitted if rank == 1 else min(fitted, score)
-    # A few quadrature nodes will do where many fresh ones bear them out.
-    agreed = abs(np.log(fitted / score)) <= np.log(margin[chosen]) + 1e-9
-    effective = float(fresh.effective[chosen] if agreed else min(fresh.effective[chosen], own.effective[0]))
-    unit, doubt = "lines" if evidence.on_lines else "nodes", evidence.doubt
-    if evidence.on_lines:
-        effective = float(fresh.effective[chosen])
-        doubt = doubt or _doubt_of_lines(fitted, score, float(fresh.error[chosen]))
+        k_tilde, effective, unit = float(fresh.value[chosen]), float(fresh.effective[chosen]), "lines"
+        doubt = doubt or _doubt_of_lines(fitted, k_tilde, float(fresh.error[chosen]))
+        ceiling = k_tilde * float(np.exp(z * fresh.error[chosen] * widen))
+    else:
+        chosen = int(np.argmax(fresh.value >= low))  # the best fit that the fresh nodes do not refute
+        ceiling, effective, unit = float(fresh.value[chosen]), float(fresh.effective[chosen]), "nodes"
+        # With one direction there is nothing to fit, and so no bias to remove.
+        k_tilde = fitted if rank == 1 else min(fitted, ceiling)
+        # A few quadrature nodes will do where many fresh ones bear them out.
+        if not abs(np.log(fitted / ceiling)) <= np.log(margin[chosen]) + 1e-9:
+            effective = min(effective, float(own.effective[0]))
     if effective < EVIDENCE.enough_nodes and not evidence.doubt:
         enough = EVIDENCE.enough_nodes
         doubt = f"about {effective:.0f} of the {unit} carry the third moment, and it takes {enough}."
@@ -92,10 +89,7 @@ def read(evidence: Evidence) -> Reading:
     if doubt:
         high, reason = np.inf, f"K̃ is not resolved, and may be far greater: {doubt}"
     else:
-        z = -ndtri(EVIDENCE.miss_chance)
-        high = max(score, fitted * float(np.exp(z * own.error[0])))
-        if evidence.on_lines:
-            high = max(high, score * float(np.exp(z * fresh.error[chosen] * widen)))
+        high = max(ceiling, fitted * float(np.exp(z * own.error[0])))
         reason = f"About {effective:,.0f} {unit} carry the third moment."
     return Reading(chosen, k_tilde, (max(1.0, min(low, k_tilde)), high), effective, not doubt, reason)
 

@@ -61,7 +61,6 @@ class Fit:
     scores: Scores
     upper: float  # infinite if rounding hides some directions
     rank: int
-    repaired: bool
     diagonal: np.ndarray  # of the mean Hessian
 
 
@@ -83,16 +82,15 @@ class Curvatures:
             totals, self.regularisation = centre(scenarios, x, mu, repair=repaired)
             failed = int(totals.total[sweep.FAILED])
             if not failed and np.isfinite(totals.schur).all():
-                self._schur, self.repaired, self.sound = totals.schur, repaired, True
-                if lines is not None:
-                    self._schur, self.regularisation, self.sound = choose_cap(
-                        scenarios, x, mu, repair=repaired
-                    )
-                return
-        raise NoCentreError(
-            f"{failed or 'some'} of the {scenarios.count:,} nodes could not be centred at μ = "
-            f"{mu * abs(self.layout.form.unit):.3g}. Try a μ nearer the size of the costs, or another x"
-        )
+                break
+        else:
+            raise NoCentreError(
+                f"{failed or 'some'} of the {scenarios.count:,} nodes could not be centred at μ = "
+                f"{mu * abs(self.layout.form.unit):.3g}. Try a μ nearer the size of the costs, or another x"
+            )
+        self._schur, self.repaired, self.sound = totals.schur, repaired, True
+        if lines is not None:
+            self._schur, self.regularisation, self.sound = choose_cap(scenarios, x, mu, repair=repaired)
 
     def score(self, directions: np.ndarray, counted: np.ndarray | None = None) -> Scores:
         """`counted` says which lines count for each direction, if not all."""
@@ -110,7 +108,7 @@ class Curvatures:
         rank, diagonal = whitening.shape[1], np.maximum(mean.diagonal(), 0.0)
         if not rank:
             nowhere = np.zeros((1, len(whitening)))
-            return Fit(nowhere, self.score(nowhere), 1.0 if complete else np.inf, 0, self.repaired, diagonal)
+            return Fit(nowhere, self.score(nowhere), 1.0 if complete else np.inf, 0, diagonal)
         basis = self.layout.B @ whitening
         survey = self.scenarios.run(passes.survey, self.regularisation, basis)
         values, vectors = np.linalg.eigh(basis.T @ survey.majorant @ basis)
@@ -118,7 +116,7 @@ class Curvatures:
         starts = np.vstack([survey.leaders, vectors.T[-DIRECTIONS.majorant_starts :], at_random])
         directions = self._climb(basis, starts) @ whitening.T
         upper = float(values[-1] ** 2) if complete else np.inf
-        return Fit(directions, self.score(directions), upper, rank, self.repaired, diagonal)
+        return Fit(directions, self.score(directions), upper, rank, diagonal)
 
     def _sums(self, directions: np.ndarray) -> np.ndarray:
         return self.scenarios.run(passes.moments, self.regularisation, directions).value

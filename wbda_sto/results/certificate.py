@@ -29,9 +29,9 @@ def _limits(lower: float, upper: float) -> str:
     """In words, with nothing for an end that is not known."""
     if lower > -math.inf and upper < math.inf:
         return f"from {lower:z.9g} to {upper:z.9g}"
-    return (
-        f"at least {lower:z.9g}" if lower > -math.inf else f"at most {upper:z.9g}" if upper < math.inf else ""
-    )
+    if lower > -math.inf:
+        return f"at least {lower:z.9g}"
+    return f"at most {upper:z.9g}" if upper < math.inf else ""
 
 
 def _outer_limits(lower: float, upper: float) -> str:
