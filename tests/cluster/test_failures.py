@@ -27,7 +27,7 @@ from wbda_sto.builtin import capacity, farmer
 from wbda_sto.engine.cluster import connect
 from wbda_sto.engine.dispatch import open_scenarios, parallel_map
 from wbda_sto.engine.prepared import Prepared
-from wbda_sto.engine.scenarios.backend import Resources, count_nodes
+from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.runtime.status import ScenariosLostError
 
 RULE = Sobol(256, seed=0)
@@ -193,7 +193,7 @@ def test_a_rule_too_large_for_the_client_is_left_to_the_workers(threaded):
     resources, rule = Resources(client=threaded(1)), Sobol(2**30, seed=0)
     with pytest.raises(ModelError, match="this machine has"):
         rule.count(capacity().joint)
-    assert count_nodes(capacity(), rule, resources) == 2**30
+    assert Prepared(capacity(), resources).count(rule) == 2**30
     with (
         open_scenarios(Prepared(capacity(), resources), rule) as scenarios,
         pytest.raises(ModelError, match="scenarios need at least"),
@@ -202,7 +202,7 @@ def test_a_rule_too_large_for_the_client_is_left_to_the_workers(threaded):
     throws = [stats.randint(0, 6) for _ in range(40)]
     dice = Problem(c=[1], W=np.eye(40), T=np.ones((40, 1)), h=throws, p=np.ones(40))
     with pytest.raises(ModelError, match=r"1\.34e\+31 nodes"):
-        count_nodes(dice, Exact(), resources)
+        Prepared(dice, resources).count(Exact())
 
 
 def test_a_model_error_on_a_worker_arrives_as_itself(client):
