@@ -49,27 +49,83 @@ def solve(
     line_search: bool = True,
     predictor: bool = True,
 ) -> Result:
-    """Solve `problem` on the nodes of `rule`: by default `Exact()` for a small finite support, else `Sobol`.
+    """Find the best first-stage decision for `problem`, on the scenarios, or nodes, that `rule` makes.
 
-    `method` is "primal-dual" (which "auto" picks), "long-step" or "short-step". The status is "optimal"
-    only if the residuals and the duality gap are within `tol`, relative. `time_limit` is in seconds.
-    `memory_limit`, in bytes, bounds the analysis, the first stage and the scenarios, whose factors are
-    recomputed if they do not fit.
-    `client` is a Dask client to run on in place of `threads` threads. `callback` is called with each
-    `Iteration`. With integer entries of x, "optimal" means a proved relative gap of at most `mip_gap`, by
-    default 1e-4.
+    Bad input raises a `ModelError`. Any other end, Ctrl-C included, is the `status` of the `Result`.
 
-    `certify` adds `Result.certificate`: bounds on the true optimum and on the gap of x, at this
-    `confidence`, from `replications` (by default 10) fresh samples. `gap` grows the samples, from the size
-    of `rule`, until that relative gap is certified, and the status is "optimal" only then. `time_limit`
-    covers all of it. With `Cells` the bounds are certain where the model allows it, and `gap` cuts cells
-    until they meet. With no rule and no `replications`, `gap` tries that first in up to three dimensions.
-    `width` grows the samples until the bounds are at most that far apart, in the objective's units. A pair
-    gives that, and a narrower width for the interval of the cost of x.
+    rule
+        By default `Exact()` for a law with up to 20,000 outcomes, and otherwise `Sobol(4096, seed=0)`.
+    method
+        "primal-dual", which the default "auto" picks, or the paper's "long-step" or "short-step".
+    tol
+        The status is "optimal" only if the relative residuals and duality gap are within this, by default
+        1e-7.
+    mip_gap
+        With integers, "optimal" means that the objective is proved to be within this relative distance of the
+        optimum on the nodes. The default is 1e-4.
+    callback
+        A function that is called with each `Iteration`, as that is added to the history.
 
-    The rest are for the long-step and short-step methods, and are named as in Section 2.4 of the paper.
-    `k_tilde="estimate"` takes an upper bound on K̃ along the path. That is the default for `Importance`
-    where the method would take the worst case, one over the least weight.
+    These arguments ask for `Result.certificate`, which bounds the true optimum and what x loses against it:
+
+    certify
+        Whether to bound the x that `rule` gives. The default is False.
+    gap
+        Grow the nodes, from the size of `rule`, until x is certified to lose at most this share of the
+        optimum. The status is "optimal" only then. With `Cells` the bounds are certain where the model allows
+        it. With no rule and no `replications`, cells are tried first in up to three dimensions.
+    width
+        Grow the nodes until the bounds are at most this far apart, in the objective's units. A pair, such as
+        (5, 1), also asks for a narrower interval for the cost of x. Give `gap` or `width`, and not both.
+    replications, confidence
+        The bounds come from this many fresh samples, by default 10, and hold with this probability, by
+        default 0.95.
+
+    These limit the work:
+
+    time_limit
+        Seconds for all of it, from the set-up to the certificate. By default there is no limit. Compiling
+        counts, but is not cut short. A small problem always gets as far as its first iterate.
+    max_iterations
+        By default 1,000 for the primal-dual method, 2,000 for long steps, and no limit for short steps. With
+        integers it counts only those of the relaxation.
+    threads
+        By default all cores that the process may use. The answer is the same for any number.
+    memory_limit
+        Bytes for the analysis, the first stage and the scenarios, but not for the problem's own data and its
+        scaled copies. The default is 90% of what the process may still take. Factors that do not fit are
+        recomputed.
+    client
+        A Dask client, on whose cluster to run. `threads` and `memory_limit` then hold for each worker, and by
+        default are the worker's own. By default the solve runs on this machine.
+
+    The rest are for the long-step and short-step methods, and are named as in Section 2.4 of the paper. There
+    μ is the barrier parameter, η the barrier objective, d the Newton step, and n + n̂ the count of bounds and
+    inequalities in both stages.
+
+    beta
+        A point counts as centred when its Newton decrement δ is at most this. The default is 1/6 for long
+        steps, and (2 − √3)/2 for short ones.
+    gamma
+        The factor by which a long step lowers μ. The default is 0.3, or at times 0.2 with 64 nodes or more.
+    sigma
+        A short step lowers μ by the share σ / √((n + n̂) K̃). The default is 0.1, the most for which Theorem
+        8.1 holds.
+    mu0
+        The first μ, in the objective's units. By default it follows from the size of the data or, for long
+        steps, from a first solve of a few scenarios.
+    k_tilde
+        The constant K̃ in δ² = (K̃/μ) dᵀ∇²η d. The default is 1 for long steps with a line search. Otherwise
+        it is the worst case, one over the least weight of a node, or for `Importance` "estimate". That first
+        follows the path by long steps, and takes the greatest upper bound on K̃ that it meets, or the worst
+        case if that run fails. If K̃ is too low, the short-step method takes extra Newton steps, and says so.
+    barrier
+        "weighted", the default, gives every scenario the same μ. "standard" divides μ by the scenario's
+        weight.
+    line_search
+        True by default. With False, a long step has the length 1 / (1 + δ) of Lemma 8.1.
+    predictor
+        True by default. With False, the long-step method leaves x where it is when μ falls.
     """
     options = Options(
         method=method,

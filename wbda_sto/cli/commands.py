@@ -13,8 +13,12 @@ from wbda_sto.cli.values import count, listed, number_or_estimate
 _method, _paper = section("Method"), section("Long-step and short-step methods")
 _bounds, _point, _plan = section("Error bars"), section("Point"), section("Experiment")
 _summary = section("Summary")
-_confidence = _bounds("--confidence", type=float, help="Of every bound. [default: 0.95]")
-_replications = _bounds("--replications", type=count, help="Independent samples of the rule. [default: 10]")
+_confidence = _bounds(
+    "--confidence", type=float, help="The probability with which each bound holds. [default: 0.95]"
+)
+_replications = _bounds(
+    "--replications", type=count, help="Fresh samples of the rule, for the bounds. [default: 10]"
+)
 _evpi = _bounds(
     "--evpi",
     "--vss",
@@ -26,9 +30,10 @@ _bootstrap = shared.together(
     _bounds(
         "--bootstrap",
         is_flag=True,
-        help="Bounds for the law that the data came from, by resampling its rows.",
+        help="Bounds for the law that the data came from, by resampling the rows of --outcomes or of "
+        "the data in MODEL.",
     ),
-    _bounds("--resamples", type=count, help="Of --bootstrap. [default: 99]"),
+    _bounds("--resamples", type=count, help="How often --bootstrap draws the rows again. [default: 99]"),
 )
 _X = "a saved result, a JSON file, or values as in 1,2,3 or a=1,b=2,c=3"
 _decision = shared.together(
@@ -36,7 +41,10 @@ _decision = shared.together(
     section("Decision")("--x", metavar="X", help=f"The decision, here or after MODEL: {_X}."),
 )
 _quantiles = output(
-    "--quantiles", type=listed(click.FLOAT), metavar="LIST", help="Levels, such as 0.5,0.95,0.99."
+    "--quantiles",
+    type=listed(click.FLOAT),
+    metavar="LIST",
+    help="The levels of the quantiles. [default: 0.05,0.25,0.5,0.75,0.95]",
 )
 
 
@@ -79,14 +87,22 @@ def main() -> None:
 @_method(
     "--method",
     type=click.Choice(["auto", "primal-dual", "long-step", "short-step"], case_sensitive=False),
-    help="[default: auto, which is primal-dual]",
+    help="Long-step and short-step are the paper's methods. [default: auto, which is primal-dual]",
 )
-@_method("--tol", type=float, help="On the relative residuals and duality gap. [default: 1e-7]")
-@_method("--mip-gap", type=float, help="With integers: the relative gap to the bound. [default: 1e-4]")
+@_method("--tol", type=float, help="The greatest relative residuals and duality gap. [default: 1e-7]")
+@_method("--mip-gap", type=float, help="With integers: the relative gap at which to stop. [default: 1e-4]")
 @_method(
-    "--time-limit", type=float, metavar="SECONDS", help="Then report the last iterate, or the best plan."
+    "--time-limit",
+    type=float,
+    metavar="SECONDS",
+    help="Then report the last iterate, or the best plan. It does not cover --evpi or --bootstrap, "
+    "which Ctrl-C ends without losing the solution. [default: none]",
 )
-@_method("--max-iterations", type=int, help="Then report the last iterate.")
+@_method(
+    "--max-iterations",
+    type=int,
+    help="Then report the last iterate. [default: 1000; long step 2000; short step none]",
+)
 @_bounds("--certify", is_flag=True, help="Bound the true optimum, and what x loses against it.")
 @_bounds("--gap", type=float, help="Add nodes until this relative gap is certified, such as 1e-4.")
 @_bounds("--width", type=float, help="Add nodes until the bounds are this near, in the objective's units.")
@@ -94,17 +110,37 @@ def main() -> None:
 @_replications
 @_evpi
 @_bootstrap
-@_paper("--beta", type=float, help="The Newton decrement at which a point counts as centred.")
-@_paper("--gamma", type=float, help="Long step: the factor by which mu falls.")
-@_paper("--sigma", type=float, help="Short step: mu falls by the share sigma / sqrt(columns K~).")
-@_paper("--mu0", type=float, help="The first mu, in the units of the objective.")
+@_paper(
+    "--beta",
+    type=float,
+    help="The Newton decrement at which a point counts as centred. "
+    "[default: long step 1/6; short step (2 - sqrt(3))/2]",
+)
+@_paper(
+    "--gamma",
+    type=float,
+    help="Long step: the factor by which the barrier parameter mu falls. "
+    "[default: 0.3, or at times 0.2 with many nodes]",
+)
+@_paper(
+    "--sigma",
+    type=float,
+    help="Short step: mu falls by the share sigma / sqrt(n K~), where n counts the bounds and "
+    "inequalities of both stages. [default: 0.1]",
+)
+@_paper("--mu0", type=float, help="The first mu, in the units of the objective. [default: from the data]")
 @_paper(
     "--k-tilde",
     type=number_or_estimate,
     metavar="K|estimate",
-    help="The constant K~. [default for short step: the worst case]",
+    help="The constant K~, or estimate for an upper bound along the path. [default: 1 for long steps "
+    "with a line search, else the worst case, or estimate with --rule importance]",
 )
-@_paper("--barrier", type=click.Choice(["weighted", "standard"]), help="[default: weighted]")
+@_paper(
+    "--barrier",
+    type=click.Choice(["weighted", "standard"]),
+    help="Give each scenario the same mu, or for standard mu over its weight. [default: weighted]",
+)
 @_paper("--no-line-search", is_flag=True, help="Long step: take the step 1 / (1 + delta).")
 @_paper("--no-predictor", is_flag=True, help="Long step: take no step along the path as mu falls.")
 @shared.machine_options
@@ -114,7 +150,7 @@ def main() -> None:
     csv="x and its reduced costs",
     plot="the convergence",
 )
-@output("-v", "--verbose", is_flag=True, help="Log every iteration on standard error.")
+@output("-v", "--verbose", is_flag=True, help="Log the set-up and every iteration on standard error.")
 def solve(**values: Any) -> None:
     """Find the best first-stage decision for MODEL."""
     _run("solve:Solve", values)
@@ -135,14 +171,17 @@ def info(**values: Any) -> None:
 @shared.table_options
 @shared.rule_options
 @_point("--mu", type=float, help="Estimate at this mu only. [default: along the central path]")
-@_point("--x", metavar="X", help=f"With --mu, estimate at this x: {_X}.")
-@_point("--alpha", type=float, help="Check whether condition (6.15) holds with this alpha.")
-@_point("--tol", type=float, help="To which the central path is followed. [default: 1e-7]")
+@_point("--x", metavar="X", help=f"With --mu, estimate at this x: {_X}. [default: the centre at mu]")
+@_point("--alpha", type=float, help="Check the paper's condition (6.15), that K~ is at most 4 / alpha.")
+@_point("--tol", type=float, help="The tolerance to which the central path is followed. [default: 1e-7]")
 @shared.machine_options
 @shared.memory_option
 @shared.file_options(csv="a row for each mu", plot="K~ against mu")
 def ktilde(**values: Any) -> None:
-    """Estimate the constant K~ that bounds the iterations on MODEL."""
+    """Estimate the constant K~ that bounds the iterations on MODEL.
+
+    With no option for the rule and no --outcomes, it places its own nodes, around the kinks of the cost.
+    """
     _run("ktilde:EstimateKTilde", values)
 
 
@@ -163,12 +202,12 @@ def ktilde(**values: Any) -> None:
     type=listed(count),
     metavar="LIST",
     multiple=True,
-    help="Numbers of nodes, such as 16,64,256.",
+    help="Numbers of nodes, for every rule. [default: 16,64,256,1024, or 8,32,128 for a large model]",
 )
 @_plan("--replications", type=count, help="Runs of each randomised rule and size. [default: 10]")
 @_plan("--exact", type=float, help="The true optimum, if known. [default: from a much finer rule]")
-@_plan("--seed", type=click.IntRange(0), metavar="INTEGER", help="[default: 0]")
-@_plan("--tol", type=float, help="Of every solve. [default: 1e-8]")
+@_plan("--seed", type=click.IntRange(0), metavar="INTEGER", help="The seed of all samples. [default: 0]")
+@_plan("--tol", type=float, help="The tolerance of every solve. [default: 1e-8]")
 @shared.machine_options
 @shared.file_options(csv="a row for each rule and size", plot="errors against nodes")
 def compare(**values: Any) -> None:
@@ -182,13 +221,20 @@ def compare(**values: Any) -> None:
 @_decision
 @shared.rule_options
 @_bounds("--certify", is_flag=True, help="Also bound the true optimum, and what x loses against it.")
-@_bounds("--width", type=float, help="Add nodes until the interval is this narrow, in the objective's units.")
+@_bounds(
+    "--width",
+    type=float,
+    help="Add nodes until the interval for the cost of x is this narrow, in the objective's units. "
+    "It does not narrow a certificate.",
+)
 @_confidence
 @_replications
 @_evpi
 @_bootstrap
 @_bounds("--held-out", is_flag=True, help="For --bootstrap: x was chosen without these rows.")
-@_bounds("--tol", type=float, help="Of every solve. [default: 1e-8, and 1e-7 for a certificate]")
+@_bounds(
+    "--tol", type=float, help="The tolerance of every solve. [default: 1e-8, and 1e-7 for a certificate]"
+)
 @shared.machine_options
 @shared.file_options(csv="the quantiles of cost", plot="the distribution of cost")
 @_quantiles
@@ -203,9 +249,12 @@ def evaluate(decision: str | None, x: str | None, **values: Any) -> None:
 @_decision
 @shared.rule_options
 @_summary(
-    "--zero", type=float, help="Up to this a variable counts as zero. [default: allows for the error of x]"
+    "--zero",
+    type=float,
+    help="Up to this value a variable counts as zero, for its chance of being above zero. "
+    "[default: allows for the error of x]",
 )
-@_summary("--tol", type=float, help="Of every solve. [default: 1e-8]")
+@_summary("--tol", type=float, help="The tolerance of every solve. [default: 1e-8]")
 @shared.machine_options
 @shared.file_options(
     csv="a row for each outcome, as it is solved", plot="the plan, its cost and its recourse"
@@ -214,5 +263,9 @@ def evaluate(decision: str | None, x: str | None, **values: Any) -> None:
 @output("--duals", is_flag=True, help="Add the dual of each second-stage row to --csv.")
 @output("--data", is_flag=True, help="Add each outcome's random data to --csv.")
 def simulate(decision: str | None, x: str | None, **values: Any) -> None:
-    """Find what happens in each outcome, under a given decision."""
+    """Find what happens in each outcome, under a given decision.
+
+    The outcomes are the rows of --outcomes, or the nodes of a rule that is given. Otherwise they are the
+    model's own scenarios, or else the nodes that `solve` would use.
+    """
     _run("simulate:Simulate", values | _one_decision(decision, x))

@@ -52,35 +52,47 @@ output = section("Output")
 model_options = together(
     click.argument("model"),
     _model("--relax", is_flag=True, help="Treat all integer columns as continuous."),
-    _model("--relax-recourse", is_flag=True, help="Treat only those of the second stage so, for a bound."),
+    _model(
+        "--relax-recourse",
+        is_flag=True,
+        help="Treat the second stage's integer columns as continuous, which gives a bound.",
+    ),
     _model(
         "--penalty",
         type=penalty,
         metavar="[ROW=]COST",
         multiple=True,
-        help="Let every second-stage row, or ROW, be violated at COST a unit. May be repeated.",
+        help="Let every second-stage row, or ROW, be violated at COST a unit. May be repeated, "
+        "and a named row overrides the general cost.",
     ),
-    _model("--cvar-weight", type=float, help="The share of CVaR in the objective, from 0 to 1."),
-    _model("--cvar-level", type=float, help="CVaR is the mean of the worst 1 - level. [default: 0.95]"),
+    _model("--cvar-weight", type=float, help="The share of CVaR in the objective, from 0 to 1. [default: 0]"),
+    _model(
+        "--cvar-level",
+        type=float,
+        help="CVaR is the mean cost in the worst 1 - level of outcomes. [default: 0.95]",
+    ),
     _scenarios(
         "--first-stage",
         metavar="NAME",
         multiple=True,
         help="First-stage variables, by name or as in 'build*'. May be repeated. [default: mpi-sppy's marks]",
     ),
-    _scenarios("--scenarios", "--num-scens", type=count, help="How many to take from a scenario_creator."),
+    _scenarios(
+        "--scenarios", "--num-scens", type=count, help="How many scenarios to take from a scenario_creator."
+    ),
     _scenarios(
         "--set",
         "arguments",
         type=setting,
         metavar="NAME=VALUE",
         multiple=True,
-        help="An option or a keyword of scenario_creator. May be repeated.",
+        help="An option of the module, or a keyword of its scenario_creator. VALUE is a Python literal, "
+        "or else text. May be repeated.",
     ),
     _scenarios(
         "--probabilities",
         metavar="LIST",
-        help="As in 0.3,0.7 or low=0.3,high=0.7. [default: mpi-sppy's marks, else equal]",
+        help="Of the scenarios, as in 0.3,0.7 or low=0.3,high=0.7. [default: mpi-sppy's marks, else equal]",
     ),
 )
 
@@ -91,12 +103,17 @@ table_options = together(
     _table(
         "--weights",
         metavar="COLUMN",
-        help="Of the rows, or none. [default: one headed weight or probability]",
+        help="The column with the rows' weights, or none for equal ones. "
+        "[default: one headed weight or probability]",
     ),
     _table(
-        "--decimal", type=click.Choice(["point", "comma"], case_sensitive=False), help="[default: detected]"
+        "--decimal",
+        type=click.Choice(["point", "comma"], case_sensitive=False),
+        help="The decimal mark of the file. [default: detected]",
     ),
-    _table("--encoding", metavar="NAME", help="Such as cp1250. [default: detected]"),
+    _table(
+        "--encoding", metavar="NAME", help="The encoding of the file, such as cp1250. [default: detected]"
+    ),
 )
 
 rule_options = together(
@@ -104,27 +121,39 @@ rule_options = together(
         "--rule",
         type=click.Choice(RULES, case_sensitive=False),
         metavar="RULE",
-        help=f"One of {', '.join(RULES)}. [default: exact for a small finite support, else sobol]",
+        help=f"What makes the scenarios, or nodes: one of {', '.join(RULES)}. "
+        "[default: sobol if -n is given, else exact for --outcomes or a small finite law, else sobol]",
     ),
     _rule(
         "-n",
         type=count,
-        help="The number of nodes. But for gauss the points in each dimension, and for sparse the level.",
+        help="The number of nodes, also as 1e6. For cells it is the most cells, for gauss the points in "
+        "each dimension or panel, and for sparse the level. [default: 4096; cells 512; gauss 2; "
+        "sparse 3, or 2 beyond 8 dimensions]",
     ),
     _rule(
         "--seed",
         type=click.IntRange(0),
         metavar="INTEGER",
-        help="Of mc, lhs, sobol and importance. [default: 0]",
+        help="The seed of mc, lhs, sobol, importance and any bootstrap. [default: 0]",
     ),
-    _rule("--panels", type=count, help="Of gauss: equally likely intervals, each with -n points."),
+    _rule(
+        "--panels",
+        type=count,
+        help="For gauss: cut each dimension into this many equally likely intervals, each with -n points. "
+        "[default: 1 with -n, else as many as 4096 nodes allow, up to 64]",
+    ),
 )
 
 machine_options = together(
-    _machine("--threads", type=count, help="[default: all cores allowed]"),
+    _machine("--threads", type=count, help="Threads here, or on each worker. [default: all cores allowed]"),
     _machine("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler."),
 )
-memory_option = _machine("--memory-limit", type=size, help="For the solver, such as 2GB or 512MiB.")
+memory_option = _machine(
+    "--memory-limit",
+    type=size,
+    help="The solver's memory, in bytes or as 2GB or 512MiB. [default: 90% of what is free]",
+)
 
 json_option = output("--json", is_flag=True, help="Print one JSON object in place of the summary.")
 

@@ -28,7 +28,12 @@ _CANCELLED = 1e-9  # E[ς³] below this share of E|ς|³ is the error of integra
 def matrix_concordance(
     P: Any, rule: Rule | None = None, *, threads: int | None = None, client: Any = None
 ) -> KTilde:
-    """K̂ = 4 / α of (6.15) for the random matrix P, written as T is for a Problem. A vector is one row."""
+    """K̂ = 4 / α of (6.15) for the random matrix P, written as T is for a Problem. A vector is one row.
+
+    The result has the fields of `estimate_k_tilde` at a point, with no μ and x, and its `alpha` is the
+    largest α. By default `rule` lists a small finite law, and takes 16,384 Sobol points of any other.
+    `threads` and `client` are as for `solve`.
+    """
     if is_random(P):
         P = as_variable("P", P)
         P = P.reshape(1, -1) if P.ndim < 2 else P

@@ -49,11 +49,28 @@ def estimate_k_tilde(
     memory_limit: float | None = None,
     client: Any = None,
 ) -> KTilde:
-    """K̃ of Lemma 6.2 at `mu` and `x`, which is an array, a mapping by name or a Result.
+    """Estimate the constant K̃ of the paper's Lemma 6.2, along the central path or at one point.
 
-    Without `x`, the point is x(μ) on the central path. Without `mu` too, the long-step method follows that
-    path to the tolerance `tol`, and the result has the profile along it. Without a `rule`, each point gets
-    its own nodes, in the layers around the kinks.
+    K̃ measures how unevenly the outcomes share the curvature of the barrier recourse, and it depends on the
+    barrier parameter μ. `help` on the result explains its fields. A problem with integers is refused: ask
+    about `problem.relaxed()`.
+
+    rule
+        The nodes, for every point. n equal nodes cannot show a K̃ above n. So by default each point gets
+        nodes of its own, in the thin layers around the kinks of the recourse cost, and the path is followed
+        on `Sobol(4096, seed=0)`. A finite law is listed instead if it has up to 65,536 outcomes, or 20,000
+        for a large second stage. Where all random inputs are tables or have few outcomes, or the layers
+        cannot be searched, the path's nodes serve, and `message` says so.
+    mu
+        The one μ to estimate at, in the objective's units. By default the long-step method follows the
+        central path, and the result has an estimate for each centre that it passes.
+    x
+        With `mu`, the decision to estimate at: an array, a mapping by name or a `Result`. The default is the
+        centre x(μ).
+    tol
+        The tolerance to which the path is followed, by default 1e-7.
+    threads, memory_limit, client
+        As for `solve`. On a cluster, each point with nodes of its own is a job for one worker.
     """
     chooses = rule is None
     resources = Resources(threads=threads, memory_limit=memory_limit, client=client)

@@ -51,12 +51,57 @@ class IterationBound:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class KTilde(Reported):
-    """K̃ at one μ and x, or the greatest along the central path, with each point of it in `profile`.
+    """K̃ at one μ and x, or along the central path.
 
-    With no rule given, that is the greatest resolved value, which is the `headline()` under any rule.
+    With H the Hessian of one outcome's barrier recourse and q = hᵀHh, K̃ is the greatest E[q^1.5]² / E[q]³
+    over the directions h. E[q^1.5] is called the third moment.
 
-    `k_tilde` estimates the law's K̃, within the 95% `interval`. On the rule's own nodes K̃ lies between
-    `fitted` and `upper`. `direction` is the worst h found, in the user's units, with a greatest entry of 1.
+    k_tilde, mu, x, x_names
+        The estimate for the law, and where it was made. For a random matrix, `mu` and `x` are None.
+    interval
+        Its 95% sampling interval, for the directions that the search found. It is one point with `Exact()`,
+        and has no upper end if K̃ is not resolved. It takes the nodes as independent, so for Sobol points it
+        is wider than it need be.
+    resolved, message
+        Whether at least 20 nodes carry the third moment, and nodes in the layers pass further tests. If not,
+        `message` says why, and `k_tilde` means "at least about this".
+    meaning
+        What was found, in words. It names the decisions in the worst direction, and in any half as bad.
+    fitted, upper
+        On these nodes, K̃ lies between the two. `upper` covers every direction, but no outcome that the nodes
+        missed.
+    worst_case
+        One over the least weight of a node. For nodes in the layers it is vast, and says nothing.
+    direction
+        The worst h found, in your units, with a greatest entry of 1. It need not satisfy Ah = 0.
+    effective_nodes
+        How many nodes carry the third moment: (Σ t)² / Σ t² over their terms t. In the layers it counts the
+        random lines on which the nodes lie.
+    nodes_needed
+        The size of a plain sample in which 20 nodes would carry it. The optimum needs far fewer.
+    rank
+        The rank of the mean Hessian. Its null space and the fixed columns are left out of the search. Columns
+        of T that are dependent to six digits count as dependent.
+    repaired
+        True if not every node could be shown to have a centre, as with a demand of zero. The estimate is then
+        for rows that are relaxed by the long-step method's penalty.
+    rule, scenarios
+        The rule as a dictionary, and the number of its nodes.
+
+    For a path, those fields are of the `headline()` or, under a given rule, of the greatest estimate,
+    resolved or not. But `interval`, `fitted`, `upper` and `worst_case` are the greatest on the path,
+    `resolved` means that every point is, and `nodes_needed` is always the headline's. A path also has:
+
+    profile
+        The estimate at each centre that the long-step method passed.
+    growth
+        The g in K̃ ∝ μ^-g, over the last three resolved points, or None with fewer than two. It is near 1 for
+        kinks under a continuous law, and near 0 once a finite law has levelled off.
+    bounds
+        The iterations that the paper's theorems allow, for each `basis`: the estimate, the upper bound and
+        the worst case. `short_step` is the count of Theorem 8.1, and `long_step` the order in Theorem 8.2.
+    newton_steps
+        The steps that the long-step method really took, from its first centre on.
     """
 
     k_tilde: float
@@ -64,23 +109,23 @@ class KTilde(Reported):
     resolved: bool
     fitted: float
     upper: float
-    worst_case: float  # 1 / min w
+    worst_case: float
     direction: np.ndarray
     x_names: tuple[str, ...]
-    mu: float | None  # None for a random matrix, as is x
+    mu: float | None
     x: np.ndarray | None
-    effective_nodes: float  # that carry the third moment along `direction`
-    rank: int  # of the mean Hessian
-    repaired: bool  # whether a penalty stood in for the rows, because some node has no centre
+    effective_nodes: float
+    rank: int
+    repaired: bool
     rule: dict[str, Any]
     scenarios: int
     message: str
     profile: tuple["KTilde", ...] = ()
-    growth: float | None = None  # K̃ grows like μ to the power -growth, over the last resolved points
+    growth: float | None = None
     bounds: tuple[IterationBound, ...] = ()
-    newton_steps: int | None = None  # that the long-step method took from the first centre to here
-    nodes_needed: int | None = None  # by a plain sample, to resolve K̃ at the μ of the headline
-    meaning: str = ""  # for this model: the law of K̃ in μ, the μ that `tol` needs, and what the headline says
+    newton_steps: int | None = None
+    nodes_needed: int | None = None
+    meaning: str = ""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "meaning", encodable(self.meaning))
@@ -96,7 +141,12 @@ class KTilde(Reported):
         return 4 / self.k_tilde if self.rank else np.inf
 
     def check(self, alpha: float) -> Check:
-        """Whether (6.15) holds with this α, that is K̂ ≤ 4 / α. For a path: at every point of its profile."""
+        """Whether (6.15) holds with this α, that is K̃ ≤ 4 / α. For a path: at every point of its profile.
+
+        The `verdict` is "holds" if K̃ is resolved and `upper`, with its sampling margin, is at most 4 / α. It
+        is "fails" if the whole `interval` is above that, and the check then has the `direction`. Otherwise it
+        is "undecided". More nodes narrow the interval, but not the gap between `fitted` and `upper`.
+        """
         alpha = positive_number(alpha, "alpha")
         allowed = 4 / alpha * (1 + EVIDENCE.edge)
         points = [point for point in self.profile or (self,) if point.rank or not point.resolved]
@@ -184,7 +234,11 @@ class KTilde(Reported):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ScalarConcordance(Reported):
-    """The largest α of (6.14), infinite if E[ς³] = 0. `interval` is one point unless the law was sampled."""
+    """`alpha` is the largest α of (6.14), which is infinite if the third moment is zero.
+
+    If the law was sampled, `interval` is a 95% interval for α, and `resolved` tells whether enough of the
+    sample carried the third moment. Otherwise `interval` is one point. The moments are about zero.
+    """
 
     alpha: float
     interval: tuple[float, float]

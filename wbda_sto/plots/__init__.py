@@ -19,9 +19,23 @@ __all__ = ["check_picture", "plot"]
 
 
 def plot(thing: Any, path: AnyPath | None = None) -> "Figure":
-    """Draw what `solve`, `compare`, `evaluate`, `simulate` or `estimate_k_tilde` returned.
+    """Draw a result, and return the matplotlib `Figure`, which is not registered with pyplot.
 
-    The figure is saved if `path` is given, in the format of its ending. It is not registered with pyplot.
+    It is saved if `path` is given, in the format of its ending: .png, .svg, .pdf, .eps, .jpg, .tif or .webp.
+    This needs the extra "plot". `thing` is what one of these returned:
+
+    solve
+        The gap, the residuals, μ and the step by iteration, and δ for the paper's methods. With integers, the
+        best plan, the bound, their gap and the size of the tree, against time.
+    evaluate
+        A histogram of the cost, with its mean, its quantiles, and any VaR and CVaR. The scale is logarithmic
+        if one bin would hide the rest.
+    simulate
+        The plan, a histogram of the cost, and the recourse variables that vary most.
+    compare
+        Each rule's error and loss against its work. A cross marks a failed solve or an infeasible decision.
+    estimate_k_tilde
+        K̃ against μ, with its interval and its upper bound. Points that are not resolved are hollow.
     """
     if path is not None:
         check_picture(path)

@@ -22,7 +22,26 @@ _UNUSED = 1e-6  # a slack with a lower probability of use is left out of a repor
 
 @dataclass(frozen=True, kw_only=True)
 class Iteration:
-    """One iterate. μ and the objective are in the user's units; the gap and the residuals are relative."""
+    """One iterate of a solve, as `Result.history` and a `callback` get it.
+
+    iteration, time
+        Its number, from 0, and the seconds since the solve began.
+    objective, mu
+        The objective and the barrier parameter μ, in your units.
+    gap, primal_residual, dual_residual
+        The relative duality gap and residuals, which must all fall to `tol`.
+    step
+        The length of the first stage's step to this iterate, where 1 is a full Newton step.
+    delta
+        The Newton decrement δ. It is None in the primal-dual method.
+    newton_steps, centering_steps
+        The Newton steps so far: those of the first stage, and the mean number in which a scenario was
+        centred.
+    bound, tree_nodes
+        In the search for integers, the objective that no plan can beat, and the nodes of the tree so far.
+        `objective` is then that of the best plan, and `gap` its distance from `bound`. Such entries follow
+        the iterates of the relaxation, five times a second and at each new plan.
+    """
 
     iteration: int
     time: float
@@ -31,11 +50,10 @@ class Iteration:
     primal_residual: float
     dual_residual: float
     mu: float
-    step: float  # of the first stage, to this iterate
-    delta: float | None = None  # the Newton decrement; None in the primal-dual method
-    newton_steps: int = 0  # of the first stage, so far
-    centering_steps: float = 0.0  # of a scenario, on average, so far
-    # In the search for integers, `objective` is that of the best plan, and `gap` its distance from `bound`.
+    step: float
+    delta: float | None = None
+    newton_steps: int = 0
+    centering_steps: float = 0.0
     bound: float | None = None
     tree_nodes: int = 0
 
@@ -51,13 +69,44 @@ class SlackUse:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(Reported):
-    """The outcome of `solve`, in the user's variables, units and sign.
+    """What `solve` found, in your variables, units and sign.
 
-    `objective` is `first_stage_cost` (with the problem's offset) plus `recourse_cost`, on the rule's nodes.
-    Unless the rule is `Exact`, it is an estimate of the true optimum, and `is_estimate` says so. Duals are
-    slopes of the objective in the right-hand sides. With a status other than "optimal", `x` is the last
-    iterate and need not be feasible; an infeasible or unbounded problem has NaN there. With integers it is
-    the best plan so far, or NaN, and duals are those with the integers fixed.
+    status, message
+        How the solve ended, as a `Status`, and why.
+    objective, first_stage_cost, recourse_cost
+        The objective on the rule's nodes is the sum of the other two, of which the first has the problem's
+        offset. It is infinite if the problem is infeasible or unbounded.
+    is_estimate
+        True unless the nodes are all the outcomes. The objective then only estimates the true optimum.
+    x, x_names
+        The first-stage decision. Unless the status is "optimal", it is the last certified plan or else the
+        last iterate, which need not be feasible. It is NaN if there is neither, or if the problem is
+        infeasible or unbounded. With integers it is the best plan so far, whose integer entries are exactly
+        whole, or NaN.
+    reduced_costs
+        For each entry of x, the slope of the objective in the bound that holds it.
+    duals, first_row_names
+        The slope of the objective in each entry of b.
+    recourse_duals, second_row_names
+        Its slope in a shift of each entry of h in all outcomes, which is the mean of the nodes' duals.
+    slack_use
+        For each `row` with a penalised slack, the `mean` violation and its `probability`.
+    certificate
+        The `Certificate` that `certify`, `gap` or `width` asked for, or None.
+    bound, mip_gap
+        With integers, no plan does better than `bound` on these nodes. `mip_gap` is its distance from
+        `objective`, over the least size that the optimum can have. Constants do not add to that size, and
+        near zero the gap is absolute. Without integers both are None.
+    problem, maximize, method, options, rule, scenarios
+        What ran. `options` and `rule` are dictionaries, and `scenarios` counts the nodes.
+    iterations, time, history
+        The iterations (with integers, of the relaxation), the seconds, and an `Iteration` for each iterate.
+    iteration_bound
+        For the short-step method, the iterations that Theorem 8.1 allows. Otherwise None.
+
+    With integers, the duals and reduced costs are those of the program with the integers fixed, so they do
+    not say what another whole plan would save. They are not unique where the plan leaves a row no room, and a
+    search that is cut short has none.
     """
 
     status: Status
@@ -71,7 +120,7 @@ class Result(Reported):
     reduced_costs: np.ndarray
     duals: np.ndarray
     first_row_names: tuple[str, ...]
-    recourse_duals: np.ndarray  # averaged over the nodes
+    recourse_duals: np.ndarray
     second_row_names: tuple[str, ...]
     slack_use: tuple[SlackUse, ...]
     maximize: bool
@@ -80,12 +129,12 @@ class Result(Reported):
     options: dict[str, Any]
     scenarios: int
     iterations: int
-    iteration_bound: int | None  # from Theorem 8.1, for the short-step method
+    iteration_bound: int | None
     time: float
     history: tuple[Iteration, ...]
     certificate: Certificate | None = None
-    bound: float | None = None  # with integers: no x has a better objective on these nodes
-    mip_gap: float | None = None  # with integers: the relative distance between `objective` and `bound`
+    bound: float | None = None
+    mip_gap: float | None = None
     problem: Problem | None = field(default=None)
     # What a saved file held beside the fields, such as its problem's description, to be saved again.
     _other_entries: InitVar[dict[str, Any] | None] = None
@@ -102,7 +151,9 @@ class Result(Reported):
 
         `outcome` maps each `Random`, or its name, to its value. Or it is a row of the history, or lists the
         values in the order of their creation. With `from_pyomo` or `from_cvxpy`, the keys may be the
-        model's parameters or their names.
+        model's parameters or their names. With `from_scenarios`, `outcome` may be a scenario's name.
+
+        The answer has a `status`, the second-stage `cost`, `y` with its `y_names`, and the rows' `duals`.
         """
         from wbda_sto.engine.fixed_x import decide
 

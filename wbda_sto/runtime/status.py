@@ -7,7 +7,12 @@ from distributions.deadline import OutOfTimeError
 
 
 class Status(enum.StrEnum):
-    """How a solve ended. Each is also the string that it prints as."""
+    """How a solve ended. Each is also the string that it prints as, such as "optimal".
+
+    INFEASIBLE and UNBOUNDED are proved, on the rule's nodes. ITERATION_LIMIT also stands for a `gap` or
+    `width` that is out of reach, and INTERRUPTED for Ctrl-C or a lost cluster. NUMERICAL_ERROR means that no
+    attempt met the tolerance. COMPLETE is for a study of many solves, such as `compare`.
+    """
 
     OPTIMAL = "optimal"
     INFEASIBLE = "infeasible"
@@ -16,7 +21,7 @@ class Status(enum.StrEnum):
     TIME_LIMIT = "time_limit"
     INTERRUPTED = "interrupted"
     NUMERICAL_ERROR = "numerical_error"
-    COMPLETE = "complete"  # of a study with many solves
+    COMPLETE = "complete"
 
     __repr__ = str.__repr__
 
