@@ -87,7 +87,7 @@ class Run:
     def stopped(self, stop: Stop) -> Result:
         """The last iterate, or the best plan with integers."""
         if self._monitor.history:
-            where = ", short of the optimum"
+            where = ", short of the optimum" if self._search else " at the last iterate, short of the optimum"
         elif self._count:
             where = f" before the first iterate on the nodes of {self.rule}"
         else:

@@ -67,7 +67,7 @@ def barrier_recourse(
     if rule.adaptive:
         raise ModelError(
             f"barrier_recourse does not take {rule}, whose nodes are fitted to the recourse cost and not to "
-            "the barrier function. Use Sobol(4096), or Gauss(2, supernodes=n) in few dimensions"
+            "the barrier function. Use Sobol(4096), or Gauss(2, panels=n) in few dimensions"
         )
     x, mu = read_x(prepared.reformulated, x), positive_number(mu, "mu")
     require_memory(
