@@ -19,7 +19,7 @@ import numpy as np
 from benchmarks.cases import DEFAULT_SMPS, Case
 from benchmarks.harness import Measurement, figure, measure, print_row, print_table, typical
 from benchmarks.speed import SOLVERS, TOL, Solver
-from wbda_sto import Certificate, MonteCarlo, Sobol
+from wbda_sto import MonteCarlo, Sobol
 from wbda_sto.certification.bounds import CostBounds
 from wbda_sto.certification.goals import Gap
 from wbda_sto.certification.replications import Optimum, solve_sample
@@ -62,7 +62,7 @@ def prepare_pilot(peer: Solver, case: Case, smps: Path, threads: int) -> Callabl
 
 def prepare(
     peer: Solver | None, case: Case, goal: str, smps: Path, threads: int
-) -> Callable[[], Certificate]:
+) -> Callable[[], CostBounds]:
     """Off the clock: imports, the model, and a tiny certificate of a copy, which loads compiled code."""
     resources, family = Resources(threads=threads), MonteCarlo if peer else Sobol
 
@@ -78,7 +78,7 @@ def prepare(
     bounds(8).first()
     timed = bounds(FIRST_NODES)
 
-    def job() -> Certificate:
+    def job() -> CostBounds:
         GOALS[goal].reach(timed)
         return timed.found.certificate(timed.prepared.problem, math.nan)  # the harness keeps the time
 

@@ -242,7 +242,7 @@ def contradiction(problem, result, gap=1e-4):
         return f"the bound {result.bound} passes the optimum {sign * best}"
     if np.isnan(result.x).any():
         return ""
-    true = costs[tuple(result.x[problem.x_integer].astype(int))]
+    true = costs[tuple(result.x[list(problem.integers)].astype(int))]
     if not abs(true - result.objective) <= max(rounding, 2e-6 * abs(result.objective)):
         return f"the plan costs {true}, and not {result.objective}"
     if result.status == "optimal" and sign * true > best + gap * max(0.1, abs(best)) + rounding:

@@ -22,5 +22,5 @@ def test_time_to_bounds_reaches_its_goal_on_both_sides(peer):
     farmer = time_to_bounds.CASES["farmer"]
     goal = "gap of x within 1e-4" if peer else time_to_bounds.BOUNDS
     found = time_to_bounds.prepare(solver, farmer, goal, DEFAULT_SMPS, 1)()
-    assert time_to_bounds.GOALS[goal](found) <= 1
-    assert found.rule["name"] == ("mc" if peer else "sobol")
+    assert time_to_bounds.GOALS[goal].shortfall(found) <= 1
+    assert found.rule.name == ("mc" if peer else "sobol")

@@ -18,7 +18,7 @@ from wbda_sto.builtin import MODELS
     ],
 )
 def test_newsvendor_table(mu, expected):
-    found = barrier_recourse(newsvendor(), [0.6], mu, Gauss(8, supernodes=2000))
+    found = barrier_recourse(newsvendor(), [0.6], mu, Gauss(8, panels=2000))
     assert (found.value, found.gradient[0], found.hessian[0, 0]) == pytest.approx(expected, rel=1e-7)
 
 
