@@ -80,7 +80,7 @@ def prepare(
 
     def job() -> CostBounds:
         GOALS[goal].reach(timed)
-        return timed.found.certificate(timed.prepared.problem, math.nan)  # the harness keeps the time
+        return timed.found
 
     return job
 
