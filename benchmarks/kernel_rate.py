@@ -16,7 +16,7 @@ from wbda_sto.engine.kernels.primal_dual import Step
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios import passes
 from wbda_sto.engine.scenarios.backend import Resources
-from wbda_sto.methods.primal_dual.attempts import STRATEGIES
+from wbda_sto.methods.primal_dual.settings import QUICK
 
 NODES = 1_000
 
@@ -34,7 +34,7 @@ def factor_pass(problem: Problem) -> tuple[int, float]:
     The time is that of the whole pass, with its residuals and one solve. Padding is not counted as work.
     """
     with open_scenarios(Prepared(problem, Resources(threads=1)), MonteCarlo(NODES, seed=0)) as scenarios:
-        regularisation = STRATEGIES[0].regularisation
+        regularisation = QUICK.regularisation
         u = np.zeros(scenarios.layout.B.shape[0])
         scenarios.run(passes.restart, u, scenarios.layout.start(1.0, 1.0), regularisation)
         times = timeit.repeat(

@@ -1,5 +1,7 @@
 """Scenarios that block a step take several of their own."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -14,13 +16,16 @@ from wbda_sto.engine.kernels.primal_dual import Correction, Step
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios import blocking, memory, passes
 from wbda_sto.engine.scenarios.partition import Partition
-from wbda_sto.methods.primal_dual import inner
-from wbda_sto.methods.primal_dual.predictor_corrector import Strategy
+from wbda_sto.methods.primal_dual import attempts, inner
+from wbda_sto.methods.primal_dual.settings import ATTEMPTS, QUICK
+
+
+def vary(patch, **changes):
+    patch.setattr(attempts, "ATTEMPTS", (replace(QUICK, **changes), *ATTEMPTS[1:]))
 
 
 def at_any_size(patch):
-    for name, value in {"_DEAR": np.inf, "_CHEAP": np.inf, "_SLOW": 0.0}.items():
-        patch.setattr(inner, name, value)
+    vary(patch, inner_cost=np.inf, slow_fall=0.0)
 
 
 @pytest.fixture
@@ -52,7 +57,7 @@ def test_quadratic_costs(singled_out):
 def test_many_scenarios_need_far_fewer_iterations(monkeypatch):
     problem = planning.build("peak:100:2400").problem()
     quick = solve(problem)
-    monkeypatch.setattr(inner, "_DEAR", 0.0)
+    vary(monkeypatch, inner_steps=0)
     plain = solve(problem)
     assert quick.objective == pytest.approx(plain.objective, rel=2e-7)
     assert quick.iterations < 0.75 * plain.iterations
@@ -79,7 +84,7 @@ def test_a_partition_may_have_no_blocking_scenarios():
     partition, u, terms = (
         Partition(layout, Exact(), 0, 20),
         np.zeros(layout.border),
-        Strategy().regularisation,
+        QUICK.regularisation,
     )
     passes.restart(partition, u, layout.start(1.0, 1.0), terms)
     passes.correct(partition, terms, correction := Correction(u, 0.1, 1.5, 0.0))

@@ -34,10 +34,10 @@ def test_the_partner_of_a_held_column_rebounds():
 def test_its_residuals_do_not_pass_for_rounding(monkeypatch):
     problem, changes, original = planning.build("expansion:500:2").problem(), [], attempts.retuned
 
-    def retuned(iterate, *arguments, stuck):
-        terms = original(iterate, *arguments, stuck=stuck)
-        if iterate.overshot and not stuck:
-            changes.append(terms != iterate.strategy.regularisation)
+    def retuned(iterate, *arguments):
+        terms = original(iterate, *arguments)
+        if iterate.overshot:
+            changes.append(terms != iterate.regularisation)
         return terms
 
     monkeypatch.setattr(attempts, "retuned", retuned)

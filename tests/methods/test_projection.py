@@ -38,8 +38,8 @@ def test_only_y_moves_and_only_where_it_can_and_must():
 def test_it_saves_iterations_and_keeps_the_optimum(monkeypatch, smps):
     problem, rules = read_smps(smps / "lands"), [MonteCarlo(600, seed=seed) for seed in range(8)]
     projected = [solve(problem, rule, tol=1e-6) for rule in rules]
-    first, *others = attempts.STRATEGIES
-    monkeypatch.setattr(attempts, "STRATEGIES", (replace(first, projection=False), *others))
+    first, *others = attempts.ATTEMPTS
+    monkeypatch.setattr(attempts, "ATTEMPTS", (replace(first, projection=False), *others))
     plain = [solve(problem, rule, tol=1e-6) for rule in rules]
     assert sum(result.iterations for result in projected) < sum(result.iterations for result in plain)
     for result, rule in zip(projected, rules, strict=True):

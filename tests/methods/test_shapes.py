@@ -1,5 +1,7 @@
 """Each path through the linear algebra, against HiGHS: forced on small problems, and chosen on large ones."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -16,14 +18,16 @@ from wbda_sto import Empirical, Exact, Problem, barrier_recourse, estimate_k_til
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.methods.first_stage import first_stage_of
 from wbda_sto.methods.linear_system import SparseMatrix
+from wbda_sto.methods.primal_dual.settings import ATTEMPTS, QUICK
 
 # Thresholds so low that a small problem takes the paths of a large one.
 FORCED = {
     "wbda_sto.methods.linear_system._ALWAYS_DENSE": 0,
     "wbda_sto.methods.linear_system._EVER_DENSE": 0,
-    "wbda_sto.methods.primal_dual.inner._DEAR": np.inf,
-    "wbda_sto.methods.primal_dual.inner.MOST_BLOCKING": 0.5,
-    "wbda_sto.methods.primal_dual.inner._SLOW": 0.0,
+    "wbda_sto.methods.primal_dual.attempts.ATTEMPTS": (
+        replace(QUICK, inner_cost=np.inf, most_blocking=0.5, slow_fall=0.0),
+        *ATTEMPTS[1:],
+    ),
     "wbda_sto.engine.scenarios.augmented._LONGEST": (2,),
     "wbda_sto.engine.scenarios.components._SIZE": 6,
     "wbda_sto.engine.symbolic.cliques._LONG": 2,

@@ -1,6 +1,6 @@
 """The few scenarios that block a step, copied into blocks of their own so that they can take several.
 
-Whether a scenario is one of them depends on its own room alone, and not on the partition that holds it.
+Whether a scenario is one of them depends on its own ratio test alone, and not on the partition that holds it.
 """
 
 from collections.abc import Callable
@@ -33,8 +33,8 @@ class Census:
 
 def _grades(partition: Partition) -> np.ndarray:
     """For every lane. A spare lane repeats the last node, and so goes wherever that goes."""
-    room = np.fmin(partition.blocks.max_step.min(axis=1).ravel(), 1.0)
-    return (GRADES * room.clip(min=0.0)).astype(np.intp)
+    step = np.fmin(partition.blocks.max_step.min(axis=1).ravel(), 1.0)
+    return (GRADES * step.clip(min=0.0)).astype(np.intp)
 
 
 def census(partition: Partition) -> Census:
@@ -53,9 +53,8 @@ def single_out(
     padded = np.pad(places, (0, -len(places) % lanes), mode="edge") if len(places) else places
     partition.blocking_places, (block, lane) = places, np.divmod(padded.reshape(-1, lanes), lanes)
     for name in ("weight", "random", "y", "s", "z"):
-        getattr(part.blocks, name)[: len(block)] = getattr(partition.blocks, name)[block, :, lane].swapaxes(
-            1, 2
-        )
+        chosen = getattr(partition.blocks, name)[block, :, lane]
+        getattr(part.blocks, name)[: len(block)] = chosen.swapaxes(1, 2)
     spare_block, spare_lane = np.divmod(np.arange(len(places), len(padded)), lanes)
     part.blocks.weight[spare_block, WEIGHT, spare_lane] = 0.0
     totals = passes.advance(part, regularisation, Step(u, u))

@@ -14,12 +14,7 @@ from wbda_sto.engine.kernels.system import Regularisation
 from wbda_sto.methods.convergence import Measures
 from wbda_sto.methods.first_stage import Point
 from wbda_sto.methods.primal_dual.predictor_corrector import Iterate
-
-_FACTOR, _LEAST, _MOST = 10.0, 1e-18, 1e-3
-_LONG_STEP = 0.6
-_LAGGING = 0.1  # of the complementarity, from which an error matters
-_EXPLAINED = 0.1  # the share of an error that puts the blame on its proximal term
-_FALL = 0.5
+from wbda_sto.methods.primal_dual.settings import PrimalDualSettings
 
 
 @dataclass(frozen=True)
@@ -31,34 +26,21 @@ class _Side:
     step: float  # the shortest of any scenario
     proximal: float  # the error that the proximal term has left
 
-    def lags(self, measures: Measures, tol: float, stuck: bool) -> bool:
+    def lags(self, measures: Measures, tol: float, settings: PrimalDualSettings) -> bool:
         gap = measures.complementarity / measures.reference
-        matters = self.error[1] > max(_LAGGING * measures.complementarity, tol * measures.reference / 3)
-        last_to_go = gap < 1e-2 and self.residual[1] > max(gap, tol)
-        if stuck:
-            return matters or last_to_go
-        errors, residuals = (
-            now > (1 - _FALL * self.step) * before for before, now in (self.error, self.residual)
-        )
-        return self.step > _LONG_STEP and residuals and (last_to_go or (matters and errors))
-
-    @property
-    def damped(self) -> bool:
-        return self.proximal > _EXPLAINED * self.error[1]
+        least = max(settings.lagging_error * measures.complementarity, tol * measures.reference / 3)
+        last_to_go = gap < settings.late_gap and self.residual[1] > max(gap, tol)
+        left = 1 - settings.expected_fall * self.step
+        error_stays, residual_stays = (now > left * before for before, now in (self.error, self.residual))
+        matters = last_to_go or (error_stays and self.error[1] > least)
+        return self.step > settings.long_step and residual_stays and matters
 
 
-def retuned(
-    iterate: Iterate, before: tuple[Point, Measures], now: Measures, tol: float, *, stuck: bool
-) -> Regularisation:
-    """The terms for the next step. `stuck` says that the last few have made no headway."""
-    if iterate.overshot and not stuck:  # columns that were held back explain any residual
-        return iterate.strategy.regularisation
-    (origin, last), point, totals, terms = (
-        before,
-        iterate.point,
-        iterate.totals,
-        iterate.strategy.regularisation,
-    )
+def retuned(iterate: Iterate, origin: Point, last: Measures, now: Measures, tol: float) -> Regularisation:
+    """The terms for the next step, given the point and the measures before the last one."""
+    point, totals, terms, settings = iterate.point, iterate.totals, iterate.regularisation, iterate.settings
+    if iterate.overshot:  # columns that were held back explain any residual
+        return terms
     duals = abs(point.multipliers)
     own_dual_move = abs(point.multipliers - origin.multipliers) @ (
         duals / np.minimum(1 + duals, terms.fading)
@@ -75,13 +57,15 @@ def retuned(
         1 / totals.peak[sweep.DUAL_RATE],
         terms.primal * (totals.total[sweep.PRIMAL_MOVE] + abs(point.x - origin.x) @ abs(point.x)),
     )
-    factor, wishes = _FACTOR ** (1 + stuck), []
-    if primal.lags(now, tol, stuck):
-        wishes.append((now.primal_error, *(("dual", 1 / factor) if primal.damped else ("primal", factor))))
-    if dual.lags(now, tol, stuck):
-        wishes.append((now.dual_error, *(("primal", 1 / factor) if dual.damped else ("dual", factor))))
-    factors = {"primal": 1.0, "dual": 1.0}
-    for _, term, change in sorted(wishes):  # where they disagree, the greater error has the last word
-        factors[term] = change if _LEAST <= change * getattr(terms, term) <= _MOST else 1.0
-    rho, delta = factors["primal"], factors["dual"]
+    rho = delta = 1.0  # the factors on them
+    least, most = settings.retune_range
+    # Where the sides disagree, the greater error has the last word.
+    for side in sorted((primal, dual), key=lambda side: side.error[1]):
+        if side.lags(now, tol, settings):
+            damped = side.proximal > settings.explained_error * side.error[1]
+            change = 1 / settings.retune_factor if damped else settings.retune_factor
+            if damped == (side is primal):
+                delta = change if least <= change * terms.dual <= most else 1.0
+            else:
+                rho = change if least <= change * terms.primal <= most else 1.0
     return terms._replace(primal=rho * terms.primal, free=rho * terms.free, dual=delta * terms.dual)
