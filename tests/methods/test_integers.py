@@ -20,6 +20,7 @@ from wbda_sto import Empirical, Exact, ModelError, Problem, Random, evaluate, lo
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios import cuts
 from wbda_sto.engine.scenarios.partition import Partition
+from wbda_sto.methods.integer.settings import IntegerSettings
 
 
 def check(problem, result, optimum, gap=1e-4):
@@ -203,7 +204,8 @@ def test_the_gap_is_an_option(gap):
 
 
 def stop_at_first_plan(monkeypatch, stop, **options):
-    monkeypatch.setattr("wbda_sto.methods.integer.search._REPORTS", 0.0)  # the search may be over in a moment
+    # The search may be over in a moment.
+    monkeypatch.setattr("wbda_sto.methods.integer.search.INTEGER", IntegerSettings(report_seconds=0.0))
     problem = planning.build("facilities:10:8").problem()
     result = solve(
         problem,

@@ -18,7 +18,8 @@ from wbda_sto.engine.prepared import Prepared
 from wbda_sto.methods.first_stage import first_stage_of
 from wbda_sto.methods.monitor import Monitor
 from wbda_sto.methods.paper import newton
-from wbda_sto.methods.paper.barrier import PROXIMAL, REPAIR, AssumptionFailed, Barrier
+from wbda_sto.methods.paper.barrier import AssumptionFailed, Barrier
+from wbda_sto.methods.paper.settings import PAPER
 
 
 @pytest.fixture(scope="module")
@@ -48,14 +49,12 @@ def test_the_hessian_beyond_a_kink(lag, hessian):
     problem = Problem(c=[0], x_bounds=(0, 2), W=[[1, -1]], T=[[1]], h=[Random(Empirical([1.0]))], p=[1, 1])
     prepared = Prepared(problem, presolve=False)
     with open_scenarios(prepared, Exact()) as scenarios:
-        barrier = Barrier(
-            first_stage_of(prepared), scenarios, (1.0, 1.0), standard=False, proximal=PROXIMAL[0]
-        )
-        barrier.accuracy = replace(barrier.accuracy, tolerance=1e-4)
+        accuracy = replace(PAPER.long_accuracy, tolerance=1e-4)
+        barrier = Barrier(first_stage_of(prepared), scenarios, (1.0, 1.0), standard=False, accuracy=accuracy)
         layout, start = scenarios.layout, barrier.stage.start(1.0, 1.0)
         (per_x,), unit = layout.form.scale_x(np.ones(1)), layout.form.unit
         for x, lags in ((0.9, False), (1.2, lag)):
-            at = barrier.at(replace(start, x=np.array([x * per_x])), 1e-5 / unit, 0 * REPAIR, lag=lags)
+            at = barrier.at(replace(start, x=np.array([x * per_x])), 1e-5 / unit, np.zeros(2), lag=lags)
     assert at.lagged == lag
     assert unit * per_x * layout.gradient(at.totals.dual)[0] == pytest.approx(1, rel=1e-3)
     assert unit * per_x**2 * layout.hessian(at.totals.schur)[0, 0] == pytest.approx(hessian, rel=1e-2)
@@ -66,7 +65,7 @@ def test_it_saves_evaluations_and_finds_the_optimum_of_highs(kinked, points, mon
     assert any(at.lagged for at in points)
     assert result.objective == pytest.approx(solve_extensive(kinked, Exact()).objective, rel=1e-6)
     points.clear()
-    monkeypatch.setattr(newton, "_SLOW", np.inf)
+    monkeypatch.setattr(newton, "PAPER", replace(PAPER, lag_after=np.inf))
     solve(kinked, method="long-step")
     assert quick < 0.8 * len(points)
 

@@ -1,20 +1,20 @@
 """The second stage (2.3) at a given x, solved to optimality at each node."""
 
 import contextlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from distributions import ModelError
-from wbda_sto.engine.kernels.system import Regularisation
 from wbda_sto.engine.prepared import Prepared, kept
-from wbda_sto.engine.scenarios import passes
+from wbda_sto.engine.scenarios import centering
 from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.engine.scenarios.layout import Layout
 from wbda_sto.engine.scenarios.partition import Partition
 from wbda_sto.engine.scenarios.pilot import RecourseStart, recourse_start, repays_a_pilot
+from wbda_sto.engine.scenarios.recourse import RECOURSE, optimum_at
 from wbda_sto.engine.scenarios.threads import single_threaded_blas
 from wbda_sto.engine.standard import phase_one
 from wbda_sto.engine.standard.form import StandardForm
@@ -90,30 +90,25 @@ def _solve_nodes(
         transient=transient,
     )
     with contextlib.closing(partition):
-        u, accuracy = layout.B @ layout.form.scale_x(x), passes.to_optimality(tol)
-        regularisation, size = passes.TRIES[attempt][0], passes.start_size(u, attempt)
-        point, far = (start.point, start.far) if start else (None, False)
-        passes.centre(partition, u, 0.0, regularisation, accuracy, size=size, start=point, overshoot=far)
+        optimum = optimum_at(layout.B @ layout.form.scale_x(x), tol, attempt)
+        if start:
+            centering.from_point(partition, optimum, start.point, overshoot=start.far)
+        else:
+            centering.afresh(partition, optimum)
         # Each section meets the tolerance on its own cost. Where those cancel, that is not enough.
         costs, failed = partition.reports()
         ratios = abs(costs).sum(axis=1) / np.maximum(abs(costs.sum(axis=1)), layout.form.least_cost)
         if (cancellation := ratios.max(initial=1.0, where=~failed)) > 1.5:
-            accuracy = replace(accuracy, tolerance=max(tol / cancellation, min(tol, _FINEST)))
-            passes.centre(partition, u, 0.0, regularisation, accuracy, size=size, warm=True)
+            tol = max(tol / cancellation, min(tol, _FINEST))
+            centering.resume(partition, optimum_at(optimum.u, tol, attempt))
         if polish:
             for steps in _POLISHING if layout.form.problem.R is None else _QUADRATIC_POLISHING:
-                _polish(partition, u, regularisation, replace(accuracy, limit=steps), size)
+                _polish(partition, optimum.u, tol, attempt, steps)
     return partition
 
 
-def _polish(
-    partition: Partition,
-    u: np.ndarray,
-    regularisation: Regularisation,
-    accuracy: passes.Accuracy,
-    size: tuple[float, float],
-) -> None:
-    """Take `accuracy.limit` more steps, so that what belongs on a bound comes within rounding of it.
+def _polish(partition: Partition, u: np.ndarray, tol: float, attempt: int, steps: int) -> None:
+    """Take more `steps`, so that what belongs on a bound comes within rounding of it.
 
     A small gap in the cost does not ensure that for a cheap variable. A node keeps the new point only if that
     meets the tolerance too, and no status changes.
@@ -121,10 +116,10 @@ def _polish(
     blocks, (costs, failed) = partition.blocks, partition.reports()
     cost, arrays = costs.sum(axis=1), (blocks.y, blocks.s, blocks.z, blocks.report)
     before = [array.copy() for array in arrays]
-    for limits in (replace(accuracy, tolerance=0.0), replace(accuracy, limit=0)):
-        passes.centre(partition, u, 0.0, regularisation, limits, size=size, warm=True)
+    centering.resume(partition, optimum_at(u, 0.0, attempt, steps))
+    centering.resume(partition, optimum_at(u, tol, attempt, steps=0))
     costs, spoilt = partition.reports()
-    allowed = 10 * accuracy.tolerance * np.maximum(abs(costs).sum(axis=1), partition.layout.form.least_cost)
+    allowed = 10 * tol * np.maximum(abs(costs).sum(axis=1), partition.layout.form.least_cost)
     with np.errstate(invalid="ignore"):
         worse = failed | spoilt | ~(abs(costs.sum(axis=1) - cost) <= allowed)
     worse = np.pad(worse, (0, -len(worse) % partition.lanes)).reshape(-1, 1, partition.lanes)
@@ -180,7 +175,7 @@ def solve_recourse(
     form, count = layout.form, span[1] - span[0]
     status, cost = np.full(count, Status.NUMERICAL_ERROR), np.full(count, np.nan)
     y, duals = (np.full((count, len(part)), np.nan) if solutions else None for part in (problem.p, problem.h))
-    tries: list[tuple[int, RecourseStart | None]] = [(attempt, None) for attempt in range(len(passes.TRIES))]
+    tries: list[tuple[int, RecourseStart | None]] = [(k, None) for k in range(len(RECOURSE.attempts))]
     if repays_a_pilot(layout, rule._total(problem.joint)) and (
         piloted := _piloted_start(prepared, x.tobytes())
     ):
@@ -224,11 +219,11 @@ def _without_optimum(
         return _costs(_solve_nodes(layout, at, FixedNodes(nodes), (0, len(nodes)), resources, 1e-8, 0))
 
     violation = costs(phase_one.recourse_violation(form), x, values)
-    feasible, unbounded = violation <= passes.FEASIBILITY, np.zeros(len(values), dtype=bool)
+    feasible, unbounded = violation <= RECOURSE.feasibility, np.zeros(len(values), dtype=bool)
     if feasible.any():
         slope = costs(phase_one.steepest_ray(form, x_moves=False), 0 * x, values[feasible]) / form.unit
-        unbounded[feasible] = slope < -passes.FEASIBILITY
-    return violation > passes.FEASIBILITY, unbounded
+        unbounded[feasible] = slope < -RECOURSE.feasibility
+    return violation > RECOURSE.feasibility, unbounded
 
 
 def decide(problem: Problem, x: ArrayLike, outcome: Any) -> RecourseDecision:

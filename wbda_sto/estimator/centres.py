@@ -13,11 +13,11 @@ from wbda_sto.engine.kernels import sweep
 from wbda_sto.engine.kernels.system import Regularisation
 from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.engine.scenarios.blocks import Totals
+from wbda_sto.engine.scenarios.centering import Accuracy, Centre, afresh, resume
 from wbda_sto.engine.scenarios.layout import Layout
 from wbda_sto.engine.scenarios.partition import Partition
-from wbda_sto.engine.scenarios.passes import Accuracy, centre
 from wbda_sto.estimator.settings import CENTERING
-from wbda_sto.methods.paper.barrier import REPAIR, centering_regularisation
+from wbda_sto.methods.paper.barrier import centering_regularisation, first_penalty
 from wbda_sto.methods.paper.barrier_recourse import centre_at
 from wbda_sto.rules import Rule
 
@@ -52,7 +52,7 @@ def centre_capped(
     # The cap slows the steps along a face of optima. That leaves a dual residual, but the same Hessian.
     feasibility = 1e-5 if mu < CENTERING.small_mu else 1e-8
     accuracy = Accuracy(tolerance=tolerance, feasibility=feasibility, patience=40, limit=80)
-    return scenarios.run(centre, u, mu, regularisation, accuracy, size=size), regularisation
+    return scenarios.run(afresh, Centre(u, mu, regularisation, accuracy, size)), regularisation
 
 
 def choose_cap(
@@ -81,7 +81,7 @@ def choose_cap(
 
 
 def _terms(mu: float, repair: bool, cap: float) -> Regularisation:
-    usual, least = centering_regularisation(mu, REPAIR * (mu if repair else 0.0)), 1 / (cap * mu)
+    usual, least = centering_regularisation(mu, first_penalty(mu if repair else 0.0)), 1 / (cap * mu)
     return usual._replace(
         primal=max(1e-12 * mu, least),
         free=max(usual.free, least),
@@ -94,7 +94,7 @@ def _go_on(
     scenarios: Scenarios, x: np.ndarray, mu: float, regularisation: Regularisation, accuracy: Accuracy
 ) -> Totals:
     u = scenarios.layout.B @ x
-    return scenarios.run(centre, u, mu, regularisation, accuracy, size=(1.0, 1.0), warm=True)
+    return scenarios.run(resume, Centre(u, mu, regularisation, accuracy, (1.0, 1.0)))
 
 
 def whiten(matrix: np.ndarray, allowed: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from wbda_sto.engine.kernels.lanes import allocate
 from wbda_sto.engine.kernels.newton import Block
 from wbda_sto.engine.kernels.records import lane_rows
 from wbda_sto.engine.kernels.system import Scratch
-from wbda_sto.engine.scenarios.layout import Layout
+from wbda_sto.engine.scenarios.layout import Layout, SecondPoint
 from wbda_sto.engine.scenarios.memory import ITERATE, chunk_count, chunk_starts, held_blocks
 from wbda_sto.engine.scenarios.threads import Team
 from wbda_sto.runtime.limits import LONG_WORK, checkpoint, interruptibly
@@ -71,6 +71,11 @@ class Blocks:
         blocks = -(-count // self.lanes)
         self.count = count
         self.chunk_start = chunk_starts(blocks, chunk_count(self.layout, blocks, self.lanes))
+
+    def place_start(self, point: SecondPoint) -> None:
+        """Where a pass that starts afresh finds it."""
+        for row, values in zip(self.start_point, point, strict=True):
+            row[: len(values)] = values
 
     def _use(self, scratch: list[Scratch]) -> None:
         """Give each thread its working memory, and its `tables` for the kernels."""

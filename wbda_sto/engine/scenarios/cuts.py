@@ -1,15 +1,16 @@
 """Benders cuts from the scenarios' duals, added up over groups of nodes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from wbda_sto.engine.kernels.newton import WEIGHT
-from wbda_sto.engine.scenarios import passes
+from wbda_sto.engine.scenarios import centering
 from wbda_sto.engine.scenarios.backend import stateless
 from wbda_sto.engine.scenarios.lifting import lifts
 from wbda_sto.engine.scenarios.partition import Partition
+from wbda_sto.engine.scenarios.recourse import optimum_at
 
 
 @dataclass(frozen=True)
@@ -42,27 +43,21 @@ def _sums(partition: Partition, weights: np.ndarray, groups: np.ndarray, count: 
 
 def _own(partition: Partition, groups: np.ndarray) -> tuple[np.ndarray, int]:
     """Node i is in groups[i % len(groups)]."""
-    return groups[np.arange(partition.start, partition.start + partition.count) % len(groups)], int(
-        groups.max()
-    ) + 1
-
-
-def _solve(partition: Partition, u: np.ndarray, tol: float, attempt: int) -> None:
-    regularisation, size = passes.TRIES[attempt][0], passes.start_size(u, attempt)
-    passes.centre(partition, u, 0.0, regularisation, passes.to_optimality(tol), size=size)
+    nodes = np.arange(partition.start, partition.start + partition.count)
+    return groups[nodes % len(groups)], int(groups.max()) + 1
 
 
 @stateless
 def cuts_at(partition: Partition, u: np.ndarray, tol: float, attempt: int, groups: np.ndarray) -> GroupSums:
     """Solve every recourse problem at u, from a cold start."""
-    _solve(partition, u, tol, attempt)
+    centering.afresh(partition, optimum_at(u, tol, attempt))
     return _sums(partition, partition.by_node(partition.blocks.weight)[:, WEIGHT], *_own(partition, groups))
 
 
 def cuts_here(partition: Partition, u: np.ndarray, groups: np.ndarray) -> GroupSums:
     """From the duals that a solve has left."""
-    look = passes.Accuracy(tolerance=np.inf, feasibility=np.inf, patience=1, limit=0)
-    passes.centre(partition, u, 0.0, passes.TRIES[0][0], look, size=(1.0, 1.0), warm=True)
+    look = centering.Accuracy(tolerance=np.inf, feasibility=np.inf, patience=1, limit=0)
+    centering.resume(partition, replace(optimum_at(u, np.inf), accuracy=look))
     return _sums(partition, partition.by_node(partition.blocks.weight)[:, WEIGHT], *_own(partition, groups))
 
 
@@ -86,7 +81,7 @@ def worst_cuts_at(
     partition: Partition, u: np.ndarray, tol: float, attempt: int, groups: np.ndarray
 ) -> WorstSums:
     """As `cuts_at`, for a partition whose cost is the violation of its rows."""
-    _solve(partition, u, tol, attempt)
+    centering.afresh(partition, optimum_at(u, tol, attempt))
     own, count = _own(partition, groups)
     order = np.lexsort((-np.nan_to_num(partition.bounds(), nan=-np.inf), own))
     worst = np.zeros(partition.count)

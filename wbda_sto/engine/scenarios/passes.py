@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wbda_sto.engine.kernels import centering, primal_dual
+from wbda_sto.engine.kernels import primal_dual
 from wbda_sto.engine.kernels.newton import COST_FACTOR, MU_FACTOR, WEIGHT
 from wbda_sto.engine.kernels.system import Regularisation
 from wbda_sto.engine.scenarios.blocks import Blocks, Totals
@@ -12,46 +12,11 @@ from wbda_sto.engine.scenarios.layout import SecondPoint
 from wbda_sto.engine.scenarios.partition import Partition
 
 
-@dataclass(frozen=True, kw_only=True)
-class Accuracy:
-    """When centering stops. `wbda_sto.engine.kernels.centering.Centering` explains the fields."""
-
-    tolerance: float
-    feasibility: float
-    patience: int
-    limit: int
-
-
-# The regularisation and the size of the start, for each try at the optimum of (2.3).
-TRIES = (
-    (Regularisation(primal=1e-10, free=1e-8, dual=1e-13, relative=1e-14), 1.0),
-    (Regularisation(primal=1e-8, free=1e-7, dual=1e-8, relative=1e-14), 30.0),
-    (Regularisation(primal=1e-13, free=1e-10, dual=1e-13, relative=1e-15), 1e4),
-)
-FEASIBILITY = 1e-6  # looser than a solve's default tolerance, so that the x of a solve passes
-
-
-def to_optimality(tol: float) -> Accuracy:
-    return Accuracy(tolerance=tol, feasibility=FEASIBILITY, patience=70, limit=69)
-
-
-def start_size(u: np.ndarray, attempt: int) -> tuple[float, float]:
-    """For one of the `TRIES`. The last leaves room for a slack as large as a big-M in T."""
-    size = TRIES[attempt][1]
-    return max(size, abs(u).max(initial=0.0) * (attempt == len(TRIES) - 1)), size
-
-
-def _place(partition: Partition, point: SecondPoint) -> None:
-    """Where the next pass finds it."""
-    for row, values in zip(partition.start_point, point, strict=True):
-        row[: len(values)] = values
-
-
 def restart(
     partition: Partition, u: np.ndarray, point: SecondPoint, regularisation: Regularisation
 ) -> Totals:
     """Put every scenario at one point, and sum there."""
-    _place(partition, point)
+    partition.place_start(point)
     return advance(partition, regularisation, primal_dual.Step(u, u, afresh=True))
 
 
@@ -61,53 +26,6 @@ def advance(partition: Blocks, regularisation: Regularisation, step: primal_dual
 
 def correct(partition: Blocks, regularisation: Regularisation, correction: primal_dual.Correction) -> Totals:
     return partition.sweep(primal_dual.correct, regularisation, correction)
-
-
-def centre(
-    partition: Partition,
-    u: np.ndarray,
-    mu: float,
-    regularisation: Regularisation,
-    accuracy: Accuracy,
-    *,
-    size: tuple[float, float],
-    last: tuple[np.ndarray, Regularisation] | None = None,
-    lag: bool = False,
-    warm: bool = False,
-    start: SecondPoint | None = None,
-    overshoot: bool = False,
-) -> Totals:
-    """Solve (2.12) at u = B x, or (2.3) if μ is 0.
-
-    Scenarios start from the last centres if `last` gives the move in u since then and their terms, from
-    where they stand if `warm`, and otherwise from `start`, or a point of the given primal and dual `size`.
-    With `last`, `lag` asks for the Hessian of `wbda_sto.engine.kernels.lagged_duals`.
-    `overshoot` lengthens the first steps, which pays from a `start` that is far from the solutions.
-    """
-    fresh = partition.layout.start(*size)
-    if afresh := last is None and not warm:
-        _place(partition, start or fresh)
-    du, last_regularisation = last or (u, regularisation)
-    job = centering.Centering(
-        u=u,
-        du=du,
-        follow=last is not None,
-        lag=lag,
-        afresh=afresh,
-        overshoot=overshoot,
-        mu=float(mu),
-        least_cost=partition.layout.form.least_cost / len(partition.layout.sections),
-        fresh_y=fresh.y,
-        fresh_s=fresh.s,
-        zero=np.zeros(len(u)),
-        sums=bool(mu > 0),
-        **vars(accuracy),
-    )
-    plain, work_size = partition.layout.plain
-    partition.widen_work(work_size)
-    return partition.sweep(
-        centering.centre, plain.rows, last_regularisation, regularisation, job, hessian=job.sums, steps=10
-    )
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,13 @@ import numpy as np
 
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.standard.tightening import BigMRows
+from wbda_sto.methods.integer.settings import INTEGER
 from wbda_sto.model import Problem
 from wbda_sto.results.result import Result
 from wbda_sto.rules import Rule
 from wbda_sto.runtime.limits import checkpoint
 from wbda_sto.runtime.status import Status
 
-_MARGIN = 100.0  # over the sum of the limits, for the yields and ratios that scaling cannot see
-_TRIED = 0.1  # the share of that room with which the relaxation must do as well as with no limit
-_AGREEMENT = 10.0  # in units of the tolerance
 _BATCH = 1 << 20  # numbers
 
 
@@ -41,17 +39,18 @@ def find_tightening(prepared: Prepared, rule: Rule, solve: Callable[[Prepared], 
     """
     problem = prepared.reformulated
     rows = BigMRows(problem)
-    if not rows.exceed(_MARGIN * rows.measure([rows.pilot])):
+    if not rows.exceed(INTEGER.big_m_margin * rows.measure([rows.pilot])):
         return None
     joint = problem.joint
     step = max(1, _BATCH // (joint.size + problem.T.nnz + len(problem.h)))
     starts = range(0, rule.count(joint, held_here=False), step)
-    size = _MARGIN * rows.measure(rule.generate(joint, at, at + step).values for at in starts)
+    size = INTEGER.big_m_margin * rows.measure(rule.generate(joint, at, at + step).values for at in starts)
     while rows.exceed(size):
         checkpoint("lowering big-M constants")
-        if _agree(*(solve(prepared.derived(rows.opened(size, room))) for room in (_TRIED, np.inf))):
+        opened = (rows.opened(size, room) for room in (INTEGER.big_m_trial, np.inf))
+        if _agree(*(solve(prepared.derived(relaxation)) for relaxation in opened)):
             return Tightening(rows.tightened(size), rows.slacks.as_inequalities(problem), rows, size)
-        size *= 1 / _TRIED
+        size *= 1 / INTEGER.big_m_trial
     return None
 
 
@@ -59,4 +58,5 @@ def _agree(one: Result, other: Result) -> bool:
     if one.status != other.status or one.status != Status.OPTIMAL:
         return one.status == other.status and one.status in (Status.INFEASIBLE, Status.UNBOUNDED)
     size = abs(one.first_stage_cost) + abs(one.recourse_cost)
-    return abs(one.objective - other.objective) <= _AGREEMENT * one.options["tol"] * max(1.0, size)
+    allowed = INTEGER.big_m_agreement * one.options["tol"] * max(1.0, size)
+    return abs(one.objective - other.objective) <= allowed

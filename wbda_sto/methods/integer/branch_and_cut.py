@@ -1,4 +1,4 @@
-"""From the solved relaxation to a plan within the gap, and the duals with its integers fixed."""
+"""From the solved relaxation to an incumbent within the gap, and the duals with its integers fixed."""
 
 import numpy as np
 
@@ -6,15 +6,14 @@ from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.methods.integer.oracle import Oracle
 from wbda_sto.methods.integer.search import Incumbent, Search
+from wbda_sto.methods.integer.settings import INTEGER
 from wbda_sto.report.display import counted
 from wbda_sto.rules import Rule
 from wbda_sto.runtime.status import Finished, Status
 
-_HAIR = 1e-6
-
 
 def branch_and_cut(prepared: Prepared, scenarios: Scenarios, rule: Rule, search: Search) -> Finished:
-    """The scenarios stand at the optimum of the relaxation. If optimal, they end at that of the plan."""
+    """The scenarios stand at the optimum of the relaxation. If optimal, they end at that of the incumbent."""
     from wbda_sto.methods.integer.handler import Handler
 
     monitor = search.monitor
@@ -56,22 +55,22 @@ def branch_and_cut(prepared: Prepared, scenarios: Scenarios, rule: Rule, search:
     )
 
 
-def _solve_for_duals(search: Search, plan: Incumbent, oracle: Oracle) -> None:
-    """Leave the monitor and the scenarios at the optimum with the plan's integers fixed.
+def _solve_for_duals(search: Search, incumbent: Incumbent, oracle: Oracle) -> None:
+    """Leave the monitor and the scenarios at the optimum with the incumbent's integers fixed.
 
     Rows that those leave no room would get huge duals. A hair of room picks modest ones, and is kept
     unless it changes the cost, as behind a big-M.
     """
-    monitor = search.monitor
-    fixed = oracle.solve_fixed(plan.x, monitor.tol, 0.0, thorough=True)
+    monitor, hair = search.monitor, INTEGER.dual_room
+    fixed = oracle.solve_fixed(incumbent.x, monitor.tol, 0.0, thorough=True)
     if fixed is None:
         monitor.notes.append("The solve with the integers fixed failed, so there are no duals.")
         return
     point, measures = fixed
     if search.meets_rows(x := oracle.integral_point(monitor.form.user_x(point.x))):
         search.incumbent = Incumbent(x, measures.objective)
-    roomy = oracle.solve_fixed(plan.x, min(monitor.tol, _HAIR / 1e3), _HAIR, thorough=False)
-    if roomy is not None and abs(roomy[1].objective - measures.objective) <= 100 * _HAIR * measures.reference:
+    roomy = oracle.solve_fixed(incumbent.x, min(monitor.tol, hair / 1e3), hair, thorough=False)
+    if roomy is not None and abs(roomy[1].objective - measures.objective) <= 100 * hair * measures.reference:
         monitor.last = roomy
     else:
-        monitor.last = oracle.solve_fixed(plan.x, monitor.tol, 0.0, thorough=True)
+        monitor.last = oracle.solve_fixed(incumbent.x, monitor.tol, 0.0, thorough=True)

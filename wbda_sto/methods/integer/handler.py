@@ -1,7 +1,7 @@
 """What SCIP calls at the nodes of its tree, to enforce that each θ is at least its group's cost.
 
 SCIP never holds a solution. It is told the cost of the incumbent as a limit, and every point that it would
-accept is cut off, branched on, or closed with its bound on record. So its tolerances cannot make a plan.
+accept is cut off, branched on, or closed with its bound on record. So its tolerances cannot make one.
 """
 
 import contextlib
@@ -18,12 +18,10 @@ from distributions.deadline import check_deadline, time_left
 from wbda_sto.methods.integer.master import Master
 from wbda_sto.methods.integer.oracle import Cuts
 from wbda_sto.methods.integer.search import Search
+from wbda_sto.methods.integer.settings import INTEGER
 from wbda_sto.runtime.status import Finished, Status
 
 _LAST = -9_999_999  # a priority after that of integrality and of the rows
-_ROOT_ROUNDS, _NODE_ROUNDS = 30, 1  # of cuts at fractional points
-_WORTH = 0.05  # the share of a node's distance from the incumbent that such cuts must close
-_GUESSES = 0.1  # the share of the passes that may go to the points of SCIP's heuristics
 
 
 class Handler(pyscipopt.Conshdlr):
@@ -116,7 +114,7 @@ class Handler(pyscipopt.Conshdlr):
     def _add(self, cuts: Cuts, x: np.ndarray, theta: np.ndarray, worth: float) -> Any:
         """Add the cuts that the point violates, if that raises its cost by `worth`. None if it does not."""
         violation = cuts.at(x) - np.append(theta, 0.0)[cuts.group]
-        worth *= cuts.feasible
+        worth = worth if cuts.feasible else 0.0
         if not worth < violation.clip(min=0).sum() < np.inf:
             return None
         return self._master.add(cuts[violation > worth / (2 * len(violation))])
@@ -126,7 +124,7 @@ class Handler(pyscipopt.Conshdlr):
         if self._scip.getLPSolstat() != SCIP_LPSOLSTAT.OPTIMAL:
             return SCIP_RESULT.DIDNOTRUN
         search, (x, theta, bound) = self._search, self._arrive()
-        if (guess := self._guess) is not None and self._guesses <= 3 + _GUESSES * self._passes:
+        if (guess := self._guess) is not None and self._guesses <= 3 + INTEGER.guess_share * self._passes:
             self._guess, self._guesses = None, self._guesses + 1
             if result := self._add(next(search.cuts_for(guess)), x, theta, search.slack):
                 return result
@@ -134,10 +132,10 @@ class Handler(pyscipopt.Conshdlr):
             return SCIP_RESULT.CUTOFF
         self._rounds += 1
         integral = abs(x - self._oracle.rounded(x)).max() <= self._tolerance
-        if integral or self._rounds > (_NODE_ROUNDS if self._scip.getDepth() else _ROOT_ROUNDS):
+        if integral or self._rounds > (INTEGER.node_rounds if self._scip.getDepth() else INTEGER.root_rounds):
             return SCIP_RESULT.DIDNOTFIND
         self._passes += 1
-        worth = max(search.slack, _WORTH * (search.cost - bound) if search.incumbent else 0.0)
+        worth = max(search.slack, INTEGER.least_gain * (search.cost - bound) if search.incumbent else 0.0)
         return self._add(self._oracle.near(x), x, theta, worth) or SCIP_RESULT.DIDNOTFIND
 
     def _enforce(self) -> Any:

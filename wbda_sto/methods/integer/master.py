@@ -10,15 +10,10 @@ import pyscipopt
 from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT
 
 from wbda_sto.methods.integer.oracle import Cuts, Oracle
+from wbda_sto.methods.integer.settings import INTEGER
 
-_SIZE = 1e3  # of the objective, as SCIP sees it
-_STEPS = 1e5  # where an integer has more typical units, that size grows, or SCIP would overlook one
-_STEEP = 1e4  # a cut with a greater coefficient is scaled down
-_ROUNDING = 1e-12  # of that size
-_RANGE = 1e-9  # of a row's terms, that its scaling allows for
-_NOISE = 1e-5  # a term that can move a cut by less is left out
 # SCIP does not see the recourse, so it must not argue from symmetry, separability or the objective.
-_SETTINGS = {
+_SCIP_PARAMETERS = {
     "misc/usesymmetry": 0,
     "misc/allowstrongdualreds": False,
     "constraints/components/maxprerounds": 0,
@@ -39,17 +34,17 @@ class Master:
         self._oracle, self._first, self._unit = oracle, first, oracle.unit
         self._lower, self._upper = (side / oracle.unit for side in oracle.bounds)
         self._steps = np.where(oracle.integer, np.maximum(1.0, oracle.steps), 1.0)
-        self._size = _SIZE * max(1.0, self._steps.max() / _STEPS)
+        self._size = INTEGER.objective_size * max(1.0, self._steps.max() / INTEGER.visible_units)
         self.factor = self._size / max(size, 1e-3 * abs(first.constant).sum())
         self.scip = scip = pyscipopt.Model()
         scip.hideOutput()
         for choose in (scip.setHeuristics, scip.setSeparating, scip.setPresolve):
             choose(SCIP_PARAMSETTING.FAST)
-        scip.setParams(_SETTINGS | {"numerics/feastol": tolerance})
+        scip.setParams(_SCIP_PARAMETERS | {"numerics/feastol": tolerance})
         costs = self.factor * (oracle.c + first.slope.sum(axis=0)) * self._unit
         # The first cuts leave a free column a cost of zero. Its rounding would send the LP off along a ray.
         endless = np.isinf(np.where(costs > 0, self._lower, self._upper))
-        costs[(abs(costs) < _ROUNDING * self._size) & endless] = 0.0
+        costs[(abs(costs) < INTEGER.negligible_cost * self._size) & endless] = 0.0
         lower, upper = np.clip([self._lower, self._upper], -scip.infinity(), scip.infinity())
         self._x = [
             scip.addVar(vtype="I" if integer else "C", lb=low, ub=high, obj=cost)
@@ -101,11 +96,11 @@ class Master:
         if cuts.feasible:
             constant = self.factor * (constant - first.constant[cuts.group])
             slope = self.factor * (slope - first.slope[cuts.group] * self._unit)
-            size = np.maximum(1.0, abs(slope).max(axis=1) / _STEEP)
+            size = np.maximum(1.0, abs(slope).max(axis=1) / INTEGER.steepest_cut)
         else:
             size = np.array([_row_size(row, self._steps) for row in slope])
         # Noise upsets the simplex method. Where x has bounds, it goes into the constant.
-        noise = abs(slope) < _NOISE * size[:, None] / (1 + self._upper - self._lower)
+        noise = abs(slope) < INTEGER.negligible_term * size[:, None] / (1 + self._upper - self._lower)
         least = np.where(noise, np.where(slope > 0, self._lower, self._upper), 0.0)
         rows = np.hstack([-slope * ~noise, cuts.group[:, None] == first.group])
         return rows / size[:, None], (constant + (slope * least).sum(axis=1)) / size
@@ -119,5 +114,5 @@ def _row_size(values: np.ndarray, steps: np.ndarray) -> float:
     sizes = abs(values[values != 0])
     if not len(sizes):
         return 1.0
-    square = max(sizes.max() * sizes.min(), _RANGE * abs(values * steps).max() ** 2)
+    square = max(sizes.max() * sizes.min(), INTEGER.row_range * abs(values * steps).max() ** 2)
     return float(np.exp2(np.round(np.log2(square) / 2)))  # a power of two keeps integers in ratio

@@ -12,30 +12,21 @@ from scipy.sparse.csgraph import connected_components
 from wbda_sto.engine.dispatch import open_scenarios
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios import cuts as tasks
-from wbda_sto.engine.scenarios import passes
 from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.engine.scenarios.layout import Layout
+from wbda_sto.engine.scenarios.recourse import RECOURSE
 from wbda_sto.engine.standard.form import StandardForm
 from wbda_sto.engine.standard.phase_one import recourse_violation
 from wbda_sto.engine.standard.variable_bounds import x_bounds
 from wbda_sto.methods.convergence import Measures
 from wbda_sto.methods.first_stage import Point, first_stage_of
 from wbda_sto.methods.integer.groups import alike
+from wbda_sto.methods.integer.settings import INTEGER
 from wbda_sto.methods.monitor import Monitor
 from wbda_sto.methods.primal_dual.attempts import primal_dual_within
 from wbda_sto.methods.primal_dual.starts import interior_point
 from wbda_sto.rules import Rule
 from wbda_sto.runtime.status import Finished, Status
-
-_GROUPS = 32
-_MOST_SLOPES = 4_000_000  # numbers that may come back to choose the groups; beyond that, nodes take turns
-_NUDGE, _FAR = 1e-3, 10.0  # the share of the way to the interior, and the most of that way that counts
-_ROUGH = 1e-6  # the tolerance of a pass that gives only cuts
-_ITERATIONS = 150
-# An integer with more typical units is searched as a continuous entry, and rounded in each plan. One unit is
-# within every tolerance, and SCIP would take its cost for zero.
-_COUNTLESS = 1e8
-_LEEWAY = 1e-8  # in a feasibility cut: two from opposite sides of an equation must not cross by rounding
 
 
 @dataclass(frozen=True)
@@ -82,13 +73,13 @@ class Oracle(contextlib.ExitStack):
         self.c = problem.c / self.form.unit
         self.bounds = x_bounds(self.form)
         self.steps = np.minimum(self.scale, np.abs(self.bounds).max(axis=0))  # the typical number of units
-        self.integer = problem.x_integer & (self.steps < _COUNTLESS)  # the entries that are branched on
-        self._count = min(_GROUPS, scenarios.count)
+        self.integer = problem.x_integer & (self.steps < INTEGER.countless)  # those that are branched on
+        self._count = min(INTEGER.groups, scenarios.count)
         self._groups = np.arange(self._count)
         self._parts = np.zeros((0, n))
         if problem.Q is not None:
             (curved,), label = problem.Q.diagonal().nonzero(), connected_components(problem.Q)[1]
-            part = np.unique(label[curved], return_inverse=True)[1] % (2 * _GROUPS)
+            part = np.unique(label[curved], return_inverse=True)[1] % (2 * INTEGER.groups)
             self._parts = np.zeros((part.max() + 1, n))
             self._parts[part, curved] = 1.0
         self.unit = np.where(self.integer, 1.0, self.scale)  # of each entry of x, in the master problem
@@ -97,7 +88,7 @@ class Oracle(contextlib.ExitStack):
     def begin(self, point: Point, measures: Measures) -> Cuts:
         """Learn the groups and the first cuts from the relaxation, which has just ended at `point`."""
         scenarios, x = self.scenarios, self.form.user_x(point.x)
-        if self._count < scenarios.count <= _MOST_SLOPES // (scenarios.layout.border + len(x)):
+        if self._count < scenarios.count <= INTEGER.most_slopes // (scenarios.layout.border + len(x)):
             self._groups = alike(self._here(x, np.arange(scenarios.count)).dual, self._count)
         cuts = self._optimality(self._here(x, self._groups), x)
         # The master would slide down the dual residual for ever.
@@ -110,7 +101,7 @@ class Oracle(contextlib.ExitStack):
 
     def at(self, x: np.ndarray, tol: float) -> Finding:
         """The cost of x with its cuts, or feasibility cuts. No cuts at all if the kernels fail."""
-        for attempt in range(len(passes.TRIES)):
+        for attempt in range(len(RECOURSE.attempts)):
             sums = self._pass(x, tol, attempt)
             if not sums.failed:
                 return Finding(self._optimality(sums, x), x, self.first_cost(x) + sums.cost.sum())
@@ -125,14 +116,14 @@ class Oracle(contextlib.ExitStack):
         Magnanti and Wong's auxiliary problem would.
         """
         way = self._core - x
-        inside = x + way * _NUDGE / max(1.0, abs(way / self.unit).max() / _FAR)
-        if not (sums := self._pass(inside, _ROUGH, 0)).failed:
+        inside = x + way * INTEGER.nudge / max(1.0, abs(way / self.unit).max() / INTEGER.nudge_reach)
+        if not (sums := self._pass(inside, INTEGER.cut_tolerance, 0)).failed:
             return self._optimality(sums, inside)
-        return cuts if len((cuts := self._feasibility(x)).group) else self.at(x, _ROUGH).cuts
+        return cuts if len((cuts := self._feasibility(x)).group) else self.at(x, INTEGER.cut_tolerance).cuts
 
     def fixed(self, x: np.ndarray, tol: float, *, nudged: bool = False) -> Finding | None:
         """Solve for the continuous entries, with the integer ones at x's, or if `nudged` near them."""
-        solved = self.solve_fixed(x, tol, _NUDGE * nudged, thorough=False)
+        solved = self.solve_fixed(x, tol, INTEGER.nudge if nudged else 0.0, thorough=False)
         if solved is None:
             return None
         point, measures = solved
@@ -153,7 +144,8 @@ class Oracle(contextlib.ExitStack):
             for side in (-1, 1)
         )
         stage = self._stage.within(lower, upper)
-        monitor = Monitor(self.form, tol=tol, max_iterations=_ITERATIONS * (1 + 5 * thorough))
+        limit = INTEGER.thorough_iterations if thorough else INTEGER.fixed_iterations
+        monitor = Monitor(self.form, tol=tol, max_iterations=limit)
         monitor.audit, monitor.constant = None if room else outer.audit, outer.constant
         try:
             primal_dual_within(stage, self.scenarios, monitor, thorough=thorough)
@@ -176,7 +168,7 @@ class Oracle(contextlib.ExitStack):
         """x rounded in all integer entries. A countless one all but on a bound goes there."""
         integral = np.clip(np.round(x), *self.bounds)
         for bound in self.bounds:
-            integral = np.where(abs(x - bound) <= self.scale / _COUNTLESS, bound, integral)
+            integral = np.where(abs(x - bound) <= self.scale / INTEGER.countless, bound, integral)
         return np.where(self.form.problem.x_integer, integral + 0.0, x)
 
     def first_cost(self, x: np.ndarray) -> float:
@@ -197,11 +189,8 @@ class Oracle(contextlib.ExitStack):
         return Cuts(self._count + np.arange(len(slope)), -slope @ x / 2, slope)
 
     def _optimality(self, sums: tasks.GroupSums, x: np.ndarray) -> Cuts:
-        both = zip(
-            vars(_cuts(self.scenarios.layout, sums, x)).values(),
-            vars(self._tangents(x)).values(),
-            strict=True,
-        )
+        recourse, tangents = _cuts(self.scenarios.layout, sums, x), self._tangents(x)
+        both = zip(vars(recourse).values(), vars(tangents).values(), strict=True)
         return Cuts(*map(np.concatenate, both))
 
     def _feasibility(self, x: np.ndarray) -> Cuts:
@@ -209,14 +198,11 @@ class Oracle(contextlib.ExitStack):
             phase_one = self._prepared.derived(recourse_violation(self.form))
             self._violation = self.enter_context(open_scenarios(phase_one, self._rule))
         layout = self._violation.layout
-        sums = self._violation.run(
-            tasks.worst_cuts_at, layout.B @ layout.form.scale_x(x), 1e-8, 0, self._groups
-        )
+        u, unit = layout.B @ layout.form.scale_x(x), layout.form.unit
+        sums = self._violation.run(tasks.worst_cuts_at, u, INTEGER.phase_one_tolerance, 0, self._groups)
         cuts = _cuts(layout, sums, x)
-        cuts = Cuts(
-            0 * cuts.group - 1, cuts.constant * layout.form.unit - _LEEWAY, cuts.slope * layout.form.unit
-        )
-        return cuts[cuts.at(x) > passes.FEASIBILITY / 10]
+        cuts = Cuts(0 * cuts.group - 1, cuts.constant * unit - INTEGER.leeway, cuts.slope * unit)
+        return cuts[cuts.at(x) > RECOURSE.feasibility / 10]
 
 
 def _cuts(layout: Layout, sums: tasks.GroupSums, x: np.ndarray) -> Cuts:

@@ -10,13 +10,11 @@ import numpy as np
 
 from distributions.deadline import check_deadline
 from wbda_sto.methods.integer.oracle import Cuts, Finding, Oracle
+from wbda_sto.methods.integer.settings import INTEGER
 from wbda_sto.methods.monitor import Monitor
 from wbda_sto.model.violation import first_stage_violation
 from wbda_sto.results.result import Iteration
 
-_USED = 0.9  # of the gap, by pruning; the rest is for the tolerance of the cuts
-_LONGEST_STEP = 1e7  # times the objective, both scaled. A cut's slope is a dual times that step
-_REPORTS = 0.2  # seconds between entries of the history, unless a plan is found
 _REMEMBERED = 256  # findings
 
 Found = TypeVar("Found", Finding, Finding | None)
@@ -65,9 +63,8 @@ class Search:
     @property
     def slack(self) -> float:
         """A node within this of the incumbent needs no search."""
-        return (
-            _USED * self.mip_gap * self.size(self.bound, self.bound if self.incumbent is None else self.cost)
-        )
+        high = self.bound if self.incumbent is None else self.cost
+        return INTEGER.pruned_gap * self.mip_gap * self.size(self.bound, high)
 
     def size(self, low: float, high: float) -> float:
         """What the gap is relative to. Beside a huge constant it is ten times the precision of a solve."""
@@ -85,7 +82,7 @@ class Search:
     def progress(self, bound: float, nodes: int) -> None:
         """The engine's bound on its open nodes has risen."""
         self._open, self.nodes = max(self._open, bound), nodes
-        if time.perf_counter() - self._reported >= _REPORTS:
+        if time.perf_counter() - self._reported >= INTEGER.report_seconds:
             self.report()
         check_deadline()
 
@@ -96,7 +93,7 @@ class Search:
             return None
         step, name = self.oracle.longest_step()
         found = self.cost if self.incumbent else self._relaxed
-        return name if step > _LONGEST_STEP * max(self.oracle.form.typical, abs(found)) else None
+        return name if step > INTEGER.longest_step * max(self.oracle.form.typical, abs(found)) else None
 
     def exhausted(self) -> None:
         """No node is left."""
@@ -121,7 +118,7 @@ class Search:
         )
 
     def cuts_for(self, x: np.ndarray) -> Iterator[Cuts]:
-        """Cuts at an x whose integer entries are integral, the most useful first. A better plan is kept."""
+        """Cuts at an x whose integer entries are integral, the most useful first. A better x is kept."""
         near = self._near(x)
         if self._mixed and near.feasible and (boxed := self._fixed(x, nudged=True)):
             if self._least(boxed.cuts, boxed.x) < self.cost - self.slack / 10:
@@ -135,7 +132,7 @@ class Search:
         yield self._exact(x)
 
     def bound_at(self, x: np.ndarray) -> float:
-        """A bound on the cost of any plan with the integer entries of x."""
+        """A bound on the cost of any x with the integer entries of this one."""
         if self._mixed:
             fixed = self._fixed(x, nudged=False) if self._near(x).feasible else None
             return -np.inf if fixed is None else fixed.bound

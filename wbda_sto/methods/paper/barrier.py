@@ -12,21 +12,16 @@ from wbda_sto.engine.kernels import sweep
 from wbda_sto.engine.kernels.lagged_duals import LAGGED_SECOND_ORDER_LIMIT
 from wbda_sto.engine.kernels.primal_dual import Correction
 from wbda_sto.engine.kernels.system import Regularisation
-from wbda_sto.engine.scenarios import passes
+from wbda_sto.engine.scenarios import centering, passes
 from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.engine.scenarios.blocks import Totals
+from wbda_sto.engine.scenarios.centering import Accuracy
 from wbda_sto.engine.scenarios.layout import SecondPoint
-from wbda_sto.engine.scenarios.passes import Accuracy
 from wbda_sto.methods.convergence import Measures, measure
 from wbda_sto.methods.first_stage import FirstStage, NewtonSystem, Point
+from wbda_sto.methods.paper.settings import PAPER
 from wbda_sto.runtime.status import Finished, Status
 
-REPAIR = np.array([1e-5, 1e-5])  # the first penalties of the columns and the rows, as multiples of μ
-# The sums include each scenario's next Newton step, so their error is of the order of the tolerance squared.
-LOOSE = Accuracy(tolerance=0.7, feasibility=1e-5, patience=25, limit=80)
-# ρ, for each attempt. A larger one keeps more digits of W D Wᵀ, and a smaller one lets a very large y move.
-PROXIMAL = (1e-9, 1e-7, 1e-12)
-_SECOND_ORDER_LIMIT = 2.0
 _ADVICE = 'Use method="primal-dual", which needs none of the assumptions A1 to A3.'
 
 
@@ -37,7 +32,14 @@ class AssumptionFailed(Finished):
         super().__init__(Status.NUMERICAL_ERROR, f"{cause} {_ADVICE}")
 
 
-def centering_regularisation(mu: float, penalty: np.ndarray, proximal: float = PROXIMAL[0]) -> Regularisation:
+def first_penalty(mu: float) -> np.ndarray:
+    """Of the columns and the rows."""
+    return np.full(2, PAPER.first_penalty * mu)
+
+
+def centering_regularisation(
+    mu: float, penalty: np.ndarray, proximal: float = PAPER.proximal[0]
+) -> Regularisation:
     """A free column is weighed like one far from its bound, whose curvature is in proportion to μ."""
     free = max(10 * proximal, 1e-7 * mu)
     column, row = penalty.tolist()
@@ -79,7 +81,8 @@ class Barrier:
         size: tuple[float, float],
         *,
         standard: bool,
-        proximal: float,
+        proximal: float = PAPER.proximal[0],
+        accuracy: Accuracy = PAPER.long_accuracy,
         start: SecondPoint | None = None,
     ) -> None:
         self.stage, self.scenarios, self.layout, self.size = stage, scenarios, scenarios.layout, size
@@ -90,8 +93,7 @@ class Barrier:
         )
         self.worst_k_tilde = 1.0 if standard else 1 / self.least_weight
         self.typical_mu = size[0] * size[1] * (self.least_weight if standard else 1.0)
-        self.proximal, self._start = proximal, start
-        self.accuracy = LOOSE
+        self._proximal, self._accuracy, self._start = proximal, accuracy, start
         self.centering_steps = 0.0
         self._last: tuple[np.ndarray, Regularisation] | None = None
 
@@ -103,27 +105,24 @@ class Barrier:
         *,
         move: np.ndarray | None = None,
         lag: bool = False,
+        accuracy: Accuracy | None = None,
     ) -> Centred | None:
         """Centre every scenario at this point, and solve (2.33). None if some scenario has no centre there.
 
         `move` is the change in x since the last point, where it is known better than by subtraction.
         """
-        stage, layout, last = self.stage, self.layout, None
-        regularisation = centering_regularisation(mu, penalty, self.proximal)
+        stage, layout = self.stage, self.layout
+        regularisation = centering_regularisation(mu, penalty, self._proximal)
+        u, accuracy = layout.B @ point.x, accuracy or self._accuracy
+        centre = centering.Centre(u, mu, regularisation, accuracy, self.size)
         if self._last is not None:
-            last = layout.B @ (point.x - self._last[0] if move is None else move), self._last[1]
-        u = layout.B @ point.x
-        totals = self.scenarios.run(
-            passes.centre,
-            u,
-            mu,
-            regularisation,
-            self.accuracy,
-            size=self.size,
-            last=last,
-            lag=lag,
-            start=self._start,
-        )
+            last_x, last_terms = self._last
+            du = layout.B @ (point.x - last_x if move is None else move)
+            totals = self.scenarios.run(centering.follow, centre, du, last_terms, lag)
+        elif self._start is not None:
+            totals = self.scenarios.run(centering.from_point, centre, self._start)
+        else:
+            totals = self.scenarios.run(centering.afresh, centre)
         self._last = point.x, regularisation
         self.centering_steps += float(totals.total[sweep.STEPS]) / len(layout.sections)
         if totals.total[sweep.FAILED] or not np.isfinite(totals.schur).all():
@@ -152,13 +151,22 @@ class Barrier:
         return centred if np.isfinite(centred.value + centred.curvature) else None
 
     def along(
-        self, start: Centred, step: Point, length: float, mu: float, penalty: np.ndarray, *, lag: bool = False
+        self,
+        start: Centred,
+        step: Point,
+        length: float,
+        mu: float,
+        penalty: np.ndarray,
+        *,
+        lag: bool = False,
+        accuracy: Accuracy | None = None,
     ) -> Centred | None:
         """`at` the point `length` of the way along `step`."""
         point = start.point.moved(step, length, length)
         # The Hessian grows like 1 / μ, and would turn the rounding of x into a dual residual.
         move = length * step.x if self._last is not None and self._last[0] is start.point.x else None
-        return self.at(point if (point.s > 0).all() else point.centred(mu), mu, penalty, move=move, lag=lag)
+        point = point if (point.s > 0).all() else point.centred(mu)
+        return self.at(point, mu, penalty, move=move, lag=lag, accuracy=accuracy)
 
     def path_step(self, start: Centred, mu: float, penalty: np.ndarray, *, lag: bool) -> Point:
         """The step along the path to `mu` and `penalty`: the tangent of (3.11), with a second-order term.
@@ -168,7 +176,7 @@ class Barrier:
         """
         release = tuple((start.penalty - penalty).tolist())
         step, target = start.step, np.full(self.stage.barriers, mu)
-        for second_order_limit in (0.0, LAGGED_SECOND_ORDER_LIMIT if lag else _SECOND_ORDER_LIMIT):
+        for second_order_limit in (0.0, LAGGED_SECOND_ORDER_LIMIT if lag else PAPER.second_order_limit):
             correction = Correction(
                 self.layout.B @ step.x,
                 mu,

@@ -11,16 +11,15 @@ from wbda_sto.engine.dispatch import keeps_cluster_awake, open_scenarios
 from wbda_sto.engine.kernels import sweep
 from wbda_sto.engine.kernels.system import Regularisation
 from wbda_sto.engine.prepared import Prepared
-from wbda_sto.engine.scenarios import passes
+from wbda_sto.engine.scenarios import centering
 from wbda_sto.engine.scenarios.backend import Resources, Scenarios
 from wbda_sto.engine.scenarios.blocks import Totals
-from wbda_sto.methods.paper.barrier import REPAIR, centering_regularisation
+from wbda_sto.methods.paper.barrier import centering_regularisation, first_penalty
+from wbda_sto.methods.paper.settings import PAPER
 from wbda_sto.model import Problem
 from wbda_sto.model.point import read_x
 from wbda_sto.rules import Rule
 from wbda_sto.runtime.limits import require_memory
-
-_PRECISE = passes.Accuracy(tolerance=1e-8, feasibility=1e-9, patience=50, limit=100)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +39,13 @@ def centre_at(
     `totals.total[sweep.FAILED]` counts those without a centre. With `repair`, the penalty of the long-step
     method gives one to every scenario.
     """
-    regularisation = centering_regularisation(mu, REPAIR * repair * mu)._replace(
+    regularisation = centering_regularisation(mu, first_penalty(mu if repair else 0.0))._replace(
         primal=1e-12 * mu, dual=1e-12 * min(mu, 1 / mu)
     )
     u = scenarios.layout.B @ x
     size = max(10.0, float(np.sqrt(mu)), float(abs(u).max(initial=0))), max(10.0, float(np.sqrt(mu)))
-    return scenarios.run(passes.centre, u, mu, regularisation, _PRECISE, size=size), regularisation
+    centre = centering.Centre(u, mu, regularisation, PAPER.exact_accuracy, size)
+    return scenarios.run(centering.afresh, centre), regularisation
 
 
 @keeps_cluster_awake

@@ -6,9 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wbda_sto.methods.paper.barrier import AssumptionFailed, Barrier, Centred
-
-_TRIALS = 20
-_FLAT = 0.7  # a slope within this share of the first one ends the search
+from wbda_sto.methods.paper.settings import PAPER
 
 
 def shortened(attempt: Callable[[float], Centred | None], length: float) -> tuple[Centred, float]:
@@ -59,7 +57,7 @@ def line_search(
     Flatness matters: a point just before a kink has a small δ, though the centre lies in the kink.
     """
     low, high = _Probe(0.0, 0.0, -start.curvature), None
-    for count in range(_TRIALS):
+    for count in range(PAPER.trials):
         probe = _probe(barrier, start, trial, length)
         # Near the centre, rounding hides the fall in η, and a smaller δ must do.
         near = start.delta(1.0) < 1 and trial.curvature < 0.25 * start.curvature
@@ -68,7 +66,7 @@ def line_search(
             trial, length = shortened(attempt, low.length + (length - low.length) / 4)
             continue
         if probe.slope <= 0:
-            if high is None or probe.slope >= -_FLAT * start.curvature or count >= 5:
+            if high is None or probe.slope >= -PAPER.flat_slope * start.curvature or count >= 5:
                 break
             low = probe
         elif near or probe.rise <= -0.1 * length * start.curvature:

@@ -6,21 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from distributions.deadline import check_deadline
-from wbda_sto.engine.scenarios.passes import Accuracy
 from wbda_sto.methods.first_stage import Point
 from wbda_sto.methods.monitor import Monitor
 from wbda_sto.methods.paper import penalties
-from wbda_sto.methods.paper.barrier import REPAIR, AssumptionFailed, Barrier, Centred
+from wbda_sto.methods.paper.barrier import AssumptionFailed, Barrier, Centred, first_penalty
 from wbda_sto.methods.paper.line_search import line_search, shortened, surprise
-
-_FRACTION, _PREDICTOR_FRACTION = 0.75, 0.9  # of the way to a first-stage bound
-_PROBE = Accuracy(tolerance=1e-6, feasibility=1e-7, patience=7, limit=6)
-_LEAST_RADIUS = 0.25
-_DEEPEST = 10.0  # times the gap on the path, that a predictor's violation of the rows may be worth
-_MOST_STEPS = 200  # at one μ
-_SLOW = 3  # Newton steps at one μ, after which lagged duals are likely to do better
-_LAGGED_STEPS = 20  # at one μ, before the line search takes over again
-_RISE = 10.0  # the most that η may rise in such a step, over the fall that it promised
+from wbda_sto.methods.paper.settings import PAPER
 
 
 @dataclass
@@ -57,7 +48,7 @@ class Newton:
         if length is None:
             trusted = 1 / max(1.0, at.delta(1.0) / self.radius)
             length = trusted if searching else 1 / (1 + at.delta(self.k_tilde))
-        length = min(length, _FRACTION * at.point.ratio_test(at.step)[0])
+        length = min(length, PAPER.fraction * at.point.ratio_test(at.step)[0])
 
         def attempt(length: float) -> Centred | None:
             check_deadline()
@@ -72,7 +63,7 @@ class Newton:
                 growth = np.clip(0.5 / (surprise(barrier, at, trial, length) + 1e-3), 1.5, None)
                 self.radius = max(self.radius, float(growth) * size)
             else:
-                self.radius = max(size, _LEAST_RADIUS)
+                self.radius = max(size, PAPER.least_radius)
         self.steps += 1
         return self.record(trial, length)
 
@@ -81,24 +72,25 @@ class Newton:
 
         Once δ ≤ β they catch up, so that only the true Hessian declares a centre.
         """
+        most_rise = PAPER.lagged_rise * max(at.mu, at.curvature)
 
         def attempt(length: float) -> Centred | None:
             check_deadline()
             trial = self.barrier.along(at, at.step, length, at.mu, at.penalty, lag=at.delta(1.0) > beta)
-            return trial if trial and trial.value - at.value <= _RISE * max(at.mu, at.curvature) else None
+            return trial if trial and trial.value - at.value <= most_rise else None
 
-        trial, length = shortened(attempt, min(1.0, _FRACTION * at.point.ratio_test(at.step)[0]))
+        trial, length = shortened(attempt, min(1.0, PAPER.fraction * at.point.ratio_test(at.step)[0]))
         self.steps += 1
         return self.record(trial, length)
 
-    def recentre(self, at: Centred, beta: float, most: int = _MOST_STEPS) -> Centred:
+    def recentre(self, at: Centred, beta: float) -> Centred:
         """Step 1: Newton steps until δ ≤ β."""
-        for count in range(most if self.line_search else int(most * self.k_tilde)):
+        for count in range(int(PAPER.most_steps * (1 if self.line_search else self.k_tilde))):
             if at.delta(self.k_tilde) <= beta and not at.lagged:
                 self.lagging &= count > 1
                 return at
-            self.lagging |= self.may_lag and count >= _SLOW
-            at = self.lagged_step(at, beta) if self.lagging and count < _LAGGED_STEPS else self.step(at)
+            self.lagging |= self.may_lag and count >= PAPER.lag_after
+            at = self.lagged_step(at, beta) if self.lagging and count < PAPER.lagged_steps else self.step(at)
         raise AssumptionFailed(
             "Assumption A2 fails, or rounding hides the centre: Newton's method finds no minimiser of the "
             f"barrier at μ = {at.mu * abs(self.monitor.form.unit):.3g}."
@@ -112,37 +104,35 @@ class Newton:
 
     def start_from(self, point: Point, level: float, mu: float, beta: float) -> Centred:
         """Centre from `point` at μ = `level`, go down the path to `mu`, and try to drop the penalty."""
-        at = self.barrier.at(point, level, REPAIR * level)
+        at = self.barrier.at(point, level, first_penalty(level))
         if at is None:
             raise AssumptionFailed(
                 "Assumption A3 fails: some scenario has no centre, even with its rows relaxed."
             )
         searching, self.line_search = self.line_search, True
-        at = self.tighten(self.recentre(self.record(at, 0.0), min(beta, 0.5)), min(beta, 0.5))
+        near = min(beta, 0.5)
+        at = self.tighten(self.recentre(self.record(at, 0.0), near), near)
         while at.mu > mu:
-            at = self.recentre(self.reduce(at, max(mu, 0.2 * at.mu), predictor=True), min(beta, 0.5))
+            at = self.recentre(self.reduce(at, max(mu, PAPER.deep_gamma * at.mu), predictor=True), near)
         at = self.drop_repair(at, beta)
         self.line_search = searching
         return at
 
     def drop_repair(self, at: Centred, beta: float) -> Centred:
         """Go on without the penalty if the barrier has a centre without it. A few steps tell."""
-        barrier, accuracy = self.barrier, self.barrier.accuracy
+        barrier, accuracy = self.barrier, PAPER.probe_accuracy
         # Each bound that only the penalty keeps off zero leaves residuals worth about μ. Many need no probe.
         if not at.measures.infeasibility < 10 * at.mu:
             self._note_repair("A2 or A3")
             return self.recentre(at, beta)
-        barrier.accuracy = _PROBE
-        exact = barrier.at(at.point, at.mu, 0 * REPAIR)
+        exact = barrier.at(at.point, at.mu, np.zeros(2), accuracy=accuracy)
         assumption = "A3" if exact is None else "A2"
-        for _ in range(6):
-            if exact is None or exact.point.ratio_test(exact.step)[0] <= 1 / _FRACTION:
+        for _ in range(PAPER.probe_steps):
+            if exact is None or exact.point.ratio_test(exact.step)[0] <= 1 / PAPER.fraction:
                 break
-            if exact.delta(1.0) < 1e-4 and exact.measures.primal_residual < 1e-9:
-                barrier.accuracy = accuracy
+            if exact.delta(1.0) < PAPER.probe_delta and exact.measures.primal_residual < PAPER.probe_residual:
                 return self.recentre(exact, beta)
-            exact = barrier.along(exact, exact.step, 1.0, at.mu, exact.penalty)
-        barrier.accuracy = accuracy
+            exact = barrier.along(exact, exact.step, 1.0, at.mu, exact.penalty, accuracy=accuracy)
         self._note_repair(assumption)
         return self.recentre(self.lowered(at, at.mu), beta)
 
@@ -176,7 +166,7 @@ class Newton:
     def _predict(self, at: Centred, mu: float, penalty: np.ndarray) -> Centred:
         barrier = self.barrier
         step = barrier.path_step(at, mu, penalty, lag=self.lagging)
-        deepest = _DEEPEST * max(at.measures.primal_error, barrier.parameter * at.mu)
+        deepest = PAPER.deepest_violation * max(at.measures.primal_error, barrier.parameter * at.mu)
 
         def attempt(t: float) -> Centred | None:
             level, relaxed = at.mu + t * (mu - at.mu), at.penalty + t * (penalty - at.penalty)
@@ -184,6 +174,6 @@ class Newton:
             # With the rows relaxed every x has a centre, even one that lies far outside their walls.
             return None if trial and trial.measures.primal_error > deepest and t > 0.01 else trial
 
-        trial, length = shortened(attempt, min(1.0, _PREDICTOR_FRACTION * at.point.ratio_test(step)[0]))
+        trial, length = shortened(attempt, min(1.0, PAPER.predictor_fraction * at.point.ratio_test(step)[0]))
         self.steps += 1
         return self.record(trial, length)

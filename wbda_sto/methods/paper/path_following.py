@@ -4,7 +4,7 @@ import contextlib
 import logging
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NoReturn
 
 from distributions.deadline import OutOfTimeError
@@ -15,17 +15,11 @@ from wbda_sto.engine.scenarios.pilot import open_pilot
 from wbda_sto.methods.first_stage import FirstStage, Point, first_stage_of
 from wbda_sto.methods.monitor import Monitor
 from wbda_sto.methods.options import Options
-from wbda_sto.methods.paper.barrier import LOOSE, PROXIMAL, Barrier, Centred
+from wbda_sto.methods.paper.barrier import Barrier, Centred
 from wbda_sto.methods.paper.newton import Newton
+from wbda_sto.methods.paper.settings import PAPER
 from wbda_sto.methods.primal_dual.starts import handover, solution_size, worth_a_pilot
 from wbda_sto.runtime.status import Finished, Status
-
-LONG_BETA, LONG_GAMMA = 1 / 6, 0.3
-SHORT_BETA, SHORT_SIGMA = (2 - math.sqrt(3)) / 2, 0.1
-_PILOT_STEPS, _FINAL_STEPS = 200, 30
-_MANY = 64  # scenarios, among which Newton steps meet many kinks
-_STRAIGHT, _DEEP_GAMMA = 0.03, 0.2  # the δ after a predictor that allows a deeper cut in μ, and that cut
-_SPREAD = 20.0  # all are centred after the handover, so the pilot may go on after its scenarios part
 
 
 @dataclass(frozen=True)
@@ -38,30 +32,14 @@ class PilotCentre:
     size: tuple[float, float]
 
 
-def short_step_count(parameter: float, k_tilde: float, ratio: float, sigma: float = SHORT_SIGMA) -> int:
+def short_step_count(parameter: float, k_tilde: float, ratio: float, sigma: float = PAPER.short_sigma) -> int:
     """The reductions by γ = 1 - σ / √((n + n̂) K̃) that divide μ by `ratio`: the count of Theorem 8.1."""
     return max(0, math.ceil(math.log(ratio) / -math.log1p(-sigma / math.sqrt(parameter * k_tilde))))
 
 
-def _set_up(
-    stage: FirstStage,
-    scenarios: Scenarios,
-    options: Options,
-    proximal: float = PROXIMAL[0],
-    start: PilotCentre | None = None,
-) -> tuple[Barrier, float]:
-    """The barrier, and μ₀ in the standard form's units."""
-    form = scenarios.layout.form
-    size = start.size if start else solution_size(stage, scenarios)
-    barrier = Barrier(
-        stage,
-        scenarios,
-        size,
-        standard=options.barrier == "standard",
-        proximal=proximal,
-        start=start.recourse if start else None,
-    )
-    return barrier, barrier.typical_mu if options.mu0 is None else options.mu0 / abs(form.unit)
+def _first_mu(barrier: Barrier, options: Options) -> float:
+    """μ₀, in the standard form's units."""
+    return barrier.typical_mu if options.mu0 is None else options.mu0 / abs(barrier.layout.form.unit)
 
 
 def _last_mu(barrier: Barrier, tol: float, reference: float) -> float:
@@ -72,11 +50,11 @@ def _last_mu(barrier: Barrier, tol: float, reference: float) -> float:
 def _finish(newton: Newton, at: Centred) -> NoReturn:
     """At μ = ε only residuals are left. A few more steps remove them, and the monitor ends the run."""
     newton.may_lag = newton.lagging = False
-    for _ in range(_FINAL_STEPS):
+    for _ in range(PAPER.final_steps):
         measures, tol = newton.monitor.without_constant(at.measures), newton.monitor.tol
         on_path = tol * measures.reference < measures.gap < 10 * measures.complementarity
         if at.delta(1.0) < 1e-3 or on_path:  # what is left is the gap or the penalty, and both fall with μ
-            at = newton.recentre(newton.reduce(at, 0.2 * at.mu, predictor=True), LONG_BETA)
+            at = newton.recentre(newton.reduce(at, PAPER.deep_gamma * at.mu, predictor=True), PAPER.long_beta)
         else:
             at = newton.step(at)
     raise Finished(
@@ -93,15 +71,18 @@ def centres(
     monitor: Monitor,
     start: PilotCentre | None = None,
     *,
-    proximal: float = PROXIMAL[0],
+    proximal: float = PAPER.proximal[0],
     hurry: bool = False,
 ) -> Iterator[tuple[Newton, Centred]]:
     """The long-step algorithm, as the points with δ ≤ β that it passes. The monitor ends it.
 
     In a `hurry` it may lag the duals. It then cuts μ deeper, as it does where the path is straight.
     """
-    barrier, mu = _set_up(stage, scenarios, options, proximal, start)
-    beta, gamma = options.beta or LONG_BETA, options.gamma or LONG_GAMMA
+    size, recourse = (start.size, start.recourse) if start else (solution_size(stage, scenarios), None)
+    standard = options.barrier == "standard"
+    barrier = Barrier(stage, scenarios, size, standard=standard, proximal=proximal, start=recourse)
+    mu = _first_mu(barrier, options)
+    beta, gamma = options.beta or PAPER.long_beta, options.gamma or PAPER.long_gamma
     # Only the step 1 / (1 + δ) relies on K̃. A line search needs no bound, and takes δ as in Step 1.3.
     k_tilde = options.k_tilde or (1.0 if options.line_search else barrier.worst_k_tilde)
     newton = Newton(barrier, monitor, k_tilde, options.line_search, may_lag=hurry)
@@ -113,19 +94,19 @@ def centres(
         if at.mu <= 1.5 * last:
             _finish(newton, at)
         deep = hurry and options.gamma is None and (straight or newton.lagging)
-        mu = max((_DEEP_GAMMA if deep else gamma) * at.mu, last)
+        mu = max((PAPER.deep_gamma if deep else gamma) * at.mu, last)
         at = newton.reduce(at, mu, predictor=options.predictor)  # Step 2
-        straight = at.delta(k_tilde) <= _STRAIGHT
+        straight = at.delta(k_tilde) <= PAPER.straight_delta
         at = newton.tighten(newton.recentre(at, beta), beta)  # Steps 1.1 to 1.4
 
 
 def _pilot_centre(stage: FirstStage) -> PilotCentre | None:
     """Follow the path with a few scenarios, for as long as they stand for all."""
     options = Options(method="long-step")
-    monitor = Monitor(stage.form, tol=options.tol, max_iterations=_PILOT_STEPS)
+    monitor = Monitor(stage.form, tol=options.tol, max_iterations=PAPER.pilot_steps)
     with open_pilot(stage.layout) as pilot, contextlib.suppress(Finished, OutOfTimeError):
         for newton, at in centres(stage, pilot, options, monitor):
-            if (mean := handover(pilot, at.measures, _SPREAD)) is not None:
+            if (mean := handover(pilot, at.measures, PAPER.pilot_spread)) is not None:
                 return PilotCentre(at.point, at.mu, mean, newton.barrier.size)
     return None
 
@@ -152,8 +133,9 @@ def long_step(
     stage = first_stage_of(prepared)
     usual = options.mu0 is None and options.barrier == "weighted"
     start = _pilot_centre(stage) if usual and worth_a_pilot(scenarios) else None
-    hurry = usual and options.line_search and options.k_tilde is None and scenarios.count >= _MANY
-    paths = [centres(stage, scenarios, options, monitor, proximal=proximal) for proximal in PROXIMAL]
+    many = scenarios.count >= PAPER.lag_scenarios
+    hurry = usual and many and options.line_search and options.k_tilde is None
+    paths = [centres(stage, scenarios, options, monitor, proximal=proximal) for proximal in PAPER.proximal]
     if start or hurry:
         # This may fail, as where the pilot has missed outcomes that put its x far outside the feasible set.
         paths.insert(0, centres(stage, scenarios, options, monitor, start, hurry=hurry))
@@ -163,14 +145,16 @@ def long_step(
         failures.append(_until_lost(path))
         if len(failures) == 1:
             on_stall()
-    raise failures[-len(PROXIMAL)]
+    raise failures[-len(PAPER.proximal)]
 
 
 def short_step(prepared: Prepared, scenarios: Scenarios, options: Options, monitor: Monitor) -> None:
     """Theorem 8.1: cut μ so little that one full Newton step restores δ ≤ β."""
-    barrier, mu = _set_up(first_stage_of(prepared), scenarios, options)
-    barrier.accuracy = replace(LOOSE, tolerance=0.01)  # δ is then right to about four digits
-    beta, sigma = options.beta or SHORT_BETA, options.sigma or SHORT_SIGMA
+    stage, standard = first_stage_of(prepared), options.barrier == "standard"
+    size = solution_size(stage, scenarios)
+    barrier = Barrier(stage, scenarios, size, standard=standard, accuracy=PAPER.short_accuracy)
+    mu = _first_mu(barrier, options)
+    beta, sigma = options.beta or PAPER.short_beta, options.sigma or PAPER.short_sigma
     k_tilde = options.k_tilde or barrier.worst_k_tilde
     gamma = 1 - sigma / math.sqrt(barrier.parameter * k_tilde)
     newton = Newton(barrier, monitor, k_tilde, line_search=True)

@@ -9,12 +9,7 @@ import numpy as np
 
 from wbda_sto.engine.kernels import sweep
 from wbda_sto.methods.paper.barrier import Centred
-
-# Against the gap on the path. A bound that only a penalty keeps off zero is worth μ, however small that is.
-_TOO_MUCH, _LITTLE = 2.0, 0.3
-_SOFTEST = 1e-6  # row penalty, in scaled units, at which it may wait
-_LEAST = 1e-20  # times μ; only an infeasible or unbounded problem gets there
-_CUT = 0.3
+from wbda_sto.methods.paper.settings import PAPER
 
 
 def worth(at: Centred) -> np.ndarray:
@@ -28,12 +23,13 @@ def tightened(at: Centred, parameter: int) -> np.ndarray | None:
 
     The columns' goes first, since by holding y back it also breaks the rows.
     """
-    (dear,) = np.nonzero((worth(at) > _TOO_MUCH * parameter * at.mu) & (at.penalty > _LEAST * at.mu))
-    return at.penalty * np.where(np.arange(2) == dear[0], _CUT, 1.0) if len(dear) else None
+    can_fall = at.penalty > PAPER.least_penalty * at.mu
+    (dear,) = np.nonzero(can_fall & (worth(at) > PAPER.dear_penalty * parameter * at.mu))
+    return at.penalty * np.where(np.arange(2) == dear[0], PAPER.penalty_cut, 1.0) if len(dear) else None
 
 
 def at_lower_mu(at: Centred, mu: float, parameter: int) -> np.ndarray:
     penalty, gap = at.penalty * mu / at.mu, parameter * mu
-    if worth(at)[1] < _LITTLE * gap and at.measures.primal_residual < gap / at.measures.reference:
-        penalty[1] = max(penalty[1], min(at.penalty[1], _SOFTEST))
+    if worth(at)[1] < PAPER.cheap_penalty * gap and at.measures.primal_residual < gap / at.measures.reference:
+        penalty[1] = max(penalty[1], min(at.penalty[1], PAPER.softest_penalty))
     return penalty

@@ -6,7 +6,7 @@ from wbda_sto.engine.prepared import Prepared, kept
 from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.engine.scenarios.layout import SecondPoint
 from wbda_sto.engine.scenarios.partition import Partition
-from wbda_sto.engine.scenarios.pilot import PILOT_NODES, mean_point, open_pilot
+from wbda_sto.engine.scenarios.pilot import FEWEST_FOR_A_PILOT, PILOT_NODES, mean_point, open_pilot
 from wbda_sto.methods.convergence import Measures
 from wbda_sto.methods.first_stage import FirstStage, Point, first_stage_of
 from wbda_sto.methods.primal_dual.predictor_corrector import Iterate, Start
@@ -63,7 +63,7 @@ def worth_a_pilot(scenarios: Scenarios) -> bool:
     """
     layout = scenarios.layout
     rank = PILOT_NODES * np.count_nonzero(np.bincount(layout.form.T.row))
-    return scenarios.count >= max(4 * PILOT_NODES, 2 * layout.border) and bool(rank >= layout.border)
+    return scenarios.count >= max(FEWEST_FOR_A_PILOT, 2 * layout.border) and bool(rank >= layout.border)
 
 
 def handover(pilot: Partition, measures: Measures, spread: float) -> SecondPoint | None:
