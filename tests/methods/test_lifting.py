@@ -14,7 +14,7 @@ from wbda_sto import Empirical, Exact, Problem, solve
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios import cuts
 from wbda_sto.engine.scenarios.partition import Partition
-from wbda_sto.engine.standard.variable_bounds import x_bounds
+from wbda_sto.engine.standard.integer_bounds import x_bounds
 
 
 def cut_values(problem, x, points, tol=1e-9):

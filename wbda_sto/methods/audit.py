@@ -11,9 +11,7 @@ from wbda_sto.methods.settings import STOPPING
 from wbda_sto.model import Problem
 from wbda_sto.model.data import first_stage_cost
 from wbda_sto.model.point import Decision
-from wbda_sto.model.violation import first_stage_violation
-
-_ROUNDING = 1e-13
+from wbda_sto.model.violation import ROUNDING, first_stage_violation
 
 
 @dataclass(frozen=True)
@@ -54,6 +52,6 @@ class Audit:
         limits = abs(np.concatenate([problem.b, problem.h, [recourse.largest_scalar]]))
         turnover = (abs(problem.c).sum() + abs(problem.p).sum()) * limits[np.isfinite(limits)].max()
         allowed = STOPPING.audit_agreement * tol * max(1.0, abs(true), abs(true - problem.offset))
-        if not abs(true - claimed) <= allowed + _ROUNDING * min(abs(recourse.cost), turnover):
+        if not abs(true - claimed) <= allowed + ROUNDING * min(abs(recourse.cost), turnover):
             return Verdict(f"the plan is worth {true:.10g}, and not {claimed:.10g}", constant)
         return Verdict("", constant)

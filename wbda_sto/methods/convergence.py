@@ -9,8 +9,7 @@ import numpy as np
 from wbda_sto.engine.kernels import sweep
 from wbda_sto.engine.scenarios.blocks import Totals
 from wbda_sto.methods.first_stage import FirstStage, Point
-
-_ROUNDING = 1e-13
+from wbda_sto.model.violation import ROUNDING
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ class Measures:
     @cached_property
     def error(self) -> float:
         """The largest relative error. The iterate is optimal when this is within the tolerance."""
-        excess = self.gap - _ROUNDING * (abs(self.first_cost) + abs(self.second_cost))
+        excess = self.gap - ROUNDING * (abs(self.first_cost) + abs(self.second_cost))
         errors = excess / self.reference, self.primal_residual, self.dual_residual
         return float(max(errors)) if all(map(math.isfinite, errors)) else math.inf
 

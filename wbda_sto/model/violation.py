@@ -14,7 +14,7 @@ from wbda_sto.model.placement import Placement
 # A row may be missed by `tol` times the first of these for each unit of its limit, and one more. To that
 # comes `tol` times the second for each unit of the most that its continuous columns could add up to.
 _OF_LIMIT, _OF_TERMS = 10.0, 0.1
-_ROUNDING = 1e-13
+ROUNDING = 1e-13  # the error of a computed sum, over the size of its terms
 _COUNTED = 1e6  # a greater whole number is an amount like any other, and is known to the tolerance
 
 
@@ -103,7 +103,7 @@ def _allowed(limit: np.ndarray, reach: np.ndarray, exact_terms: np.ndarray, tol:
 
     Otherwise a big-M would excuse any violation of its row.
     """
-    return tol * (_OF_LIMIT * (1 + abs(limit)) + _OF_TERMS * reach) + _ROUNDING * exact_terms
+    return tol * (_OF_LIMIT * (1 + abs(limit)) + _OF_TERMS * reach) + ROUNDING * exact_terms
 
 
 def _worst(

@@ -12,7 +12,8 @@ from wbda_sto.engine.kernels.lanes import allocate
 from wbda_sto.engine.kernels.records import RecordTable
 from wbda_sto.engine.scenarios.layout import at_nodes
 from wbda_sto.engine.scenarios.partition import Partition
-from wbda_sto.engine.standard.variable_bounds import VariableUpperBounds, find_variable_bounds, x_bounds
+from wbda_sto.engine.standard.integer_bounds import x_bounds
+from wbda_sto.engine.standard.variable_bounds import VariableUpperBounds, find_variable_bounds
 from wbda_sto.engine.symbolic.grouping import indices
 from wbda_sto.runtime.limits import checkpoint
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from wbda_sto.engine.standard.magnitudes import Magnitudes, limits_of
+from wbda_sto.engine.standard.magnitudes import Magnitudes
 from wbda_sto.engine.standard.scaling import largest
-from wbda_sto.model import Problem
 
 _NO_LIMIT = 1e16
 _GAP = 1e6  # from the other limits to a big-M
@@ -18,14 +17,13 @@ class Limits:
     Bounds from `far_bound` on lie above such a gap too.
     """
 
-    def __init__(self, problem: Problem, sizes: Magnitudes, nodes: np.ndarray) -> None:
-        limits, outward, matrix = limits_of(problem), sizes.outward, sizes.matrix
+    def __init__(self, sizes: Magnitudes) -> None:
+        limits, matrix = sizes.limits, sizes.matrix
         entry, self.loose = largest(matrix.row, matrix.data, matrix.shape[0]), sizes.allows_zero
         self.random = random = limits.varies & np.isfinite(limits.fixed)
-        sampled, fixed = limits[random].at(nodes), np.where(random, 0.0, limits.fixed)
-        sampled_loose = (outward[random, None] * np.sign(sampled) >= 0) & (outward[random, None] != 0)
-
-        sampled, fixed = abs(sampled), abs(fixed)
+        finite = random[limits.varies]
+        sampled, sampled_loose = abs(sizes.sampled[finite]), sizes.sampled_allows_zero[finite]
+        fixed = np.where(random, 0.0, abs(limits.fixed))
         reach, sampled_reach = fixed / entry, sampled / entry[random, None]
         demanded = max(
             reach[~self.loose].max(initial=0.0),

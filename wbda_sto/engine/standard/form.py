@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from wbda_sto.engine.standard.affine import Affine, AffineEntries, matrix_of, vector_of
+from wbda_sto.engine.standard.affine import Affine, AffineEntries, matrix_of
 from wbda_sto.engine.standard.big_m import Limits
+from wbda_sto.engine.standard.magnitudes import Magnitudes
 from wbda_sto.engine.standard.noise import without_noise
 from wbda_sto.engine.standard.postsolve import Postsolve
 from wbda_sto.engine.standard.presolve import PresolvedRows
@@ -86,15 +87,15 @@ class StandardForm:
     the `stated` one without its noise.
     """
 
-    def __init__(self, problem: Problem, *, presolve: bool) -> None:
-        self.stated = problem
-        problem, nodes, sizes = without_noise(problem)
-        self.problem, self.nodes, self._sense = problem, nodes, -1.0 if problem.maximize else 1.0
+    def __init__(self, problem: Problem, *, presolve: bool, sizes: Magnitudes | None = None) -> None:
+        """`sizes` is `without_noise(problem)`, if that is at hand."""
+        self.stated, sizes = problem, sizes or without_noise(problem)
+        self.problem, self.nodes = problem, nodes = sizes.problem, sizes.nodes
+        self._sense = -1.0 if problem.maximize else 1.0
         (m, n), k = problem.A.shape, len(problem.p)
-        A, W, T = AffineEntries.of(problem.A), matrix_of(problem, "W"), matrix_of(problem, "T")
-        h, p, R = vector_of(problem, "h"), vector_of(problem, "p"), matrix_of(problem, "R")
+        A, W, T, h, p, R = sizes.A, sizes.W, sizes.T, sizes.h, sizes.p, matrix_of(problem, "R")
         Q = AffineEntries.of(sparse.csr_array((n, n)) if problem.Q is None else problem.Q)
-        limits = Limits(problem, sizes, nodes)
+        limits = Limits(sizes)
         unlimited = limits.unlimited
 
         checkpoint("presolving" if presolve else None)
@@ -204,7 +205,7 @@ class StandardForm:
             self.W = replace(self.W, value=Affine.join(self.W.value, self.h)[source])
 
     def require_convex(self, values: np.ndarray) -> None:
-        """Refuse the nodes, one a row, at which a random diagonal makes R bend the wrong way."""
+        """Refuse the nodes, one a row, at which a random diagonal gives R the wrong curvature."""
         problem = self.problem
         if problem.R is not None and len(terms := self._random_diagonal):
             require_convex_at(problem.R, terms, values, problem.maximize, problem.y_names)

@@ -23,46 +23,35 @@ def pilot_nodes(problem: Problem) -> np.ndarray:
     return joint.from_unit(sobol_points(joint.dimension, _PILOT_NODES, 0, 0, _PILOT_NODES))
 
 
-@dataclass(frozen=True)
 class Magnitudes:
-    """Mean absolute values over some nodes. Rows are those of both stages, and columns x and then y."""
+    """A problem's entries, and their mean absolute values over some `nodes`.
 
-    matrix: sparse.coo_array
-    limit: np.ndarray
-    outward: np.ndarray  # the way in which a limit loosens its row: 1 up, -1 down, and 0 in an equation
-    allows_zero: np.ndarray  # whether a row is an inequality that zero meets at every node
-    cost: np.ndarray
-    bounds: np.ndarray  # lower and upper, with their signs
-    slacks: OwnSlacks
+    Rows are those of both stages, and columns x and then y.
+    """
 
-    @classmethod
-    def of(cls, problem: Problem, nodes: np.ndarray) -> "Magnitudes":
-        m, n = problem.A.shape
-        A, T, W = AffineEntries.of(problem.A), matrix_of(problem, "T"), matrix_of(problem, "W")
+    def __init__(self, problem: Problem, nodes: np.ndarray) -> None:
+        self.problem, self.nodes, (m, n) = problem, nodes, problem.A.shape
+        self.A = A = AffineEntries.of(problem.A, problem.joint.size)
+        self.T, self.W = T, W = matrix_of(problem, "T"), matrix_of(problem, "W")
+        self.h, self.p = vector_of(problem, "h"), vector_of(problem, "p")
+        self.limits = limits = Affine.join(Affine.constant(problem.b, problem.joint.size), self.h)
+
         rows = np.concatenate([A.row, m + T.row, m + W.row])
         columns = np.concatenate([A.column, T.column, n + W.column])
         sizes = np.concatenate([part.value.magnitude(nodes) for part in (A, T, W)])
-        matrix = sparse.coo_array((sizes, (rows, columns)), (m + len(problem.h), n + len(problem.p)))
-        limits, slacks = limits_of(problem), OwnSlacks(problem, matrix)
-        outward = 1.0 * (slacks.senses == "<=") - (slacks.senses == ">=")
-        allows_zero = (outward != 0) & (outward * np.sign(limits.fixed) >= 0)
-        random = limits.varies
-        sampled = outward[random, None] * np.sign(limits[random].at(nodes))
-        allows_zero[random] = (outward[random] != 0) & (sampled >= 0).all(axis=1)
-        return cls(
-            matrix=matrix,
-            limit=limits.magnitude(nodes),
-            outward=outward,
-            allows_zero=allows_zero,
-            cost=np.append(abs(problem.c), vector_of(problem, "p").magnitude(nodes)),
-            bounds=np.hstack([[problem.x_lower, problem.x_upper], [problem.y_lower, problem.y_upper]]),
-            slacks=slacks,
-        )
+        self.matrix = sparse.coo_array((sizes, (rows, columns)), (m + len(problem.h), n + len(problem.p)))
+        self.limit, self.cost = limits.magnitude(nodes), np.append(abs(problem.c), self.p.magnitude(nodes))
+        self.bounds = np.hstack([[problem.x_lower, problem.x_upper], [problem.y_lower, problem.y_upper]])
 
-
-def limits_of(problem: Problem) -> Affine:
-    """b and then h."""
-    return Affine.join(Affine.constant(problem.b, problem.joint.size), vector_of(problem, "h"))
+        self.slacks = OwnSlacks(problem, self.matrix)
+        # The way in which a limit loosens its row: 1 up, -1 down, and 0 in an equation.
+        self.outward = outward = 1.0 * (self.slacks.senses == "<=") - (self.slacks.senses == ">=")
+        # The limits that vary, at each node, and whether their rows are inequalities that zero meets there.
+        self.sampled, random = limits[limits.varies].at(nodes), outward[limits.varies, None]
+        self.sampled_allows_zero = (random != 0) & (random * np.sign(self.sampled) >= 0)
+        # The same for every row, at all nodes.
+        self.allows_zero = (outward != 0) & (outward * np.sign(limits.fixed) >= 0)
+        self.allows_zero[limits.varies] = self.sampled_allows_zero.all(axis=1)
 
 
 @dataclass(frozen=True)

@@ -24,16 +24,15 @@ _LONE_SCALED, _LONE_STATED = 1e-6, 1e-13
 _FAR = 1e6  # from here a limit that allows zero may stand for none, and so tells nothing of sizes
 
 
-def without_noise(problem: Problem) -> tuple[Problem, np.ndarray, Magnitudes]:
-    """The problem with zeros for its noise, its pilot nodes, and its sizes there.
+def without_noise(problem: Problem) -> Magnitudes:
+    """The problem with zeros for its noise, and its sizes at the pilot nodes.
 
     A random scalar that is noise is zero only in the nodes, since it may be large in outcomes that they miss.
     """
-    nodes = pilot_nodes(problem)
-    sizes = Magnitudes.of(problem, nodes)
+    sizes = Magnitudes(problem, pilot_nodes(problem))
     matrix, limit, cost, bounds = sizes.matrix, sizes.limit, sizes.cost, abs(sizes.bounds)
     if not any(((part > 0) & (part < _DOUBTFUL)).any() for part in (matrix.data, limit, cost, bounds)):
-        return problem, nodes, sizes
+        return sizes
     telling = (limit < _FAR) | ~sizes.allows_zero
     near = (bounds < _FAR) | (sizes.bounds * [[1], [-1]] > 0)
     edges = Edges.of(matrix, np.where(telling, limit, 0.0), cost, np.where(near, bounds, 0.0))
@@ -46,8 +45,7 @@ def without_noise(problem: Problem) -> tuple[Problem, np.ndarray, Magnitudes]:
     )
     peer = np.repeat([*peers, peers[1]], [part.size for part in edges.split(edges.size)])
     noise = _find_noise(edges, (edges.size > 0) & (edges.size < _DOUBTFUL * np.minimum(1.0, peer)))
-    problem, nodes = _erased(problem, nodes, matrix, *edges.split(noise))
-    return problem, nodes, Magnitudes.of(problem, nodes)
+    return _erased(sizes, *edges.split(noise))
 
 
 def _find_noise(edges: Edges, doubtful: np.ndarray) -> np.ndarray:
@@ -70,15 +68,10 @@ def _find_noise(edges: Edges, doubtful: np.ndarray) -> np.ndarray:
 
 
 def _erased(
-    problem: Problem,
-    nodes: np.ndarray,
-    matrix: sparse.coo_array,
-    entries: np.ndarray,
-    limits: np.ndarray,
-    costs: np.ndarray,
-    bounds: np.ndarray,
-) -> tuple[Problem, np.ndarray]:
+    sizes: Magnitudes, entries: np.ndarray, limits: np.ndarray, costs: np.ndarray, bounds: np.ndarray
+) -> Magnitudes:
     """The masks are over both stages, as in `Magnitudes`."""
+    problem, nodes, matrix = sizes.problem, sizes.nodes, sizes.matrix
     m, n = problem.A.shape
     marks = sparse.csr_array((entries, matrix.coords), matrix.shape)
     noise = {"A": marks[:m, :n], "T": marks[m:, :n], "W": marks[m:, n:]}
@@ -99,4 +92,4 @@ def _erased(
     faint = in_noise & (abs(terms.factor) < _DOUBTFUL)
     quiet = np.where(np.isin(np.arange(nodes.shape[1]), terms.source[in_noise & ~faint]), 0.0, nodes)
     placement = replace(terms, factor=np.where(faint, 0.0, terms.factor))
-    return problem.replace(**clean, placement=placement), quiet
+    return Magnitudes(problem.replace(**clean, placement=placement), quiet)

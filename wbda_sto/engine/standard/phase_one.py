@@ -1,4 +1,4 @@
-"""Problems whose optimum proves that another one is infeasible or unbounded."""
+"""Phase-one problems, whose optimum proves that another one is infeasible or unbounded."""
 
 import numpy as np
 from scipy import sparse
@@ -77,7 +77,7 @@ def steepest_ray(form: StandardForm, *, x_moves: bool) -> Problem:
 
 
 def _where_flat(rays: Problem) -> Problem:
-    """A quadratic cost falls without end only where it does not bend: Qx = 0 and Ry = 0 become rows."""
+    """A quadratic cost falls without end only where it has no curvature: Qx = 0 and Ry = 0 become rows."""
     if rays.Q is not None:
         curved = np.unique(rays.Q.indices)
         rays = rays.replace(

@@ -8,9 +8,9 @@ import numpy as np
 
 from wbda_sto.engine.standard.duplicates import parallel_rows
 from wbda_sto.engine.standard.postsolve import Bounding, Merge
+from wbda_sto.model.violation import ROUNDING
 from wbda_sto.runtime.limits import checkpoint
 
-_ROUNDING = 1e-13  # of the size of a row's terms
 NO_BOUND = 1e30
 _ROUNDS = 25  # a long chain of singletons would otherwise take quadratic time
 
@@ -102,7 +102,7 @@ class PresolvedRows:
         ranges = []
         for level in (at_least, at_most):
             terms = self.value * level
-            slack = _ROUNDING * (self._size + self._by_row(abs(terms)))
+            slack = ROUNDING * (self._size + self._by_row(abs(terms)))
             ranges.append((self._by_row(terms), np.where(np.isfinite(slack), slack, 0.0)))
         (least, below), (most, above) = ranges
         low, high, before = self._low, self._high, np.count_nonzero(self.alive)
@@ -175,7 +175,7 @@ class PresolvedRows:
         self.alive[rows[top]] |= np.isfinite(high[top])
         self.alive[rows[bottom]] |= np.isfinite(low[bottom])
         meet = (top != bottom) & (
-            abs(high[top] - low[bottom]) <= _ROUNDING * (self._size[rows] / abs(scale))[top]
+            abs(high[top] - low[bottom]) <= ROUNDING * (self._size[rows] / abs(scale))[top]
         )
         top, bottom = top[meet], bottom[meet]
         if meet.any():

@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from wbda_sto.engine.standard.affine import Affine, AffineEntries, matrix_of
+from wbda_sto.engine.standard.affine import Affine, AffineEntries, vector_of
 from wbda_sto.engine.standard.form import StandardForm
-from wbda_sto.engine.standard.magnitudes import Magnitudes, limits_of
+from wbda_sto.engine.standard.integer_bounds import integral_bounds
 from wbda_sto.engine.standard.noise import without_noise
 from wbda_sto.engine.standard.scaling import largest
 from wbda_sto.model import Problem
@@ -20,7 +20,6 @@ from wbda_sto.model import Problem
 _SPREAD = 1e3  # from one size to the next, that sets a big-M apart
 _USUAL_WEAKNESS = 10.0  # of a row's largest scaled entry over its least, which the caller's margin covers
 _MOST_GAIN = 1e4  # more would leave M too large to search with
-_ROUNDING = 1e-9  # by which a bound may miss an integer
 
 
 class BigMRows:
@@ -30,16 +29,16 @@ class BigMRows:
     """
 
     def __init__(self, problem: Problem) -> None:
-        problem, nodes, sizes = without_noise(problem)
-        self._problem = problem = sizes.slacks.as_inequalities(problem)
-        self.pilot, self.slacks, self._outward = nodes, sizes.slacks, sizes.outward
-        limits, m = limits_of(problem), len(problem.b)
-        A, T = AffineEntries.of(problem.A, problem.joint.size), matrix_of(problem, "T")
+        sizes = without_noise(problem)
+        self._problem = problem = sizes.slacks.as_inequalities(sizes.problem)
+        self.pilot, self.slacks, self._outward = sizes.nodes, sizes.slacks, sizes.outward
+        nodes, limits, A, T, m = sizes.nodes, sizes.limits, sizes.A, sizes.T, len(problem.b)
         entries = AffineEntries(
             np.append(A.row, m + T.row), np.append(A.column, T.column), Affine.join(A.value, T.value)
         )
         standing_out = _standing_out(sizes.matrix, problem)[: len(entries.row)]
-        lower, upper = _integral_bounds(problem, np.unique(entries.row[standing_out]))
+        ordinary = ~np.isin(np.arange(m), entries.row[standing_out])
+        lower, upper = integral_bounds(problem, ordinary, problem.x_lower, problem.x_upper)
         sign = np.sign(entries.value.at(nodes).mean(axis=1))
         tightest = np.where(
             self._outward[entries.row] * sign > 0, upper[entries.column], lower[entries.column]
@@ -52,8 +51,9 @@ class BigMRows:
         self._tightest = self._tightest - self._outward[rows] * self._sign * owed
         self._owing = rows[owed > 0]
 
-        self._rest = rest = StandardForm(self._with(np.zeros(len(self._sign))), presolve=False)
-        n, self._sizes = len(problem.c), Magnitudes.of(rest.problem, nodes)
+        without = self._with(np.zeros(len(self._sign)))
+        n, self._sizes = len(problem.c), without_noise(without)
+        rest = StandardForm(without, presolve=False, sizes=self._sizes)
         self._scale = np.append(rest.first.column_scale[:n], rest.second.column_scale[: len(problem.p)])
         matrix, self._unit = self._sizes.matrix, np.zeros(len(self._outward))
         np.maximum.at(self._unit, matrix.row, scaled := matrix.data * self._scale[matrix.col])
@@ -79,7 +79,8 @@ class BigMRows:
                 entries.row[largest(entries.row, M, len(outward))[entries.row] > M],
             ]
         )
-        short = -(outward * limits_of(rest).at(nodes).mean(axis=1))[entries.row]
+        limits = np.append(rest.b, vector_of(rest, "h").at(nodes).mean(axis=1))
+        short = -(outward * limits)[entries.row]
         fits = (np.diff(entries.row, prepend=-1) > 0) & ~np.isin(entries.row, unfit)
         return np.round(np.divide(short, M, np.zeros(len(M)), where=fits)).clip(min=0)
 
@@ -89,7 +90,7 @@ class BigMRows:
         A vertex of a network is no larger than the sum of the limits that meet there. Limits that allow zero
         are counted up to the first wide gap, and one step of each integer column is counted too.
         """
-        limits, low, high = limits_of(self._rest.problem), np.inf, -np.inf
+        limits, low, high = self._sizes.limits, np.inf, -np.inf
         for values in batches:
             found = limits.at(values)
             low, high = np.minimum(low, found.min(axis=1)), np.maximum(high, found.max(axis=1))
@@ -172,18 +173,3 @@ def _standing_out(matrix: sparse.coo_array, problem: Problem) -> np.ndarray:
     least = np.full(matrix.shape[0], np.inf)
     np.minimum.at(least, matrix.row, matrix.data * integer)
     return integer & (matrix.data > _SPREAD * least[matrix.row])
-
-
-def _integral_bounds(problem: Problem, ignored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The bounds of the integer entries of x, with what one first-stage row implies, as z₁ + z₂ = 1 does."""
-    A, (lower, upper) = AffineEntries.of(problem.A), (problem.x_lower.copy(), problem.x_upper.copy())
-    for sign, open_side in ((1.0, ">="), (-1.0, "<=")):
-        rows = A[(problem.first_rows[A.row] != open_side) & ~np.isin(A.row, ignored)]
-        value = sign * rows.value.fixed
-        level = np.where(value > 0, problem.x_lower[rows.column], problem.x_upper[rows.column])
-        with np.errstate(invalid="ignore"):
-            room = sign * problem.b - np.bincount(rows.row, value * level, len(problem.b))
-            implied = level + room[rows.row] / value
-        np.fmin.at(upper, rows.column[value > 0], implied[value > 0])
-        np.fmax.at(lower, rows.column[value < 0], implied[value < 0])
-    return np.ceil(lower - _ROUNDING), np.floor(upper + _ROUNDING)

@@ -7,25 +7,7 @@ from scipy import sparse
 
 from wbda_sto.engine.standard.affine import Affine, AffineEntries
 from wbda_sto.engine.standard.form import StandardForm
-
-_ROUNDING = 1e-9  # by which a bound may miss an integer
-
-
-def x_bounds(form: StandardForm) -> tuple[np.ndarray, np.ndarray]:
-    """The bounds of the user's x after presolve, which for integer entries are integral."""
-    problem, first, integer = form.problem, form.first, form.problem.x_integer
-    lower, upper = ((side * first.column_scale)[: len(integer)] for side in (first.lower, first.upper))
-    # Presolve leaves a row on one integer alone, for the sake of its dual.
-    A = AffineEntries.of(problem.A)
-    A = A[integer[A.column] & (np.bincount(A.row)[A.row] == 1) & ~first.unlimited[A.row]]
-    limit, senses = problem.b[A.row] / A.value.fixed, problem.first_rows[A.row]
-    for side, tighter, sign in ((lower, np.maximum, -1), (upper, np.minimum, 1)):
-        holds = senses != np.where(sign * A.value.fixed > 0, ">=", "<=")
-        tighter.at(side, A.column[holds], (limit + sign * 1e-15 * abs(limit))[holds])
-    return (
-        np.where(integer, np.ceil(lower - _ROUNDING), lower),
-        np.where(integer, np.floor(upper + _ROUNDING), upper),
-    )
+from wbda_sto.engine.standard.integer_bounds import x_bounds
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.engine.scenarios.layout import Layout
 from wbda_sto.engine.scenarios.recourse import RECOURSE
 from wbda_sto.engine.standard.form import StandardForm
+from wbda_sto.engine.standard.integer_bounds import x_bounds
 from wbda_sto.engine.standard.phase_one import recourse_violation
-from wbda_sto.engine.standard.variable_bounds import x_bounds
 from wbda_sto.methods.convergence import Measures
 from wbda_sto.methods.first_stage import Point, first_stage_of
 from wbda_sto.methods.integer.groups import alike
