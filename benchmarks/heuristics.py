@@ -22,6 +22,7 @@ from benchmarks.harness import print_row, print_table
 from tests.big_m_problems import big_m_problem
 from tests.hard_problems import hard_problem
 from wbda_sto import Exact, MonteCarlo, Problem, evaluate, solve
+from wbda_sto.builtin import newsvendor
 from wbda_sto.engine.kernels import centering, primal_dual, sweep
 from wbda_sto.engine.scenarios import pilot
 from wbda_sto.engine.scenarios.blocks import Blocks, Totals
@@ -165,6 +166,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         (name, problem, rule) for name, problem, rule in hard if run(Variant(), problem, rule).answered
     ]
     planning.load_kernels()
+    run(Variant(recourse=RECOURSE), newsvendor(), MonteCarlo(8, seed=0))  # loads the centering kernel
     print_table(["Switched off", "Work", "Seconds", "Worst case", "Its work", "Its seconds", "Problems lost"])
     for name in options.off:
         variant = SWITCHED_OFF[name]

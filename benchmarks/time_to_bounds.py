@@ -60,9 +60,7 @@ def prepare_pilot(peer: Solver, case: Case, smps: Path, threads: int) -> Callabl
     return partial(solve, case.rule)
 
 
-def prepare(
-    peer: Solver | None, case: Case, goal: str, smps: Path, threads: int
-) -> Callable[[], CostBounds]:
+def prepare(peer: Solver | None, case: Case, goal: str, smps: Path, threads: int) -> Callable[[], CostBounds]:
     """Off the clock: imports, the model, and a tiny certificate of a copy, which loads compiled code."""
     resources, family = Resources(threads=threads), MonteCarlo if peer else Sobol
 

@@ -21,7 +21,7 @@ class PrimalDualSettings:
     start_size: tuple[float, float] = (0.4, 0.4)  # primal and dual, relative to a first Newton step
     probe_size: float = 1e3  # of the other side while that step measures one, so that it is out of the way
     probe_range: tuple[float, float] = (2.0, 1e8)  # of the measured size, over that of the probe's start
-    pilot: bool = False  # whether the first attempt is first made from a pilot's mean point
+    pilot: bool = False  # in the first attempt: try it from a pilot's mean point before a cold start
     start_iterations: int = 60  # that a pilot, or the search for an interior point, may take
     pilot_spread: float = 1.5  # it ends when its mean has this many times its scenarios' complementarity
     pilot_gap: float = 1e-2  # or at this relative gap, since it may have missed the rare outcomes
