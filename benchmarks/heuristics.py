@@ -1,7 +1,7 @@
 """What each heuristic of the primal-dual method is worth: switch it off, and compare with the default.
 
-Work is deterministic: passes and first-stage systems, weighted by their effort. It leaves out the set-up and
-the steps of a projection, which the CPU seconds cover. A problem is lost if it ends without its answer.
+Work is deterministic: passes and first-stage systems, weighted by their effort. It leaves out the set-up,
+which the CPU seconds cover. A problem is lost if it ends without its answer.
 """
 
 import argparse
@@ -52,11 +52,9 @@ def without(fallback: PrimalDualSettings) -> Variant:
 
 
 SWITCHED_OFF = {
-    "projection": first_attempt(projection=False),
-    "last-step": first_attempt(last_fall=0.0),  # and so the projection too
+    "last-step": first_attempt(last_fall=0.0),
     "inner-iterations": first_attempt(inner_steps=0),
     "inner-wait": first_attempt(slow_fall=0.0),
-    "inner-crowd": first_attempt(crowd=1.0),
     "overshoot": first_attempt(overshoot=0.0),
     "pilot": first_attempt(pilot=False),
     "blocked-centering": first_attempt(blocked_centering=0.0),

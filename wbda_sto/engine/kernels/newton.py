@@ -221,7 +221,7 @@ def set_first_target(pattern: Pattern, scratch: Scratch, block: Block, target: V
     _complete_rhs(pattern, block, pushed, True)
 
 
-@inlined
+@routine
 def direction(
     pattern: Pattern,
     plan: Elimination,
@@ -235,14 +235,6 @@ def direction(
     for i in range(pattern.m):
         scratch.dz[i] = block.q[i]
     subtract_coupling(pattern, scratch, block.random, du, scratch.dz)
-    return solve_direction(pattern, plan, scratch, block, kept, has_target)
-
-
-@routine
-def solve_direction(
-    pattern: Pattern, plan: Elimination, scratch: Scratch, block: Block, kept: Pointer, has_target: bool
-) -> RatioTest:
-    """The same, for the right-hand side that dz holds."""
     y, s, c, g, rate, dz = block.y, block.s, block.c, block.g, scratch.rate, scratch.dz
     solve(plan.triangle, kept, dz, dz, pattern.m)
     set_product(pattern.products, MINUS_W_TRANSPOSED, block.random, dz, rate)

@@ -15,8 +15,8 @@ from wbda_sto.engine.kernels.newton import (
     set_target,
     set_zero_target,
 )
-from wbda_sto.engine.kernels.projection import projected_residuals
 from wbda_sto.engine.kernels.records import pointers, record
+from wbda_sto.engine.kernels.residuals import residuals
 from wbda_sto.engine.kernels.sweep import (
     DUAL_MOVE,
     DUAL_RATE,
@@ -62,7 +62,6 @@ class Step(NamedTuple):
     blocked_fraction: float = 1.0
     overshoot: float = 0.0  # see `lane_steps`
     factor: bool = True  # or else only measure the new point, which is expected to be the last
-    project_to: float = 0.0  # the tolerance of `projected_residuals`
     afresh: bool = False  # first put all at `Tables.start`
 
 
@@ -135,10 +134,7 @@ def advance(
                 scratch.total[PRIMAL_MOVE] += block.weight[WEIGHT] * dual * primal_move
                 scratch.peak[PRIMAL_RATE] = maximum(scratch.peak[PRIMAL_RATE], 1.0 / primal)
                 scratch.peak[DUAL_RATE] = maximum(scratch.peak[DUAL_RATE], 1.0 / dual)
-            state = projected_residuals(
-                pattern, plan, scratch, block, kept, job.u, regularisation, job.project_to
-            )
-            add_measures(pattern, scratch, block, state)
+            add_measures(pattern, scratch, block, residuals(pattern, scratch, block, job.u, regularisation))
             if not job.factor:
                 continue
             set_zero_target(pattern, scratch, block)

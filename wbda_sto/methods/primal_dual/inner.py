@@ -38,7 +38,7 @@ class InnerIterations:
             return 0
         census, count = self._scenarios.run(blocking.census), self._scenarios.count
         below = np.cumsum([0, *census.counts])[: int(settings.blocking_step * blocking.GRADES)]
-        if not census.fits or below[blocking.GRADES // 2] > settings.crowd * count:
+        if not census.fits:
             return 0
         grade = int(np.searchsorted(below, settings.most_blocking * count, side="right")) - 1
         return grade if below[grade] else 0

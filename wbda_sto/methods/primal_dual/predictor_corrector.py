@@ -41,7 +41,6 @@ class Target:
     mu: float
     overshoot: float
     last: bool  # it is likely to come within the tolerance, and so leaves the scenarios unfactored
-    project_to: float  # see `wbda_sto.engine.kernels.projection`
 
 
 class Iterate:
@@ -79,17 +78,12 @@ class Iterate:
             max(settings.shrink * now, settings.balance * measures.infeasibility),
             settings.slowest_shrink * now,
         )
-        residual = max(0.0 if settings.projection else measures.primal_residual, measures.dual_residual)
+        residual = max(measures.primal_residual, measures.dual_residual)
         last = gap <= tol * measures.reference and residual <= settings.last_fall * tol
         near = measures.gap < settings.overshoot_gap * measures.reference
         # A column that blocks a small part lies at a kink in x, and holding it back misleads the first stage.
         bold = not near and self.layout.largest_part >= MANY_COLUMNS
-        return Target(
-            mu=gap / self.barriers,
-            overshoot=settings.overshoot if bold else 0.0,
-            last=last,
-            project_to=tol if last and settings.projection else 0.0,
-        )
+        return Target(mu=gap / self.barriers, overshoot=settings.overshoot if bold else 0.0, last=last)
 
     def regularise(self, regularisation: Regularisation) -> None:
         """Factor again, with other proximal terms."""
@@ -144,7 +138,7 @@ class Iterate:
         few = BlockingScenarios(self.scenarios, grade, self._u, self.totals, self.regularisation, correction)
         short = 1.0
         for left in reversed(range(self.settings.inner_steps)):
-            short *= 1 - self.advance(few, step, replace(target, last=not left, project_to=0.0))
+            short *= 1 - self.advance(few, step, replace(target, last=not left))
             if left:
                 step, _ = self.direction(few, target)
         rates = self.totals.peak[_RATES]
@@ -164,5 +158,5 @@ class Iterate:
         """The scenarios follow x, which has gone these lengths along `du`."""
         settings, self._factored = self.settings, not target.last
         fractions = 1.0 if settings.common_step else settings.fraction, settings.blocked_fraction
-        step = Step(self._u, du, *lengths, *fractions, target.overshoot, self._factored, target.project_to)
+        step = Step(self._u, du, *lengths, *fractions, target.overshoot, self._factored)
         self.totals = moving.run(task, self.regularisation, step)

@@ -43,7 +43,6 @@ class PrimalDualSettings:
     overshoot: float = 0.0  # in its place among many columns, if positive: see `lane_steps`
     overshoot_gap: float = 2e-3  # the relative gap at which that ends, since it leaves residuals
     last_fall: float = 60.0  # by which a step near the optimum can be trusted to divide the residuals
-    projection: bool = False  # of y on the rows, after a step that is likely to be the last
 
     # Inner iterations, which x and the blocking scenarios take alone.
     inner_steps: int = 0  # in one iteration of the others
@@ -54,7 +53,6 @@ class PrimalDualSettings:
     slow_fall: float = 0.45  # until an iteration leaves this much of the gap, there is little to gain
     blocking_step: float = 0.7  # a scenario blocks if it can take less of the predictor
     most_blocking: float = MOST_BLOCKING  # the share of the scenarios that may be singled out
-    crowd: float = 0.6  # with this share below half the predictor, a few make no difference
 
     # The proximal terms, and their retuning.
     regularisation: Regularisation = _LIGHT
@@ -87,7 +85,6 @@ QUICK = replace(
     slowest_shrink=0.8,
     first_stage_share=0.05,
     inner_steps=3,
-    projection=True,
 )
 # The textbook method is slower but steadier.
 COMMON_STEP = PrimalDualSettings(
