@@ -1,22 +1,16 @@
 """The pilot's view of a problem: the cost of one x, and its slopes, at chosen normal scores."""
 
-import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from distributions.axes import Continuous
 from distributions.inputs import Array
 from wbda_sto.adaptive.importance.settings import PILOT
-from wbda_sto.engine.fixed_x import RecourseSolutions
 from wbda_sto.engine.prepared import Prepared
-from wbda_sto.evaluation.stream import SMALL_BATCH, stream_recourse
-from wbda_sto.model import Problem
-from wbda_sto.rules.fixed import FixedNodes
+from wbda_sto.evaluation.trials import try_outcomes, where_defined
 from wbda_sto.rules.proposal import unit_points
-from wbda_sto.runtime.limits import checkpoint
-from wbda_sto.runtime.status import Status
 
 _BATCH_NUMBERS = 1 << 20
 
@@ -35,30 +29,15 @@ class ImportancePilot:
         self.truncation_error = 0.0  # the part of the objective in outcomes that no tail reaches
 
     def values(self, z: Array) -> Array:
-        """The random data, with NaN in the rows where they do not exist, as for the root of a normal."""
-        checkpoint()
-        try:
-            with np.errstate(all="ignore"):
-                return self.joint.from_unit(unit_points(z))
-        except (ValueError, ArithmeticError, RuntimeError):  # also SciPy's, when a root search fails far out
-            if len(z) == 1:
-                return np.full((1, self.joint.size), np.nan)
-            return np.vstack([self.values(half) for half in np.array_split(z, 2)])
+        """The random data, with NaN in the rows where they do not exist."""
+        return where_defined(self.joint.from_unit, unit_points(z), self.joint.size)
 
     def costs(self, z: Array, *, slopes: bool = False) -> tuple[Array, Array]:
         """The recourse costs, NaN where there is none, and if asked for, their slopes in the random data."""
-        values = self.values(z) if len(z) else np.empty((0, self.joint.size))
-        valid = np.flatnonzero(np.isfinite(values).all(axis=1))
-        costs, in_data = np.full(len(z), np.nan), np.zeros((len(z), self.joint.size if slopes else 0))
-        nodes, reduce = FixedNodes(values[valid]), functools.partial(_reply, x=self.x)
-        tol = PILOT.recourse_tol
-        for batch in stream_recourse(
-            self.prepared, self.x, [nodes], reduce, tol=tol, solutions=slopes, batch_numbers=SMALL_BATCH
-        ):
-            costs[valid[batch.rows]], in_data[valid[batch.rows]], infeasible = batch.found
-            self.infeasible |= infeasible
+        found = try_outcomes(self.prepared, self.x, self.values(z), tol=PILOT.recourse_tol, solutions=slopes)
+        self.infeasible |= bool(found.infeasible.any())
         self.spent += len(z)
-        return costs, in_data
+        return found.costs, found.slopes
 
     def shared_costs(self, z: Array) -> Array:
         """The recourse costs, NaN also where one of the `others` has none."""
@@ -84,34 +63,3 @@ class ImportancePilot:
     def deviations(self, costs: Array, centre: Any) -> Array:
         """Of the objective from its value at the `centre`, which serves as its threshold."""
         return self.risk_measure.disutility(costs, centre) - centre
-
-
-class _Reply(NamedTuple):
-    """What the pilot needs of a batch."""
-
-    costs: Array
-    slopes: Array  # with no columns unless the batch has solutions
-    infeasible: bool
-
-
-def _reply(prepared: Prepared, found: RecourseSolutions, x: Array) -> _Reply:
-    costs = np.where(found.status == Status.OPTIMAL, found.signed_cost, np.nan)
-    slopes = np.zeros((len(costs), 0)) if found.y is None else _slopes(prepared.problem, x, found)
-    return _Reply(costs, found.sign * slopes, bool((found.status == Status.INFEASIBLE).any()))
-
-
-def _slopes(problem: Problem, x: Array, found: RecourseSolutions) -> Array:
-    """The derivatives of pᵀy + ½yᵀRy + zᵀ(h − Tx − Wy), at the optimal y and z, in the random data."""
-    assert found.y is not None and found.duals is not None
-    h, T, W, p, R = map(problem.placement.of, "hTWpR")
-    y, duals = np.nan_to_num(found.y.T), np.nan_to_num(found.duals.T)
-    slopes = np.zeros((problem.joint.size, len(found.cost)))
-    for terms, rates in (
-        (h, duals[h.row]),
-        (T, -duals[T.row] * x[T.column, None]),
-        (W, -duals[W.row] * y[W.column]),
-        (p, y[p.column]),
-        (R, y[R.column] ** 2 / 2),
-    ):
-        np.add.at(slopes, terms.source, terms.factor[:, None] * rates)
-    return slopes.T
