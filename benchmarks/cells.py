@@ -1,4 +1,4 @@
-"""Certain bounds against sampled ones: the tables of docs/cells.md.
+"""Certain bounds against sampled ones.
 
 python -m benchmarks.cells [--times]
 """

@@ -1,4 +1,4 @@
-"""The error of each rule in 1 to 86 dimensions: the tables of docs/compare.md.
+"""The error of each rule in 1 to 86 dimensions.
 
 python -m benchmarks.rules [MODEL ...] [--smps FOLDER] [--replications N] [--pictures FOLDER]
 """

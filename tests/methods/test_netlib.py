@@ -34,7 +34,7 @@ def cases(kind, counts, left_out=(), failing=()):
         for count in () if name in left_out else counts:
             marks = [pytest.mark.slow] * (not SLOW.isdisjoint({name, f"{name}:{count}"}))
             if f"{name}:{count}" in failing:
-                marks.append(pytest.mark.xfail(strict=True, reason="docs/limits.md names it"))
+                marks.append(pytest.mark.xfail(strict=True, reason="docs/reference/limits.md names it"))
             yield pytest.param(path, name, count, id=f"{name}:{count}", marks=marks)
 
 
