@@ -63,18 +63,30 @@ def sobol_points(dimension: int, n: int, seed: int, start: int, stop: int) -> Ar
     return np.hstack([points, latin_points(dimension - covered, n, seed, start, stop)])
 
 
-@lru_cache(maxsize=32)  # a certificate returns to ten samples, each of one or two sequences
+@lru_cache(maxsize=64)  # an analysis returns to each of its samples
 def _sobol_generators(dimension: int, seed: int, bits: int) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
-    """The first point and the scrambled directions, read off SciPy's points 2ʲ - 1.
+    """The first point, and the directions after Matoušek's linear scramble.
 
-    SciPy reaches a point only by walking to it, which would make streaming quadratic.
+    The points are SciPy's. Its own scramble, of all 30 directions, takes longer than many a solve.
     """
+    rng = np.random.default_rng([seed, 3]).spawn(1)[0]
+    powers = 1 << np.arange(SOBOL_BITS, dtype=np.uint32)
+    first = rng.integers(2, size=(dimension, SOBOL_BITS), dtype=np.uint32) @ powers
+    digits = powers[::-1]
+    rows = rng.integers(2, size=(dimension, SOBOL_BITS, SOBOL_BITS), dtype=np.uint32) @ digits
+    rows = rows & ~(digits - 1) | digits  # each digit takes in a random set of those before it
+    parities = np.bitwise_count(rows & _sobol_directions(dimension, bits)[:, :, None]) & 1
+    return first, parities @ digits
+
+
+@lru_cache(maxsize=32)
+def _sobol_directions(dimension: int, bits: int) -> NDArray[np.uint32]:
+    """Read off SciPy's points 2ʲ - 1. It reaches a point only by walking, which is too slow for streams."""
     from scipy.stats import qmc
 
-    engine = qmc.Sobol(dimension, bits=SOBOL_BITS, rng=np.random.default_rng([seed, 3]))
+    engine = qmc.Sobol(dimension, bits=SOBOL_BITS, scramble=False)
     points = [engine.random(1)[0]]
     for bit in range(bits):
         engine.fast_forward(2**bit - 1)
         points.append(engine.random(1)[0])
-    digits = (np.array(points) * 2**SOBOL_BITS).astype(np.uint32)
-    return digits[0], digits[1:] ^ digits[0]
+    return (np.array(points[1:]) * 2**SOBOL_BITS).astype(np.uint32)
