@@ -163,6 +163,11 @@ class Handler(pyscipopt.Conshdlr):
         self._search.close(bound())
         return SCIP_RESULT.CUTOFF
 
+    def _leaf_bound(self) -> float:
+        """All integers are fixed, but without an LP the other entries lie at their bounds, however far."""
+        x = self._oracle.completed(self._master.read()[0])
+        return max(self._search.bound, self._search.bound_at(x))
+
     def _note_guess(self, solution: Any) -> Any:
         x, theta = self._master.read(solution)
         x, search = self._oracle.rounded(x), self._search
@@ -181,8 +186,8 @@ class Handler(pyscipopt.Conshdlr):
         return self._guarded(self._enforce, SCIP_RESULT.CUTOFF)
 
     def consenfops(self, *_: Any) -> dict[str, Any]:
-        """The node's LP has failed. Its children's may not."""
-        return self._guarded(lambda: self._branch_or_close(lambda: self._search.bound), SCIP_RESULT.CUTOFF)
+        """The node's LP has failed. Its children's may not, and a leaf needs none."""
+        return self._guarded(lambda: self._branch_or_close(self._leaf_bound), SCIP_RESULT.CUTOFF)
 
     def conscheck(self, constraints: Any, solution: Any, *_: Any) -> dict[str, Any]:
         return self._guarded(lambda: self._note_guess(solution), SCIP_RESULT.INFEASIBLE)

@@ -156,6 +156,10 @@ class Oracle(contextlib.ExitStack):
     def rounded(self, x: np.ndarray) -> np.ndarray:
         return np.where(self.integer, np.round(x) + 0.0, x)
 
+    def completed(self, x: np.ndarray) -> np.ndarray:
+        """The integer entries of x, and the others of a point well inside the rows."""
+        return np.where(self.integer, self.rounded(x), self._core)
+
     def longest_step(self) -> tuple[float, str]:
         """The most that one unit of an integer entry moves a row with continuous columns, and its name."""
         form, A = self.form, self.form.problem.A
