@@ -25,7 +25,7 @@ class PaperSettings:
     short_accuracy: Accuracy = _FINE  # δ is then right to about four digits
     exact_accuracy: Accuracy = _EXACT  # of `barrier_recourse`
     # ρ, for each attempt. A larger one keeps more digits of W D Wᵀ, and a smaller one lets a huge y move.
-    proximal: tuple[float, ...] = (1e-9, 1e-7, 1e-12)
+    proximal: tuple[float, ...] = (1e-9, 1e-7, 1e-12, 1e-8)
 
     # Newton steps, and the line search.
     fraction: float = 0.75  # of the way to a first-stage bound
