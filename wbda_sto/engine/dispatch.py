@@ -9,6 +9,7 @@ from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Arguments, Resources, Scenarios
 from wbda_sto.engine.scenarios.partition import Partition
 from wbda_sto.engine.scenarios.threads import single_threaded_blas
+from wbda_sto.engine.side_by_side import map_on_threads, suits_threads
 from wbda_sto.rules import Rule
 from wbda_sto.runtime.limits import checkpoint, watching
 
@@ -52,15 +53,18 @@ def open_scenarios(prepared: Prepared, rule: Rule) -> Iterator[Scenarios]:
 
 
 def parallel_map(
-    function: Callable[..., Value], prepared: Prepared, jobs: Iterable[tuple[Any, ...]]
+    function: Callable[..., Value], prepared: Prepared, jobs: Iterable[tuple[Any, ...]], effort: float = 0.0
 ) -> Generator[Value, None, None]:
     """function(prepared, *job) for each job, in order. The jobs are independent, and keep no state.
 
     On a cluster each gets its worker's own resources, a few jobs are drawn ahead, and one may run twice.
+    Here they run side by side if that suits their `effort`, the multiply-adds in a pass over a job's nodes.
     """
-    if prepared.resources.client is None:
-        yield from (function(prepared, *job) for job in jobs)
-    else:
+    if prepared.resources.client is not None:
         from wbda_sto.engine.cluster.jobs import map_on_workers
 
         yield from map_on_workers(function, prepared, jobs)
+    elif suits_threads(prepared.resources, effort):
+        yield from map_on_threads(function, prepared, jobs)
+    else:
+        yield from (function(prepared, *job) for job in jobs)

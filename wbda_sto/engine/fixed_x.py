@@ -176,7 +176,7 @@ def solve_recourse(
     status, cost = np.full(count, Status.NUMERICAL_ERROR), np.full(count, np.nan)
     y, duals = (np.full((count, len(part)), np.nan) if solutions else None for part in (problem.p, problem.h))
     tries: list[tuple[int, RecourseStart | None]] = [(k, None) for k in range(len(RECOURSE.attempts))]
-    if repays_a_pilot(layout, rule._total(problem.joint)) and (
+    if repays_a_pilot(layout, prepared.replications * rule._total(problem.joint)) and (
         piloted := _piloted_start(prepared, x.tobytes())
     ):
         tries.insert(0, (0, piloted))

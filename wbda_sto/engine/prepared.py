@@ -47,11 +47,13 @@ class Prepared:
     """A `problem` as it was stated, the `resources` that work on it, and all that does not depend on nodes.
 
     Without `presolve` the standard form keeps every row and column, in one section, as K̃ needs it.
+    `replications` counts the samples on which the same work is to be done, and so share the cost of a pilot.
     """
 
     problem: Problem
     resources: Resources = field(default_factory=Resources)
     presolve: bool = True
+    replications: int = 1
 
     def __post_init__(self) -> None:
         if not isinstance(self.problem, Problem):
@@ -80,11 +82,15 @@ class Prepared:
     def on(self, resources: Resources) -> "Prepared":
         return replace(self, resources=resources)
 
+    def replicated(self, count: int) -> "Prepared":
+        return replace(self, replications=count)
+
     def at(self, x: np.ndarray) -> "Prepared":
         """For work at one x. Its integer entries go into the limits, where no big-M distorts the scaling."""
         if not self.problem.integers:
             return self
-        return self.derived(_integers_fixed(self, np.where(self.reformulated.x_integer, x, 0.0).tobytes()))
+        fixed = _integers_fixed(self, np.where(self.reformulated.x_integer, x, 0.0).tobytes())
+        return self.derived(fixed).replicated(self.replications)
 
     @property
     def least_cost(self) -> float:

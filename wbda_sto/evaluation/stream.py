@@ -64,7 +64,8 @@ def stream_recourse(
         for rows in (slice(start, min(start + size, nodes)) for start in range(first, nodes, size))
     )
     checkpoint()
-    with contextlib.closing(parallel_map(solve, prepared, jobs)) as batches:
+    effort = size * prepared.at(x).layout.effort
+    with contextlib.closing(parallel_map(solve, prepared.replicated(len(samples)), jobs, effort)) as batches:
         for batch in batches:
             yield batch
             checkpoint()

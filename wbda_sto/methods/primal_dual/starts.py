@@ -56,14 +56,14 @@ def interior_point(stage: FirstStage, scenarios: Scenarios) -> Point | None:
     return None
 
 
-def worth_a_pilot(scenarios: Scenarios) -> bool:
+def worth_a_pilot(scenarios: Scenarios, replications: int = 1) -> bool:
     """A few scenarios would fit a wide first stage to themselves, and mislead it.
 
     Above all they would if their Hessians together cannot have full rank, as under one dense row of T.
     """
-    layout = scenarios.layout
+    layout, count = scenarios.layout, replications * scenarios.count
     rank = PILOT_NODES * np.count_nonzero(np.bincount(layout.form.T.row))
-    return scenarios.count >= max(FEWEST_FOR_A_PILOT, 2 * layout.border) and bool(rank >= layout.border)
+    return count >= max(FEWEST_FOR_A_PILOT, 2 * layout.border) and bool(rank >= layout.border)
 
 
 def handover(pilot: Partition, measures: Measures, spread: float) -> SecondPoint | None:
