@@ -61,6 +61,11 @@ class Axis(ABC):
         """The mean; not finite where there is none."""
 
     @property
+    @abstractmethod
+    def ends(self) -> tuple[float, float]:
+        """Of the support. They may be infinite."""
+
+    @property
     def table(self) -> "Finite":
         """All outcomes of a finite law."""
         raise TypeError("the law has infinitely many outcomes")
@@ -93,6 +98,10 @@ class Finite(Axis):
         return float(self.weights @ self.values)
 
     @property
+    def ends(self) -> tuple[float, float]:
+        return self.values[0], self.values[-1]
+
+    @property
     def table(self) -> "Finite":
         return self
 
@@ -104,6 +113,10 @@ class Parametric(Axis):
         self.law = law
         self.lower, self.upper = law.support()
         self.bounded = bool(np.isfinite(self.upper - self.lower))
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.lower, self.upper
 
     @cached_property
     def tail_index(self) -> float:
@@ -237,6 +250,14 @@ def _rank(steps: Array, u: Array) -> Any:
     unsettled = rank < 0
     rank[unsettled] = np.searchsorted(steps, u[unsettled])
     return rank
+
+
+def places_of(axes: Sequence[Axis]) -> dict[Axis, list[int]]:
+    """Where each distinct axis stands, so that its quantiles take one call."""
+    places: dict[Axis, list[int]] = {}
+    for i, axis in enumerate(axes):
+        places.setdefault(axis, []).append(i)
+    return places
 
 
 def product_nodes(tables: Sequence[Finite], start: int, stop: int) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from distributions.ambiguity import refuse_ambiguous
-from distributions.axes import Axis, product_nodes
+from distributions.axes import Axis, places_of, product_nodes
 from distributions.cube import EDGE, sobol_points
 from distributions.errors import ModelError, ModelWarning
 from distributions.inputs import Array, entry_name
@@ -97,6 +97,18 @@ class Joint:
         """The scalars, (n, size), at points of the unit cube, (n, dimension)."""
         points = np.clip(self._by_axis(u), EDGE, 1 - EDGE, order="C")
         return self._run(lambda source: source.law.from_unit(self._own(source, points, 0.5)), points.shape[1])
+
+    def quantiles(self, u: ArrayLike) -> Array:
+        """The values of the axes, (n, dimension), at points of the unit cube."""
+        points = np.clip(self._by_axis(u), EDGE, 1 - EDGE, order="C")
+        if points.size:
+            for axis, rows in self._uses.items():
+                points[rows] = axis.quantile(points[rows].ravel()).reshape(len(rows), -1)
+        return points.T
+
+    @cached_property
+    def _uses(self) -> dict[Axis, list[int]]:
+        return places_of(self.axes)
 
     def from_axes(self, z: ArrayLike, tables: Mapping[int, Array] | None = None) -> Array:
         """The scalars, (n, size), at values of the axes, (n, dimension).

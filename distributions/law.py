@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from distributions.axes import Axis
+from distributions.axes import Axis, places_of
 from distributions.inputs import Array, AxisLabels, Names
 from distributions.record import Record
 
@@ -54,11 +54,7 @@ class Law(ABC):
 
     @cached_property
     def _uses(self) -> dict[Axis, list[int]]:
-        """Where each distinct axis stands, so that its quantiles take one call."""
-        uses: dict[Axis, list[int]] = {}
-        for i, axis in enumerate(self.axes):
-            uses.setdefault(axis, []).append(i)
-        return uses
+        return places_of(self.axes)
 
     def refit(self, weights: Iterator[Array]) -> "Law":
         """The law made again, with the next of `weights` on the rows of each of its `records`.

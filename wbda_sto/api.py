@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from distributions import ModelError
 from distributions.deadline import deadline
+from distributions.inputs import whole_number
 from wbda_sto.adaptive import placed
 from wbda_sto.engine.dispatch import keeps_cluster_awake
 from wbda_sto.engine.prepared import Prepared
@@ -31,9 +32,10 @@ def solve(
     gap: float | None = None,
     width: float | tuple[float, float] | None = None,
     mip_gap: float | None = None,
-    certify: bool = False,
+    certify: bool | None = None,
     replications: int | None = None,
     confidence: float = 0.95,
+    seed: int | None = None,
     threads: int | None = None,
     time_limit: float | None = None,
     max_iterations: int | None = None,
@@ -49,12 +51,16 @@ def solve(
     line_search: bool = True,
     predictor: bool = True,
 ) -> Result:
-    """Find the best first-stage decision for `problem`, on the scenarios, or nodes, that `rule` makes.
+    """Find the best first-stage decision for `problem`, with bounds on the true optimum.
 
     Bad input raises a `ModelError`. Any other end, Ctrl-C included, is the `status` of the `Result`.
 
     rule
-        By default `Exact()` for a law with up to 20,000 outcomes, and otherwise `Sobol(4096, seed=0)`.
+        What makes the scenarios, or nodes. With one, the answer is the optimum on those nodes. With none, it
+        is for the law itself: the nodes are chosen to suit the model, rare outcomes get nodes of their own,
+        and x must serve the whole support.
+    seed
+        That of the nodes that are chosen when there is no rule. The default is 0, so an answer repeats.
     method
         "primal-dual", which the default "auto" picks, or the paper's "long-step" or "short-step".
     tol
@@ -69,7 +75,7 @@ def solve(
     These arguments ask for `Result.certificate`, which bounds the true optimum and what x loses against it:
 
     certify
-        Whether to bound the x that `rule` gives. The default is False.
+        Whether to bound the x of one solve. The default is True with no rule, and False with one.
     gap
         Grow the nodes, from the size of `rule`, until x is certified to lose at most this share of the
         optimum. The status is "optimal" only then. With `Cells` the bounds are certain where the model allows
@@ -143,23 +149,32 @@ def solve(
         mip_gap=mip_gap,
     )
     prepared = Prepared(problem, Resources(threads=threads, memory_limit=memory_limit, client=client))
-    sampling, certifies = Sampling(replications, confidence), certify or gap is not None or width is not None
-    if not certifies and sampling != Sampling():
+    sampling, has_goal = Sampling(replications, confidence), gap is not None or width is not None
+    certify = rule is None if certify is None else certify
+    if not (certify or has_goal) and sampling != Sampling():
         raise ModelError("replications and confidence have no effect without certify=True, gap= or width=")
-    nodes = prepared.read_rule(rule)
+    if seed is not None and rule is not None:
+        raise ModelError(
+            "seed is for the nodes that solve chooses. A rule has its own, as in Sobol(4096, seed=1)"
+        )
+    seed, nodes = whole_number(0 if seed is None else seed, "seed", 0), prepared.read_rule(rule)
     runs, bounded = _Runs(Run(prepared, nodes, options), callback, k_tilde == "estimate"), None
-    if certifies or isinstance(rule, Cells):  # the bounds of cells tell whether they are too few
-        # Imported late, so that a plain solve starts sooner.
-        from wbda_sto.certification.certified_solve import CertifiedSolve
-        from wbda_sto.certification.certify import bounds_for
-        from wbda_sto.certification.goals import read_goal
-
-        goal = read_goal(gap, width)
-        bounds = bounds_for(prepared, rule, options, sampling, goal, runs.solve)
-        bounded = CertifiedSolve(bounds, goal, certify=certify)
     with deadline(options.time_limit):
         try:
-            return bounded.solve() if bounded else runs.solve(prepared, nodes, options)
+            # The bounds of cells tell whether they are too few.
+            if not (rule is None or certify or has_goal or isinstance(rule, Cells)):
+                return runs.solve(prepared, nodes, options)
+            # Imported late, so that a solve on a given rule starts sooner.
+            from wbda_sto.certification.certified_solve import CertifiedSolve
+            from wbda_sto.certification.certify import bounds_for, default_bounds
+            from wbda_sto.certification.goals import read_goal
+
+            if (goal := read_goal(gap, width)) or rule is not None:
+                bounds = bounds_for(prepared, rule, options, sampling, goal, runs.solve, seed)
+            else:
+                bounds = default_bounds(prepared, options, sampling, runs.solve, seed)
+            bounded = CertifiedSolve(bounds, goal, certify=certify, seed=seed)
+            return bounded.solve()
         except STOPS as error:
             stop = Stop.of(error)
     last_iterate = runs.latest.stopped(stop)

@@ -185,17 +185,17 @@ def test_gap_enumerates_a_small_support():
 
 
 @pytest.mark.parametrize(
-    ("problem", "words"),
+    ("problem", "status", "words"),
     [
-        (must_meet(stats.norm(10, 1)), "infeasible"),
-        (vendor(stats.uniform(0, 1), offset=-0.375), "optimum may be zero"),
-        (vendor(Empirical([0, 1]), offset=-0.5), "optimum may be zero"),
+        (must_meet(stats.norm(10, 1)), "infeasible", "no finite x"),
+        (vendor(stats.uniform(0, 1), offset=-0.375), "iteration_limit", "optimum may be zero"),
+        (vendor(Empirical([0, 1]), offset=-0.5), "iteration_limit", "optimum may be zero"),
     ],
 )
-def test_a_gap_that_cannot_be_certified_is_not_optimal(monkeypatch, problem, words):
+def test_a_gap_that_cannot_be_certified_is_not_optimal(monkeypatch, problem, status, words):
     monkeypatch.setitem(vars(GROWTH), "most_nodes", 256)
     result = solve(problem, gap=1e-4)
-    assert result.status == "iteration_limit"
+    assert result.status == status
     assert words in result.message
 
 
@@ -248,7 +248,7 @@ def test_the_time_limit_covers_the_certificate(monkeypatch):
         ({"gap": 1e-3, "rule": Gauss(3)}, "certify=True"),
         ({"certify": True, "replications": 1}, "at least 2"),
         ({"gap": 1e-3, "confidence": 1}, "confidence"),
-        ({"replications": 5}, "no effect"),
+        ({"replications": 5, "certify": False}, "no effect"),
     ],
 )
 def test_bad_options(options, words):

@@ -91,7 +91,8 @@ def test_light_tails_in_several_dimensions_keep_plain_nodes(count):
 def test_gap_with_no_rule_chooses_x_on_weighted_nodes_too():
     model = vendors(lognormal(2), level=0.99)
     result = solve(model.problem, gap=1e-3, replications=5)
-    assert (result.status, result.rule["name"]) == ("optimal", "importance")
+    assert result.status == "optimal"
+    assert result.rule["tail_nodes"] >= result.scenarios / 2
     assert model.loss(result.x) <= 1e-3 * model.optimum
 
 
@@ -119,7 +120,7 @@ def test_far_infeasibility_is_told_and_leaves_the_bounds_finite():
     sales = Problem(c=[1], T=[[-1], [0]], W=[[1], [1]], p=[-4], second_rows="<=", h=[0, demand.law])
     found = evaluate(sales, [110], RULE)
     assert holds(found.objective, 110 - 4 * (100 - demand.excess(110)), 1e-3)
-    assert "infeasible at x in some outcomes" in found.message
+    assert "probability 2.9e-07" in found.message and "count as impossible" in found.message
 
 
 def test_data_that_do_not_exist_far_out_are_no_error():

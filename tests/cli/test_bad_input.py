@@ -29,7 +29,7 @@ def refusal(cli, line, *more):
         ("solve farmer --panels 2", "--rule gauss"),
         ("solve farmer --tol nan", "tol"),
         ("solve farmer --beta 0.1", "no effect on the primal-dual"),
-        ("solve farmer --confidence 0.9", "--certify"),
+        ("solve farmer -n 64 --confidence 0.9", "--certify"),
         ("solve farmer --evpi --replications 1", "at least 2"),
         ("solve farmer --evpi --cvar-weight 0.5", "CVaR"),
         ("solve farmer --cvar-level 0.9", "--cvar-weight"),

@@ -40,7 +40,7 @@ def test_evaluate_prices_a_held_out_plan_about_as_student_does(as_json):
         ("solve newsvendor --resamples 99", "--resamples has no effect without --bootstrap"),
         ("evaluate newsvendor 0.5 --resamples 99", "--resamples has no effect without --bootstrap"),
         ("evaluate newsvendor 0.5 --held-out", "--held-out has no effect without --bootstrap"),
-        (f"solve {HISTORY} --replications 5", "--replications has no effect"),
+        (f"solve {HISTORY} --no-certify --replications 5", "--replications has no effect"),
         (f"solve {HISTORY} --resamples 3", "at least 39"),
         (f"solve {HISTORY} --confidence 95", "between 0 and 1"),
     ],

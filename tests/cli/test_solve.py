@@ -16,12 +16,29 @@ FARMER = -111237.4406
 def test_farmer_with_no_options(cli, as_json):
     found = as_json("solve farmer")
     assert list(found) == [field.name for field in dataclasses.fields(Result)]
-    assert (found["status"], found["certificate"]) == ("optimal", None)
+    assert found["status"] == "optimal"
+    assert found["certificate"]["lower"] <= FARMER <= found["certificate"]["upper"]
     assert found["objective"] == pytest.approx(FARMER, rel=1e-5)
     assert found["x"] == pytest.approx({"wheat": 135.83, "corn": 85.07, "beets": 279.10}, abs=0.1)
     run = cli("solve farmer")
     assert all(word in run.stdout for word in ("optimal", "-111237.4", "estimate", "beets"))
     assert run.stderr == ""
+
+
+def test_with_no_rule_the_summary_leads_with_the_interval(cli, as_json):
+    labels = [line.split()[0] for line in cli("solve farmer").stdout.splitlines()[:4]]
+    assert labels == ["model", "optimum", "status", "objective"]
+    assert as_json("solve farmer --no-certify")["certificate"] is None
+    assert as_json("solve farmer -n 4096")["certificate"] is None
+    seeded = as_json("solve farmer --seed 3")
+    assert seeded["rule"]["seed"] == 3 and seeded["certificate"]
+
+
+def test_the_optimum_has_one_interval(cli, as_json):
+    assert cli("solve farmer --gap 1e-4 --evpi").stdout.count("\noptimum ") == 1
+    found = as_json("solve farmer --gap 1e-4 --evpi")
+    bounds, optimum = found["certificate"], found["value_of_information"]["optimum"]
+    assert (optimum["lower"], optimum["upper"]) == (bounds["lower"], bounds["upper"])
 
 
 @pytest.mark.parametrize(

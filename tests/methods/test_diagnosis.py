@@ -50,11 +50,11 @@ def test_a_normal_tail_that_makes_demand_too_large():
 
 
 @pytest.mark.parametrize("probability", [0.1, 1e-12])
-def test_one_outcome_however_unlikely_breaks_a_model(probability):
+def test_one_node_however_unlikely_breaks_a_model(probability):
     odds = [1 - probability, probability]
-    assert "h[demand] = 1001" in solve(shop(Random(Empirical([5.0, 1001.0], odds)))).message
+    assert "h[demand] = 1001" in solve(shop(Random(Empirical([5.0, 1001.0], odds))), Exact()).message
     price = Random(Empirical([1.0, -1.0], odds))
-    result = solve(shop(5.0, W=[[1, 0], [1, 0]], p=[-2, price]))
+    result = solve(shop(5.0, W=[[1, 0], [1, 0]], p=[-2, price]), Exact())
     assert result.status == "unbounded"
     assert all(word in result.message for word in ("second stage", "keep", "p[keep] = -1"))
 

@@ -1,11 +1,13 @@
 """Rules that look at the problem before they place their nodes."""
 
 import importlib
+from dataclasses import replace
 
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.methods.options import Options
 from wbda_sto.model.point import Decision
 from wbda_sto.rules import Rule
+from wbda_sto.rules.restricted import Restricted
 
 
 def placed(prepared: Prepared, rule: Rule, options: Options, decision: Decision | None = None) -> Rule:
@@ -15,4 +17,6 @@ def placed(prepared: Prepared, rule: Rule, options: Options, decision: Decision 
     """
     if not rule.adaptive:
         return rule
+    if isinstance(rule, Restricted):
+        return replace(rule, rule=placed(prepared, rule.rule, options, decision))
     return importlib.import_module(f"{__name__}.{rule.name}").place(prepared, rule, options, decision)

@@ -19,9 +19,9 @@ from wbda_sto.results.certificate import Certificate, Estimate
 from wbda_sto.results.result import Result
 from wbda_sto.rules import Rule
 from wbda_sto.runtime.status import Finished, Status
+from wbda_sto.support.solving import Solve, SupportSolver
 
 Found = TypeVar("Found", covariant=True)
-Solve = Callable[[Prepared, Rule, Options], Result]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,7 +118,9 @@ def grow_until(nodes: Growing[Found], shortfall: Callable[[Found], float]) -> Fo
 class Bounds(ABC):
     """One way to bound the optimum, which can grow. `solve` is what chooses x.
 
-    `result` is the solve to report if the work ends now, and `found` its bounds, once it has any.
+    With a `support`, x is made to serve the whole law, and not only the nodes. `result` is the solve to
+    report if the work ends now, and `found` its bounds, once it has any. Replications stop at `enough`, if
+    that tolerance is looser than the one of the options.
     """
 
     prepared: Prepared
@@ -126,8 +128,10 @@ class Bounds(ABC):
     options: Options
     sampling: Sampling
     solve: Solve = run
+    support: SupportSolver | None = None
     result: Result | None = None
     found: CostBounds | None = None
+    enough: float = 0.0
 
     @abstractmethod
     def choose(self) -> Result:
@@ -158,8 +162,11 @@ class Bounds(ABC):
     def cut_short(self) -> str:
         """Settle `result` and `found` after a stop. Returns what a sentence on its cause goes on to say."""
 
-    def _optimal(self, rule: Rule) -> Result:
-        result = self.solve(self.prepared, rule, self.options)
+    def optimal(self, rule: Rule) -> Result:
+        if self.support:
+            result = self.support.solve(rule, self.options, self.solve)
+        else:
+            result = self.solve(self.prepared, rule, self.options)
         if result.status != Status.OPTIMAL:
             self.result, self.found = result, None
             raise Finished(result.status, result.message)

@@ -58,7 +58,7 @@ class CellBounds(Bounds):
 
     def choose(self) -> Result:
         self._cells.refine(self.rule.n, self.options.tol)
-        result = self._optimal(self._cells.nodes())
+        result = self.optimal(self._cells.nodes())
         if self._cells.gap > GROWTH.coarse_gap and self._cells.size == self.rule.n:
             result = replace(result, message=f"{result.message} {_TOO_FEW}")
         self.result = result
@@ -119,7 +119,7 @@ class CellBounds(Bounds):
         goal, self._rounds = self.gap * GROWTH.cell_goals[self._rounds], self._rounds + 1
         try:
             self._cells.reach(goal, most)
-            result = self._optimal(self._cells.nodes())
+            result = self.optimal(self._cells.nodes())
         except Finished as end:
             self._give_up(end)
         except ModelError as error:  # the cells may outgrow the memory
@@ -131,8 +131,8 @@ class CellBounds(Bounds):
         return self.found
 
     def _give_up(self, end: Finished) -> NoReturn:
-        """Sampling would do no better with an infeasible problem, or an optimum of zero."""
-        if self.quick and end.status != Status.INFEASIBLE and not (self.found and self.found.may_be_zero):
+        """Sampling would do no better with an optimum of zero."""
+        if self.quick and not (self.found and self.found.may_be_zero):
             raise UncertainError(end.message)
         raise end
 

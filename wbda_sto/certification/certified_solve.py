@@ -1,5 +1,6 @@
 """A solve that ends with bounds: on one rule, or on nodes that grow to a goal."""
 
+import math
 import time
 from dataclasses import replace
 
@@ -12,15 +13,16 @@ from wbda_sto.certification.sampled_bounds import SampledBounds
 from wbda_sto.results.result import Result
 from wbda_sto.rules.cells import Cells
 from wbda_sto.runtime.status import Finished, Status, Stop
+from wbda_sto.support.solving import SupportSolver
 
 
 class CertifiedSolve:
     """With a `goal` the bounds grow to it. Without one x is chosen once, and bounded if `certify` is set."""
 
-    def __init__(self, bounds: Bounds, goal: Goal | None, *, certify: bool) -> None:
+    def __init__(self, bounds: Bounds, goal: Goal | None, *, certify: bool, seed: int = 0) -> None:
         self._bounds, self._goal, self._certify = bounds, goal, certify or goal is not None
         self._remarks: list[str] = []  # these lead the messages of the result and of its certificate
-        self._started = time.perf_counter()
+        self._started, self._seed = time.perf_counter(), seed
 
     def solve(self) -> Result:
         try:
@@ -61,9 +63,12 @@ class CertifiedSolve:
         except UncertainError as why:
             if isinstance(bounds, CellBounds) and not bounds.quick:
                 self._remarks.append(sampled_instead(why))
-            rule = growing_rule(bounds.prepared, None, goal.option)
+            rule, support = (
+                growing_rule(bounds.prepared, None, goal.option, self._seed),
+                SupportSolver(bounds.prepared),
+            )
             self._bounds = SampledBounds(
-                bounds.prepared, rule, options, bounds.sampling, bounds.solve, free=True
+                bounds.prepared, rule, options, bounds.sampling, bounds.solve, support
             )
             goal.reach(self._bounds)
 
@@ -82,14 +87,26 @@ class CertifiedSolve:
             options.update(confidence=bounds.sampling.confidence, replications=bounds.sampling.replications)
         if self._goal:
             options[self._goal.option] = self._goal.value
+        result = bounds.result
         if self._certify and bounds.found:
+            if bounds.support:  # the nodes were ours, so the objective is for the law
+                result = _within_bounds(result, bounds.found)
             found = replace(bounds.found, remarks=self._remarks + bounds.found.remarks)
             certificate = found.certificate(bounds.prepared.problem, seconds)
         return replace(
-            bounds.result,
+            result,
             status=status,
             message=" ".join(filter(None, [*self._remarks, *sentences])).strip(),
             certificate=certificate,
             options=options,
             time=seconds,
         )
+
+
+def _within_bounds(result: Result, found: CostBounds) -> Result:
+    """If the optimum on the nodes lies outside the bounds, the estimated cost of x takes its place."""
+    sign, limits, cost = -1.0 if result.maximize else 1.0, found.limits, found.cost
+    if max(limits.lower, cost.lower) <= sign * result.objective <= cost.upper or not math.isfinite(cost.mean):
+        return result
+    objective = sign * min(max(cost.mean, limits.lower), limits.upper)
+    return replace(result, objective=objective, recourse_cost=objective - result.first_stage_cost)

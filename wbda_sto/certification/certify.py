@@ -7,12 +7,14 @@ from typing import Any
 from distributions import ModelError
 from wbda_sto.adaptive import placed
 from wbda_sto.adaptive.cells import lists_outcomes
-from wbda_sto.certification.bounds import Bounds, Solve
+from wbda_sto.certification.bounds import Bounds
 from wbda_sto.certification.cell_bounds import CellBounds
+from wbda_sto.certification.default_answer import DefaultBounds
 from wbda_sto.certification.goals import Gap, Goal
 from wbda_sto.certification.replications import growing_rule
 from wbda_sto.certification.sampled_bounds import SampledBounds
 from wbda_sto.certification.settings import GROWTH
+from wbda_sto.certification.sizing import chosen_rule, sized_rule
 from wbda_sto.engine.dispatch import keeps_cluster_awake
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
@@ -24,6 +26,7 @@ from wbda_sto.model import Problem
 from wbda_sto.results.certificate import Certificate
 from wbda_sto.rules import Rule
 from wbda_sto.rules.cells import Cells
+from wbda_sto.support.solving import Solve, SupportSolver
 
 
 @keeps_cluster_awake
@@ -66,7 +69,11 @@ def certify(
     if evaluation_rule is None and evaluation_replications is not None:
         raise ModelError("evaluation_replications counts the samples of evaluation_rule, which was not given")
     bounds = bounds_for(prepared, rule, Options.precise(tol), Sampling(replications, confidence))
-    found = bounds.of_decision(read_decision(prepared, x), evaluation_rule, evaluation_replications)
+    decision = read_decision(prepared, x)
+    if bounds.rule.randomised:
+        bounds.support = SupportSolver(prepared)
+        bounds.support.rough_plan()
+    found = bounds.of_decision(decision, evaluation_rule, evaluation_replications)
     return found.certificate(problem, time.perf_counter() - started)
 
 
@@ -77,6 +84,7 @@ def bounds_for(
     sampling: Sampling,
     goal: Goal | None = None,
     solve: Solve = run,
+    seed: int = 0,
 ) -> Bounds:
     """The bounds that go with the user's rule. With none, a gap in few dimensions tries cells first."""
     sampling.count()  # refuses a bad one before any work
@@ -85,9 +93,21 @@ def bounds_for(
         if not lists_outcomes(problem, rule):
             return CellBounds(prepared, rule, options, sampling, solve, gap=gap)
         rule = placed(prepared, rule, options)
-    unsampled = rule is None and sampling.replications is None and not prepared.read_rule(None).exact
+    unsampled = rule is None and sampling.replications is None and not sized_rule(prepared).exact
     if isinstance(goal, Gap) and unsampled and problem.joint.dimension <= GROWTH.quick_axes:
         most = int(min(max(GROWTH.quick_cells / math.sqrt(gap), GROWTH.first_nodes), GROWTH.most_cells))
         return CellBounds(prepared, Cells(most), options, sampling, solve, gap=gap, quick=True)
-    first = growing_rule(prepared, rule, goal.option) if goal else prepared.read_rule(rule)
-    return SampledBounds(prepared, first, options, sampling, solve, free=rule is None)
+    if goal:
+        first = growing_rule(prepared, rule, goal.option, seed)
+        return SampledBounds(prepared, first, options, sampling, solve, SupportSolver(prepared))
+    return SampledBounds(prepared, chosen_rule(prepared, rule), options, sampling, solve)
+
+
+def default_bounds(
+    prepared: Prepared, options: Options, sampling: Sampling, solve: Solve, seed: int
+) -> Bounds:
+    """Those of a solve with neither a rule nor a goal."""
+    sampling.count()
+    return DefaultBounds(
+        prepared, sized_rule(prepared, seed), options, sampling, solve, SupportSolver(prepared)
+    )

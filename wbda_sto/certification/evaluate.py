@@ -15,6 +15,7 @@ from wbda_sto.adaptive.cells.certainty import UncertainError
 from wbda_sto.certification.cell_bounds import CellCost, sampled_instead
 from wbda_sto.certification.fixed_width import ROUNDING, FixedWidth, Tried, tol_for_width, too_wide
 from wbda_sto.certification.replications import certifying_rule, growing_rule
+from wbda_sto.certification.sizing import chosen_rule
 from wbda_sto.engine.dispatch import keeps_cluster_awake
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
@@ -31,6 +32,7 @@ from wbda_sto.results.certificate import Estimate
 from wbda_sto.results.evaluation import Evaluation
 from wbda_sto.rules import Rule
 from wbda_sto.rules.cells import Cells
+from wbda_sto.rules.restricted import NEGLIGIBLE_WEIGHT
 from wbda_sto.rules.sampling import SeedBranch
 
 _BINS = 60
@@ -66,7 +68,8 @@ def evaluate(
 
     With `width`, in the objective's units, the samples grow in size and number until the interval of the
     objective is no wider than that. They start from 16 replications of `rule`, or of 128 Sobol points, and
-    `tol` is tightened to suit. The message says if the width is out of reach.
+    `tol` is tightened to suit. A control variate may narrow that interval, and not the quantiles. The message
+    says if the width is out of reach.
 
     `confidence` is that of each interval, `quantiles` are the levels to report, and `tol` is the relative
     tolerance of each recourse problem. `threads` and `client` are as in `solve`.
@@ -74,7 +77,11 @@ def evaluate(
     started, prepared = time.perf_counter(), Prepared(problem, Resources(threads=threads, client=client))
     if width is not None:
         width, rule = positive_number(width, "width"), growing_rule(prepared, rule, "width")
-    rule, sampling, options = prepared.read_rule(rule), Sampling(replications, confidence), Options(tol=tol)
+    rule, sampling, options = (
+        chosen_rule(prepared, rule),
+        Sampling(replications, confidence),
+        Options(tol=tol),
+    )
     levels, given = read_levels(quantiles), read_decision(prepared, x)
     if isinstance(rule, Cells) and not lists_outcomes(problem, rule):
         # Cells are large wherever the cost is linear, so their means say little of its distribution.
@@ -118,6 +125,7 @@ def _sampled(
     below = (costs.sums.unbounded if sign > 0 else costs.sums.infeasible).mean()
     known = len(finite.values) and not costs.failed  # an unsolved node could lie anywhere
     mean, std = (finite.mean, finite.std) if known else (np.nan, np.nan)
+    mean = sign * cost.mean if np.isfinite(cost.mean) else mean  # which a control variate has corrected
     histogram = _histogram(finite, plan, costs.error) if known else Histogram()
     remarks += nothing_random(problem) + costs.remarks(plan)
     if not plan.rule.exact and len(plan.samples) == 1:
@@ -183,13 +191,18 @@ def _objective(given: Decision, tried: Tried) -> Estimate:
     if given.threshold is not None or not np.isfinite(objective.mean):
         return objective
     # The user asked about the best threshold, and ours can only be worse: allow for the difference.
-    best = tried.plan.problem.risk_measure.of(tried.costs.distribution)
-    return dataclasses.replace(objective, lower=objective.lower - max(0.0, objective.mean - best))
+    problem, nodes, threshold = tried.plan.problem, tried.costs.distribution, tried.decision.threshold
+    assert threshold is not None
+    values = problem.risk_measure.disutility(nodes.values, problem.sign * threshold)
+    loss = np.average(values, weights=nodes.weights) - problem.risk_measure.of(nodes)
+    return dataclasses.replace(objective, lower=objective.lower - max(0.0, float(loss)))
 
 
 def _infeasibility(costs: Costs, plan: SamplingPlan) -> Estimate:
     if plan.rule.randomised:
         found = proportion(costs.sums.infeasible, plan.plain_nodes, plan.confidence)
+        if 0 < found.mean < 2 * NEGLIGIBLE_WEIGHT:  # only the search has met such outcomes
+            found = dataclasses.replace(found, mean=plan.failure, upper=max(found.upper, plan.failure))
     elif plan.rule.exact:
         found = around(costs.sums.infeasible[0], 0.0)
     else:

@@ -7,6 +7,7 @@ import numpy as np
 
 from distributions import ModelError
 from wbda_sto.certification.settings import GROWTH
+from wbda_sto.certification.sizing import chosen_rule, sized_rule
 from wbda_sto.engine.dispatch import parallel_map
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.costs import Costs, stream_costs
@@ -22,24 +23,24 @@ from wbda_sto.runtime.status import Status
 
 def certifying_rule(prepared: Prepared, rule: Rule | None) -> Rule:
     """`rule`, unless it is a quadrature, which has no error bound of its own."""
-    rule = prepared.read_rule(rule)
+    rule = chosen_rule(prepared, rule)
     if rule.randomised or rule.exact:
         return rule
-    default = prepared.read_rule(None)
+    default = sized_rule(prepared)
     nodes = 1 << (rule.count(prepared.problem.joint) - 1).bit_length()
     return default if default.exact else Sobol(min(max(nodes, 1024), 4096), seed=0)
 
 
-def growing_rule(prepared: Prepared, rule: Rule | None, option: str) -> Rule:
+def growing_rule(prepared: Prepared, rule: Rule | None, option: str, seed: int = 0) -> Rule:
     """The first rule, where this option leaves the sample size to us."""
-    chosen = prepared.read_rule(rule)
+    chosen = chosen_rule(prepared, rule)
     if not chosen.randomised and not chosen.exact:
         raise ModelError(
             f"{option}= chooses the sample size, which {chosen} does not allow. Give Sobol, LatinHypercube, "
             f"MonteCarlo, Importance or no rule, or keep this one and leave out {option}=. A solve then gets "
             "its bounds from certify=True (--certify)"
         )
-    return Sobol(GROWTH.first_nodes, seed=0) if rule is None and not chosen.exact else chosen
+    return Sobol(GROWTH.first_nodes, seed=seed) if rule is None and not chosen.exact else chosen
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +85,11 @@ def solve_samples(plan: SamplingPlan, options: Options, solver: SampleSolver = s
     plain = Options(tol=options.tol, mip_gap=options.mip_gap)  # whatever method chose x
     jobs = [(rule, plain) for rule in plan.samples]
     found = []
+    # A search over integers spends its time in Python.
+    effort = 0 if problem.integers else plan.nodes * prepared.layout.effort
+    shared = parallel_map(solver, prepared.replicated(count), jobs, effort)
     # A lone solve is shared out by its scenarios instead.
-    for answer in parallel_map(solver, prepared, jobs) if count > 1 else [solver(prepared, *jobs[0])]:
+    for answer in shared if count > 1 else [solver(prepared, *jobs[0])]:
         if answer.status != Status.OPTIMAL:
             # Dropping it would bias the mean of the rest.
             remark = (

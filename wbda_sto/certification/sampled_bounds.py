@@ -23,20 +23,19 @@ from wbda_sto.evaluation.sampling_plan import SamplingPlan, has_proposal, nothin
 from wbda_sto.model.point import Decision
 from wbda_sto.results.result import Result
 from wbda_sto.rules import Rule, Sobol
-from wbda_sto.rules.importance import Importance
+from wbda_sto.rules.restricted import unrestricted
 from wbda_sto.rules.sampling import SeedBranch
 from wbda_sto.runtime.status import Finished, Status
 
 
 @dataclass(eq=False)
 class SampledBounds(Bounds):
-    """From replications of the rule, each solved by `solver`. A `free` rule is ours, and may change kind.
+    """From replications of the rule, each solved by `solver`.
 
     Round k of a growth has fresh samples, and may err with probability (1 − confidence) / (k (k + 1)). These
     add up to 1 − confidence, so the bounds hold at whichever round is the last.
     """
 
-    free: bool = False
     solver: SampleSolver = solve_sample
     _nodes: int = 0  # in each replication of the last round
     _shortfalls: dict[int, float] = field(default_factory=dict)  # of the rounds before it, by their nodes
@@ -80,7 +79,7 @@ class SampledBounds(Bounds):
         return f" before the certificate was complete. x is optimal for the nodes of {nodes}."
 
     def _choose_on(self, chooser: Rule) -> Result:
-        result = self._optimal(chooser)
+        result = self.optimal(chooser)
         if self.found is None:
             self.result, self._chooser = result, chooser
         return result
@@ -91,9 +90,9 @@ class SampledBounds(Bounds):
         if self.rule.randomised:
             sample = self.rule.replicate(SeedBranch.ROUNDS).replicate(number, self._nodes)
             chooser = sample.replicate(0, GROWTH.candidate_nodes * self._nodes)
-            if self.free and self.found and has_proposal(self.found.rule):
+            if self.found and has_proposal(self.found.rule):
                 # The outcomes that decide the bound should decide x too.
-                chooser = Importance(GROWTH.candidate_nodes * self._nodes, seed=chooser.describe()["seed"])
+                chooser = unrestricted(self.found.rule).replicate(0, GROWTH.candidate_nodes * self._nodes)
         result = self._choose_on(chooser)
         found = self._of_result(result, sample, 1 - (1 - self.sampling.confidence) / (number * (number + 1)))
         self.result, self.found = result, found
@@ -118,9 +117,12 @@ class SampledBounds(Bounds):
         separate: SamplingPlan | None = None,
     ) -> CostBounds:
         """The decision must be independent of the plan's samples. A `separate` plan is for its cost."""
-        plan, tol = weighted(plan, decision.x), self.options.tol
+        plan, tol = weighted(plan, decision.x, support=self.support), self.options.tol
+        if plan.rule.randomised:
+            tol = max(tol, min(self.enough, GROWTH.loosest_tol))
         decision = with_threshold(self.prepared, decision, plan.rule, tol)
-        optima = solve_samples(plan, self.options, solver)
+        bound_plan = self.support.binding(plan) if self.support else plan
+        optima = solve_samples(bound_plan, replace(self.options, tol=tol), solver)
         costs = optima.costs(plan, decision, tol)
         # A cost that grows without limit does so for x and for the optimum alike.
         gap = replace(plan, truncation_error=0.0).estimate(

@@ -17,10 +17,13 @@ class GrowthSettings:
     # The shares of a relative gap that tolerances may take. The rest is for the error of the nodes.
     tol_share: float = 0.05
     mip_gap_share: float = 0.25
+    # Replications stop once their error is this share of a gap or a width, though not at any tolerance.
+    enough_share: float = 0.005
+    loosest_tol: float = 1e-4
 
     # The shares of a width: for the solver's error, and for the gap of x, always and at most.
     solver_share: float = 0.02
-    gap_share: float = 0.3
+    gap_share: float = 0.5
     most_gap_share: float = 0.8
     finest_tol: float = 1e-12
     # A further round costs as much as trying x on this many times a round's nodes, by the count that Monte
@@ -43,3 +46,29 @@ class GrowthSettings:
 
 
 GROWTH = GrowthSettings()
+
+
+@dataclass(frozen=True, kw_only=True)
+class ControlSettings:
+    """Of the control variate. Effort is in the units of `Layout.effort`, which one recourse problem takes."""
+
+    # The pool has a share of the nodes that would be needed without it, so a useless one costs little.
+    nodes_power: float = 1.5  # of the shortfall, by which they would grow
+    pool_share: float = 1 / 256
+    fewest_planes: int = 128
+    most_planes: int = 2048
+    solved_per_plane: int = 4
+
+    # Whether it pays.
+    number_effort: float = 30.0  # to draw one random number
+    product_effort: float = 0.04  # of a multiply-add in the planes' matrices
+    most_price: float = 0.15  # of drawing a node, over solving it
+    most_work: float = (
+        0.35  # with it, over that without. At 0.65, as on ssn, the gain was lost as samples grew
+    )
+
+    first_nodes: int = 1024  # of each large sample
+    solved_width_share: float = 0.7  # the most that is kept for the solved nodes
+
+
+CONTROL = ControlSettings()

@@ -1,11 +1,12 @@
-"""Moves the replications of an analysis into the tails of the cost, where a pilot finds that they matter.
+"""Fits the replications of an analysis to the rare outcomes that matter for the cost of one x.
 
 On equally weighted nodes, the one furthest out can carry most of the error, at any sample size. The
-replications are then skewed, and Student's interval fails.
+replications are then skewed, and Student's interval fails. Rarer outcomes they miss altogether.
 """
 
-import dataclasses
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,54 +14,102 @@ from wbda_sto.adaptive.importance import learn, pilot_size
 from wbda_sto.adaptive.importance.settings import PILOT
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.sampling_plan import SamplingPlan
-from wbda_sto.rules import RandomisedRule
+from wbda_sto.rules import RandomisedRule, Rule
 from wbda_sto.rules.importance import Weighted
 from wbda_sto.rules.proposal import ProposalMixture
+from wbda_sto.rules.restricted import restricted, unrestricted
+from wbda_sto.rules.stratified import Stratified
+from wbda_sto.support.search import Findings, search_support
+from wbda_sto.support.settings import SUPPORT
+from wbda_sto.support.solving import SupportSolver
 
-_FAR_INFEASIBLE = (
-    "The recourse is infeasible at x in some outcomes that are too rare for these nodes, and the figures "
-    "leave them out. Truncate the law, or use Problem.with_slacks(penalty)."
-)
 _NO_MEAN = "The cost grows so fast in rare outcomes that its mean seems to be infinite."
+_SURELY_DRAWN = 2  # an interval that deserves so many stratified nodes gets at least one
 
 
 def weighted(
-    plan: SamplingPlan, x: np.ndarray, others: Sequence[tuple[Prepared, np.ndarray]] = ()
+    plan: SamplingPlan,
+    x: np.ndarray,
+    others: Sequence[tuple[Prepared, np.ndarray]] = (),
+    support: SupportSolver | None = None,
 ) -> SamplingPlan:
-    """The plan for the cost of `x`, and of any `others` on the same nodes. One pilot serves all samples."""
-    rule, count = plan.rule, len(plan.samples)
-    if not isinstance(rule, RandomisedRule):
+    """The plan for the cost of `x`, and of any `others` on the same nodes. One pilot serves all samples.
+
+    It also has nodes for the events that the `support` has found costly for other plans.
+    """
+    if isinstance(plan.rule, RandomisedRule):
+        found = search_support(plan.prepared, x)
+        found = found.with_events_of(support.seen) if support else found
+        plan = _with_tails(plan, plan.rule, found, [(plan.prepared, x), *others])
+    elif plan.rule.exact and _has_negligible_outcomes(plan):
+        found = Findings(impossible=search_support(plan.prepared, x).impossible)
+    else:
         return plan
-    targets = [(plan.prepared, x), *others]
+    return with_findings(plan, found)
+
+
+def like(plan: SamplingPlan, earlier: SamplingPlan, x: np.ndarray) -> SamplingPlan:
+    """`weighted`, after an `earlier` and smaller plan. If plain nodes served that, they serve this too."""
+    if isinstance(unrestricted(earlier.rule), Weighted) or earlier.nodes < PILOT.least_sample:
+        return weighted(plan, x)
+    plan = replace(plan, truncation_error=earlier.truncation_error)
+    return replace(with_findings(plan, search_support(plan.prepared, x)), caveat=earlier.caveat)
+
+
+def with_findings(plan: SamplingPlan, found: Findings) -> SamplingPlan:
+    """If x cannot serve some outcome, each sample gets that as a node, and so gives no finite cost."""
+    witness = found.failure.witness[None] if found.failure else None
+    rule, *samples = (restricted(each, found.impossible, witness) for each in (plan.rule, *plan.samples))
+    return replace(
+        plan,
+        rule=rule,
+        samples=tuple(samples),
+        nodes=rule.count(plan.problem.joint, held_here=False),
+        caveat=" ".join([*found.remarks, plan.caveat]).strip(),
+        truncation_error=np.inf if found.infinite_mean else plan.truncation_error,
+        failure=found.failure.probability if found.failure else 0.0,
+    )
+
+
+def _has_negligible_outcomes(plan: SamplingPlan) -> bool:
+    axes = plan.problem.joint.axes
+    return math.prod(axis.table.weights.min() if axis.listable else 0.0 for axis in axes) < SUPPORT.impossible
+
+
+def _with_tails(
+    plan: SamplingPlan, rule: RandomisedRule, found: Findings, targets: list[tuple[Prepared, np.ndarray]]
+) -> SamplingPlan:
+    """With nodes where a pilot finds that the tails matter, and in the costly events that are too rare."""
+    count, budget, share = len(plan.samples), 0, 0
     if rule.adaptive:  # its n counts the pilot, which the replications share
         budget = pilot_size(count * rule.n // len(targets))
         share = -(-budget * len(targets) // count)
     elif rule.n >= PILOT.least_sample:
-        budget, share = min(max(2 * rule.n, PILOT.ample_nodes), PILOT.most_nodes), 0
-    else:
-        return plan
-    found = [
-        learn(*target, rule, budget, targets[:i] + targets[i + 1 :])
+        affordable = int(PILOT.ample_work / max(1.0, plan.prepared.layout.effort))
+        budget = min(max(min(2 * rule.n, affordable), PILOT.ample_nodes), PILOT.most_nodes)
+    advice = [
+        learn(*target, rule, budget, targets[:i] + targets[i + 1 :], found.impossible)
         for i, target in enumerate(targets)
-        if budget
+        if budget and not found.infinite_mean
     ]
-    parts = [each.proposal for each in found if each.proposal is not None]
-    truncation_error = sum(each.truncation_error for each in found)
-    caveats = [_FAR_INFEASIBLE] if found and found[0].infeasible else []
-    if truncation_error == np.inf:
-        caveats.append(_NO_MEAN)
-    plan = dataclasses.replace(plan, caveat=" ".join(caveats), truncation_error=truncation_error)
-    if not parts and not rule.adaptive:
-        return plan
-    proposal = ProposalMixture.join(parts, [1] * len(parts)) if parts else None
-    samples = [
-        Weighted(sample, proposal, share) for sample in plan.samples if isinstance(sample, RandomisedRule)
-    ]
-    return dataclasses.replace(
-        plan,
-        rule=Weighted(rule, proposal, share),
-        samples=tuple(samples),
-        nodes=samples[0].n,
-        # Computed here, each mass also travels to the workers with its sample.
-        mass_error=float(np.sqrt(np.mean([(sample.mass - 1) ** 2 for sample in samples]))),
+    parts = [each.proposal for each in advice if each.proposal is not None]
+    truncation_error = sum(each.truncation_error for each in advice)
+    plan = replace(
+        plan, caveat=_NO_MEAN if truncation_error == np.inf else "", truncation_error=truncation_error
     )
+    proposal = ProposalMixture.join(parts, [1] * len(parts)) if parts else None
+    rare = found.events.probabilities * rule.n < _SURELY_DRAWN if found.events else np.zeros(0, dtype=bool)
+    if not (parts or rule.adaptive or rare.any()):
+        return plan
+
+    def fitted(given: Rule) -> Weighted:
+        assert isinstance(given, RandomisedRule)
+        if not (found.events and rare.any()):
+            return Weighted(given, proposal, share)
+        events, stakes = found.events[rare], found.stakes[rare]
+        return Stratified(given, proposal, share, joint=plan.problem.joint, events=events, stakes=stakes)
+
+    samples = tuple(map(fitted, plan.samples))
+    # Computed here, each mass also travels to the workers with its sample.
+    mass_error = float(np.sqrt(np.mean([(sample.mass - 1) ** 2 for sample in samples])))
+    return replace(plan, rule=fitted(rule), samples=samples, mass_error=mass_error)

@@ -103,7 +103,11 @@ def main() -> None:
     type=int,
     help="Then report the last iterate. [default: 1000; long step 2000; short step none]",
 )
-@_bounds("--certify", is_flag=True, help="Bound the true optimum, and what x loses against it.")
+@_bounds(
+    "--certify/--no-certify",
+    default=None,
+    help="Bound the true optimum, and what x loses against it. [default: only without --rule and -n]",
+)
 @_bounds("--gap", type=float, help="Add nodes until this relative gap is certified, such as 1e-4.")
 @_bounds("--width", type=float, help="Add nodes until the bounds are this near, in the objective's units.")
 @_confidence

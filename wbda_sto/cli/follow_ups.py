@@ -11,16 +11,17 @@ from distributions.inputs import positive_number, whole_number
 from wbda_sto.cli.progress import progress
 from wbda_sto.cli.request import Inputs, Request, Response, given
 from wbda_sto.cli.terminal import say
-from wbda_sto.report import Reported
 from wbda_sto.rules import Rule
 from wbda_sto.runtime.status import STOPS, Stop
+
+_INFORMATION = "value_of_information"
 
 
 @dataclass(frozen=True)
 class FollowUp:
     key: str  # in JSON
     title: str
-    analyse: Callable[[Any], Reported]  # takes the decision
+    analyse: Callable[[Any], Any]  # takes the decision
 
     def extend(self, response: Response, x: Any) -> Response:
         """The response with one more result, or with None in its place and a word on why."""
@@ -31,7 +32,12 @@ class FollowUp:
             cause = error if isinstance(error, ModelError) else Stop.of(error).cause
             say(f"Could not find {self.title}: {cause}")
             return replace(response, extras={**response.extras, self.key: None}, succeeded=False)
-        reports = [*response.extra_reports, found.report()]
+        report = found.report()
+        certificate = response.extras.get("certificate") or getattr(response.result, "certificate", None)
+        if certificate and self.key == _INFORMATION:  # the optimum has one interval
+            found = replace(found, optimum=found.optimum.within(certificate.lower, certificate.upper))
+            report = replace(report, facts=[fact for fact in report.facts if fact.label != "optimum"])
+        reports = [*response.extra_reports, report]
         return replace(response, extras={**response.extras, self.key: found}, extra_reports=reports)
 
 
@@ -39,7 +45,7 @@ class FollowUp:
 class RequestWithBounds(Request):
     """The options for error bars, which `solve` and `evaluate` share."""
 
-    certify: bool
+    certify: bool | None
     width: float | None
     evpi: bool
     bootstrap: bool
@@ -67,7 +73,7 @@ class RequestWithBounds(Request):
             if self.replications is not None:
                 whole_number(self.replications, "--replications", 2)
             value = partial(wbda_sto.value_of_information, problem, replications=self.replications, **shared)
-            wanted.append(FollowUp("value_of_information", "EVPI and VSS", value))
+            wanted.append(FollowUp(_INFORMATION, "EVPI and VSS", value))
         if self.bootstrap:
             from wbda_sto.studies.bootstrap.procedure import bootstrap, check_data, count_resamples
 

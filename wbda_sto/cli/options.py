@@ -122,7 +122,7 @@ rule_options = together(
         type=click.Choice(RULES, case_sensitive=False),
         metavar="RULE",
         help=f"What makes the scenarios, or nodes: one of {', '.join(RULES)}. "
-        "[default: sobol if -n is given, else exact for --outcomes or a small finite law, else sobol]",
+        "[default: sobol if -n is given, else exact for --outcomes, else chosen to suit the model]",
     ),
     _rule(
         "-n",
@@ -135,7 +135,7 @@ rule_options = together(
         "--seed",
         type=click.IntRange(0),
         metavar="INTEGER",
-        help="The seed of mc, lhs, sobol, importance and any bootstrap. [default: 0]",
+        help="The seed of sampled nodes, and of any bootstrap. [default: 0]",
     ),
     _rule(
         "--panels",

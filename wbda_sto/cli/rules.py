@@ -24,6 +24,10 @@ class RuleOptions:
     panels: int | None
     bootstrap: bool = False  # then the seed has a use under any rule
 
+    @property
+    def left_open(self) -> bool:
+        return self.rule is None and self.n is None
+
     def build(self, inputs: Inputs) -> Rule | None:
         """None leaves the choice to the library. A seed that is not given is 0, so that a command repeats."""
         name, n, joint = self.rule, self.n, inputs.problem.joint

@@ -20,6 +20,7 @@ from wbda_sto.model.risk import RiskMeasure
 from wbda_sto.report.display import counted
 from wbda_sto.results.certificate import Estimate
 from wbda_sto.rules import Rule
+from wbda_sto.rules.restricted import NEGLIGIBLE_WEIGHT
 from wbda_sto.rules.sampling import SeedBranch
 from wbda_sto.runtime.status import Status
 
@@ -94,6 +95,11 @@ class Costs:
         sums = SampleSums(*np.multiply(share, self.sums))
         return replace(self, sums=sums, distribution=self.distribution.scaled(weight=share))
 
+    def shifted(self, cost: np.ndarray, objective: np.ndarray) -> "Costs":
+        """With a correction to the means of each sample. The distribution stays that of the nodes."""
+        sums = self.sums._replace(cost=self.sums.cost + cost, objective=self.sums.objective + objective)
+        return replace(self, sums=sums)
+
     def _pooled(self, other: "Costs", sums: SampleSums) -> "Costs":
         return replace(
             self,
@@ -148,12 +154,16 @@ class Costs:
     def remarks(self, plan: SamplingPlan) -> list[str]:
         """What a reader of the estimate must know."""
         nodes, remarks = plan.nodes * len(plan.samples), []
-        if infeasible := self.sums.infeasible.mean():
+        infeasible, unbounded = (
+            plan.failure if 0 < seen < 2 * NEGLIGIBLE_WEIGHT else seen
+            for seen in (self.sums.infeasible.mean(), self.sums.unbounded.mean())
+        )
+        if infeasible:
             remarks.append(
                 f"The recourse is infeasible at x with probability {infeasible:.3g}, so x has no "
                 "finite objective. Problem.with_slacks(penalty) or --penalty puts a price on violations."
             )
-        if unbounded := self.sums.unbounded.mean():
+        if unbounded:
             remarks.append(f"The recourse is unbounded at x with probability {unbounded:.3g}.")
         if self.failed:
             remarks.append(

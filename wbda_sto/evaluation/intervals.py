@@ -1,11 +1,14 @@
 """Confidence intervals from a few independent replications."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import special
 
 from wbda_sto.engine.prepared import Prepared, kept
 from wbda_sto.results.certificate import Estimate
 from wbda_sto.rules import MonteCarlo
+from wbda_sto.rules.stratified import Events
 
 
 def half_width(values: np.ndarray, confidence: float) -> float:
@@ -28,18 +31,25 @@ def missable(replications: int, confidence: float) -> float:
 
 
 def unseen_share(
-    values: np.ndarray, error: float, prepared: Prepared, nodes: int, confidence: float, alike: float
+    values: np.ndarray,
+    error: float,
+    prepared: Prepared,
+    nodes: int,
+    confidence: float,
+    alike: float,
+    own_nodes: Events | None = None,
 ) -> float:
     """The probability that discrete data may have misplaced in every replication alike.
 
     An outcome of probability 0.3 gets 307 of 1,024 stratified nodes four times in five, and else 308. Ten
     replications can all get 307, and then their spread shows none of their error. That is taken to
-    have happened if over the share `alike` of the values agree.
+    have happened if over the share `alike` of the values agree. Some events have their `own_nodes`.
     """
     missed = missable(len(values), confidence)
     if np.mean(abs(values - np.median(values)) <= error) > alike and _has_atoms(prepared):
         return missed / nodes
-    return max((share for share in _roundings(prepared, nodes) if share < missed), default=0.0) / nodes
+    roundings = _roundings(prepared, nodes, own_nodes)
+    return max((share for share in roundings if share < missed), default=0.0) / nodes
 
 
 @kept
@@ -49,11 +59,15 @@ def _has_atoms(prepared: Prepared) -> bool:
     return bool((ordered[1:] == ordered[:-1]).any())
 
 
-@kept
-def _roundings(prepared: Prepared, nodes: int) -> list[float]:
+def _roundings(prepared: Prepared, nodes: int, own_nodes: Events | None) -> Iterator[float]:
     """For each finite axis, how many nodes leave their usual outcome in a stratified sample, on average."""
-    ends = (nodes * np.cumsum(axis.table.weights) for axis in prepared.problem.joint.axes if axis.listable)
-    return [float(abs(end - np.round(end)).sum()) for end in ends]
+    for i, axis in enumerate(prepared.problem.joint.axes):
+        if axis.listable:
+            ends = nodes * np.cumsum(axis.table.weights)[:-1]
+            if own_nodes:
+                placed = np.isin(axis.table.values, own_nodes.never_drawn(i))
+                ends = ends[~(placed[:-1] | placed[1:])]
+            yield float(abs(ends - np.round(ends)).sum())
 
 
 def around(mean: float, half: float) -> Estimate:

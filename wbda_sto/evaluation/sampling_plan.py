@@ -1,5 +1,6 @@
 """Which samples an analysis draws, and what their spread says."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +13,9 @@ from wbda_sto.results.certificate import Estimate
 from wbda_sto.rules import Exact, Rule
 from wbda_sto.rules.cells import Cells
 from wbda_sto.rules.importance import Weighted
+from wbda_sto.rules.restricted import Restricted, unrestricted
 from wbda_sto.rules.sampling import SeedBranch
+from wbda_sto.rules.stratified import Stratified
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,8 @@ class SamplingPlan:
     confidence: float
     mass_error: float = 0.0  # the deviation of the sum of a sample's weights, before they were scaled to 1
     truncation_error: float = 0.0  # the part of the objective in outcomes that no node can reach
-    caveat: str = ""  # what a pilot saw of outcomes that the samples may miss
+    caveat: str = ""  # what was seen of outcomes that the samples may miss
+    failure: float = 0.0  # the probability of outcomes that x cannot serve, as a search has found it
 
     @property
     def problem(self) -> Problem:
@@ -56,7 +60,8 @@ class SamplingPlan:
     @property
     def plain_nodes(self) -> int:
         """The nodes of a sample that follow the law itself. No weight is much above one over this."""
-        return self.rule.plain if isinstance(self.rule, Weighted) else self.nodes
+        rule = unrestricted(self.rule)
+        return rule.plain if isinstance(rule, Weighted) else self.nodes
 
     @classmethod
     def draw(
@@ -80,18 +85,22 @@ class SamplingPlan:
         if np.isinf(values).any():
             # As usual in stochastic programming, an infeasible outcome outweighs an unbounded one.
             return around(np.inf if values.max() == np.inf else -np.inf, 0.0)
+        if isinstance(self.rule, Restricted) and self.rule.impossible:
+            error += span * self.rule.impossible.probability  # an ordinary outcome stands in for them
         if not self.rule.randomised:
             return around(values[0], error) if self.rule.exact else unknown(values[0])
-        unseen = span * unseen_share(values, error, self.prepared, self.plain_nodes, self.confidence, alike)
+        events = rule.events if isinstance(rule := unrestricted(self.rule), Stratified) else None
+        share = unseen_share(values, error, self.prepared, self.plain_nodes, self.confidence, alike, events)
+        # What all replications miss is independent of their spread, so the two add as squares.
+        sampling = math.hypot(half_width(values, self.confidence), span * share)
         # A ratio's bias is at most its deviation times that of its denominator (Hartley and Ross).
         bias = self.mass_error * values.std()
-        half = half_width(values, self.confidence) + unseen + bias + self.truncation_error + error
-        return around(values.mean(), half)
+        return around(values.mean(), sampling + bias + self.truncation_error + error)
 
 
 def has_proposal(rule: Rule) -> bool:
-    """Whether some of the rule's nodes were drawn from a proposal mixture."""
-    return isinstance(rule, Weighted) and rule.proposal is not None
+    """Whether some of the rule's nodes were moved to rare outcomes, and so have other weights."""
+    return isinstance(rule := unrestricted(rule), Weighted) and rule.moved > 0
 
 
 def nothing_random(problem: Problem, more: str = "") -> list[str]:

@@ -35,7 +35,8 @@ from wbda_sto.runtime.status import Finished, Status, Stop
 from wbda_sto.runtime.text import encodable
 
 _MAX_ITERATIONS = {"primal-dual": 1000, "long-step": 2000, "short-step": np.inf}
-_RARE = 1e-4  # of the mean weight
+# The least weight of a node, over the mean. A sample's light nodes are there because they are costly.
+_RARE, _RARE_IN_A_SAMPLE = 1e-4, 0.5
 
 
 def run(prepared: Prepared, rule: Rule, options: Options) -> Result:
@@ -68,7 +69,7 @@ class Run:
         prepared = self.prepared
         self.rule, self._count = nodes, prepared.count(nodes)
         # A small problem gets as far as its first iterate, whatever the time limit.
-        patient = _is_small(prepared.reformulated, self._count)
+        patient = is_small(prepared.reformulated, self._count)
         try:
             with watching(patient=patient, memory_limit=prepared.resources.memory_limit):
                 if estimate_k_tilde is not None:
@@ -126,7 +127,8 @@ class Run:
 
     def _iterate(self, prepared: Prepared, scenarios: Scenarios) -> Finished:
         options, monitor, diagnosis = self.options, self._monitor, Diagnosis(prepared, self.rule)
-        least = _RARE / scenarios.count
+        sampled = self.rule.randomised and options.method == "primal-dual"
+        least = _RARE_IN_A_SAMPLE / self._count if sampled else _RARE / scenarios.count
         raised = not _as_stated(options) and scenarios.run(passes.raise_weights, least).value < least
         try:
             if options.method == "primal-dual":
@@ -186,7 +188,7 @@ def _for_integers(problem: Problem, options: Options) -> Options:
     return options.within(gap / TREE_TOLERANCES, gap)
 
 
-def _is_small(problem: Problem, scenarios: int) -> bool:
+def is_small(problem: Problem, scenarios: int) -> bool:
     entries = len(problem.placement) + sum(m.nnz + sum(m.shape) for m in (problem.A, problem.W, problem.T))
     return entries <= STOPPING.small and scenarios * entries <= STOPPING.small_in_all
 

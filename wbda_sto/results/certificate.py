@@ -61,6 +61,10 @@ class Estimate:
         """Half the distance from `lower` to `upper`."""
         return 0.0 if self.lower == self.upper else (self.upper - self.lower) / 2
 
+    def within(self, lower: float, upper: float) -> "Estimate":
+        """With this interval in place of its own."""
+        return Estimate(mean=min(max(self.mean, lower), upper), lower=lower, upper=upper)
+
     def __repr__(self) -> str:
         mean = "unknown" if math.isnan(self.mean) else f"{self.mean:z.9g}"
         if not math.isfinite(self.lower) or not math.isfinite(self.upper):

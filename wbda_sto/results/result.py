@@ -74,8 +74,9 @@ class Result(Reported):
     status, message
         How the solve ended, as a `Status`, and why.
     objective, first_stage_cost, recourse_cost
-        The objective on the rule's nodes is the sum of the other two, of which the first has the problem's
-        offset. It is infinite if the problem is infeasible or unbounded.
+        The objective is the sum of the other two, of which the first has the problem's offset. It is the
+        optimum on the nodes. If `solve` chose those, and that lies outside the certificate, it is the
+        estimated cost of x. It is infinite if the problem is infeasible or unbounded, or has no finite mean.
     is_estimate
         True unless the nodes are all the outcomes. The objective then only estimates the true optimum.
     x, x_names
@@ -92,7 +93,7 @@ class Result(Reported):
     slack_use
         For each `row` with a penalised slack, the `mean` violation and its `probability`.
     certificate
-        The `Certificate` that `certify`, `gap` or `width` asked for, or None.
+        The `Certificate` of a solve with no rule, or with `certify`, `gap` or `width`. Otherwise None.
     bound, mip_gap
         With integers, no plan does better than `bound` on these nodes. `mip_gap` is its distance from
         `objective`, over the least size that the optimum can have. Constants do not add to that size, and
@@ -199,7 +200,10 @@ class Result(Reported):
         if self.bound is not None and self.mip_gap is not None and np.isfinite(self.bound):
             gap = f", a relative gap of {self.mip_gap:.2g}" if np.isfinite(self.mip_gap) else ""
             facts.append(Fact("bound", f"{self.bound:z.9g} on these nodes{gap}"))
-        return facts + self.certificate.claims() if self.certificate else facts
+        if not self.certificate:
+            return facts
+        interval, *claims = self.certificate.claims()
+        return [interval, *facts, *claims] if optimal else [*facts, interval, *claims]
 
     def _work(self) -> list[Fact]:
         return [

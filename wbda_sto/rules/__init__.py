@@ -25,7 +25,7 @@ _MOST_ENUMERATED = 20_000
 
 
 def default_rule(joint: Joint) -> Rule:
-    """Enumeration of a small finite support, and otherwise Sobol points that are the same in each run."""
+    """For work that goes by the law alone, such as a listing. `sized_rule` also weighs the recourse."""
     if joint.outcomes is not None and joint.outcomes <= _MOST_ENUMERATED:
         return Exact()
     return Sobol(4096, seed=0)

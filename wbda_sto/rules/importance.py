@@ -74,6 +74,11 @@ class Weighted(Rule):
         """The nodes that follow the law itself: a power of two, which keeps Sobol points balanced."""
         return self.n if self.proposal is None or self.n < 2 else 1 << round(math.log2(self.n / 2))
 
+    @property
+    def moved(self) -> int:
+        """The others."""
+        return self.n - self.plain
+
     def replicate(self, i: int, n: int | None = None) -> Self:
         """Other nodes from the same density: independent, given the pilot."""
         spent = self.spent if n is None else 0
@@ -81,8 +86,9 @@ class Weighted(Rule):
 
     def describe(self) -> dict[str, Any]:
         """That of the given rule. One that the user did not ask to be weighted says that it was."""
-        moved = {} if self.given.adaptive or self.proposal is None else {"tail_nodes": self.n - self.plain}
-        return self.given.describe() | moved
+        return self.given.describe() | (
+            {"tail_nodes": self.moved} if self.moved and not self.given.adaptive else {}
+        )
 
     def __repr__(self) -> str:
         return str(self.given)
@@ -103,11 +109,11 @@ class Weighted(Rule):
         if dimension == 1:  # one monotone map keeps all the points stratified together
             uneven = isinstance(self.given, Sobol) and self.n.bit_count() > 1
             kind = LatinHypercube(self.n, seed=self.seed) if uneven else self.given
-            z = proposal.invert(_points(kind, self.n, 1, start, stop)[:, 0], plain / self.n)
+            z = proposal.invert(unit_rows(kind, self.n, 1, start, stop)[:, 0], plain / self.n)
         else:
-            first = _points(self.given, plain, dimension, min(start, plain), min(stop, plain))
+            first = unit_rows(self.given, plain, dimension, min(start, plain), min(stop, plain))
             span = max(start - plain, 0), max(stop - plain, 0)
-            rest = _points(self.given.replicate(SeedBranch.PROPOSAL), self.n - plain, dimension + 1, *span)
+            rest = unit_rows(self.given.replicate(SeedBranch.PROPOSAL), self.n - plain, dimension + 1, *span)
             z = np.vstack([special.ndtri(first), proposal.draw(rest)])
         return z, 1 / (plain + (self.n - plain) * proposal.ratio(z))
 
@@ -117,24 +123,35 @@ class Weighted(Rule):
         All of them would put one in each of `given.n` intervals. These then put one in each of n.
         """
         whole = self.given.n
-        gaps = np.sort(_points(self.given, whole, points.shape[1], self.n, whole), axis=0)
+        gaps = np.sort(unit_rows(self.given, whole, points.shape[1], self.n, whole), axis=0)
         below = np.array([np.searchsorted(*pair) for pair in zip(gaps.T, points.T, strict=True)]).T
         return (whole * points - below) / self.n
+
+    def _unit_nodes(self, dimension: int, start: int, stop: int) -> tuple[Array, Array]:
+        """These nodes as points of the unit cube, and their weights before scaling."""
+        if self.plain < self.n:
+            z, weights = self.scores(start, stop)
+            return unit_points(z), weights
+        points = unit_rows(self.given, self.n, dimension, start, stop)
+        if self.spent and self.given.n.bit_count() == 1 and dimension <= SOBOL_AXES:
+            points = self._closed_up(points)
+        return points, np.full(stop - start, 1 / self.n)
+
+    def points(self, joint: Joint, start: int, stop: int) -> tuple[Array, Array]:
+        """The same as values of the axes."""
+        u, weights = self._unit_nodes(joint.dimension, start, stop)
+        return joint.quantiles(u), weights
 
     def _total(self, joint: Joint) -> int:
         return self.n
 
     def _slice(self, joint: Joint, start: int, stop: int) -> Sample:
-        if self.plain == self.n:
-            points = _points(self.given, self.n, joint.dimension, start, stop)
-            if self.spent and self.given.n.bit_count() == 1 and joint.dimension <= SOBOL_AXES:
-                points = self._closed_up(points)
-            return Sample(joint.from_unit(points), np.full(stop - start, 1 / self.n))
-        z, weights = self.scores(start, stop)
-        return Sample(joint.from_unit(unit_points(z)), weights / self.mass)
+        points, weights = self._unit_nodes(joint.dimension, start, stop)
+        return Sample(joint.from_unit(points), weights / self.mass)
 
 
-def _points(kind: RandomisedRule, n: int, dimension: int, start: int, stop: int) -> Array:
+def unit_rows(kind: RandomisedRule, n: int, dimension: int, start: int, stop: int) -> Array:
+    """Some of n points of the unit cube, of the rule's kind and seed."""
     assert kind.seed is not None
     if start == stop:
         return np.empty((0, dimension))

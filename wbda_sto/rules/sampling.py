@@ -24,11 +24,14 @@ class SeedBranch(enum.IntEnum):
     ROUNDS = enum.auto()
     INFORMATION = enum.auto()
     NARROWING = enum.auto()
+    PLANES = enum.auto()
+    CONTROL = enum.auto()
     PROPOSAL = 1 << 41
     RESAMPLES = PROPOSAL  # a bootstrap never draws from a proposal
     DATA_COSTS = PROPOSAL + 1
     PILOT = 1 << 42
     PILOT_SOLVE = enum.auto()
+    EVENTS = enum.auto()
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,16 @@ from distributions.deadline import OutOfTimeError
 class Status(enum.StrEnum):
     """How a solve ended. Each is also the string that it prints as, such as "optimal".
 
-    INFEASIBLE and UNBOUNDED are proved, on the rule's nodes. ITERATION_LIMIT also stands for a `gap` or
-    `width` that is out of reach, and INTERRUPTED for Ctrl-C or a lost cluster. NUMERICAL_ERROR means that no
-    attempt met the tolerance. COMPLETE is for a study of many solves, such as `compare`.
+    INFEASIBLE and UNBOUNDED hold for the law, or for the nodes of a rule that was given. INFINITE_MEAN means
+    that the law's tails leave the objective without an expected value. ITERATION_LIMIT also stands for a
+    `gap` or `width` that is out of reach, and INTERRUPTED for Ctrl-C or a lost cluster. NUMERICAL_ERROR means
+    that no attempt met the tolerance. COMPLETE is for a study of many solves, such as `compare`.
     """
 
     OPTIMAL = "optimal"
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
+    INFINITE_MEAN = "infinite_mean"
     ITERATION_LIMIT = "iteration_limit"
     TIME_LIMIT = "time_limit"
     INTERRUPTED = "interrupted"

@@ -8,8 +8,10 @@ import numpy as np
 
 from distributions import ModelError
 from wbda_sto.adaptive import placed
+from wbda_sto.certification.default_answer import DefaultBounds
 from wbda_sto.certification.replications import certifying_rule, solve_samples
-from wbda_sto.certification.weighting import weighted
+from wbda_sto.certification.sizing import sized_rule
+from wbda_sto.certification.weighting import weighted, with_findings
 from wbda_sto.engine.dispatch import keeps_cluster_awake
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
@@ -27,7 +29,9 @@ from wbda_sto.report.display import frame
 from wbda_sto.results.certificate import SCOPE, Estimate, assurance
 from wbda_sto.rules import Exact, Rule
 from wbda_sto.rules.sampling import SeedBranch
-from wbda_sto.runtime.status import Status
+from wbda_sto.runtime.status import Finished, Status
+from wbda_sto.support.search import Findings, search_support
+from wbda_sto.support.solving import SupportSolver
 
 _LABELS = {
     "evpi": "EVPI",
@@ -114,22 +118,30 @@ def value_of_information(
             "all outcomes together. Ask for those of problem.risk.neutral"
         )
     options = Options.precise(tol)
-
-    def solved(model: Prepared, nodes: Rule) -> tuple[np.ndarray, str]:
-        result = run(model, placed(model, nodes, options), options)
-        fault = "" if result.status == Status.OPTIMAL else f"ended as {result.status}. {result.message}"
-        return result.x, fault
-
-    if x is None:
-        point, fault = solved(prepared, prepared.read_rule(rule))
-        if fault:
-            raise ModelError(f"EVPI and VSS need an optimum, but the solve {fault}")
-    else:
-        point = read_decision(prepared, x).x
+    support = SupportSolver(prepared)
+    bounds = DefaultBounds(prepared, sized_rule(prepared), options, sampling, run, support)
+    try:
+        if x is not None:
+            point = read_decision(prepared, x).x
+        elif rule is None:
+            point = bounds.choose().x
+        else:
+            point = bounds.optimal(placed(prepared, prepared.read_rule(rule), options)).x
+    except Finished as end:
+        raise ModelError(
+            f"EVPI and VSS need an optimum, but the solve ended as {end.status}. {end.message}"
+        ) from None
+    if x is not None and plan.rule.randomised:
+        support.rough_plan()
+    naive = run(Prepared(mean_value(problem), Resources(threads=1)), Exact(), options)
+    at_naive = Findings()
+    if naive.status == Status.OPTIMAL and plan.rule.randomised:
+        at_naive = search_support(prepared, naive.x)
+        support.seen = support.seen.with_events_of(at_naive)
     # With foresight a cost can have tails of its own: a fixed stock caps the sales, and foresight does not.
     informed, unused = prepared.derived(wait_and_see(problem)), np.zeros(1)
-    plan = weighted(plan, point, [(informed, unused)])
-    optima = solve_samples(plan, options)
+    plan = weighted(plan, point, [(informed, unused)], support)
+    optima = solve_samples(support.binding(plan), options)
     costs = optima.costs(plan, Decision(point), options.tol)
     remarks = nothing_random(
         problem, " So the EVPI and the VSS are zero. Give the uncertain data their laws."
@@ -152,15 +164,17 @@ def value_of_information(
     foresight = stream_costs(informed, Decision(unused), plan.samples, options.tol)
     if not np.isfinite(foresight.objective).all():
         remarks.append("With foresight, some outcome has no finite optimum, or could not be solved.")
-    naive_x, fault = solved(Prepared(mean_value(problem), Resources(threads=1)), Exact())
     vss = naive_cost = unknown()
-    if fault:
-        remarks.append(f"There is no VSS, because the problem with mean data {fault}")
+    if naive.status != Status.OPTIMAL:
+        remarks.append(
+            f"There is no VSS, because the problem with mean data ended as {naive.status}. {naive.message}"
+        )
     else:
-        naive = stream_costs(prepared, Decision(naive_x), plan.samples, options.tol)
-        vss, naive_cost = signed(optimum_less(naive), -1.0), naive.estimate(plan)
-        if not np.isfinite(naive.objective).all():
-            remarks += ["For the x of the mean data:", *naive.remarks(plan)]
+        own = with_findings(plan, at_naive) if at_naive.failure else plan
+        naive_costs = stream_costs(prepared, Decision(naive.x), own.samples, options.tol)
+        vss, naive_cost = signed(optimum_less(naive_costs), -1.0), naive_costs.estimate(own)
+        if not np.isfinite(naive_costs.objective).all():
+            remarks += ["For the x of the mean data:", *naive_costs.remarks(own)]
     sign, optimum = problem.sign, optimum_less(None)
     evpi, informed_cost = _not_negative(optimum_less(foresight)), foresight.estimate(plan)
     if problem.integers:
@@ -175,7 +189,7 @@ def value_of_information(
         optimum=signed(optimum, sign),
         wait_and_see=signed(informed_cost, sign),
         mean_value_cost=signed(naive_cost, sign),
-        mean_value_x=naive_x,
+        mean_value_x=naive.x,
         x_names=problem.x_names,
         confidence=plan.confidence,
         exact=plan.rule.exact,

@@ -19,6 +19,7 @@ from wbda_sto.model.point import Decision
 from wbda_sto.rules import RandomisedRule, Rule, Sobol
 from wbda_sto.rules.importance import Weighted
 from wbda_sto.rules.proposal import ProposalMixture
+from wbda_sto.rules.restricted import Impossible
 from wbda_sto.rules.sampling import SeedBranch
 from wbda_sto.runtime.limits import checkpoint
 from wbda_sto.runtime.status import Status
@@ -27,7 +28,6 @@ from wbda_sto.runtime.status import Status
 @dataclass(frozen=True)
 class PilotAdvice:
     proposal: ProposalMixture | None = None  # None if plain nodes are as good
-    infeasible: bool = False  # some outcome that the pilot tried had no recourse
     truncation_error: float = 0.0  # the part of the objective in outcomes that no tail reaches
 
 
@@ -61,17 +61,20 @@ def learn(
     rule: RandomisedRule,
     budget: int,
     others: Sequence[tuple[Prepared, np.ndarray]] = (),
+    impossible: Impossible | None = None,
 ) -> PilotAdvice:
     """Where samples like `rule` should go for the cost of `x`, from `budget` recourse problems.
 
     No tail goes where the recourse of one of the `others` cannot be solved.
     """
     checkpoint("looking for costly outcomes")
-    pilot = ImportancePilot(prepared, x, [ImportancePilot(*other) for other in others])
+    pilot = ImportancePilot(
+        prepared, x, impossible, [ImportancePilot(*other, impossible) for other in others]
+    )
     seeds = rule.replicate(SeedBranch.PILOT)
     first, second = (seeds.replicate(i).seed or 0 for i in range(2))
     with single_threaded_blas():
         proposal = find_proposal(pilot, budget // 2, first)
         if proposal is not None:
             proposal = fit_shares(pilot, proposal, budget - pilot.spent, second, rule)
-    return PilotAdvice(proposal, pilot.infeasible, pilot.truncation_error)
+    return PilotAdvice(proposal, pilot.truncation_error)

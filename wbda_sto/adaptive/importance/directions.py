@@ -15,6 +15,8 @@ from wbda_sto.adaptive.importance.pilot import ImportancePilot
 from wbda_sto.adaptive.importance.settings import PILOT
 from wbda_sto.rules.proposal import FARTHEST, ProposalMixture
 
+_LAST_STRETCH = 0.25  # of a ray, in normal scores
+
 
 @dataclass(frozen=True, eq=False)
 class _Rays:
@@ -128,7 +130,9 @@ def _mixture(
         pending = pending[: max(0, limit - pilot.spent)]
         far = abs(pilot.deviations(pilot.shared_costs(reach * rays.directions[pending]), centre))
         solved, pending, far = pending[~np.isnan(far)], pending[np.isnan(far)], far[~np.isnan(far)]
-        pilot.truncation_error += _truncation_error(rays.deviations[solved], far, reach)
+        # A cost can bend sharply on the way, but in the end it grows no faster than the square of the data.
+        most = 2 * _powers_of_data(pilot, rays.directions[solved], reach)
+        pilot.truncation_error += _truncation_error(rays.deviations[solved], far, reach, most)
         reaches[solved], ends[solved] = reach if reach < FARTHEST else np.inf, 0
     # A guess, where there is no second point.
     pilot.truncation_error += 2 * float(special.ndtr(-reaches) @ ends)
@@ -149,12 +153,23 @@ def _mixture(
     return ProposalMixture.join([proposal, _broad(proposal)], [3, 2])
 
 
-def _truncation_error(near: Array, far: Array, reach: float) -> float:
-    """What lies past `reach`, if each cost goes on growing as a power of its rarity."""
-    rarities = special.ndtr(-np.array([PILOT.radius, reach]))
-    powers = np.log(np.maximum(far / near, 1)) / np.log(rarities[0] / rarities[1])
+def _truncation_error(near: Array, far: Array, reach: float, most: Array) -> float:
+    """What lies past `reach`, if each cost goes on growing as a power of its rarity, up to the `most`."""
+    powers = np.fmin(_powers(near, far, PILOT.radius, reach), most)
     finite = (powers < PILOT.infinite_mean_power).all()
-    return float(rarities[1] * np.sum(far / (1 - powers))) if finite else np.inf
+    return float(special.ndtr(-reach) * np.sum(far / (1 - powers))) if finite else np.inf
+
+
+def _powers_of_data(pilot: ImportancePilot, directions: Array, reach: float) -> Array:
+    """For each direction, the greatest power of its rarity by which any datum grows just before `reach`."""
+    centre, before = pilot.values(np.zeros((1, pilot.joint.dimension))), reach - _LAST_STRETCH
+    near, far = (abs(pilot.values(score * directions) - centre) for score in (before, reach))
+    with np.errstate(all="ignore"):
+        return np.where(far == 0, 0.0, _powers(near, far, before, reach)).max(axis=1, initial=0.0)
+
+
+def _powers(near: Array, far: Array, start: float, end: float) -> Array:
+    return np.log(np.maximum(far / near, 1)) / (special.log_ndtr(-start) - special.log_ndtr(-end))
 
 
 def _broad(proposal: ProposalMixture) -> ProposalMixture:

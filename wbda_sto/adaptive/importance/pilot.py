@@ -11,8 +11,9 @@ from wbda_sto.adaptive.importance.settings import PILOT
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.trials import try_outcomes, where_defined
 from wbda_sto.rules.proposal import unit_points
+from wbda_sto.rules.restricted import Impossible
 
-_BATCH_NUMBERS = 1 << 20
+_BATCH_NUMBERS = 1 << 19
 
 
 class ImportancePilot:
@@ -21,11 +22,16 @@ class ImportancePilot:
     `others` are for the other costs that the same nodes must serve.
     """
 
-    def __init__(self, prepared: Prepared, x: Array, others: Sequence["ImportancePilot"] = ()) -> None:
-        self.prepared, self.x, self.others = prepared.neutral, x, others
+    def __init__(
+        self,
+        prepared: Prepared,
+        x: Array,
+        impossible: Impossible | None = None,
+        others: Sequence["ImportancePilot"] = (),
+    ) -> None:
+        self.prepared, self.x, self.impossible, self.others = prepared.neutral, x, impossible, others
         self.joint, self.risk_measure = prepared.problem.joint, prepared.problem.risk_measure
         self.spent = 0
-        self.infeasible = False  # whether some outcome had no recourse
         self.truncation_error = 0.0  # the part of the objective in outcomes that no tail reaches
 
     def values(self, z: Array) -> Array:
@@ -34,8 +40,8 @@ class ImportancePilot:
 
     def costs(self, z: Array, *, slopes: bool = False) -> tuple[Array, Array]:
         """The recourse costs, NaN where there is none, and if asked for, their slopes in the random data."""
-        found = try_outcomes(self.prepared, self.x, self.values(z), tol=PILOT.recourse_tol, solutions=slopes)
-        self.infeasible |= bool(found.infeasible.any())
+        values = self.impossible.moved(self.values(z)) if self.impossible else self.values(z)
+        found = try_outcomes(self.prepared, self.x, values, tol=PILOT.recourse_tol, solutions=slopes)
         self.spent += len(z)
         return found.costs, found.slopes
 
@@ -51,14 +57,22 @@ class ImportancePilot:
         continuous = [isinstance(axis, Continuous) for axis in self.joint.axes]
         steps = np.where(continuous, PILOT.secant_step, PILOT.discrete_secant_step)
         count, dimension = z.shape
-        moves, gradients = np.vstack([np.diag(steps), -np.diag(steps)]), np.zeros(z.shape)
-        size = max(1, _BATCH_NUMBERS // (len(moves) * (dimension + self.joint.size)))
+        # Quantiles can be slow, and a secant moves one axis only.
+        at, *ends = (
+            where_defined(self.joint.quantiles, unit_points(z + move), dimension)
+            for move in (0, steps, -steps)
+        )
+        gradients, axis = np.zeros(z.shape), np.arange(dimension)
+        size = max(1, _BATCH_NUMBERS // (dimension * (dimension + self.joint.size)))
         for start in range(0, count, size):
             rows = slice(start, start + size)
-            values = self.values((z[rows, None] + moves).reshape(-1, dimension))
-            up, down = values.reshape(-1, 2, dimension, self.joint.size).swapaxes(0, 1)
-            gradients[rows] = np.einsum("ijk,ik->ij", up - down, slopes[rows]) / (2 * steps)
-        return np.nan_to_num(gradients)
+            points = np.repeat(at[rows].T[:, :, None], dimension, axis=2)  # by axis, node and moved axis
+            for sign, end in zip((1, -1), ends, strict=True):
+                points[axis, :, axis] = end[rows].T
+                values = where_defined(self.joint.from_axes, points.reshape(dimension, -1).T, self.joint.size)
+                by_node = values.T.reshape(self.joint.size, -1, dimension)
+                gradients[rows] += sign * np.einsum("kij,ik->ij", by_node, slopes[rows])
+        return np.nan_to_num(gradients / (2 * steps))
 
     def deviations(self, costs: Array, centre: Any) -> Array:
         """Of the objective from its value at the `centre`, which serves as its threshold."""

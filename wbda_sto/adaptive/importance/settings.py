@@ -11,6 +11,7 @@ class PilotSettings:
     least_nodes: int = 32
     ample_nodes: int = 512  # an analysis gets at least so many, and beyond them `Importance` gives less
     most_nodes: int = 2048
+    ample_work: float = 1e7  # multiply-adds in a pass over them, beyond which an analysis takes no more
     least_sample: int = 16  # fewer nodes cannot be shared between the law and a proposal
     solve_tol: float = 1e-5  # of the solve that chooses x
     recourse_tol: float = 1e-7

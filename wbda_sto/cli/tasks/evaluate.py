@@ -22,7 +22,7 @@ class Evaluate(RequestWithBounds):
 
     def run(self, inputs: Inputs) -> Response:
         problem, rule = inputs.problem, self.nodes.build(inputs)
-        follow_ups = self.follow_ups(inputs, rule, certificate=self.certify)
+        follow_ups = self.follow_ups(inputs, rule, certificate=bool(self.certify))
         decision = parse_decision(self.x, problem)
         options = self.keywords(inputs, confidence=self.confidence, quantiles=self.quantiles)
         with progress("evaluating"):

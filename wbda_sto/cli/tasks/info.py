@@ -3,13 +3,14 @@
 from collections import Counter
 from dataclasses import dataclass
 
+from wbda_sto.certification.sizing import sized_rule
 from wbda_sto.cli.request import Inputs, Request, Response
 from wbda_sto.cli.rules import RuleOptions
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.formats.json_values import as_json
 from wbda_sto.formats.table import needed_columns
 from wbda_sto.report import Fact, Report, TextTable
 from wbda_sto.report.display import counted, first_few, readable
-from wbda_sto.rules import default_rule
 
 _LAWS_SHOWN = 12
 
@@ -21,7 +22,7 @@ class Info(Request):
     def run(self, inputs: Inputs) -> Response:
         problem = inputs.problem
         joint, summary, solved = problem.joint, as_json(problem), problem.reformulated()
-        rule = self.nodes.build(inputs) or default_rule(joint)
+        rule = self.nodes.build(inputs) or sized_rule(Prepared(problem))
         scenarios = rule.count(joint)
         columns = needed_columns(problem) if inputs.table is None else None
         laws = [joint.describe_axis(axis) for axis in range(joint.dimension)]

@@ -46,7 +46,8 @@ class Solve(RequestWithBounds):
 
     @property
     def certifies(self) -> bool:
-        return self.certify or self.solver.gap is not None or self.width is not None
+        asked = self.nodes.left_open if self.certify is None else self.certify
+        return asked or self.solver.gap is not None or self.width is not None
 
     def run(self, inputs: Inputs) -> Response:
         problem, rule = inputs.problem, self.nodes.build(inputs)
@@ -62,8 +63,11 @@ class Solve(RequestWithBounds):
                 "--confidence has no effect without --certify, --gap, --width, --evpi or --bootstrap"
             )
         options = self.keywords(inputs, width=self.width, **asdict(self.solver))
+        options["certify"] = self.certifies
         if self.certifies:
-            options |= given(certify=self.certify, replications=self.replications, confidence=self.confidence)
+            options |= given(replications=self.replications, confidence=self.confidence)
+        if self.nodes.left_open and not inputs.table:
+            rule, options["seed"] = None, self.seed
         with progress("solving", verbose=self.verbose) as step:
             result = solve(
                 problem,

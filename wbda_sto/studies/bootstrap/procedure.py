@@ -102,6 +102,7 @@ def bootstrap(
         optimum_on_data=optimum.mean,
         cost_on_data=sign * found.cost_on_data,
         optimism=found.optimism,
+        missable=1 - (1 - confidence) ** (1 / min(table.observations for table in tables)),
         x=best if given is None else given,
         x_names=problem.x_names,
         confidence=confidence,

@@ -21,6 +21,8 @@ class Bootstrap(Reported):
     - `optimum_on_data`, `cost_on_data`: the same two figures under the model's own laws.
     - `optimism`: by how much a plan looks better on the rows that chose it than it is. `cost.mean` includes
       it. It is 0 for a held-out x.
+    - `missable`: an outcome this common could be missing from the data, at that `confidence`. No bound
+      allows for one that is.
     - `x`, `x_names`, `maximize`: the plan, and whether the figures are profits.
     - `data`, `stated`: the tables that were resampled, and the variables whose laws were taken as true.
     - `message`: why a bound is infinite, which means that it could not be had, and any doubt about the data.
@@ -35,6 +37,7 @@ class Bootstrap(Reported):
     optimum_on_data: float
     cost_on_data: float
     optimism: float
+    missable: float
     x: np.ndarray
     x_names: tuple[str, ...]
     confidence: float
@@ -67,6 +70,10 @@ class Bootstrap(Reported):
             Fact("true optimum", self._range(self.lower, self.upper)),
             Fact(f"true {noun} of x", expected + self._range(self.cost.lower, self.cost.upper)),
             Fact("holds for", "the law that the data came from, if its rows are independent"),
+            Fact(
+                "unseen",
+                f"an outcome as common as 1 in {1 / self.missable:,.0f} could be missing from the data",
+            ),
             Fact("on the data", on_data + optimism if math.isfinite(self.optimum_on_data) else ""),
             Fact("x", "" if np.isnan(self.x).all() else named_values(self.x_names, self.x)),
             Fact("resampled", resampled if self.resamples else ""),

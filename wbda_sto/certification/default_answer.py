@@ -1,0 +1,93 @@
+"""The answer for the law itself, which `solve` gives when it has no rule and no goal."""
+
+import contextlib
+import math
+from dataclasses import dataclass
+
+from distributions.deadline import OutOfTimeError
+from wbda_sto.certification.bounds import CostBounds
+from wbda_sto.certification.replications import Optimum
+from wbda_sto.certification.sampled_bounds import SampledBounds
+from wbda_sto.certification.sizing import SIZING, check_nodes, fits, node_effort
+from wbda_sto.certification.weighting import weighted
+from wbda_sto.evaluation.intervals import around
+from wbda_sto.evaluation.sampling_plan import SamplingPlan, has_proposal, nothing_random, relaxation
+from wbda_sto.results.result import Result
+from wbda_sto.rules import Rule
+from wbda_sto.rules.restricted import Restricted, unrestricted
+from wbda_sto.rules.sampling import SeedBranch
+from wbda_sto.runtime.status import Finished, Status
+
+
+@dataclass(eq=False)
+class DefaultBounds(SampledBounds):
+    """x comes from nodes that a pilot has fitted, and replications that are far smaller check it."""
+
+    def choose(self) -> Result:
+        rule = self.rule
+        with contextlib.suppress(OutOfTimeError):  # plain nodes can still give a first iterate
+            rule = self._fitted() if rule.randomised else rule
+        return self._choose_on(rule)
+
+    def of_result(self, result: Result) -> CostBounds:
+        """Another plan takes the place of `result` if the check contradicts it."""
+        assert self.support is not None
+        if self.rule.exact and not isinstance(self.support.restricted(self.rule), Restricted):
+            return self._listed(result)
+        if self.rule.exact:
+            return super().of_result(result)
+        nodes = self.rule.count(self.prepared.problem.joint)
+        for attempt in range(SIZING.most_retries + 1):
+            rule = self.rule.replicate(SeedBranch.ROUNDS).replicate(
+                attempt, check_nodes(self.prepared, nodes)
+            )
+            found = self._of_result(result, rule, self.sampling.confidence)
+            self.result, self.found, more = result, found, SIZING.retry_growth * nodes
+            if attempt == SIZING.most_retries or not self._contradicts(found, result):
+                break
+            if more * node_effort(self.prepared) <= SIZING.retry_work and fits(self.prepared, more):
+                nodes = more
+            elif has_proposal(self._chooser or self.rule) or not has_proposal(found.rule):
+                break
+            result = self._choose_on(unrestricted(found.rule).replicate(0, nodes))
+        if found.cost.mean == math.inf:
+            raise Finished(
+                Status.ITERATION_LIMIT, f"No plan was found that serves every outcome. {found.message}"
+            )
+        return found
+
+    def _contradicts(self, found: CostBounds, result: Result) -> bool:
+        """Whether x costs more than its own nodes say."""
+        return self.prepared.problem.sign * result.objective < found.cost.lower
+
+    def _fitted(self) -> Rule:
+        """The rule, with nodes in the rare outcomes that carry the cost of a rough solution."""
+        assert self.support is not None
+        prepared, problem, rule = self.prepared, self.prepared.problem, self.rule
+        if self.options.takes_worst_k_tilde or self.options.k_tilde is not None:  # weights would raise K̃
+            return rule
+        if (x := self.support.rough_plan(rule.describe()["seed"])) is None:
+            return rule
+        plan = SamplingPlan(prepared, rule, (rule,), rule.count(problem.joint), self.sampling.confidence)
+        return unrestricted(weighted(plan, x, support=self.support).rule)
+
+    def _listed(self, result: Result) -> CostBounds:
+        """The solve was on every outcome, and its audit has priced x, so only its tolerance is left."""
+        prepared, problem = self.prepared, self.prepared.problem
+        size = min(abs(result.objective), abs(result.objective - prepared.reformulated.offset))
+        error = prepared.solver_error(size, result.options["tol"])
+        optimum = around(problem.sign * Optimum.of(result).objective, error)
+        cost = around(problem.sign * result.objective, error)
+        return CostBounds(
+            optimum=optimum,
+            cost=cost,
+            gap=cost.upper - optimum.lower,
+            gap_estimate=max(0.0, cost.mean - optimum.mean),
+            confidence=self.sampling.confidence,
+            exact=True,
+            remarks=nothing_random(problem) + relaxation(problem),
+            rule=self.rule,
+            replications=1,
+            scenarios=result.scenarios,
+            evaluations=result.scenarios,
+        )

@@ -1,0 +1,79 @@
+"""The nodes that a model gets when no rule is given. They go by work, and not by time, so answers repeat."""
+
+from dataclasses import dataclass
+
+from distributions import ModelError
+from wbda_sto.engine.prepared import Prepared
+from wbda_sto.engine.scenarios.memory import lane_count, what_fits
+from wbda_sto.methods.driver import is_small
+from wbda_sto.rules import Exact, Rule, Sobol
+from wbda_sto.runtime.limits import watching
+
+
+@dataclass(frozen=True, kw_only=True)
+class SizingSettings:
+    """Work is in the multiply-adds of one pass over the nodes. A solve of 10⁹ takes a core about a second."""
+
+    nodes: int = 4096
+    fewest_nodes: int = 32
+    sample_work: float = 3e10
+
+    listing_work: float = 1e10
+    most_listed: int = 1 << 18
+    listed_samples: int = 5  # a law with no more outcomes than so many samples have nodes is listed too
+
+    # Each replication of the check has this share of the nodes, or more up to so much work.
+    check_share: int = 16
+    check_work: float = 1e7
+    most_check_share: int = 4
+
+    # If the check contradicts the plan.
+    most_retries: int = 2
+    retry_growth: int = 4
+    retry_work: float = 1e9
+
+
+SIZING = SizingSettings()
+
+
+def chosen_rule(prepared: Prepared, rule: Rule | None) -> Rule:
+    """The user's rule, or ours."""
+    return sized_rule(prepared) if rule is None else prepared.read_rule(rule)
+
+
+def sized_rule(prepared: Prepared, seed: int = 0) -> Rule:
+    """Every outcome if that can be afforded, and otherwise Sobol points."""
+    outcomes, effort, nodes = prepared.problem.joint.outcomes, node_effort(prepared), SIZING.nodes
+    while nodes > SIZING.fewest_nodes and (nodes * effort > SIZING.sample_work or not fits(prepared, nodes)):
+        nodes //= 2
+    most = max(SIZING.listed_samples * nodes, min(SIZING.most_listed, SIZING.listing_work / effort))
+    if outcomes is not None and outcomes <= most and (outcomes <= nodes or fits(prepared, outcomes)):
+        return Exact()
+    return Sobol(nodes, seed=seed)
+
+
+def check_nodes(prepared: Prepared, nodes: int) -> int:
+    """The size of the replications that check a solve on so many nodes."""
+    size = max(nodes // SIZING.check_share, SIZING.fewest_nodes // 2)
+    while (
+        2 * size <= nodes // SIZING.most_check_share and 2 * size * node_effort(prepared) <= SIZING.check_work
+    ):
+        size *= 2
+    return size
+
+
+def node_effort(prepared: Prepared) -> float:
+    """It takes the analysis, for which a small problem always has time."""
+    with watching(patient=is_small(prepared.reformulated, 1), memory_limit=prepared.resources.memory_limit):
+        return max(1.0, prepared.layout.effort)
+
+
+def fits(prepared: Prepared, nodes: int) -> bool:
+    """In this machine's memory. A cluster's workers judge for themselves."""
+    layout, resources = prepared.layout, prepared.resources
+    if resources.client is None:
+        try:
+            what_fits(layout, nodes, lane_count(layout, nodes), 1, resources.memory_limit)
+        except ModelError:
+            return False
+    return True

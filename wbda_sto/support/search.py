@@ -1,0 +1,170 @@
+"""The search of the support for what samples would miss at one x."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import special
+
+from distributions.inputs import Array
+from wbda_sto.engine.prepared import Prepared, kept
+from wbda_sto.evaluation.trials import try_outcomes
+from wbda_sto.report.display import first_few
+from wbda_sto.rules import Sobol
+from wbda_sto.rules.importance import Weighted
+from wbda_sto.rules.proposal import ProposalMixture
+from wbda_sto.rules.restricted import Impossible
+from wbda_sto.rules.stratified import Events, Stratified
+from wbda_sto.runtime.limits import checkpoint
+from wbda_sto.runtime.status import Status
+from wbda_sto.support.atoms import screen
+from wbda_sto.support.edges import Edges, Probes, find_edges
+from wbda_sto.support.phase_one import PhaseOne
+from wbda_sto.support.probes import event_probes, extreme_probes, spread_probes
+from wbda_sto.support.settings import SUPPORT
+from wbda_sto.support.space import OutcomeSpace
+from wbda_sto.support.tails import heavy_tails, infinite_mean
+
+_MOST_TAILS = 256
+_BLAMED = 1e-2  # of the greatest
+
+
+@dataclass(frozen=True, eq=False)
+class Failure:
+    """The recourse to x has this `status` with this `probability`, as in the `witness`.
+
+    `binding` has outcomes that another x could serve. If they are `endless`, no finite x serves them all.
+    """
+
+    status: Status
+    probability: float
+    witness: Array
+    binding: Array
+    endless: bool
+    names: str  # of the rows that cannot hold, or of the columns along which the cost falls
+    laws: str  # those with unbounded support that are behind it
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """`events` need nodes of their own, in proportion to their `stakes`."""
+
+    failure: Failure | None = None
+    impossible: Impossible | None = None
+    events: Events | None = None
+    stakes: Array = field(default_factory=lambda: np.zeros(0))
+    infinite_mean: float = 0.0  # its sign as a cost, if the objective has no finite mean
+    remarks: tuple[str, ...] = ()
+
+    def with_events_of(self, other: "Findings") -> "Findings":
+        """An event that x has hedged costs little at x, but it is the reason why x is good."""
+        if not other.events:
+            return self
+        events, stakes = (
+            self.events + other.events if self.events else other.events,
+            np.append(self.stakes, other.stakes),
+        )
+        order = np.argsort(-stakes, kind="stable")
+        first = np.unique(np.hstack([events.axes, events.atoms])[order], axis=0, return_index=True)[1]
+        return replace(self, events=events[order[first]], stakes=stakes[order[first]])
+
+
+def search_support(prepared: Prepared, x: Array) -> Findings:
+    """x is the user's own first stage. The same x always gives the same findings."""
+    return _search(prepared, np.asarray(x, dtype=float).tobytes())
+
+
+@kept
+def outcome_space(prepared: Prepared) -> OutcomeSpace:
+    return OutcomeSpace(prepared.problem.joint)
+
+
+@kept
+def _heavy_tails(prepared: Prepared) -> list[tuple[int, Array, float]]:
+    return heavy_tails(outcome_space(prepared))
+
+
+@kept
+def _search(stated: Prepared, key: bytes) -> Findings:
+    checkpoint("searching the law for outcomes that x cannot serve")
+    prepared, x, space = stated.neutral, np.frombuffer(key).copy(), outcome_space(stated)
+    problem, joint = prepared.problem, space.joint
+    effort = prepared.at(x).layout.effort + 10 * (joint.dimension + joint.size)
+
+    centre = try_outcomes(prepared, x, space.central_values[None], tol=SUPPORT.tol, solutions=True)
+    probes = extreme_probes(space, problem, x, centre.slopes[0], effort) + spread_probes(space, effort)
+    found, failing_events = Findings(), None
+    if screening := screen(prepared, x, space, effort):
+        every = slice(None, None, 1 + len(screening.failing) // SUPPORT.most_rays)
+        probes += event_probes(space, screening.failing[every], screening.backgrounds[every])
+        failing_events = screening.failing if len(screening.failing) else None
+        if len(screening.costly):
+            found = replace(found, events=screening.costly, stakes=screening.stakes)
+        if screening.untried:
+            remark = f"{screening.untried:,} rare outcomes of the discrete variables were too many to try."
+            found = replace(found, remarks=(remark,))
+
+    tried = try_outcomes(prepared, x, probes.values, tol=SUPPORT.tol)
+    for status, failing in ((Status.INFEASIBLE, tried.infeasible), (Status.UNBOUNDED, tried.unbounded)):
+        if failing.any() and not found.failure:
+            found = _with_failures(
+                found, space, PhaseOne(prepared, x, status), probes[failing], failing_events
+            )
+    if not found.failure and (heavy := infinite_mean(stated, x, space, _heavy_tails(stated))):
+        remark = (
+            f"The objective has no finite mean, because of the tail of {joint.describe_axis(heavy[0])}. "
+            "Truncate the law, or choose a lighter tail."
+        )
+        found = replace(found, infinite_mean=heavy[1], remarks=(remark, *found.remarks))
+    return found
+
+
+def _with_failures(
+    found: Findings, space: OutcomeSpace, phase: PhaseOne, failing: Probes, events: Events | None
+) -> Findings:
+    """As a `failure`, unless no x could serve these outcomes, and they are rare enough to be impossible."""
+    if (edges := find_edges(space, phase, failing[:: 1 + len(failing.values) // SUPPORT.most_rays])) is None:
+        return found
+    probability = _probability(space, phase, edges, events)
+    order = np.argsort(-edges.blame, kind="stable")[
+        : np.count_nonzero(edges.blame > _BLAMED * edges.blame.max())
+    ]
+    names, before = first_few(phase.names[i] for i in order), found.impossible
+    total = probability + (before.probability if before else 0.0)
+    if len(edges.binding) or total >= SUPPORT.impossible:
+        slopes = abs(edges.cuts.slopes).max(axis=0)
+        laws = first_few(
+            space.joint.unbounded_laws(np.flatnonzero(slopes > SUPPORT.negligible_effect * slopes.max()))
+        )
+        failure = Failure(
+            phase.status, probability, edges.witnesses[0], edges.binding, edges.endless, names, laws
+        )
+        return replace(found, failure=failure)
+    what = f"the rows {names} cannot hold" if phase.status == Status.INFEASIBLE else f"{names} is unbounded"
+    remark = f"Outcomes of probability {probability:.2g}, in which {what} whatever x is, count as impossible."
+    impossible = Impossible(before.cuts + edges.cuts if before else edges.cuts, total, space.central_values)
+    return replace(found, impossible=impossible, remarks=(*found.remarks, remark))
+
+
+def _probability(space: OutcomeSpace, phase: PhaseOne, edges: Edges, events: Events | None) -> float:
+    """Of the outcomes behind the cuts, by importance sampling around their edges. It needs the law alone."""
+    joint, radii = space.joint, np.linalg.norm(edges.scores, axis=1)
+    nearest = np.argsort(radii)[np.sort(radii) > 0.1][:_MOST_TAILS]
+    proposal = None
+    if len(nearest):
+        radii, shares = (
+            radii[nearest],
+            np.exp((special.log_ndtr(-radii[nearest]) + radii[nearest[0]] ** 2 / 2) / 2),
+        )
+        ones, shares = np.ones(len(nearest)), shares + 1e-3 * shares.max()
+        directions = edges.scores[nearest] / radii[:, None]
+        proposal = ProposalMixture(directions, radii, ones, np.inf * ones, shares / shares.sum())
+    nodes = np.clip(SUPPORT.most_numbers // 16 // (joint.dimension + joint.size), *SUPPORT.probability_nodes)
+    rule = Weighted(Sobol(1 << int(np.log2(nodes)), seed=0), proposal)
+    if events:
+        rule = Stratified(rule.given, proposal, joint=joint, events=events, stakes=events.probabilities)
+    points, weights = rule.points(joint, 0, rule.count(joint))
+    values = space.values(points)
+    behind = np.flatnonzero(edges.cuts.exclude(values))
+    if len(phase.prepared.problem.placement.of("W")):  # the cuts are then only tangents, and may go too far
+        behind = behind[phase.defects(values[behind]).sizes > 0]
+    return float(min(1.0, weights[behind].sum()))
