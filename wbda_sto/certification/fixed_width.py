@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wbda_sto.certification.bounds import grow_until
+from wbda_sto.certification.control_variate import ControlVariate
 from wbda_sto.certification.settings import GROWTH
-from wbda_sto.certification.weighting import weighted
+from wbda_sto.certification.weighting import like, weighted
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.costs import Costs, stream_costs, with_threshold
 from wbda_sto.evaluation.sampling_plan import Sampling, SamplingPlan
@@ -32,7 +33,7 @@ class Tried:
     @classmethod
     def on(cls, plan: SamplingPlan, given: Decision, tol: float, begun: "Tried | None" = None) -> "Tried":
         """If the samples of `begun` are the start of these, only the rest are solved."""
-        prepared, plan = plan.prepared, weighted(plan, given.x)
+        prepared, plan = plan.prepared, like(plan, begun.plan, given.x) if begun else weighted(plan, given.x)
         decision = with_threshold(prepared, given, plan.rule, tol)
         if begun is None or not begun.leads_to(plan, decision):
             return cls(plan, decision, stream_costs(prepared, decision, plan.samples, tol))
@@ -40,9 +41,8 @@ class Tried:
         return cls(plan, decision, begun.costs.as_share(begun.plan.nodes / plan.nodes).merge(rest))
 
     def leads_to(self, plan: SamplingPlan, decision: Decision) -> bool:
-        return plan.rule._nested(plan.problem.joint) and np.array_equal(
-            decision.columns, self.decision.columns
-        )
+        nested = all(each.rule._nested(plan.problem.joint) for each in (self.plan, plan))
+        return nested and np.array_equal(decision.columns, self.decision.columns)
 
 
 def too_wide(width: float, obstacle: str) -> list[str]:
@@ -59,10 +59,12 @@ class FixedWidth:
     """From the size of `rule`, until the interval of `judge` is at most `width` wide.
 
     The samples grow while it is far too wide, since Sobol points gain from their size. Then replications are
-    added.
+    added. `tried` has the costs after the correction of any control variate, and `solved` those before.
     """
 
     tried: Tried
+    solved: Tried
+    control: ControlVariate | None = None
 
     def __init__(
         self,
@@ -88,7 +90,18 @@ class FixedWidth:
         return ""
 
     def first(self) -> Tried:
-        return self._draw(None)
+        tried = self._draw(None)
+        if (shortfall := self._excess(tried)) <= 1:
+            return tried
+        self.control = ControlVariate.if_it_pays(
+            tried.plan, tried.decision, tried.costs, shortfall, self._tol
+        )
+        if self.control is None:
+            return tried
+        before = self._nodes
+        while self._nodes * self._count < self.control.least_solved:
+            self._nodes *= 2
+        return self._draw(tried) if self._nodes > before else self._corrected(tried)
 
     def grown(self, shortfall: float) -> Tried:
         plan, costs, width = self.tried.plan, self.tried.costs, self._width
@@ -104,7 +117,7 @@ class FixedWidth:
             growth = np.clip(shortfall if nested else shortfall**2 / 2, 2, GROWTH.most_growth)
             self._nodes = min(self._nodes << int(math.log2(growth)), max(GROWTH.most_nodes, self._nodes))
         self._tol = tighter
-        return self._draw(self.tried if nested and accurate else None)
+        return self._draw(self.solved if accurate else None)
 
     def _excess(self, tried: Tried) -> float:
         excess = 2 * self._judge(tried).half_width / self._width
@@ -113,17 +126,26 @@ class FixedWidth:
     def _draw(self, begun: Tried | None) -> Tried:
         rule = self._rule.replicate(SeedBranch.NARROWING).replicate(0, self._nodes)
         plan = SamplingPlan.draw(self._prepared, rule, SeedBranch.EVALUATION, self._count, self._confidence)
-        self.tried = tried = Tried.on(plan, self._given, self._tol, begun)
+        tried = Tried.on(plan, self._given, self._tol, begun)
         known = begun.plan.nodes if begun and begun.leads_to(tried.plan, tried.decision) else 0
         self.evaluations += (tried.plan.nodes - known) * self._count
-        return tried
+        return self._corrected(tried)
 
     def _replicate(self, more: int) -> Tried:
         plan, decision = self.tried.plan.extended(SeedBranch.EVALUATION, more), self.tried.decision
         costs = stream_costs(self._prepared, decision, plan.samples[self._count :], self._tol)
         self._count += more
         self.evaluations += plan.nodes * more
-        self.tried = Tried(plan, decision, self.tried.costs.join(costs))
+        return self._corrected(Tried(plan, decision, self.solved.costs.join(costs)))
+
+    def _corrected(self, solved: Tried) -> Tried:
+        self.tried = self.solved = solved
+        if self.control and np.isfinite(solved.costs.objective).all():
+            costs = self.control.corrected(solved.plan, solved.decision, solved.costs, self._width)
+            if costs is None:
+                self.control = None
+            else:
+                self.tried = replace(solved, costs=costs)
         return self.tried
 
     def _obstacle(self, error: float) -> str:

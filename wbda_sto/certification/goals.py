@@ -11,7 +11,6 @@ from wbda_sto.certification.bounds import Bounds, CostBounds, grow_until
 from wbda_sto.certification.fixed_width import FixedWidth, Tried, tol_for_width, too_wide
 from wbda_sto.certification.settings import GROWTH
 from wbda_sto.evaluation.decision import price_of_violations
-from wbda_sto.evaluation.intervals import around
 from wbda_sto.methods.options import Options
 from wbda_sto.model.data import first_stage_cost
 from wbda_sto.model.point import Decision
@@ -34,7 +33,10 @@ class Goal(ABC):
 
     @abstractmethod
     def tolerances(self, bounds: Bounds) -> Options:
-        """The solver's error is part of the bounds, and must leave room for that of the nodes."""
+        """The solver's error is part of the bounds, and must leave room for that of the nodes.
+
+        It also tells the bounds what is `enough` for their replications.
+        """
 
     @abstractmethod
     def shortfall(self, found: CostBounds) -> float:
@@ -66,6 +68,7 @@ class Gap(Goal):
         return self.gap
 
     def tolerances(self, bounds: Bounds) -> Options:
+        bounds.enough = GROWTH.enough_share * self.gap
         return bounds.options.within(GROWTH.tol_share * self.gap, GROWTH.mip_gap_share * self.gap)
 
     def shortfall(self, found: CostBounds) -> float:
@@ -118,11 +121,12 @@ class Width(Goal):
                 f"It is finer than the solver's rounding allows. x is optimal for the nodes of {bounds.rule}."
             )
             raise Finished(Status.ITERATION_LIMIT, why)
+        bounds.enough = GROWTH.enough_share * self.own / error
         return bounds.options.within(tol, tol_for_width(1.0, size, 5 * self.width))
 
     def shortfall(self, found: CostBounds) -> float:
         """At most 1 if the bounds are near enough, or if it is cheapest to narrow them by trying x."""
-        apart, share = self._excess(found), _taken_by_gap(found) / self.width
+        apart, share = self._excess(found), found.gap / self.width
         if found.exact:
             return apart
         if share < GROWTH.most_gap_share and (apart / (1 - share)) ** 2 <= GROWTH.round_in_tries:
@@ -155,15 +159,15 @@ class Width(Goal):
         def judge(tried: Tried) -> Estimate:
             return replace(tried.costs, allowance=bought).estimate(tried.plan)
 
-        width = _WITHIN * min(self.own, self.width - _taken_by_gap(found))
+        width = _WITHIN * min(self.own, self.width - found.gap)
         samples = FixedWidth(
             prepared, bounds.rule, bounds.sampling, decision, width, bounds.options.tol, judge
         )
         obstacle = samples.reach()
         cost = judge(samples.tried)
         if math.isfinite(cost.upper):
-            mean = cost.mean - found.gap_estimate
-            found = replace(found, cost=cost, optimum=around(mean, mean - (cost.lower - found.gap)))
+            mean, lower = cost.mean - found.gap_estimate, cost.lower - found.gap
+            found = replace(found, cost=cost, optimum=Estimate(mean=mean, lower=lower, upper=cost.upper))
         else:  # the larger sample has met outcomes that x cannot serve
             found = replace(found, cost=cost, gap=math.inf)
         remarks = found.remarks + samples.tried.costs.remarks(samples.tried.plan)
@@ -180,8 +184,3 @@ def read_goal(gap: float | None, width: float | tuple[float, float] | None) -> G
     if gap is not None:
         return Gap(positive_number(gap, "gap"))
     return None if width is None else Width.read(width)
-
-
-def _taken_by_gap(found: CostBounds) -> float:
-    """How much of a width the gap takes: between the bounds, or in the interval of the mean optimum."""
-    return max(found.gap, 2 * (found.gap - found.gap_estimate)) if math.isfinite(found.gap) else math.inf
