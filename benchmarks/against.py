@@ -5,46 +5,25 @@ counts with the quickest of a few solves, since noise only adds time, and the se
 """
 
 import argparse
-import json
-import os
-import subprocess
-import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.cases import DEFAULT_SMPS, PUBLIC, Case
+from benchmarks.checkouts import Checkout, beside
 from benchmarks.harness import print_table
 
-# Only public names, so that it runs in any release.
-_SERVER = """
-import json, sys, time
-import wbda_sto as w
-w.solve(w.builtin.newsvendor(), w.MonteCarlo(8, seed=0))
-for folder, nodes, seed in map(json.loads, sys.stdin):
-    problem = w.read_smps(folder)
-    started = time.perf_counter()
-    result = w.solve(problem, w.MonteCarlo(nodes, seed=seed) if nodes else w.Exact(), tol=1e-6, threads=2)
-    assert result.status == "optimal"
-    print(json.dumps([time.perf_counter() - started, result.objective]), flush=True)
-"""
+
+def run(checkout: Checkout, case: Case, smps: Path, seed: int) -> list[float]:
+    rule = "Exact()" if case.exact else f"MonteCarlo({case.scenarios}, seed={seed})"
+    timed = checkout.solve(smps / case.name, rule, tol=1e-6, threads=2)
+    return [timed.seconds, timed.objective]
 
 
-def start(checkout: Path) -> subprocess.Popen:
-    environment = os.environ | {"PYTHONPATH": str(checkout)}
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    return subprocess.Popen([sys.executable, "-c", _SERVER], cwd=checkout, env=environment, **pipes)
-
-
-def run(server: subprocess.Popen, case: Case, smps: Path, seed: int) -> list[float]:
-    job = str(smps.resolve() / case.name), 0 if case.exact else case.scenarios, seed
-    print(json.dumps(job), file=server.stdin, flush=True)
-    return json.loads(server.stdout.readline())
-
-
-def row(case: Case, servers: list[subprocess.Popen], options: argparse.Namespace) -> list[object]:
+def row(case: Case, checkouts: Sequence[Checkout], options: argparse.Namespace) -> list[object]:
     runs = [
-        [[run(server, case, options.smps, seed) for server in servers] for _ in range(options.repeats)]
+        [[run(checkout, case, options.smps, seed) for checkout in checkouts] for _ in range(options.repeats)]
         for seed in range(options.seeds)
     ]
     seconds, objectives = np.moveaxis(np.array(runs), -1, 0)
@@ -61,8 +40,8 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=6)
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
-    with start(options.checkout.resolve()) as other, start(Path(__file__).resolve().parents[1]) as own:
-        rows = (row(case, [other, own], options) for case in PUBLIC)
+    with beside(options.checkout) as checkouts:
+        rows = (row(case, checkouts, options) for case in PUBLIC)
         print_table(["Problem, scenarios", "Seconds, the other", "This one", "Times faster"], rows)
 
 
