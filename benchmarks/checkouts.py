@@ -14,11 +14,12 @@ from typing import Any
 _SERVER = """
 import json, sys, time
 import wbda_sto as w
+from wbda_sto import Exact, MonteCarlo, Sobol
 w.solve(w.builtin.newsvendor(), w.MonteCarlo(8, seed=0), certify=True)
 for model, rule, options in map(json.loads, sys.stdin):
     problem = getattr(w.builtin, model)() if model.isidentifier() else w.read_smps(model)
     started = time.perf_counter()
-    result = w.solve(problem, eval(rule, vars(w)), **options)
+    result = w.solve(problem, eval(rule), **options)
     seconds, found = time.perf_counter() - started, result.certificate
     assert result.status == "optimal", result.message
     bounds = [found and found.lower, found and found.upper]

@@ -54,25 +54,28 @@ class ImportancePilot:
 
     def gradients(self, z: Array, slopes: Array) -> Array:
         """The slopes carried from the data to the scores, by secants of the law alone: nothing is solved."""
-        continuous = [isinstance(axis, Continuous) for axis in self.joint.axes]
-        steps = np.where(continuous, PILOT.secant_step, PILOT.discrete_secant_step)
-        count, dimension = z.shape
-        # Quantiles can be slow, and a secant moves one axis only.
-        at, *ends = (
-            where_defined(self.joint.quantiles, unit_points(z + move), dimension)
-            for move in (0, steps, -steps)
-        )
-        gradients, axis = np.zeros(z.shape), np.arange(dimension)
-        size = max(1, _BATCH_NUMBERS // (dimension * (dimension + self.joint.size)))
-        for start in range(0, count, size):
-            rows = slice(start, start + size)
-            points = np.repeat(at[rows].T[:, :, None], dimension, axis=2)  # by axis, node and moved axis
-            for sign, end in zip((1, -1), ends, strict=True):
-                points[axis, :, axis] = end[rows].T
-                values = where_defined(self.joint.from_axes, points.reshape(dimension, -1).T, self.joint.size)
-                by_node = values.T.reshape(self.joint.size, -1, dimension)
-                gradients[rows] += sign * np.einsum("kij,ik->ij", by_node, slopes[rows])
-        return np.nan_to_num(gradients / (2 * steps))
+        discrete = np.array([not isinstance(axis, Continuous) for axis in self.joint.axes])
+        steps = np.where(discrete, PILOT.discrete_secant_step, PILOT.secant_step)
+        at = self._axes_at(z)
+        rises = self._rises(at, self._axes_at(z + steps), np.arange(len(steps)), slopes)
+        if discrete.any():  # a long secant must reach to both sides
+            rises[:, discrete] -= self._rises(at, self._axes_at(z - steps), np.flatnonzero(discrete), slopes)
+        return np.nan_to_num(rises / (steps * (1 + discrete)))
+
+    def _axes_at(self, z: Array) -> Array:
+        return where_defined(self.joint.quantiles, unit_points(z), self.joint.dimension)
+
+    def _rises(self, at: Array, ends: Array, axes: np.ndarray, slopes: Array) -> Array:
+        """Of each node's tangent plane, when one of these `axes` alone goes to its end: a column for each."""
+        joint, rises = self.joint, np.empty((len(at), len(axes)))
+        size = max(1, _BATCH_NUMBERS // ((len(axes) + 1) * (joint.dimension + joint.size)))
+        for rows in (slice(start, start + size) for start in range(0, len(at), size)):
+            points = np.repeat(at[rows].T[:, :, None], len(axes) + 1, axis=2)  # by axis, node and moved axis
+            points[axes, :, np.arange(len(axes))] = ends[rows, axes].T
+            values = where_defined(joint.from_axes, points.reshape(joint.dimension, -1).T, joint.size)
+            heights = np.einsum("kij,ik->ij", values.T.reshape(joint.size, -1, len(axes) + 1), slopes[rows])
+            rises[rows] = heights[:, :-1] - heights[:, -1:]
+        return rises
 
     def deviations(self, costs: Array, centre: Any) -> Array:
         """Of the objective from its value at the `centre`, which serves as its threshold."""

@@ -21,7 +21,7 @@ class PilotSettings:
     widest_score: float = 6.0  # of those nodes
     radius: float = 5.0  # at which a direction is tried
     fallback_radius: float = 3.5  # if there is no recourse at the first
-    secant_step: float = 0.05
+    secant_step: float = 0.005
     discrete_secant_step: float = 3.0  # a discrete axis needs a long one to change its outcome at all
     # Values of the law: to look along every axis, which allows about 4,000, and for the secants of one step.
     most_axis_numbers: int = 1 << 25
