@@ -54,6 +54,11 @@ def test_rules_that_only_look_better(rival):
     assert "would need" not in found.text
 
 
+def test_a_rule_that_took_too_much_work_is_named():
+    text = verdict([*MC, score("cells", 64, 1e-9, 1e-9, work=5000)], MC, 256).text
+    assert text.endswith("more work than the largest budget: cells.")
+
+
 def test_no_verdict_without_a_usable_score():
     assert verdict([score("gauss", 8, 1.0, np.inf)], [], 8) is None
 

@@ -36,7 +36,7 @@ def test_a_sum_of_normals_along_the_whole_path(path):
 
 def test_the_summary_says_what_it_means(path):
     assert (path.k_tilde, path.mu) == (path.headline().k_tilde, path.profile[-1].mu)
-    assert "order bends in rare outcomes" in path.meaning and path.meaning in repr(path)
+    assert "along order comes from rare outcomes" in path.meaning and path.meaning in repr(path)
     assert "about alike" in path.profile[0].meaning and "worst case" not in repr(path)
     plain = json.loads(json.dumps(as_json(path), allow_nan=False))
     assert plain["nodes_needed"] == path.nodes_needed and plain["rule"].keys() >= {"name", "n", "seed"}
@@ -56,7 +56,7 @@ def test_the_summary_leads_with_the_law_and_the_mu_that_tol_needs():
     constant, mu = map(float, re.match(r"K̃ ≈ (\S+)/μ .* needs μ ≈ (\S+)\. ", repr(path)).groups())
     assert constant == pytest.approx(0.189, rel=0.1)
     assert 0.1 < 4 * mu / (1e-4 * 0.375) <= 1
-    assert "The optimum needs far fewer nodes" in path.meaning
+    assert "the optimum needs far fewer" in path.meaning
 
 
 def test_a_given_rule_leads_with_its_greatest_resolved_value():
@@ -149,7 +149,7 @@ def test_one_rare_kink_among_common_ones_is_the_worst():
     law, x = stats.norm(100, 20), [108] * 5 + [180]
     found = estimate_k_tilde(vendors(*(normal(100, 20) for _ in x)), x=x, mu=1e-3, threads=1)
     assert_resolves(found, integrated(law.pdf, 180, 1e-3), rel=0.15)
-    assert "of x[5] bends" in found.meaning
+    assert "along x[5] comes" in found.meaning
 
 
 def test_kinks_too_many_to_find_are_not_called_resolved():

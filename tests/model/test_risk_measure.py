@@ -5,7 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from wbda_sto import Empirical, Exact, ModelError, Problem, certify, evaluate, solve, value_of_information
+from wbda_sto import (
+    Empirical,
+    Exact,
+    ModelError,
+    Problem,
+    certify,
+    evaluate,
+    simulate,
+    solve,
+    value_of_information,
+)
 from wbda_sto.model.cvar import MeanCVaR
 from wbda_sto.model.risk import RiskMeasure
 
@@ -16,7 +26,6 @@ HALF = MeanCVaR(weight=1.0, level=0.5)
 class WorseHalf(RiskMeasure):
     """The mean of the worse half of the costs."""
 
-    neutral = False
     slope = 2.0
 
     def reformulate(self, problem):
@@ -36,6 +45,7 @@ def test_another_measure():
     assert solve(problem).objective == pytest.approx(4)
     found = evaluate(problem, [2])
     assert (found.objective.mean, found.cost.mean) == pytest.approx((6.5, 4.25))
+    assert simulate(problem, [2]).summary.objective == pytest.approx(6.5)
     assert certify(problem, [2], Exact()).gap == pytest.approx(2.5, abs=1e-5)
     with pytest.raises(ModelError, match="expected costs"):
         value_of_information(problem)

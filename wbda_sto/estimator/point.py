@@ -63,9 +63,10 @@ def _meaning(names: tuple[str, ...], mu: float, evidence: Evidence, reading: Rea
         return f"At μ = {mu:.3g},{seen} the cost bends about alike in all outcomes, for every decision."
     about, fewer = ("about", "") if reading.resolved else ("at least", ", or fewer")
     return (
-        f"At μ = {mu:.3g} the cost of {_decisions(names, evidence, reading)} bends in rare outcomes: about 1 "
-        f"in {roughly(reading.k_tilde)}{fewer}. That bears only on the paper's iteration bounds. The optimum "
-        f"needs far fewer nodes than it takes to show those outcomes, which is {about} {roughly(needed)}."
+        f"At μ = {mu:.3g} the curvature along {_decisions(names, evidence, reading)} comes from rare "
+        f"outcomes: about 1 in {roughly(reading.k_tilde)}{fewer}. That bears only on the paper's iteration "
+        f"bounds. A plain sample would need {about} {roughly(needed)} nodes to measure K̃, but the optimum "
+        "needs far fewer."
     )
 
 

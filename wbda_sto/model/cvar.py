@@ -20,8 +20,6 @@ class MeanCVaR(RiskMeasure):
     weight: float
     level: float
 
-    neutral = False
-
     @classmethod
     def read(cls, weight: float, level: float) -> "MeanCVaR":
         """From the user's arguments."""

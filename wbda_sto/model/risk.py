@@ -1,7 +1,7 @@
 """Risk measures: how the costs of all outcomes become one objective."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -26,7 +26,9 @@ class RiskMeasure:
     t, the threshold, is an array with an entry for each column that `reformulate` adds to x.
     """
 
-    neutral: ClassVar[bool] = True
+    @property
+    def neutral(self) -> bool:
+        return type(self) is RiskMeasure
 
     @property
     def slope(self) -> float:

@@ -22,7 +22,8 @@ def assurance(exact: bool, confidence: float) -> str:
 def samples_text(rule: dict[str, Any], replications: int, nodes: int) -> str:
     text = f"{rule['name']}, {f'{replications:,} × ' if replications > 1 else ''}{counted(nodes, 'node')}"
     moved = rule.get("tail_nodes")
-    return f"{text}, {moved:,} of each in the tails" if isinstance(moved, int) else text
+    whose = "each" if replications > 1 else "them"
+    return f"{text}, {moved:,} of {whose} in the tails" if isinstance(moved, int) else text
 
 
 def _limits(lower: float, upper: float) -> str:

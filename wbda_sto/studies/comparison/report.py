@@ -17,9 +17,10 @@ from wbda_sto.studies.comparison.verdict import Verdict
 _SCORES = ("rule", "nodes", "work", "objective error", "bias", "decision loss", "seconds")
 _RATES = ("rule", "rate of the error", "rate of the loss")
 _KEY = (
-    "The error is the distance of the objective from the true optimum, and the loss is how much worse the "
-    "decision truly is than the best. Work counts the nodes, and the recourse problems solved to place them. "
-    "Errors and losses fall like work^-rate. '<' marks one too small to measure; no rate uses it."
+    "The error is the distance of the objective from the true optimum, and the bias is its mean with its "
+    "sign. The loss is how much worse the decision truly is than the best. Work counts the nodes, and the "
+    "recourse problems solved to place them. Errors and losses fall like work^-rate. '<' marks an upper "
+    "bound on a figure that noise hides; no rate uses it."
 )
 _COMPOSITE = (
     "composite is Gauss(2, panels=k): it cuts each dimension into k equally likely intervals, with two nodes "

@@ -52,6 +52,8 @@ def verdict(scores: Sequence[Score], monte_carlo: Sequence[Score], most_work: in
             f" To match its {counted(best.nodes, 'node')}, Monte Carlo, the classical SAA, would need "
             f"{', and '.join(needs)}."
         )
+    if unranked := list(dict.fromkeys(row.rule for row in scores if row.rule not in largest)):
+        text += f" Not ranked, for taking more work than the largest budget: {', '.join(unranked)}."
     return Verdict(
         rule=best.rule,
         definition=best.definition,

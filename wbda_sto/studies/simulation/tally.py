@@ -77,11 +77,11 @@ class Tally:
         mean = problem.sign * float(self._costs.cost[0])
         objective = mean = cost.mean if np.isfinite(mean) else mean
         value_at_risk = cvar = None
-        if isinstance(risk := plan.risk_measure, MeanCVaR):
+        if not (risk := plan.risk_measure).neutral and np.isfinite(mean):
+            objective = problem.sign * risk.of(self._costs.distribution)
+        if isinstance(risk, MeanCVaR):
             value_at_risk, cvar = (problem.sign * figure for figure in self._costs.tail(risk))
-            if np.isfinite(mean):
-                objective = problem.sign * risk.of(self._costs.distribution)
-            else:
+            if not np.isfinite(mean):
                 objective, value_at_risk = cvar, np.nan
         return Summary(
             objective=objective,
