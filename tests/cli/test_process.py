@@ -9,8 +9,7 @@ import sys
 
 import pytest
 
-from wbda_sto.cli import progress, runner
-from wbda_sto.engine.kernels.compiler import kernel
+from wbda_sto.cli import runner
 
 COMMAND = [sys.executable, "-m", "wbda_sto"]
 posix = pytest.mark.skipif(os.name != "posix", reason="signals, pipes and terminals")
@@ -74,20 +73,6 @@ def test_progress_on_a_terminal_and_ctrl_c():
     assert (process.returncode, found["status"]) == (1, "interrupted")
     assert found["x"]["wheat"] > 0
     assert seen.isascii()
-
-
-def test_a_word_when_kernels_compile_but_not_when_they_load(tmp_path, monkeypatch, capsys):
-    def double(x):
-        return 2 * x
-
-    double.__module__ = "wbda_sto.engine.kernels"
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    for expected in (1, 0):
-        monkeypatch.setattr(progress._NOTICE, "said", False)
-        with progress.progress("solving"):
-            doubled = kernel(double)
-            assert (doubled(1), doubled(1.5)) == (2, 3)
-        assert capsys.readouterr().err.count("Compiling") == expected
 
 
 def test_with_numba_switched_off_info_works_and_a_solve_says_why_not():

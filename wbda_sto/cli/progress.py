@@ -4,57 +4,37 @@ import contextlib
 import sys
 from collections.abc import Callable, Iterator
 
-from numba.core import event
-
 from wbda_sto.cli.terminal import console_for, is_terminal, say, shown
 from wbda_sto.runtime.limits import watching
-
-
-class _CompileNotice(event.Listener):
-    """numba sends no such event when it loads a kernel from its cache."""
-
-    said = False
-
-    def on_start(self, started: event.Event) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("wbda_sto."):
-            self.said = True
-            say("Compiling kernels for this machine. Later runs load them from a cache.")
-
-    def on_end(self, ended: event.Event) -> None:
-        pass
-
-
-_NOTICE = _CompileNotice()
 
 
 @contextlib.contextmanager
 def progress(activity: str, *, verbose: bool = False) -> Iterator[Callable[[str], None]]:
     """Yields a function that reports a step: on one line that a terminal redraws, or each on its own."""
-    with event.install_listener("numba:compile", _NOTICE):
-        if verbose or not is_terminal(sys.stderr):
-            with watching(report=say if verbose else None):
-                yield say if verbose else lambda step: None
-            return
-        from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-        from rich.table import Column
+    if verbose or not is_terminal(sys.stderr):
+        with watching(report=say if verbose else None):
+            yield say if verbose else lambda step: None
+        return
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+    from rich.table import Column
 
-        console = console_for(sys.stderr)
-        console.width -= 3  # an echoed ^C must not wrap the line, or it would stay on the screen
-        unicode = console.encoding.startswith("utf")
-        line = Column(no_wrap=True, overflow="ellipsis" if unicode else "crop", ratio=1)
-        with Progress(
-            SpinnerColumn("dots" if unicode else "line"),
-            TimeElapsedColumn(),
-            TextColumn("{task.description}", markup=False, table_column=line),
-            console=console,
-            transient=True,
-            expand=True,
-            refresh_per_second=8,
-        ) as display:
-            task = display.add_task(shown(activity), total=None)
+    console = console_for(sys.stderr)
+    console.width -= 3  # an echoed ^C must not wrap the line, or it would stay on the screen
+    unicode = console.encoding.startswith("utf")
+    line = Column(no_wrap=True, overflow="ellipsis" if unicode else "crop", ratio=1)
+    with Progress(
+        SpinnerColumn("dots" if unicode else "line"),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False, table_column=line),
+        console=console,
+        transient=True,
+        expand=True,
+        refresh_per_second=8,
+    ) as display:
+        task = display.add_task(shown(activity), total=None)
 
-            def show(step: str) -> None:
-                display.update(task, description=shown(step))
+        def show(step: str) -> None:
+            display.update(task, description=shown(step))
 
-            with watching(report=show):
-                yield show
+        with watching(report=show):
+            yield show

@@ -45,6 +45,10 @@ def write(key: str, content: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
+def is_writable() -> bool:
+    return any(map(_is_writable, _folders()))
+
+
 def _path(folder: Path, key: str) -> Path:
     return folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}{_SUFFIX}"
 
