@@ -23,7 +23,7 @@ from tests.big_m_problems import big_m_problem
 from tests.hard_problems import hard_problem
 from wbda_sto import Exact, MonteCarlo, Problem, evaluate, solve
 from wbda_sto.builtin import newsvendor
-from wbda_sto.engine.kernels import centering, primal_dual, sweep
+from wbda_sto.engine.kernels import centering, linking, primal_dual, sweep
 from wbda_sto.engine.scenarios import pilot
 from wbda_sto.engine.scenarios.blocks import Blocks, Totals
 from wbda_sto.engine.scenarios.recourse import RECOURSE, RecourseSettings
@@ -82,12 +82,15 @@ class Run:
 
 def pass_work(blocks: Blocks, kernel: Any, job: Any, totals: Totals) -> float:
     layout = blocks.layout
-    rest = layout.effort - layout.multiply_adds + 10 * layout.factor_entries.values
-    step, correction = layout.multiply_adds + STEP * rest, CORRECTION * rest
+    multiply_adds = sum(section.multiply_adds(bordered=layout.bordered) for section in layout.sections)
+    rest = layout.effort - multiply_adds + 10 * layout.factor_entries.values
+    step, correction = multiply_adds + STEP * rest, CORRECTION * rest
     if kernel is centering.centre:
         each = totals.total[sweep.STEPS] / len(layout.sections) * (step + correction) + MEASUREMENT * rest
     elif kernel is primal_dual.correct:
         each = correction
+    elif kernel is linking.eliminate_unlinked:
+        each = multiply_adds
     else:
         each = step if job.factor else MEASUREMENT * rest
     return PASS + each * blocks.lanes * -(-blocks.count // blocks.lanes)

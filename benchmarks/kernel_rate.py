@@ -40,7 +40,9 @@ def factor_pass(problem: Problem) -> tuple[int, float]:
         times = timeit.repeat(
             lambda: scenarios.run(passes.advance, regularisation, Step(u, u)), number=1, repeat=20
         )
-    return 2 * scenarios.layout.multiply_adds, min(times) / NODES
+    return 2 * sum(section.multiply_adds(bordered=True) for section in scenarios.layout.sections), min(
+        times
+    ) / NODES
 
 
 def dense_row() -> tuple[float, float]:

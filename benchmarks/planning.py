@@ -278,22 +278,58 @@ def links(count: int, K: int, rng: np.random.Generator, nodes: int = 8, goods: i
     )
 
 
-def commitment(units: int, K: int, rng: np.random.Generator, hours: int = 4) -> Model:
+def switching(units: int, K: int, rng: np.random.Generator, hours: int = 4) -> Model:
     """`schedule` over a few blocks of hours, in each of which a unit runs only if it is switched on."""
     model, n = schedule(units, K, rng, hours), units * hours
     cap, Id = sp.diags_array(model.b[:n]), eye(n)
-    switching = sp.block_array([[Id, -cap], [-Id, 0.4 * cap]])
+    switches = sp.block_array([[Id, -cap], [-Id, 0.4 * cap]])
     H = model.H.copy()
     H[:, hours : hours + n] = 0.0  # output is limited by the switch instead
     headroom = sp.vstack([sp.csr_array((hours, n)), -cap, sp.csr_array((2 * n, n))])
     return replace(
         model,
         c=np.r_[model.c, rng.uniform(5, 15, n) * model.b[:n]],
-        A=switching,
+        A=switches,
         b=np.zeros(2 * n),
         T=sp.hstack([model.T, headroom]),
         H=H,
         others={"x_bounds": [(0, None)] * n + [(0, 1)] * n, "x_integer": np.arange(2 * n) >= n},
+    )
+
+
+def averse(n: int, K: int, rng: np.random.Generator, weight: float = 0.5, level: float = 0.8) -> Model:
+    """`products` under mean-CVaR, whose one row joins all products: a Hessian of full pattern."""
+    model = products(n, K, rng)
+    return Model(
+        np.r_[model.c, weight],
+        np.c_[model.A, 0],
+        model.b,
+        sp.block_array([[model.T, None], [None, -eye(1)]]),
+        sp.block_array([[model.W, None], [sp.csr_array(model.p[None]), -eye(1)]]),
+        np.r_[model.sense, 1],
+        np.c_[model.H, np.zeros(K)],
+        np.r_[(1 - weight) * model.p, weight / (1 - level)],
+    )
+
+
+def commitment(units: int, K: int, rng: np.random.Generator, hours: int = 48) -> Model:
+    """Unit commitment with start-up costs, relaxed. All of x meets in one dispatch under ramp limits."""
+    n, cap, Id = units * hours, np.tile(rng.uniform(50, 400, units), hours), eye(units * hours)
+    change, total = kron(eye(hours) - eye(hours, k=-1), eye(units)), kron(eye(hours), ones((1, units)))
+    limits = [[block, None, None] for block in (Id, -Id, change, -change)]
+    on, none = sp.diags_array(cap), sp.csr_array((n, n))
+    T = [[sp.csr_array((hours, n)), None], [-on, None], [0.4 * on, None], [None, -0.4 * on], [none, None]]
+    noise = lfilter([0.03], [1, -0.8], rng.normal(size=(K, hours)))
+    load = cap[:units].sum() * (0.55 + 0.2 * np.sin(np.arange(hours) / 4) + noise)
+    return Model(
+        np.r_[cap * np.tile(rng.uniform(2, 8, units), hours), 20 * cap],
+        sp.block_array([[Id, None], [change, -Id]]),
+        np.r_[ones(n), np.zeros(n)],
+        sp.block_array(T),
+        sp.block_array([[total, eye(hours), -eye(hours)], *limits]),
+        np.r_[np.zeros(hours), ones(4 * n)],
+        np.hstack([load, np.tile(np.r_[np.zeros(2 * n), 0.3 * cap, 0.5 * cap], (K, 1))]),
+        np.r_[np.tile(rng.uniform(10, 80, units), hours), np.full(2 * hours, 1000.0)],
     )
 
 
@@ -309,11 +345,13 @@ FAMILIES = {
         facilities,
         dispatch,
         links,
+        switching,
+        averse,
         commitment,
     )
 }
 
-INTEGER = ("facilities", "links", "commitment")
+INTEGER = ("facilities", "links", "switching")
 
 
 def build(case: str, seed: int = 0) -> Model:
@@ -322,6 +360,6 @@ def build(case: str, seed: int = 0) -> Model:
 
 
 def load_kernels() -> None:
-    """Those for few lanes and for a sparse first stage, which a small problem does not use."""
-    for case in ("expansion:2500:2", "products:300:2"):
-        w.solve(build(case).problem(), max_iterations=1)
+    """Those for few lanes, a sparse first stage and linking pivots, which a small problem does not use."""
+    for case in ("expansion:2500:2", "averse:600:2", "commitment:10:2"):
+        w.solve(build(case).problem(), w.Exact(), max_iterations=1)

@@ -14,6 +14,13 @@ def test_quadratic_costs(client):
     )
 
 
+def test_linking_pivots_come_back_in_the_order_of_the_nodes(client):
+    problem = planning.build("averse:500:20").problem()
+    result = solve(problem, Exact(), client=client)
+    assert result.objective == approx(solve_extensive(problem, Exact()).objective, rel=1e-6)
+    assert result.iterations == approx(solve(problem, Exact()).iterations, abs=2)
+
+
 def without_lost_sales():
     problem = planning.build("facilities:5:48").problem()
     upper = problem.y_upper.copy()

@@ -152,7 +152,7 @@ def test_a_big_m_lets_nothing_trickle(big, stage):
         check(problem, solve(problem), expected)
 
 
-@pytest.mark.parametrize("case", ["facilities:6:20", "links:10:12", "commitment:3:6"])
+@pytest.mark.parametrize("case", ["facilities:6:20", "links:10:12", "switching:3:6"])
 def test_planning_models(case):
     problem = planning.build(case, seed=1).problem()
     one, two = (solve(problem, threads=threads) for threads in (1, 2))

@@ -71,7 +71,7 @@ def test_the_time_limit_ends_the_set_up_at_its_first_step(options):
 def all_work_is_long(monkeypatch):
     for name in (
         "engine.scenarios.blocks.LONG_WORK",
-        "methods.linear_system.LONG_WORK",
+        "methods.sparse_matrix.LONG_WORK",
         "engine.symbolic.ordering._QUICK",
     ):
         monkeypatch.setattr(f"wbda_sto.{name}", 0)
@@ -91,16 +91,15 @@ def test_a_cancelled_factorisation_stops_short(monkeypatch, all_work_is_long):
         return tables[-1]
 
     def both_ways(job, cancel):
-        (workspace,), (solution,) = (table.records for table in tables[-2:])
-        matrix = workspace.work.copy()
+        (numeric,) = tables[-1].records
         for step in (job, lambda: (cancel(), job())):
-            workspace.work[:], solution.kept[:] = matrix, 0
+            numeric.work[:] = 0
             step()
-            factors.append(np.count_nonzero(solution.kept))
+            factors.append(np.count_nonzero(numeric.work))
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("wbda_sto.methods.linear_system.RecordTable", noted)
-    monkeypatch.setattr("wbda_sto.methods.linear_system.interruptibly", both_ways)
+    monkeypatch.setattr("wbda_sto.methods.sparse_matrix.RecordTable", noted)
+    monkeypatch.setattr("wbda_sto.methods.sparse_matrix.interruptibly", both_ways)
     assert solve(tangle(300, 1)).status == "interrupted"
     assert factors[1] < factors[0] / 2
 
@@ -122,8 +121,10 @@ def test_a_factor_that_cannot_fit_is_refused(stage, cause):
 
 
 def test_a_dense_hessian_that_cannot_fit_is_refused():
+    problem = products().with_cvar(weight=0.5, level=0.9)
     with pytest.raises(ModelError, match=r"1,201 first-stage columns meet .* CVaR"):
-        solve(products().with_cvar(weight=0.5, level=0.9), memory_limit=2e7)
+        solve(problem, memory_limit=2e7, method="long-step")
+    assert solve(problem, memory_limit=2e7).status == "optimal"  # which needs none
 
 
 def test_the_papers_dense_matrices_are_refused_when_they_cannot_fit(monkeypatch):

@@ -17,8 +17,8 @@ from tests.shaped_problems import shaped_problem
 from wbda_sto import Empirical, Exact, Problem, barrier_recourse, estimate_k_tilde, evaluate, solve
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.methods.first_stage import first_stage_of
-from wbda_sto.methods.linear_system import SparseMatrix
 from wbda_sto.methods.primal_dual.settings import ATTEMPTS, QUICK
+from wbda_sto.methods.sparse_matrix import SparseMatrix
 
 # Thresholds so low that a small problem takes the paths of a large one.
 FORCED = {
@@ -127,7 +127,7 @@ def test_planning_models(case, kept, several_sections, sparse_first_stage):
 
 
 def test_the_hessian_is_summed_by_its_pattern():
-    assert len(Prepared(planning.build("products:1500:2").problem()).layout.hessian_row) == 1500
+    assert len(Prepared(planning.build("products:1500:2").problem()).layout.summed.row) == 1500
 
 
 def test_a_row_of_t_that_sums_many_columns_makes_nothing_dense():

@@ -8,7 +8,7 @@ from distributions.deadline import OutOfTimeError
 from wbda_sto.certification.bounds import CostBounds
 from wbda_sto.certification.replications import Optimum
 from wbda_sto.certification.sampled_bounds import SampledBounds
-from wbda_sto.certification.sizing import SIZING, check_nodes, fits, node_effort
+from wbda_sto.certification.sizing import SIZING, affords, check_nodes
 from wbda_sto.certification.weighting import weighted
 from wbda_sto.evaluation.intervals import around
 from wbda_sto.evaluation.sampling_plan import SamplingPlan, has_proposal, nothing_random, relaxation
@@ -45,7 +45,7 @@ class DefaultBounds(SampledBounds):
             self.result, self.found, more = result, found, SIZING.retry_growth * nodes
             if attempt == SIZING.most_retries or not self._contradicts(found, result):
                 break
-            if more * node_effort(self.prepared) <= SIZING.retry_work and fits(self.prepared, more):
+            if affords(self.prepared, more, SIZING.retry_work):
                 nodes = more
             elif has_proposal(self._chooser or self.rule) or not has_proposal(found.rule):
                 break

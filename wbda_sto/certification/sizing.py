@@ -1,11 +1,14 @@
 """The nodes that a model gets when no rule is given. They go by work, and not by time, so answers repeat."""
 
+import math
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 from distributions import ModelError
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.memory import lane_count, what_fits
 from wbda_sto.methods.driver import is_small
+from wbda_sto.methods.hessian_form import form_within
 from wbda_sto.rules import Exact, Rule, Sobol
 from wbda_sto.runtime.limits import watching
 
@@ -43,11 +46,14 @@ def chosen_rule(prepared: Prepared, rule: Rule | None) -> Rule:
 
 def sized_rule(prepared: Prepared, seed: int = 0) -> Rule:
     """Every outcome if that can be afforded, and otherwise Sobol points."""
-    outcomes, effort, nodes = prepared.problem.joint.outcomes, node_effort(prepared), SIZING.nodes
-    while nodes > SIZING.fewest_nodes and (nodes * effort > SIZING.sample_work or not fits(prepared, nodes)):
-        nodes //= 2
+    outcomes, effort, nodes = prepared.problem.joint.outcomes, node_effort(prepared), SIZING.fewest_nodes
+    # From below, since to judge many nodes of a wide problem can take as long as to solve a few.
+    while nodes < min(SIZING.nodes, outcomes or SIZING.nodes) and affords(
+        prepared, 2 * nodes, SIZING.sample_work
+    ):
+        nodes *= 2
     most = max(SIZING.listed_samples * nodes, min(SIZING.most_listed, SIZING.listing_work / effort))
-    if outcomes is not None and outcomes <= most and (outcomes <= nodes or fits(prepared, outcomes)):
+    if outcomes is not None and outcomes <= most and (outcomes <= nodes or affords(prepared, outcomes)):
         return Exact()
     return Sobol(nodes, seed=seed)
 
@@ -63,17 +69,24 @@ def check_nodes(prepared: Prepared, nodes: int) -> int:
 
 
 def node_effort(prepared: Prepared) -> float:
-    """It takes the analysis, for which a small problem always has time."""
-    with watching(patient=is_small(prepared.reformulated, 1), memory_limit=prepared.resources.memory_limit):
+    with _patiently(prepared):
         return max(1.0, prepared.layout.effort)
 
 
-def fits(prepared: Prepared, nodes: int) -> bool:
-    """In this machine's memory. A cluster's workers judge for themselves."""
-    layout, resources = prepared.layout, prepared.resources
-    if resources.client is None:
+def affords(prepared: Prepared, nodes: int, work: float = math.inf) -> bool:
+    """Whether an iteration takes at most this work, and fits in memory. A cluster's workers judge theirs."""
+    resources = prepared.resources
+    with _patiently(prepared):
+        if (form := form_within(prepared, nodes, work)) is None:
+            return False
         try:
-            what_fits(layout, nodes, lane_count(layout, nodes), 1, resources.memory_limit)
+            if resources.client is None:
+                what_fits(form.layout, nodes, lane_count(form.layout, nodes), 1, resources.memory_limit)
         except ModelError:
             return False
     return True
+
+
+def _patiently(prepared: Prepared) -> AbstractContextManager[None]:
+    """For the analysis, for which a small problem always has time."""
+    return watching(patient=is_small(prepared.reformulated, 1), memory_limit=prepared.resources.memory_limit)

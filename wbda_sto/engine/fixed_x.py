@@ -215,7 +215,7 @@ def _without_optimum(
     """Which of these nodes are proved infeasible, and which unbounded."""
 
     def costs(phase: Problem, at: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-        layout = Prepared(phase).layout
+        layout = Prepared(phase, summed=False).layout
         return _costs(_solve_nodes(layout, at, FixedNodes(nodes), (0, len(nodes)), resources, 1e-8, 0))
 
     violation = costs(phase_one.recourse_violation(form), x, values)

@@ -48,12 +48,14 @@ class Prepared:
 
     Without `presolve` the standard form keeps every row and column, in one section, as K̃ needs it.
     `replications` counts the samples on which the same work is to be done, and so share the cost of a pilot.
+    Unless the Hessian is `summed`, the passes over a wide layout leave it out.
     """
 
     problem: Problem
     resources: Resources = field(default_factory=Resources)
     presolve: bool = True
     replications: int = 1
+    summed: bool = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.problem, Problem):
@@ -68,7 +70,8 @@ class Prepared:
     @property
     def layout(self) -> Layout:
         """The scaling and the symbolic analysis of the `reformulated` problem."""
-        return _layout(self)
+        layout = _layout(self)
+        return layout.unbordered if layout.wide and not self.summed else layout
 
     @property
     def neutral(self) -> "Prepared":
@@ -88,9 +91,9 @@ class Prepared:
     def at(self, x: np.ndarray) -> "Prepared":
         """For work at one x. Its integer entries go into the limits, where no big-M distorts the scaling."""
         if not self.problem.integers:
-            return self
+            return replace(self, summed=False)
         fixed = _integers_fixed(self, np.where(self.reformulated.x_integer, x, 0.0).tobytes())
-        return self.derived(fixed).replicated(self.replications)
+        return replace(self.derived(fixed), replications=self.replications, summed=False)
 
     @property
     def least_cost(self) -> float:

@@ -45,9 +45,9 @@ def moments(partition: Partition, regularisation: Regularisation, directions: np
 def _hessians(
     partition: Partition, thread: int, regularisation: Regularisation, first: int, stop: int
 ) -> np.ndarray:
-    layout, (section,) = partition.layout, partition.layout.sections
+    layout, hessian = partition.layout, partition.layout.summed
     out = np.zeros(((stop - first) * partition.lanes, layout.border, layout.border))
-    positions = curvature.Positions(layout.hessian_row, layout.hessian_column, section.clique_members)
+    positions = curvature.Positions(hessian.row, hessian.column, *hessian.clique_members)
     curvature.hessians(
         partition.tables[thread], positions, regularisation, first, (0,) * partition.lanes, out
     )

@@ -15,6 +15,7 @@ from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios import passes
 from wbda_sto.engine.standard import phase_one
 from wbda_sto.methods.convergence import Measures
+from wbda_sto.methods.hessian_form import hessian_forms
 from wbda_sto.methods.monitor import Monitor
 from wbda_sto.methods.primal_dual.attempts import primal_dual
 from wbda_sto.methods.settings import STOPPING
@@ -132,6 +133,7 @@ class Diagnosis:
     def _solve(self, problem: Problem, rule: Rule, unit: float, sign: float = 1.0) -> _Solution | None:
         """None if the sign of the optimum could not be settled."""
         prepared = self.prepared.derived(problem)
+        prepared = hessian_forms(prepared, prepared.count(rule))[0]
         with open_scenarios(prepared, rule) as scenarios:
             layout = scenarios.layout
             monitor = _SignMonitor(

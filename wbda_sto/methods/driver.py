@@ -16,6 +16,7 @@ from wbda_sto.methods import answer
 from wbda_sto.methods.audit import Audit
 from wbda_sto.methods.diagnosis import Diagnosis, Proof
 from wbda_sto.methods.first_stage import first_stage_of
+from wbda_sto.methods.hessian_form import hessian_forms
 from wbda_sto.methods.integer.big_m import Tightening, find_tightening
 from wbda_sto.methods.integer.branch_and_cut import branch_and_cut
 from wbda_sto.methods.integer.search import Search
@@ -31,6 +32,7 @@ from wbda_sto.rules import Rule
 from wbda_sto.rules.fixed import merged
 from wbda_sto.runtime.extras import require
 from wbda_sto.runtime.limits import require_memory, watching
+from wbda_sto.runtime.machine import available_threads
 from wbda_sto.runtime.status import Finished, Status, Stop
 from wbda_sto.runtime.text import encodable
 
@@ -99,7 +101,7 @@ class Run:
         monitor, search, stated = self._monitor, self._search, self.prepared.problem
         # The paper's counts are for the nodes as they were given.
         nodes = merged(self.rule, stated.joint) if self.options.method == "primal-dual" else self.rule
-        prepared = dataclasses.replace(self.prepared, presolve=not _as_stated(self.options))
+        prepared = dataclasses.replace(self.prepared, presolve=not _as_stated(self.options), summed=True)
         if search:
             self._tightening = find_tightening(
                 prepared, nodes, lambda lp: run(lp, nodes, Options(tol=monitor.tol))
@@ -107,10 +109,20 @@ class Run:
         if self._tightening:
             prepared = prepared.derived(self._tightening.problem)
         with single_threaded_blas():
-            taken = first_stage_of(prepared).matrix.bytes
+            is_primal_dual = self.options.method == "primal-dual"
+            for form in hessian_forms(prepared, prepared.count(nodes)) if is_primal_dual else [prepared]:
+                end = self._optimise_in(form, nodes)
+                if end.status != Status.NUMERICAL_ERROR or (search and search.begun):
+                    break
+        return end
+
+    def _optimise_in(self, prepared: Prepared, nodes: Rule) -> Finished:
+        monitor, search, stated = self._monitor, self._search, self.prepared.problem
+        monitor.restart()
+        taken = first_stage_of(prepared, prepared.count(nodes)).matrix.bytes
         require_memory(taken, "the first stage needs", "Its matrix has too many entries")
         with (
-            watching(reserved=taken),
+            watching(reserved=taken, threads=prepared.resources.threads or available_threads()),
             open_scenarios(prepared, nodes) as scenarios,
             np.errstate(all="ignore"),
         ):
@@ -183,7 +195,8 @@ def _for_integers(problem: Problem, options: Options) -> Options:
         return dataclasses.replace(options, mip_gap=None)
     if options.method != "primal-dual":
         refuse_integers(problem, f"the {options.method} method")
-    require("pyscipopt", "integer")
+    for engine in ("pyscipopt", "highspy"):
+        require(engine, "integer")
     gap = options.mip_gap or MIP_GAP
     return options.within(gap / TREE_TOLERANCES, gap)
 

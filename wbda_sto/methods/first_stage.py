@@ -12,6 +12,8 @@ from wbda_sto.engine.standard.form import for_products
 from wbda_sto.engine.standard.stage import Stage
 from wbda_sto.methods.linear_system import DenseMatrix, SparseMatrix, first_stage_matrix
 
+_ACCURATE, _ROUGH = 1e-12, 1e-7  # relative residuals of the Newton system
+
 
 @dataclass(frozen=True)
 class Point:
@@ -46,9 +48,13 @@ class Point:
 
 
 class FirstStage:
-    """The first stage's data, with its columns split by how the Newton system treats them."""
+    """The first stage's data, with its columns split by how the Newton system treats them.
 
-    def __init__(self, layout: Layout) -> None:
+    It holds the linking pivots of so many `nodes`, if the layout sums no Hessian.
+    """
+
+    def __init__(self, layout: Layout, nodes: int = 0) -> None:
+        self._nodes = nodes
         self.layout, self.form, self.n = layout, (form := layout.form), len(layout.form.c)
         self.A, self.At = for_products(form.A), for_products(form.A.T)
         self.Q = for_products(form.Q) if form.Q.nnz else None
@@ -63,7 +69,7 @@ class FirstStage:
         self.barriers = len(self.column)
         self.kept = np.flatnonzero(self.moving[: self.slacks.start])
         if (key := self.kept.tobytes()) not in self._matrices:
-            self._matrices[key] = first_stage_matrix(self.layout, self.kept)
+            self._matrices[key] = first_stage_matrix(self.layout, self.kept, self._nodes)
         self.matrix = self._matrices[key]
 
     def within(self, lower: np.ndarray, upper: np.ndarray) -> "FirstStage":
@@ -94,9 +100,14 @@ class FirstStage:
         return self.slope(point.x) + gradient - self.At @ point.multipliers
 
 
+def first_stage_of(prepared: Prepared, nodes: int = 0) -> FirstStage:
+    """The number of `nodes` matters only if the Hessian is not summed."""
+    return _first_stage(prepared, 0 if prepared.layout.bordered else nodes)
+
+
 @kept
-def first_stage_of(prepared: Prepared) -> FirstStage:
-    return FirstStage(prepared.layout)
+def _first_stage(prepared: Prepared, nodes: int) -> FirstStage:
+    return FirstStage(prepared.layout, nodes)
 
 
 class NewtonSystem:
@@ -119,11 +130,17 @@ class NewtonSystem:
         self._solve = stage.matrix.factor(schur, added, regularisation.relative)
 
     def step(
-        self, gradient: np.ndarray, target: np.ndarray | float, release: tuple[float, float] = (0.0, 0.0)
+        self,
+        gradient: np.ndarray,
+        target: np.ndarray | float,
+        release: tuple[float, float] = (0.0, 0.0),
+        *,
+        rough: bool = False,
     ) -> Point:
         """The step towards the products x s = `target`, given the gradient after the scenarios' steps.
 
         `release` holds the amounts by which the step is to lower the penalties of the columns and the rows.
+        A predictor is never taken, so it may be `rough`.
         """
         penalty, row_penalty = self._terms.column_penalty - release[0], self._terms.row_penalty - release[1]
         stage, point, first = self._stage, self._point, self._stage.form.first
@@ -132,7 +149,7 @@ class NewtonSystem:
         slack_weight = 1 / self._diagonal[stage.slacks]
         rows = self._residual - row_penalty * point.multipliers
         rows[first.slack_row] += first.slack_sign * slack_weight * g[stage.slacks]
-        solution = self._solve(np.concatenate([-g[stage.kept], rows]))
+        solution = self._solve(np.concatenate([-g[stage.kept], rows]), _ROUGH if rough else _ACCURATE)
         multipliers = -solution[len(stage.kept) :]
         dx = np.zeros(stage.n)
         dx[stage.kept] = solution[: len(stage.kept)]
@@ -142,6 +159,7 @@ class NewtonSystem:
 
     def curvature(self, step: Point) -> float:
         """dᵀ∇²η d."""
-        own = self._stage.layout.curvature(self._schur, step.x) + self._diagonal @ step.x**2
+        layout = self._stage.layout
+        own = layout.summed.curvature(self._schur, layout.B @ step.x) + self._diagonal @ step.x**2
         own += self._stage.quadratic_form(step.x)
         return float(max(own, 0.0) + self._terms.row_penalty * step.multipliers @ step.multipliers)

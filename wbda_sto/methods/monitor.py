@@ -42,6 +42,10 @@ class Monitor:
         self.constant = 0.0  # the part of the objective that no decision changes, once an audit has found it
         self._passed = 0  # iterates within the tolerance of the whole objective
 
+    def restart(self) -> None:
+        """The audit's objections to earlier iterates do not count against those that follow."""
+        self.objection, self._passed = "", 0
+
     def record(self, point: Point, measures: Measures, *, mu: float, step: float, **counts: Any) -> None:
         form, optimal = self.form, self._is_optimal(point, measures)
         entry = Iteration(

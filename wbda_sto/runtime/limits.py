@@ -1,4 +1,4 @@
-"""The memory limit and the progress display, and the places where long work looks at them and at the clock.
+"""Limits on memory and threads, the progress display, and where long work looks at them and at the clock.
 
 That work lies deep in set-up that knows nothing of a solve, so like the deadline they travel in the context.
 """
@@ -28,6 +28,7 @@ class _Watch:
     memory_limit: float | None = None
     announced: set[str] = field(default_factory=set)
     reserved: float = 0.0  # bytes of it that are spoken for
+    threads: int = 1  # for the first stage's factor
 
 
 _watch = contextvars.ContextVar("watch", default=_Watch())  # noqa: B039
@@ -55,10 +56,16 @@ def checkpoint(activity: str | None = None) -> None:
         check_deadline()
 
 
-def interruptibly(job: Callable[[], Value], cancel: Callable[[], None]) -> Value:
+def interruptibly(
+    job: Callable[[], Value],
+    cancel: Callable[[], None],
+    meanwhile: Callable[[], None] = lambda: None,
+    patience: float | None = None,
+) -> Value:
     """Run compiled code on another thread, so that this one can see Ctrl-C and the clock.
 
-    `cancel` must make the job return soon.
+    `cancel` must make the job return soon, or after `patience` seconds it is left to end by itself. This
+    thread calls `meanwhile` as it waits.
     """
     outcome: list[Any] = []
     done = threading.Event()
@@ -73,14 +80,19 @@ def interruptibly(job: Callable[[], Value], cancel: Callable[[], None]) -> Value
     threading.Thread(target=work, name="wbda-sto").start()
     try:
         while not done.wait(_POLL):
+            meanwhile()
             checkpoint()
     except BaseException:
         cancel()
-        done.wait()
+        done.wait(patience)
         raise
     if outcome[1] is not None:
         raise outcome.pop()
     return outcome[0]
+
+
+def thread_limit() -> int:
+    return _watch.get().threads
 
 
 def memory_room() -> float:

@@ -70,7 +70,7 @@ class ClusterScenarios:
     def overhead(self) -> float:
         """All workers stand idle meanwhile."""
         pieces = max(1, len(self._pieces))
-        return pieces * (_ROUND_TRIP + pieces * _SENDING * len(self.layout.hessian_row))
+        return pieces * (_ROUND_TRIP + pieces * _SENDING * len(self.layout.summed.row))
 
     def run(self, task: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
         message = cloudpickle.dumps((task, args, kwargs))

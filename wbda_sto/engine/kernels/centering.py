@@ -297,6 +297,6 @@ def centre(
                 # The gradient already has the centre's z, to which a lagging lane's step would lead.
                 share = where(lags, 0.0, weight)
                 add_gradient_step(pattern, plan, scratch, block, kept, share)
-                add_hessian(plan, scratch, b - first, stop - first, sums.schur[chunk, pattern.schur_start :])
+                add_hessian(plan, scratch, b - first, stop - first, sums.schur[chunk, plan.schur.first :])
         end_chunk(pattern, scratch, sums, ticket, chunk, len(lanes))
         ticket = take_ticket(chunks.ticket)

@@ -110,7 +110,7 @@ def _define(function: Any, arguments: tuple[Any, ...], result: Any, emit: Callab
 
     template = infer(type("Lanes", (AbstractTemplate,), {"key": function, "generic": generic}))
     infer_global(function, types.Function(template))
-    for lanes in (1, FEW_LANES, LANES):
+    for lanes in (FEW_LANES, LANES):
         lower = lower_builtin(function, *typed(arguments, lanes))
         lower(lambda context, builder, _, values: emit(builder, *values))
 

@@ -143,7 +143,7 @@ def advance(
             else:
                 root = sqrt(block.weight[WEIGHT] + others)
                 factorise(plan, scratch, block.random, block.z, kept, regularisation, root)
-                total = sums.schur[chunk, pattern.schur_start :]
+                total = sums.schur[chunk, plan.schur.first :]
                 add_hessian(plan, scratch, b - first, 1 if alike else stop - first, total)
             add_gradient_step(pattern, plan, scratch, block, kept, block.weight[WEIGHT])
         end_chunk(pattern, scratch, sums, ticket, chunk, len(lanes))

@@ -153,3 +153,15 @@ def pointers(typing_context: Any, arrays: Any) -> Any:
         return context.make_tuple(builder, kind, bare)
 
     return kind(arrays), emit
+
+
+@intrinsic
+def at(typing_context: Any, numbers: Any, index: Any) -> Any:
+    """A bare pointer to this item of a contiguous array, or of another such pointer."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        is_array = isinstance(numbers, types.Array)
+        first = context.make_array(numbers)(context, builder, values[0]).data if is_array else values[0]
+        return builder.gep(first, [values[1]])
+
+    return types.CPointer(numbers.dtype)(numbers, types.intp), emit

@@ -21,6 +21,7 @@ class Schur(NamedTuple):
     each, with `depth` entries for every block of a batch.
     """
 
+    first: int  # where the section's part begins in the sum of all sections
     entries: int
     place: Indices  # of each entry, in the work array
     batch: int

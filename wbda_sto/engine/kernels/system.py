@@ -46,10 +46,9 @@ class Pattern(NamedTuple):
     size: int
     simple: int  # from this column on, each has only y ≥ 0, is eliminated, and has a linear cost
     border: int
-    y_start: int  # where the section begins in a whole scenario's y and z, in u and in the Schur complement
+    y_start: int  # where the section begins in a whole scenario's y and z, and in u
     z_start: int
     border_start: int
-    schur_start: int
     bound_column: Indices  # size - n of each
     bound_sign: Values
     bound: Values

@@ -56,7 +56,7 @@ def augment(W: Product, C: Product, joining: Product, shape: tuple[int, int], bo
         if best is None or cost <= _GAIN * best.cost:
             best = Augmented(kept, tree, min(cost, best.cost) if best else cost)
     assert best is not None
-    require_factor(best.tree, "a scenario's matrix")
+    require_factor(best.tree.inner_entries, "a scenario's matrix")
     return best
 
 

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from wbda_sto.engine.kernels import sweep
+from wbda_sto.engine.kernels.first_run import FIRST_RUN
 from wbda_sto.engine.kernels.lanes import allocate
 from wbda_sto.engine.kernels.newton import Block
 from wbda_sto.engine.kernels.records import lane_rows
 from wbda_sto.engine.kernels.system import Scratch
+from wbda_sto.engine.scenarios.hessian import LinkedHessian, SummedHessian
 from wbda_sto.engine.scenarios.layout import Layout, SecondPoint
 from wbda_sto.engine.scenarios.memory import ITERATE, chunk_count, chunk_starts, held_blocks
 from wbda_sto.engine.scenarios.threads import Team
@@ -18,7 +20,7 @@ from wbda_sto.runtime.limits import LONG_WORK, checkpoint, interruptibly
 
 @dataclass(frozen=True)
 class Totals:
-    """The sums of one pass. `kernels.sweep` names the entries, and `Layout` those of the Schur complement."""
+    """The sums of one pass. `kernels.sweep` names the entries, and `SummedHessian` those of `schur`."""
 
     total: np.ndarray
     peak: np.ndarray
@@ -84,12 +86,19 @@ class Blocks:
         for thread, own in enumerate(scratch):
             iterate = {name: getattr(self.blocks, name)[thread, None] for name in self._own}
             blocks = lane_rows(self.blocks._replace(**iterate), layout.block_offsets)
-            rows = layout.patterns.rows, layout.plans.rows, lane_rows(own, layout.scratch_offsets)
+            rows = layout.patterns.rows, layout.summed.plans.rows, lane_rows(own, layout.scratch_places[1])
             self.tables.append(sweep.Tables(*rows, blocks, factors, self.start_point))
 
-    def sweep(self, kernel: Any, *arguments: Any, hessian: bool = False, steps: int = 1) -> Totals:
-        """Run a pass of about this many Newton `steps`. `hessian` says that the kernel sums (6.6)."""
+    def sweep(
+        self,
+        kernel: Any,
+        *arguments: Any,
+        hessian: SummedHessian | LinkedHessian | None = None,
+        steps: int = 1,
+    ) -> Totals:
+        """Run a pass of about this many Newton `steps`, which may sum (6.6) in the form of this `hessian`."""
         checkpoint()
+        FIRST_RUN.wait_for(kernel, self.lanes)
         layout, chunks = self.layout, self.chunks()
         count = len(chunks.start) - 1
         tickets = count * len(layout.sections)
@@ -97,7 +106,7 @@ class Blocks:
             (tickets, sweep.TOTALS),
             (tickets, sweep.PEAKS),
             (count, 2, layout.border),
-            (count, layout.schur_size * hessian),
+            (count, hessian.size if hessian else 0),
         )
         sums = sweep.Sums(*map(np.zeros, shapes))
 
@@ -119,7 +128,7 @@ class Blocks:
             interruptibly(lambda: self.team.run(work), cancel)
         else:
             self.team.run(work)
-        schur = sums.schur.sum(axis=0)[layout.schur_used] if hessian else np.zeros(0)
+        schur = sums.schur.sum(axis=0)[hessian.used] if hessian else np.zeros(0)
         dual, dual_step = sums.duals.sum(axis=0)
         return Totals(sums.total.sum(axis=0), sums.peak.max(axis=0, initial=0.0), dual, dual_step, schur)
 

@@ -83,4 +83,12 @@ def _sweep(
 ) -> Totals:
     plain, work_size = partition.layout.plain
     partition.widen_work(work_size)
-    return partition.sweep(centering.centre, plain.rows, last, now, job, hessian=job.sums, steps=10)
+    return partition.sweep(
+        centering.centre,
+        plain.rows,
+        last,
+        now,
+        job,
+        hessian=partition.layout.summed if job.sums else None,
+        steps=10,
+    )

@@ -1,5 +1,6 @@
 """The whole second stage as the kernels want it: its sections, end to end."""
 
+import copy
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,14 +15,13 @@ from wbda_sto.engine.kernels.sweep import Factors
 from wbda_sto.engine.kernels.system import Scratch
 from wbda_sto.engine.scenarios.components import connected_parts, split_into_sections
 from wbda_sto.engine.scenarios.coupling import split_coupling
+from wbda_sto.engine.scenarios.hessian import LinkedHessian, SummedHessian
 from wbda_sto.engine.scenarios.section import Section
 from wbda_sto.engine.standard.affine import Affine
 from wbda_sto.engine.standard.form import StandardForm, for_products
-from wbda_sto.engine.symbolic.grouping import indices
 from wbda_sto.engine.symbolic.tree import starts
 
 _VAST = 1e100  # its square does not overflow
-_DENSE_BORDER = 150  # up to here SciPy's overhead outweighs any zeros
 
 
 class SecondPoint(NamedTuple):
@@ -54,7 +54,7 @@ class Layout:
     """Everything about the second stage that does not depend on the nodes.
 
     The standard form's `columns` stand at `column_place` in the kernels' y, and its rows at `row_place` in z.
-    `hessian_row` and `hessian_column` are the pattern of `Totals.schur`.
+    It is `wide` if some connected part meets so many first-stage columns that it has linking pivots.
     """
 
     def __init__(self, form: StandardForm, *, one_section: bool) -> None:
@@ -72,21 +72,14 @@ class Layout:
         self.factor_entries, self.factor_offsets = _end_to_end(
             [Factors(each.factor_size) for each in sections], set()
         )
-        self.scratch_entries, self.scratch_offsets = _end_to_end(
-            [each.scratch for each in sections], set(Scratch._fields) - {"batch"}
-        )
         begins = Block(*self.block_offsets.T)
         border_start = starts(np.array([each.pattern.border for each in sections]))
-        schur_start = starts(np.array([len(each.schur_row) for each in sections]))
         self.patterns = RecordTable(
             [
-                each.pattern._replace(y_start=y, z_start=z, border_start=border, schur_start=schur)
-                for each, y, z, border, schur in zip(
-                    sections, begins.y, begins.z, border_start, schur_start, strict=False
-                )
+                each.pattern._replace(y_start=y, z_start=z, border_start=border)
+                for each, y, z, border in zip(sections, begins.y, begins.z, border_start, strict=False)
             ]
         )
-        self.plans = RecordTable([each.plan for each in sections])
 
         self.columns = np.concatenate([each.columns for each in members])
         self.column_place = _shifted([np.arange(len(each.columns)) for each in members], begins.y)
@@ -94,26 +87,51 @@ class Layout:
         self.row_place[np.concatenate([each.rows for each in members])] = _shifted(
             [each.row_place for each in sections], begins.z
         )
-        self.schur_size = int(schur_start[-1])
-        self.schur_used = np.concatenate([each.schur_row >= 0 for each in sections])
-        self.hessian_row = indices(
-            _shifted([each.schur_row for each in sections], border_start)[self.schur_used]
-        )
-        self.hessian_column = indices(
-            _shifted([each.schur_column for each in sections], border_start)[self.schur_used]
-        )
         self._random = Affine.join(*(each.random for each in sections))
         self._stretched = _shifted([each.stretched for each in sections], begins.random)
         self._stretched_sign = np.concatenate([each.stretched_sign for each in sections])
         self.barriers = sum(each.pattern.size - each.pattern.free for each in sections)
-        self.multiply_adds = sum(each.multiply_adds for each in sections)
-        self.effort = sum(each.effort for each in sections)
+        self.wide = any(each.unlinked < each.pattern.m for each in sections)
+        self.bordered = True
+
+    @cached_property
+    def unbordered(self) -> "Layout":
+        """The same, but its passes sum no Hessian. It spares a `wide` layout the analysis of a dense one."""
+        lean = copy.copy(self)
+        lean.bordered = False
+        for name in ("summed", "plain", "effort", "scratch_places"):
+            vars(lean).pop(name, None)
+        return lean
+
+    @cached_property
+    def summed(self) -> SummedHessian:
+        return SummedHessian(self.sections, bordered=self.bordered)
+
+    @cached_property
+    def linked(self) -> LinkedHessian:
+        return LinkedHessian(self.sections)
+
+    @cached_property
+    def effort(self) -> int:
+        """Roughly the multiply-adds of a pass over one scenario."""
+        return sum(section.effort(bordered=self.bordered) for section in self.sections)
+
+    @cached_property
+    def scratch_places(self) -> tuple[Scratch, np.ndarray]:
+        """The length of each array, and each section's start in it."""
+        return _end_to_end(self.summed.scratch, set(Scratch._fields) - {"batch"})
 
     @cached_property
     def plain(self) -> tuple[RecordTable, int]:
         """The plans without the border, and the length of their work array."""
-        plans, lengths = zip(*(section.plain() for section in self.sections), strict=True)
-        return RecordTable(plans), max(lengths)
+        if not self.bordered:
+            return self.summed.plans, 0
+        plans, length = [], 0
+        for section, plan in zip(self.sections, self.summed.plans.records, strict=True):
+            analysis = section.analysis(bordered=False, base=int(plan.supernodes.start[0]))
+            plans.append(section.plan(analysis))
+            length = max(length, analysis.work_size)
+        return RecordTable(plans), length
 
     @cached_property
     def coupling(self) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
@@ -138,7 +156,7 @@ class Layout:
         return place
 
     def scratch(self, lanes: int) -> Scratch:
-        return Scratch(*(allocate(1, entries, lanes) for entries in self.scratch_entries))
+        return Scratch(*(allocate(1, entries, lanes) for entries in self.scratch_places[0]))
 
     def start(self, primal: float, dual: float) -> SecondPoint:
         """y and s with `primal` room to each bound, where there is that much, and all products equal."""
@@ -181,33 +199,8 @@ class Layout:
         """-E[Tᵀz], the sum in (6.3), from E[Cᵀz]."""
         return -(self._Bt @ dual)
 
-    def border_hessian(self, schur: np.ndarray) -> np.ndarray | sparse.coo_array:
-        """E[CᵀM⁻¹C], from the Schur complement of the factorisations. It is dense if that is quicker."""
-        row, column, border = self.hessian_row, self.hessian_column, self.border
-        halved = schur * self._minus_half_on_diagonal
-        if border > _DENSE_BORDER and len(row) < border**2 / 20:
-            places = np.append(row, column), np.append(column, row)
-            return sparse.coo_array((np.tile(halved, 2), places), shape=(border, border))
-        lower = np.bincount(self._flat, halved, border**2).reshape(border, border)
-        return lower + lower.T
-
     def hessian(self, schur: np.ndarray, Bt: np.ndarray | sparse.csr_array | None = None) -> np.ndarray:
         """E[Tᵀ(W D Wᵀ)⁻¹T], the sum in (6.6), as a dense matrix. Rows of Bᵀ give it for those columns."""
         Bt = self._Bt if Bt is None else Bt
-        H = Bt @ (Bt @ self.border_hessian(schur)).T
+        H = Bt @ (Bt @ self.summed.matrix(schur)).T
         return H.toarray() if sparse.issparse(H) else H
-
-    def curvature(self, schur: np.ndarray, dx: np.ndarray) -> float:
-        """dxᵀ H dx, for that sum H."""
-        du = self.B @ dx
-        return float(
-            2 * (schur * self._minus_half_on_diagonal) @ (du[self.hessian_row] * du[self.hessian_column])
-        )
-
-    @cached_property
-    def _minus_half_on_diagonal(self) -> np.ndarray:
-        return np.where(self.hessian_row == self.hessian_column, -0.5, -1.0)
-
-    @cached_property
-    def _flat(self) -> np.ndarray:
-        return self.hessian_row.astype(np.int64) * self.border + self.hessian_column

@@ -20,7 +20,8 @@ _FULL_BLOCK = 0.75 * LANES / FEW_LANES  # its time, against that of a block with
 
 
 def fewest_lanes(layout: Layout) -> int:
-    return LANES if max(section.effort for section in layout.sections) < _LARGE else FEW_LANES
+    largest = max(section.effort(bordered=True) for section in layout.sections)
+    return LANES if largest < _LARGE else FEW_LANES
 
 
 def lane_count(layout: Layout, nodes: int) -> int:
@@ -37,7 +38,7 @@ def lane_count(layout: Layout, nodes: int) -> int:
 
 def chunk_count(layout: Layout, blocks: int, lanes: int) -> int:
     """Enough chunks to keep threads level, and few enough that adding up their sums costs little."""
-    sums, work = layout.schur_size + 2 * layout.border, blocks * lanes * layout.effort
+    sums, work = layout.summed.size + 2 * layout.border, blocks * lanes * layout.effort
     sections = len(layout.sections)
     worth = min(
         256,
@@ -78,9 +79,9 @@ def what_fits(
     """
     blocks = -(-nodes // lanes)
     state = sum(map(operator.mul, held_blocks(blocks, threads, transient), layout.block_entries))
-    least = 8 * lanes * (state + threads * sum(layout.scratch_entries))
-    least += 8 * chunk_count(layout, blocks, lanes) * layout.schur_size + size_of(
-        (*layout.patterns.records, *layout.plans.records)
+    least = 8 * lanes * (state + threads * sum(layout.scratch_places[0]))
+    least += 8 * chunk_count(layout, blocks, lanes) * layout.summed.size + size_of(
+        (*layout.patterns.records, *layout.summed.plans.records)
     )
     with watching(memory_limit=limit):
         if (room := memory_room() - least) < 0:

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wbda_sto.engine.kernels import primal_dual
+from wbda_sto.engine.kernels import linking, primal_dual
 from wbda_sto.engine.kernels.newton import COST_FACTOR, MU_FACTOR, WEIGHT
 from wbda_sto.engine.kernels.system import Regularisation
+from wbda_sto.engine.scenarios.backend import stateless
 from wbda_sto.engine.scenarios.blocks import Blocks, Totals
 from wbda_sto.engine.scenarios.layout import SecondPoint
 from wbda_sto.engine.scenarios.partition import Partition
@@ -21,11 +22,35 @@ def restart(
 
 
 def advance(partition: Blocks, regularisation: Regularisation, step: primal_dual.Step) -> Totals:
-    return partition.sweep(primal_dual.advance, regularisation, step, hessian=step.factor)
+    hessian = partition.layout.summed if step.factor else None
+    return partition.sweep(primal_dual.advance, regularisation, step, hessian=hessian)
 
 
 def correct(partition: Blocks, regularisation: Regularisation, correction: primal_dual.Correction) -> Totals:
     return partition.sweep(primal_dual.correct, regularisation, correction)
+
+
+@dataclass(frozen=True)
+class LinkedTerms:
+    """The values of a `LinkedHessian`."""
+
+    summed: np.ndarray
+    own: np.ndarray  # a row for each node
+
+    def merge(self, other: "LinkedTerms") -> "LinkedTerms":
+        return LinkedTerms(self.summed + other.summed, np.vstack([self.own, other.own]))
+
+
+@stateless
+def linked_terms(partition: Partition, regularisation: Regularisation) -> LinkedTerms:
+    """At the point where the scenarios stand."""
+    hessian = partition.layout.linked
+    partition.widen_work(hessian.work_size)
+    own = np.empty((len(partition.blocks.weight) * partition.lanes, len(hessian.own_row)))
+    sums = partition.sweep(
+        linking.eliminate_unlinked, hessian.plans.rows, regularisation, own, hessian=hessian
+    )
+    return LinkedTerms(sums.schur, own[: partition.count])
 
 
 @dataclass(frozen=True)

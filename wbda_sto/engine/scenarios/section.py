@@ -10,9 +10,13 @@ from wbda_sto.engine.kernels.system import MINUS_W_TRANSPOSED, Elimination, Patt
 from wbda_sto.engine.scenarios.augmented import augment, matrix_terms
 from wbda_sto.engine.standard.affine import Affine, AffineEntries
 from wbda_sto.engine.standard.form import StandardForm
-from wbda_sto.engine.symbolic.analysis import Analysis
+from wbda_sto.engine.symbolic.analysis import Analysis, require_factor
 from wbda_sto.engine.symbolic.grouping import Product, group, indices
+from wbda_sto.engine.symbolic.tree import multiply_adds
 from wbda_sto.runtime.limits import checkpoint
+
+_WIDE = 128  # border columns of one connected part, beyond which its dense Hessian may not be the best form
+_REACH = 8  # those of them that a pivot may reach, and still be eliminated if the Hessian is not summed
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,10 @@ def _numbered(members: np.ndarray, index: np.ndarray, size: int) -> np.ndarray:
 
 
 class Section:
-    """`row_place` gives the kernels' index of each of the members' rows. Columns keep the members' order."""
+    """`row_place` gives the kernels' index of each of the members' rows. Columns keep the members' order.
+
+    The pivots from `unlinked` on are the linking ones, whose elimination would make a wide Hessian dense.
+    """
 
     def __init__(self, form: StandardForm, coupling: AffineEntries, members: Members) -> None:
         checkpoint("analysing the second stage")
@@ -74,16 +81,15 @@ class Section:
         )
         curved, self._joining = R[R.target == R.index], R[R.target > R.index]
         augmented = augment(W, C, self._joining, (m, n), border)
-        self._tree, self._W, self._kept, self._shape = augmented.tree, W, augmented.kept, (m, n)
-        rank, order = indices(self._tree.rank), self._tree.pivots
-        self.row_place = rank[:m]
-
-        checkpoint()
-        analysis = Analysis(self._tree)
-        border_terms = replace(C, target=analysis.locate(order + C.index, C.target), index=0 * C.index)
-        self.plan, self.factor_size = self._elimination(analysis, border_terms), analysis.factor_size
-        self.schur_row, self.schur_column = analysis.schur_row, analysis.schur_column
-        self.clique_members, self._schur_end = analysis.clique_members, int(analysis.supernodes.start[0])
+        self.tree = tree = augmented.tree
+        self._W, self._C, self._kept, self._shape = W, C, augmented.kept, (m, n)
+        self.unlinked = tree.pivots
+        if tree.reach.max(initial=0) > _WIDE:
+            linking = (tree.reach > _REACH) & (tree.reach[tree.roots()] > _WIDE)
+            tree.reorder(np.argsort(linking, kind="stable"))
+            self.unlinked -= int(linking.sum())
+        rank, order = indices(tree.rank), tree.pivots
+        self.row_place, self.factor_size = rank[:m], tree.inner_entries
 
         checkpoint()
         data = Affine.join(form.h[rows], form.p[columns], form.offset.scaled(np.array([1.0 * members.first])))
@@ -114,7 +120,6 @@ class Section:
             y_start=0,
             z_start=0,
             border_start=0,
-            schur_start=0,
             bound_column=indices(np.append(below, above)),
             bound_sign=np.repeat([1.0, -1.0], [len(below), len(above)]),
             bound=np.append(lower[below], upper[above]),
@@ -144,11 +149,11 @@ class Section:
             report=3,
         )
         self.scratch = Scratch(
-            work=analysis.work_size,
-            batch=analysis.batch_size,
+            work=0,  # this and the next depend on the plan
+            batch=0,
             floor=order,
-            factor=analysis.factor_size,
-            first_factor=analysis.factor_size,
+            factor=self.factor_size,
+            first_factor=self.factor_size,
             D=n + 2 + len(augmented.kept),
             diagonal_term=simple + 1,
             of_bounds=simple + 1,
@@ -161,19 +166,31 @@ class Section:
             peak=sweep.PEAKS,
             cancelled=1,
         )
-        # The multiply-adds of forming and factoring one scenario's matrix, and roughly those of a whole pass.
-        self.multiply_adds = self._tree.multiply_adds + len(self.plan.products.index)
-        self.effort = self.multiply_adds + 10 * (len(W.index) + len(C.index) + len(R.index) + size) + 1
+        lengths = np.delete(np.bincount(W.index, minlength=n), augmented.kept)
+        self._forming = multiply_adds(lengths) + len(self._joining.index) + len(C.index)
+        self._streaming = 10 * (len(W.index) + len(C.index) + len(R.index) + size) + 1
 
-    def _elimination(self, analysis: Analysis, border_terms: Product | None) -> Elimination:
+    def multiply_adds(self, *, bordered: bool) -> int:
+        """Of forming and factoring one scenario's matrix."""
+        tree = self.tree
+        return self._forming + (tree.multiply_adds if bordered else multiply_adds(tree.lengths - tree.reach))
+
+    def effort(self, *, bordered: bool) -> int:
+        """Roughly those of a whole pass."""
+        return self.multiply_adds(bordered=bordered) + self._streaming
+
+    def analysis(self, *, bordered: bool, base: int = 0) -> Analysis:
+        """Of all the pivots. Steps that need no Hessian go without the border."""
+        checkpoint()
+        if bordered:
+            require_factor(self.tree.entries, "a scenario's matrix")
+        return Analysis(self.tree, bordered=bordered, base=base)
+
+    def plan(self, analysis: Analysis) -> Elimination:
         row, column, terms = matrix_terms(self._W, self._joining, self._kept, self._shape)
         terms = replace(terms, target=analysis.locate(row, column))
-        products = group(terms, border_terms or terms[np.zeros(0, dtype=int)])
+        C = self._C if analysis.bordered else self._C[:0]
+        C = replace(C, target=analysis.locate(self.tree.pivots + C.index, C.target), index=0 * C.index)
         return Elimination(
-            products, analysis.diagonal, analysis.supernodes, analysis.triangle, analysis.schur
+            group(terms, C), analysis.diagonal, analysis.supernodes, analysis.triangle, analysis.schur
         )
-
-    def plain(self) -> tuple[Elimination, int]:
-        """The plan without the border, for steps that need no Hessian, and the length of its work array."""
-        analysis = Analysis(self._tree, bordered=False, base=self._schur_end)
-        return self._elimination(analysis, None), analysis.work_size

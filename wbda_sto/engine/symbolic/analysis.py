@@ -7,25 +7,22 @@ from wbda_sto.engine.kernels.cholesky import TILE_COLUMNS, TILE_ROWS, UNTILED, W
 from wbda_sto.engine.symbolic import supernodes
 from wbda_sto.engine.symbolic.cliques import Cliques
 from wbda_sto.engine.symbolic.grouping import indices
-from wbda_sto.engine.symbolic.tree import Tree, spans, starts
+from wbda_sto.engine.symbolic.tree import MOST_ENTRIES, Tree, spans, starts
 from wbda_sto.runtime.limits import TRIFLE, checkpoint, memory_room, require_memory
 
 _ENTRY_BYTES = 48  # for an entry of a factor: its indices, and its value in the work array and in L
-_MOST_ENTRIES = 1 << 30  # indices have 32 bits
 _ADVICE = "Rows that share many columns with each other fill it"
 
 
 def most_entries() -> float:
     """Of a factor that fits."""
-    return min(_MOST_ENTRIES, max(TRIFLE, memory_room()) / _ENTRY_BYTES)
+    return min(MOST_ENTRIES, max(TRIFLE, memory_room()) / _ENTRY_BYTES)
 
 
-def require_factor(tree: Tree, matrix: str) -> None:
+def require_factor(entries: int, matrix: str) -> None:
     """Refuse a factor that cannot fit. `matrix` names it."""
-    needed = _ENTRY_BYTES * tree.entries if tree.entries <= _MOST_ENTRIES else np.inf
-    require_memory(
-        needed, f"the factor of {matrix} has over {tree.entries - 1:,} entries, and needs", _ADVICE
-    )
+    needed = _ENTRY_BYTES * entries if entries <= MOST_ENTRIES else np.inf
+    require_memory(needed, f"the factor of {matrix} has over {entries - 1:,} entries, and needs", _ADVICE)
 
 
 class Analysis:
@@ -33,17 +30,16 @@ class Analysis:
 
     An analysis without the border can share the array of one with it, and leave the Schur complement be.
     Entry k of the Schur complement's sum belongs at (schur_row[k], schur_column[k]), unless that row is -1.
+    With `by_lane` every entry has lanes, as it must if the border holds some of the matrix's own unknowns.
     """
 
-    def __init__(self, tree: Tree, *, bordered: bool = True, base: int = 0) -> None:
+    def __init__(self, tree: Tree, *, bordered: bool = True, base: int = 0, by_lane: bool = False) -> None:
         self._rank, m, border = tree.rank, tree.pivots, tree.border * bordered
-        start, rows = tree.below()
+        self.bordered = bordered
+        start, rows = tree.below(bordered=bordered)
         checkpoint()
         inner = rows < m
         inner_start, inner_rows = starts(inner)[start], rows[inner]
-        coupled = np.diff(start) > np.diff(inner_start)
-        if not bordered:
-            start, rows = inner_start, inner_rows
         supernodes.mark_supernodes(start, rows, tree.negative, begins := np.zeros(m, dtype=bool))
         pivot = np.append(np.flatnonzero(begins), m)
         last, width = pivot[1:] - 1, np.diff(pivot)
@@ -56,8 +52,10 @@ class Analysis:
             (np.ones(len(border_rows), dtype=bool), border_rows, starts(count - within)), (len(last), border)
         )
         above = np.where(tree.parent[last] < m, tree.parent[last], last)
-        cliques = Cliques(borders, np.cumsum(begins)[above] - 1, sign)
-        self._storage = storage = _storage(begins, start, rows, cliques.scattered, base)
+        cliques = Cliques(
+            borders, np.cumsum(begins)[above] - 1, sign, tree.within_border() if by_lane else None
+        )
+        self._storage = storage = lay_out(begins, start, rows, cliques.scattered, base)
         offsets = np.append(storage.start[: len(last)], storage.start[-1])
         # Tiles write their padding to spare entries after the last supernode, and read a few rows past it.
         self.work_size = int(offsets[-1]) + (TILE_ROWS + TILE_COLUMNS) * int(
@@ -66,28 +64,34 @@ class Analysis:
 
         checkpoint()
         updates = np.where(cliques.aside, within, count)
-        targets = _targets(storage, updates, count)
+        targets = list_targets(storage, updates, count)
         self.supernodes = Supernodes(len(last), pivot, width + count, offsets, sign, updates, *targets)
         checkpoint()
-        self.triangle, self.diagonal = _triangle(storage, inner_start, inner_rows, tree, coupled)
+        self.triangle, self.diagonal = _triangle(storage, inner_start, inner_rows, tree)
         self.factor_size = len(self.triangle.column)
 
         checkpoint()
         scattered = cliques.scattered.tocoo()
         pairs = np.hstack([np.tile(np.arange(border), (2, 1)), [scattered.col, scattered.row]])
-        place = self.locate(*(m + pairs))
+        place = self.locate(*tree.order[m + pairs])
         self.schur, self.batch_size = cliques.plan(place, offsets[:-1] + (width + within) * width, width)
         self.schur_row, self.schur_column = np.hstack([indices(pairs), *cliques.tile_positions()])
         self.clique_members = cliques.members()
 
     def locate(self, row: np.ndarray, column: np.ndarray) -> np.ndarray:
         """Where entries stand in the work array, from their numbers before the ordering."""
-        places = np.empty(len(row), dtype=np.int32)
-        supernodes.locate(self._storage, self._rank, indices(row), indices(column), places)
-        return places
+        return locate_entries(self._storage, self._rank, row, column)
 
 
-def _storage(
+def locate_entries(
+    storage: supernodes.Storage, rank: np.ndarray, row: np.ndarray, column: np.ndarray
+) -> np.ndarray:
+    places = np.empty(len(row), dtype=np.int32)
+    supernodes.locate(storage, rank, indices(row), indices(column), places)
+    return places
+
+
+def lay_out(
     begins: np.ndarray, start: np.ndarray, rows: np.ndarray, schur: sparse.csr_array, base: int
 ) -> supernodes.Storage:
     m, schur_start, schur_rows = len(begins), schur.indptr.astype(np.int64), indices(schur.indices)
@@ -114,7 +118,9 @@ def _storage(
     return supernodes.Storage(np.cumsum(begins) - 1, first, place, row_start, listed)
 
 
-def _targets(storage: supernodes.Storage, updates: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, ...]:
+def list_targets(
+    storage: supernodes.Storage, updates: np.ndarray, count: np.ndarray
+) -> tuple[np.ndarray, ...]:
     """`Supernodes.update_start`, `row_list`, `column_offset` and `row_base`."""
     update_start = starts(updates + -updates % TILE_COLUMNS * (count > UNTILED))
     row_list, column_offset = (
@@ -135,12 +141,12 @@ def _targets(storage: supernodes.Storage, updates: np.ndarray, count: np.ndarray
 
 
 def _triangle(
-    storage: supernodes.Storage, start: np.ndarray, rows: np.ndarray, tree: Tree, coupled: np.ndarray
+    storage: supernodes.Storage, start: np.ndarray, rows: np.ndarray, tree: Tree
 ) -> tuple[Triangle, np.ndarray]:
     """Also returns the place of each pivot in the work array."""
     m, ends = tree.pivots, np.empty((2, tree.pivots), dtype=np.int64)
     across, down = np.bincount(rows, minlength=m) + 1, np.diff(start) + 1
-    window = np.arange(m) // WINDOW
+    window, coupled = np.arange(m) // WINDOW, tree.reach > 0
     forward = np.lexsort((across, tree.height, window))
     backward = np.lexsort((down, -tree.height, -window, ~coupled))
     row_start, column_start = starts(across[forward]), starts(down[backward])

@@ -32,15 +32,18 @@ class Cliques:
     """Which supernodes set their borders aside, and the pattern that the others fill.
 
     `borders` has a row for each supernode. `parent` is the next supernode up the tree, or a root itself.
+    If the matrix has `own` entries there, the pattern takes those in too, and nothing is set aside.
     """
 
-    def __init__(self, borders: sparse.csr_array, parent: np.ndarray, sign: np.ndarray) -> None:
+    def __init__(
+        self, borders: sparse.csr_array, parent: np.ndarray, sign: np.ndarray, own: sparse.csr_array | None
+    ) -> None:
         self._borders, self._sign = borders, sign
         lengths, root = np.diff(borders.indptr), parent
         is_root = parent == np.arange(len(parent))
         while lengths.max(initial=0) >= _LONG and not is_root[root].all():
             root = root[root]
-        self.aside = (lengths >= _LONG) & (lengths >= _FULL * lengths[root])
+        self.aside = (lengths >= _LONG) & (lengths >= _FULL * lengths[root]) & (own is None)
         # Parts that touch the same columns share a clique.
         numbers: dict[tuple[bytes, float], int] = {}
         self._members: list[np.ndarray] = []
@@ -61,7 +64,8 @@ class Cliques:
         )
         # A child's border lies within its parent's.
         tops = borders[~self.aside & (is_root | self.aside[parent])]
-        self.scattered = sparse.triu(tops.T @ tops, k=1, format="csr")  # the rows below each column
+        pattern = tops.T @ tops if own is None else tops.T @ tops + own
+        self.scattered = sparse.triu(pattern, k=1, format="csr")  # the rows below each column
         self.scattered.sort_indices()
 
     def _border(self, supernode: int) -> np.ndarray:
@@ -85,6 +89,7 @@ class Cliques:
                 copies[c] += len(copy_to[-1])
         self._tiles = {size: _tiles(size) for size in set(height.tolist())}
         schur = Schur(
+            first=0,
             entries=len(place),
             place=place,
             batch=batch,

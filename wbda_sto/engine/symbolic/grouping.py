@@ -27,7 +27,7 @@ class Product:
     first: np.ndarray
     second: np.ndarray
 
-    def __getitem__(self, chosen: np.ndarray) -> "Product":
+    def __getitem__(self, chosen: np.ndarray | slice) -> "Product":
         return Product(*(part[chosen] for part in vars(self).values()))
 
     def negated(self) -> "Product":

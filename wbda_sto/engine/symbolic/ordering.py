@@ -47,10 +47,11 @@ def _eliminate(
     pool: np.ndarray,
     stop: np.ndarray,
     most: int,
+    mean_fill: bool,
 ) -> int:
     """Set table[0] to the step at which each of the first `pivots` nodes goes.
 
-    Returns 0, or else the size of a clique that alone would give the factor over `most` entries.
+    Returns 0, or else the size of a clique of pivots that alone would give the factor over `most` entries.
 
     A node's list holds its elements, then its other neighbours. An element's members are in `pool`.
     `weight` counts the nodes that have been merged into one, and is 0 for a node that is gone.
@@ -101,7 +102,7 @@ def _eliminate(
         stamp += 1
         step[pivot], created[steps], weight[pivot], first[pivot] = steps, pivot, 0, used
         steps += 1
-        size = 0
+        size = inner = 0
         for k in range(length[pivot]):
             e, is_element = lists[start[pivot] + k], k < elements[pivot]
             for i in range(members[e] if is_element else 1):
@@ -109,11 +110,11 @@ def _eliminate(
                 if weight[v] and mark[v] != stamp:
                     mark[v], pool[used] = stamp, v
                     used += 1
-                    size += weight[v]
+                    size, inner = size + weight[v], inner + weight[v] * (v < pivots)
             if is_element:
                 members[e] = 0
-        if size * size > 2 * most:
-            return size
+        if inner * inner > 2 * most:
+            return inner
         begin, in_pivot = first[pivot], stamp
 
         # How much of each other element lies outside it.
@@ -181,7 +182,8 @@ def _eliminate(
                 joined = size - weight[v]
                 degree[v] += joined
                 if v < pivots:
-                    score[v] = 4 * (degree[v] * (degree[v] - 1) - joined * (joined - 1)) // weight[v]
+                    fill = 4 * (degree[v] * (degree[v] - 1) - joined * (joined - 1))
+                    score[v] = fill // weight[v] if mean_fill else fill
                     _settle(heap, place, score, waiting, v)
         members[pivot], mass[pivot] = used - begin, size
 
@@ -196,11 +198,14 @@ def _eliminate(
     return 0
 
 
-def order_pivots(graph: sparse.csr_array, late: np.ndarray, most: float) -> tuple[np.ndarray, int]:
+def order_pivots(
+    graph: sparse.csr_array, late: np.ndarray, most: float, mean_fill: bool
+) -> tuple[np.ndarray, int]:
     """Order the first len(late) nodes of a symmetric graph without loops. The others are the border.
 
     Among pivots that go together, those marked `late` follow the rest. Also returns 0, or else the size of a
     clique that would give the factor over `most` entries, and then the order is of no use.
+    With `mean_fill`, nodes that go together share their fill.
     """
     pivots, nodes = len(late), graph.shape[0]
     degree = np.diff(graph.indptr)
@@ -220,6 +225,7 @@ def order_pivots(graph: sparse.csr_array, late: np.ndarray, most: float) -> tupl
         pool,
         stop,
         int(most),
+        mean_fill,
     )
     if graph.nnz < _QUICK:
         clique = _eliminate(*arguments)

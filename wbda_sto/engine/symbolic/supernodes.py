@@ -8,6 +8,8 @@ from wbda_sto.engine.kernels.compiler import compiled, routine
 
 _WIDEST = 16
 _SCATTER_COST = 2  # of adding a product to memory, in multiply-adds held in registers
+_WIDE_SINGLE, _WIDEST_SINGLE, _BLAS_ROWS = 32, 128, 24
+_BLAS_COST, _SCALAR_COST, _SOLVES_COST = 0.07, 0.6, 12.0
 
 
 class Storage(NamedTuple):
@@ -36,6 +38,42 @@ def mark_supernodes(start: np.ndarray, rows: np.ndarray, negative: np.ndarray, b
             related = length > 0 and rows[start[first - 1]] < stop and negative[first - 1] == negative[first]
             if not related or _cost(width + 1, below) > _cost(width, below) + _cost(1, length):
                 break
+            first -= 1
+        begins[first], stop = True, first
+
+
+@routine
+def _single_cost(width: int, below: int) -> float:
+    """In the time of one scattered product. The solves read each entry too."""
+    product = _BLAS_COST if below >= _BLAS_ROWS else _SCALAR_COST
+    return below * (below + 1) / 2 * (1 + product * width) + (below + width / 2) * width * (
+        _SOLVES_COST + product * width
+    )
+
+
+@compiled
+def mark_single_supernodes(start: np.ndarray, rows: np.ndarray, begins: np.ndarray) -> None:
+    """The same for `kernels.single`, where width pays more. A pivot need only fit the pattern of its run.
+
+    No run goes past a beginning that is marked already, as the first pivot must be.
+    """
+    stop = len(begins)
+    while stop > 0:
+        first, below = stop - 1, start[stop] - start[stop - 1]
+        while not begins[first] and stop - first < min(
+            max(_WIDE_SINGLE, (below + stop - first) // 4), _WIDEST_SINGLE
+        ):
+            length, width = start[first] - start[first - 1], stop - first
+            if not length or _single_cost(width + 1, below) > _single_cost(width, below) + _single_cost(
+                1, length
+            ):
+                break
+            k, other = start[first - 1], start[stop - 1]
+            if rows[k] >= stop:  # its parent is not in the run
+                while k < start[first] and other < start[stop] and rows[other] <= rows[k]:
+                    k, other = k + (rows[other] == rows[k]), other + 1
+                if k < start[first]:
+                    break
             first -= 1
         begins[first], stop = True, first
 

@@ -1,11 +1,16 @@
 """The elimination tree of a bordered matrix, and the pattern of its factor."""
 
+import copy
+
 import numpy as np
 from scipy import sparse
 
 from wbda_sto.engine.kernels.compiler import compiled
 from wbda_sto.engine.symbolic.ordering import order_pivots
 from wbda_sto.runtime.limits import checkpoint
+
+MOST_ENTRIES = 1 << 30  # indices have 32 bits
+_BY_PIVOT = ("height", "size", "lengths", "reach", "negative")
 
 
 @compiled
@@ -35,11 +40,12 @@ def _walk_rows(
     mark: np.ndarray,
     cursor: np.ndarray,
     rows: np.ndarray,
+    span: tuple[int, int],
     most: int,
 ) -> None:
-    """Advance cursor[j] for each entry (i, j) of the factor, and note i there if `rows` is not empty."""
+    """Advance cursor[j] for each entry (i, j) in a `span` of rows, and note i there if there are `rows`."""
     entries, pivots, noting = 0, len(parent), len(rows) > 0
-    for i in range(len(order)):
+    for i in range(span[0], span[1]):
         top = min(i, pivots)
         for k in range(start[order[i]], start[order[i] + 1]):
             j = rank[lists[k]]
@@ -75,11 +81,19 @@ class Tree:
     """An order for the pivots of a symmetric pattern, and what it will cost.
 
     The entries (row, column) need be given in one triangle only. Nodes from len(negative) on are the border.
-    The count stops after `most` entries of the factor.
+    The count stops after `most` entries of the factor without its border, the `inner_entries`. Each pivot has
+    `lengths` entries below it, of which `reach` are in the border.
     """
 
     def __init__(
-        self, row: np.ndarray, column: np.ndarray, negative: np.ndarray, border: int, most: float
+        self,
+        row: np.ndarray,
+        column: np.ndarray,
+        negative: np.ndarray,
+        border: int,
+        most: float,
+        *,
+        mean_fill: bool = True,
     ) -> None:
         pivots, nodes, apart = len(negative), len(negative) + border, row != column
         row, column = row[apart], column[apart]
@@ -89,41 +103,80 @@ class Tree:
         self.pivots, self.border = pivots, border
         self._graph = graph.indptr.astype(np.int64), graph.indices.astype(np.int32)
         checkpoint()
-        order, clique = order_pivots(graph, negative, most)
+        order, clique = order_pivots(graph, negative, most, mean_fill)
         self._number(order)
         _parents(*self._graph, self.order, self.rank, found := np.empty((2, pivots), dtype=np.int64))
-        self.parent, lengths = found[0], np.zeros(pivots, dtype=np.int64)
-        self._walk(lengths, np.empty(0, dtype=np.int32), 0 if clique else most)
+        self.parent, self.negative, nowhere = found[0], negative[order], np.empty(0, dtype=np.int32)
+        inner, self.reach = np.zeros((2, pivots), dtype=np.int64)
+        self._walk(inner, nowhere, (0, pivots), 0 if clique else most)
+        # The border's entries need not be stored, so only the width of an index limits their count.
+        self._walk(self.reach, nowhere, (pivots, nodes), 0 if clique or inner.sum() > most else MOST_ENTRIES)
+        self.lengths = lengths = inner + self.reach
         checkpoint()
 
         # Roots keep their order, which is that of the data.
         by_length = np.argsort(np.where(self.parent < pivots, lengths, self.order[:pivots]), kind="stable")
         _postorder(self.parent, by_length, found := np.zeros((4, pivots + 1), dtype=np.int64))
-        found[0, pivots] = pivots
-        moved = inverse(found[0, :pivots])
-        self._number(self.order[moved])
-        self.height = found[3, moved]
-        self.parent, self.lengths, self.negative = (
-            found[0, self.parent[moved]],
-            lengths[moved],
-            negative[self.order[:pivots]],
-        )
+        self.height, self.size = found[3, :pivots], found[1, :pivots]  # of each pivot's subtree
+        self.reorder(inverse(found[0, :pivots]))
         self.entries = max(int(lengths.sum()) + pivots, clique * (clique + 1) // 2)
-        self.multiply_adds = max(int(lengths @ (lengths + 1.0) / 2), clique**3 // 6)
+        self.multiply_adds = max(multiply_adds(lengths), clique**3 // 6)
+        self.inner_entries = (
+            self.entries if clique or self.entries > MOST_ENTRIES else int(inner.sum()) + pivots
+        )
+
+    def reorder(self, moved: np.ndarray) -> None:
+        """Take the pivots in this order, in which children must still come before their parents."""
+        self._number(self.order[moved])
+        self.parent = np.append(inverse(moved), self.pivots)[self.parent[moved]]
+        for name in _BY_PIVOT:
+            setattr(self, name, getattr(self, name)[moved])
+
+    def roots(self) -> np.ndarray:
+        """The last pivot of each one's connected part."""
+        root = np.where(self.parent < self.pivots, self.parent, np.arange(self.pivots))
+        while (root != (above := root[root])).any():
+            root = above
+        return root
+
+    def part_borders(self) -> np.ndarray:
+        """How many nodes of the border each connected part meets."""
+        return self.reach[self.parent == self.pivots]
+
+    def leading(self, pivots: int) -> "Tree":
+        """The tree of the first so many pivots. The others join the border."""
+        tree = copy.copy(self)
+        tree.pivots, tree.border = pivots, self.border + self.pivots - pivots
+        tree.parent = np.minimum(self.parent[:pivots], pivots)
+        for name in _BY_PIVOT:
+            setattr(tree, name, getattr(self, name)[:pivots])
+        return tree
+
+    def within_border(self) -> sparse.csr_array:
+        """The matrix's own entries that join two nodes of the border."""
+        (start, lists), nodes = self._graph, self.order[self.pivots :]
+        graph = sparse.csr_array((np.ones(len(lists), dtype=bool), lists, start), (len(self.order),) * 2)
+        return graph[nodes][:, nodes]
 
     def _number(self, order: np.ndarray) -> None:
         self.order = np.concatenate([order, self.pivots + np.arange(self.border)])
         self.rank = inverse(self.order)
 
-    def _walk(self, cursor: np.ndarray, rows: np.ndarray, most: float) -> None:
+    def _walk(self, cursor: np.ndarray, rows: np.ndarray, span: tuple[int, int], most: float) -> None:
         mark = np.full(self.pivots, -1, dtype=np.int64)
-        _walk_rows(*self._graph, self.order, self.rank, self.parent, mark, cursor, rows, int(most))
+        _walk_rows(*self._graph, self.order, self.rank, self.parent, mark, cursor, rows, span, int(most))
 
-    def below(self) -> tuple[np.ndarray, np.ndarray]:
+    def below(self, *, bordered: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """The rows below each pivot, in the new numbering: where each pivot's begin, and all of them."""
-        start = starts(self.lengths)
-        self._walk(start[:-1].copy(), rows := np.empty(start[-1], dtype=np.int32), self.entries)
+        start = starts(self.lengths if bordered else self.lengths - self.reach)
+        span = 0, len(self.order) if bordered else self.pivots
+        self._walk(start[:-1].copy(), rows := np.empty(start[-1], dtype=np.int32), span, start[-1])
         return start, rows
+
+
+def multiply_adds(lengths: np.ndarray) -> int:
+    """Of eliminating pivots that have so many entries below them."""
+    return int(lengths @ (lengths + 1.0) / 2)
 
 
 def inverse(permutation: np.ndarray) -> np.ndarray:

@@ -34,14 +34,14 @@ class Search:
     def __init__(self, monitor: Monitor, mip_gap: float) -> None:
         self.monitor, self.mip_gap = monitor, mip_gap
         self.incumbent: Incumbent | None = None
-        self.nodes = 0
+        self.nodes, self.begun = 0, False
         self._open = -np.inf  # the least bound of the nodes that are left
         self._closed = np.inf  # the same of those that were pruned within the gap
         self._seen: dict[tuple[str, bytes], Any] = {}
         self._reported = -np.inf
 
     def begin(self, oracle: Oracle, bound: float) -> None:
-        self.oracle, self._open, self._relaxed = oracle, bound, bound
+        self.oracle, self._open, self._relaxed, self.begun = oracle, bound, bound, True
         problem = oracle.form.problem
         self._mixed = bool((~oracle.integer & (problem.x_lower < problem.x_upper)).any())
 
@@ -66,6 +66,10 @@ class Search:
         high = self.bound if self.incumbent is None else self.cost
         return INTEGER.pruned_gap * self.mip_gap * self.size(self.bound, high)
 
+    @property
+    def is_done(self) -> bool:
+        return self.bound == np.inf or self.cost - self.bound <= self.slack
+
     def size(self, low: float, high: float) -> float:
         """What the gap is relative to. Beside a huge constant it is ten times the precision of a solve."""
         return self.monitor.size(low, high, self.mip_gap / 10)
@@ -81,7 +85,7 @@ class Search:
 
     def progress(self, bound: float, nodes: int) -> None:
         """The engine's bound on its open nodes has risen."""
-        self._open, self.nodes = max(self._open, bound), nodes
+        self._open, self.nodes = max(self._open, bound), max(self.nodes, nodes)
         if time.perf_counter() - self._reported >= INTEGER.report_seconds:
             self.report()
         check_deadline()
@@ -130,6 +134,11 @@ class Search:
             self._exact(x)
         yield near
         yield self._exact(x)
+
+    def price(self, x: np.ndarray) -> None:
+        """Keep the best plan with the integer entries of x, if it is better."""
+        if not (self._mixed and self._fixed(x, nudged=False)):
+            self._exact(x)
 
     def bound_at(self, x: np.ndarray) -> float:
         """A bound on the cost of any x with the integer entries of this one."""

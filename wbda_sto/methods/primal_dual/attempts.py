@@ -18,7 +18,7 @@ from wbda_sto.runtime.status import Finished, Status
 
 def _attempts(prepared: Prepared, scenarios: Scenarios) -> Iterator[Iterate]:
     """The first iterate of each attempt."""
-    stage = first_stage_of(prepared)
+    stage = first_stage_of(prepared, scenarios.count)
     piloted = ATTEMPTS[0].pilot and worth_a_pilot(scenarios, prepared.replications)
     if piloted and (start := pilot_start(prepared)) is not None:
         yield Iterate(stage, scenarios, ATTEMPTS[0], start)

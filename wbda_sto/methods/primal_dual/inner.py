@@ -24,9 +24,9 @@ class InnerIterations:
 
     def __init__(self, stage: FirstStage, scenarios: Scenarios, settings: PrimalDualSettings) -> None:
         layout = scenarios.layout
-        fixed = settings.iteration_effort + stage.matrix.effort + settings.schur_effort * layout.schur_size
+        fixed = settings.iteration_effort + stage.matrix.effort + settings.schur_effort * layout.summed.size
         cost = ((fixed + 2 * scenarios.overhead) / layout.effort + settings.idle_lanes) / scenarios.count
-        self._affordable = settings.inner_steps > 0 and cost <= settings.inner_cost
+        self._affordable = settings.inner_steps > 0 and layout.bordered and cost <= settings.inner_cost
         self._scenarios, self._settings, self._gap, self._slowed = scenarios, settings, np.inf, False
 
     def grade(self, measures: Measures) -> int:
@@ -63,7 +63,7 @@ class BlockingScenarios:
         own = scenarios.run(blocking.single_out, grade, u, regularisation, correction)
         self._dual = whole.dual + whole.dual_step - own.dual - own.dual_step
         self._schur = whole.schur - own.schur
-        self._hessian = scenarios.layout.border_hessian(self._schur)
+        self._hessian = scenarios.layout.summed.matrix(self._schur)
 
     def run(
         self, task: Callable[..., Totals], regularisation: Regularisation, job: Step | Correction

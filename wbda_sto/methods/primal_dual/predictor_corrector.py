@@ -51,7 +51,9 @@ class Iterate:
     ) -> None:
         self.stage, self.scenarios, self.settings, self.layout = stage, scenarios, settings, scenarios.layout
         most = settings.first_stage_share * max(1, self.layout.barriers) / max(1, stage.barriers)
-        self.first_stage_weight = min(settings.first_stage_weight, most)
+        # A wide first stage must not be lighter than one scenario, or x would jam against its bounds.
+        least = min(1.0, stage.barriers / max(1, self.layout.barriers)) / scenarios.count
+        self.first_stage_weight = max(min(settings.first_stage_weight, most), least)
         # On the path, the complementarity is μ times this.
         self.barriers = self.first_stage_weight * stage.barriers + self.layout.barriers or 1.0
         self.point, self.regularisation, self._factored = start.point, settings.regularisation, True
@@ -97,10 +99,14 @@ class Iterate:
     def factor(self) -> NewtonSystem:
         if not self._factored:
             self.regularise(self.regularisation)
-        return NewtonSystem(self.stage, self.point, self.totals.schur, self.regularisation)
+        schur = self.totals.schur
+        if not self.layout.bordered:
+            terms = self.scenarios.run(passes.linked_terms, self.regularisation)
+            schur = np.append(terms.summed, terms.own)
+        return NewtonSystem(self.stage, self.point, schur, self.regularisation)
 
     def predictor(self, system: NewtonSystem) -> Point:
-        return system.step(self.layout.gradient(self.totals.dual + self.totals.dual_step), 0.0)
+        return system.step(self.layout.gradient(self.totals.dual + self.totals.dual_step), 0.0, rough=True)
 
     def direction(self, moving: Scenarios | BlockingScenarios, target: Target) -> tuple[Point, Correction]:
         """The first stage's corrected step, and the correction that the scenarios have made."""

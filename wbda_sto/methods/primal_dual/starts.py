@@ -63,7 +63,11 @@ def worth_a_pilot(scenarios: Scenarios, replications: int = 1) -> bool:
     """
     layout, count = scenarios.layout, replications * scenarios.count
     rank = PILOT_NODES * np.count_nonzero(np.bincount(layout.form.T.row))
-    return count >= max(FEWEST_FOR_A_PILOT, 2 * layout.border) and bool(rank >= layout.border)
+    return (
+        layout.bordered
+        and count >= max(FEWEST_FOR_A_PILOT, 2 * layout.border)
+        and bool(rank >= layout.border)
+    )
 
 
 def handover(pilot: Partition, measures: Measures, spread: float) -> SecondPoint | None:
