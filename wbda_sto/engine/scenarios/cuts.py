@@ -65,7 +65,10 @@ def cuts_here(partition: Partition, u: np.ndarray, groups: np.ndarray) -> GroupS
 class WorstSums(GroupSums):
     """The same for the one node of each group whose bound is greatest, without its weight."""
 
+    node: np.ndarray
+
     def merge(self, other: GroupSums) -> "WorstSums":
+        assert isinstance(other, WorstSums)
         theirs = other.bound > self.bound
         return WorstSums(
             np.maximum(self.cost, other.cost),
@@ -73,6 +76,7 @@ class WorstSums(GroupSums):
             np.where(theirs[:, None], other.dual, self.dual),
             np.where(theirs[:, None], other.lift, self.lift),
             self.failed + other.failed,
+            np.where(theirs, other.node, self.node),
         )
 
 
@@ -84,6 +88,7 @@ def worst_cuts_at(
     centering.afresh(partition, optimum_at(u, tol, attempt))
     own, count = _own(partition, groups)
     order = np.lexsort((-np.nan_to_num(partition.bounds(), nan=-np.inf), own))
-    worst = np.zeros(partition.count)
-    worst[order[np.diff(own[order], prepend=-1) > 0]] = 1.0
-    return WorstSums(**vars(_sums(partition, worst, own, count)))
+    chosen, worst = order[np.diff(own[order], prepend=-1) > 0], np.zeros(partition.count)
+    worst[chosen], node = 1.0, np.zeros(count, dtype=np.int64)
+    node[own[chosen]] = partition.start + chosen
+    return WorstSums(**vars(_sums(partition, worst, own, count)), node=node)

@@ -14,7 +14,9 @@ from wbda_sto.runtime.status import Finished, Status
 
 def branch_and_cut(prepared: Prepared, scenarios: Scenarios, rule: Rule, search: Search) -> Finished:
     """The scenarios stand at the optimum of the relaxation. If optimal, they end at that of the incumbent."""
+    from wbda_sto.methods.integer.extensive import ExtensiveSearch
     from wbda_sto.methods.integer.handler import Handler
+    from wbda_sto.methods.integer.rounding import price_roundings
 
     monitor = search.monitor
     assert monitor.last is not None
@@ -22,7 +24,12 @@ def branch_and_cut(prepared: Prepared, scenarios: Scenarios, rule: Rule, search:
     with Oracle(prepared, scenarios, rule, monitor) as oracle:
         search.begin(oracle, measures.objective - measures.gap)
         if np.less_equal(*oracle.bounds).all():
-            Handler(search, oracle.begin(point, measures)).run()
+            cuts = oracle.begin(point, measures)
+            price_roundings(search, oracle.form.user_x(point.x))
+            extensive = ExtensiveSearch(search)
+            extensive.go_first()
+            if not search.is_done:
+                Handler(search, cuts, extensive.take_turn).run()
         else:
             search.exhausted()
         if name := search.culprit:

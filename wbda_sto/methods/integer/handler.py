@@ -25,8 +25,10 @@ _LAST = -9_999_999  # a priority after that of integrality and of the rows
 
 
 class Handler(pyscipopt.Conshdlr):
-    def __init__(self, search: Search, first_cuts: Cuts) -> None:
-        self._search, self._oracle = search, search.oracle
+    """`between` is called between nodes and rounds of cuts, with the number of passes so far."""
+
+    def __init__(self, search: Search, first_cuts: Cuts, between: Callable[[int], None]) -> None:
+        self._search, self._oracle, self._between = search, search.oracle, between
         self._tolerance = float(np.clip(search.mip_gap / 1e3, 1e-9, 1e-7))
         size = search.size(search.bound, search.bound)
         self._master = Master(search.oracle, first_cuts, size, self._tolerance)
@@ -101,7 +103,8 @@ class Handler(pyscipopt.Conshdlr):
             scip.setObjlimit(factor * search.cost)
         bound = scip.getDualbound()
         search.progress(-np.inf if scip.isInfinity(abs(bound)) else bound / factor, scip.getNNodes())
-        if search.cost - search.bound <= search.slack:
+        self._between(self._passes)
+        if search.is_done:
             scip.interruptSolve()
 
     def _arrive(self) -> tuple[np.ndarray, np.ndarray, float]:

@@ -1,5 +1,7 @@
 """The master problem in SCIP: x, one θ for each group, the first stage's rows, and the cuts so far.
 
+If the roundings have shown that the recourse can be infeasible, it also has the rows of a few scenarios.
+
 SCIP sees each θ less its first cut, which keeps it small and gives it the bound 0, and sees x in its `unit`.
 """
 
@@ -9,6 +11,8 @@ import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT
 
+from wbda_sto.methods.integer.extensive import with_hardest_scenarios
+from wbda_sto.methods.integer.highs import IntegerProgram
 from wbda_sto.methods.integer.oracle import Cuts, Oracle
 from wbda_sto.methods.integer.settings import INTEGER
 
@@ -53,6 +57,8 @@ class Master:
         self._theta = [scip.addVar(obj=1.0) for _ in first.group]
         scip.addObjoffset(self.factor * first.constant.sum())
         self._state_rows()
+        if (program := with_hardest_scenarios(oracle)) is not None:
+            self._state_scenarios(program)
 
     def _state_rows(self) -> None:
         form = self._oracle.form
@@ -64,6 +70,17 @@ class Master:
             total = pyscipopt.quicksum(v * self._x[j] for v, j in zip(values / size, columns, strict=True))
             sides = (None if senses[i] == open_side else b[i] / size for open_side in ("<=", ">="))
             self.scip.addCons(pyscipopt.ExprCons(total, *sides))
+
+    def _state_scenarios(self, program: IntegerProgram) -> None:
+        """Their y cost nothing here. Their rows stand for many feasibility cuts."""
+        scip, matrix, far = self.scip, program.matrix, self.scip.infinity()
+        y = [scip.addVar(lb=low, ub=high) for low, high in program.bounds.T[len(self._x) :].clip(-far, far)]
+        columns = self._x + y
+        for i in range(len(self._oracle.form.b), matrix.shape[0]):
+            entries = slice(matrix.indptr[i], matrix.indptr[i + 1])
+            terms = zip(matrix.data[entries], matrix.indices[entries], strict=True)
+            total = pyscipopt.quicksum(value * columns[j] for value, j in terms)
+            scip.addCons(pyscipopt.ExprCons(total, *program.limits[:, i].clip(-far, far)))
 
     def variables(self) -> list[Any]:
         """x and then θ, as SCIP holds them during the search."""

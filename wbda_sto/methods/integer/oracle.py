@@ -4,7 +4,7 @@ Points are the user's x, and costs those of the standard form.
 """
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -65,8 +65,9 @@ class Oracle(contextlib.ExitStack):
     def __init__(self, prepared: Prepared, scenarios: Scenarios, rule: Rule, monitor: Monitor) -> None:
         super().__init__()
         self.scenarios, self.form, self.monitor = scenarios, scenarios.layout.form, monitor
-        self._prepared, self._stage, self._rule = prepared, first_stage_of(prepared), rule
+        self._prepared, self._stage, self.rule = prepared, first_stage_of(prepared, scenarios.count), rule
         self._violation: Scenarios | None = None
+        self.hardest: dict[int, None] = {}  # the nodes that each infeasible x has missed by most, in order
         problem = self.form.problem
         n = len(problem.c)
         self.scale = self.form.first.column_scale[:n]
@@ -168,6 +169,11 @@ class Oracle(contextlib.ExitStack):
         steps = (self.integer & linked & (self.steps > 0)) / self.scale
         return float(steps.max()), form.problem.x_names[steps.argmax()]
 
+    @property
+    def has_big_m(self) -> bool:
+        """Whether an engine's tolerances could make its verdict on a scenario's rows wrong."""
+        return self.longest_step()[0] > INTEGER.longest_extensive_step
+
     def integral_point(self, x: np.ndarray) -> np.ndarray:
         """x rounded in all integer entries. A countless one all but on a bound goes there."""
         integral = np.clip(np.round(x), *self.bounds)
@@ -199,14 +205,17 @@ class Oracle(contextlib.ExitStack):
 
     def _feasibility(self, x: np.ndarray) -> Cuts:
         if self._violation is None:
-            phase_one = self._prepared.derived(recourse_violation(self.form))
-            self._violation = self.enter_context(open_scenarios(phase_one, self._rule))
+            phase_one = replace(self._prepared.derived(recourse_violation(self.form)), summed=False)
+            self._violation = self.enter_context(open_scenarios(phase_one, self.rule))
         layout = self._violation.layout
         u, unit = layout.B @ layout.form.scale_x(x), layout.form.unit
         sums = self._violation.run(tasks.worst_cuts_at, u, INTEGER.phase_one_tolerance, 0, self._groups)
         cuts = _cuts(layout, sums, x)
         cuts = Cuts(0 * cuts.group - 1, cuts.constant * unit - INTEGER.leeway, cuts.slope * unit)
-        return cuts[cuts.at(x) > RECOURSE.feasibility / 10]
+        violation = cuts.at(x)
+        if (violated := violation > RECOURSE.feasibility / 10).any():
+            self.hardest[int(sums.node[violated][violation[violated].argmax()])] = None
+        return cuts[violated]
 
 
 def _cuts(layout: Layout, sums: tasks.GroupSums, x: np.ndarray) -> Cuts:

@@ -24,6 +24,10 @@ class IntegerSettings:
     phase_one_tolerance: float = 1e-8  # the same for feasibility cuts
     leeway: float = 1e-8  # in those: two from opposite sides of an equation must not cross by rounding
 
+    # The first plan.
+    fraction: float = 1e-4  # below which an entry of the relaxation counts as whole
+    repair_gap: float = 0.05  # of the search for the nearest rounding that meets the rows
+
     # The tree.
     pruned_gap: float = 0.9  # the share of mip_gap that pruning uses; the rest is for the cuts' tolerance
     root_rounds: int = 30  # of cuts at fractional points
@@ -35,12 +39,23 @@ class IntegerSettings:
     # within every tolerance, and SCIP would take its cost for zero.
     countless: float = 1e8
 
+    # HiGHS's turns on the extensive form.
+    entries_a_pass: int = 400  # of its matrix, for each of which the cuts get a pass before they are judged
+    integers_a_scenario: int = 4  # from which the scenarios count as few
+    stalled_gap: float = 0.8  # the share of the gap that twice the passes leave
+    trial_nodes: float = 0.25  # for each of those passes, within which HiGHS must have the better bound
+    most_extensive_entries: int = 2_000_000
+    longest_extensive_step: float = (
+        1e5  # of one unit in a row. Behind a greater big-M its bounds can be wrong
+    )
+
     # Solves with the integers fixed.
     fixed_iterations: int = 150
     thorough_iterations: int = 900  # of the last, which gives the result's duals
     dual_room: float = 1e-6  # around the integers in it, so that those duals are modest
 
     # The master problem, as SCIP sees it.
+    kept_entries: int = 5000  # in the rows of whole scenarios
     objective_size: float = 1e3
     visible_units: float = 1e5  # where an integer has more, that size grows, or SCIP would overlook one
     negligible_cost: float = 1e-12  # of that size
