@@ -1,4 +1,4 @@
-"""Time this checkout beside another, such as an earlier release, on the public problems.
+"""Time this checkout beside another, such as an earlier release, on the public and planning cases.
 
 Each has a process of its own, and the two take turns. Every solve starts from a freshly read problem. A seed
 counts with the quickest of a few solves, since noise only adds time, and the seeds' times are added up.
@@ -10,14 +10,15 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.cases import DEFAULT_SMPS, PUBLIC, Case
+from benchmarks.cases import DEFAULT_SMPS, PLANNING, PUBLIC, Case
 from benchmarks.checkouts import Checkout, beside
 from benchmarks.harness import print_table
 
 
 def run(checkout: Checkout, case: Case, smps: Path, seed: int) -> list[float]:
     rule = "Exact()" if case.exact else f"MonteCarlo({case.scenarios}, seed={seed})"
-    timed = checkout.solve(smps / case.name, rule, tol=1e-6, threads=2)
+    model = case.folder(smps) or f"{case.name}:{case.size}:{case.scenarios}"
+    timed = checkout.solve(model, rule, tol=1e-6, threads=2)
     return [timed.seconds, timed.objective]
 
 
@@ -41,7 +42,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     with beside(options.checkout) as checkouts:
-        rows = (row(case, checkouts, options) for case in PUBLIC)
+        rows = (row(case, checkouts, options) for case in PUBLIC + PLANNING)
         print_table(["Problem, scenarios", "Seconds, the other", "This one", "Times faster"], rows)
 
 

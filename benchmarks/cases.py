@@ -38,9 +38,11 @@ class Case:
         return bool(self.curvature) or self.name == "dispatch"
 
     def folder(self, smps: Path) -> Path | None:
-        """Where its files are, if it has any. Large problems stand in a folder beside the others'."""
+        """Where its files are, if it has any. Large and integer problems have folders beside `smps`."""
         if self.size or self.name in MODELS:
             return None
+        if self.name in NETWORKS:
+            return smps.parent / "integer" / self.name
         return (smps.parent / "large" if self.name in LARGE else smps) / self.name
 
     def statement(self, smps: Path) -> Callable[[], Problem]:
@@ -77,6 +79,14 @@ PLANNING = tuple(
     )
 )
 LARGE = {"saphir-50": Case("saphir-50", 50, exact=True)}
+NETWORKS = {
+    name: Case(name, scenarios, exact=True)
+    for name, scenarios in (
+        ("network-10-20-L-01", 20),
+        ("network-10-30-H-01", 30),
+        ("network-30-10-L-01", 10),
+    )
+}
 # Each has its geometric mean.
 GROUPS = {
     "public": PUBLIC,
@@ -89,8 +99,8 @@ GROUPS = {
 def parse_cases(text: str) -> tuple[Case, ...]:
     """A group, a name, NAME:N for N Monte Carlo scenarios of any model, or FAMILY:SIZE:N."""
     name, *numbers = text.split(":")
-    if not numbers and name in GROUPS | CASES | LARGE:
-        return GROUPS.get(name) or ((CASES | LARGE)[name],)
+    if not numbers and name in GROUPS | CASES | LARGE | NETWORKS:
+        return GROUPS.get(name) or ((CASES | LARGE | NETWORKS)[name],)
     if all(number.isdecimal() and int(number) > 0 for number in numbers):
         if len(numbers) == 1:
             return (Case(name, int(numbers[0])),)

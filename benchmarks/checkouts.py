@@ -10,14 +10,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-# Only public names, so that it runs in any release. The first solve loads the compiled kernels.
+# Only public names and the planning models, so that it runs in any release. A first solve loads the kernels.
 _SERVER = """
 import json, sys, time
 import wbda_sto as w
+from benchmarks import planning
 from wbda_sto import Exact, MonteCarlo, Sobol
 w.solve(w.builtin.newsvendor(), w.MonteCarlo(8, seed=0), certify=True)
 for model, rule, options in map(json.loads, sys.stdin):
-    problem = getattr(w.builtin, model)() if model.isidentifier() else w.read_smps(model)
+    if model.partition(":")[0] in planning.FAMILIES:
+        problem = planning.build(model).problem()
+    else:
+        problem = getattr(w.builtin, model)() if model.isidentifier() else w.read_smps(model)
     started = time.perf_counter()
     result = w.solve(problem, eval(rule), **options)
     seconds, found = time.perf_counter() - started, result.certificate
@@ -41,7 +45,7 @@ class Checkout:
     process: subprocess.Popen
 
     def solve(self, model: str | Path, rule: str, **options: Any) -> Timed:
-        """A built-in model or a folder of SMPS files, read afresh, on a rule such as "Exact()"."""
+        """A built-in or planning model or an SMPS folder, made afresh, on a rule such as "Exact()"."""
         name = str(model.resolve()) if isinstance(model, Path) else model
         print(json.dumps([name, rule, options]), file=self.process.stdin, flush=True)
         if not (answer := self.process.stdout.readline()):

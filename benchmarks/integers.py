@@ -10,13 +10,14 @@ import sys
 from functools import partial
 
 from benchmarks import speed
-from benchmarks.cases import DEFAULT_SMPS, Case, parse_cases
+from benchmarks.cases import DEFAULT_SMPS, NETWORKS, Case, parse_cases
 from benchmarks.harness import figure, measure, print_row, print_table
 from benchmarks.peers.extensive import MIP_GAP
 
 CASES = [
     *(f"facilities:{sites}:{scenarios}" for scenarios in (64, 512) for sites in (12, 16, 20)),
     *(f"links:20:{scenarios}" for scenarios in (64, 512)),
+    *NETWORKS,
 ]
 PEERS = ("benchmarks.peers.extensive:highs_mip", "benchmarks.peers.extensive:scip")
 

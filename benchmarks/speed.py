@@ -20,7 +20,7 @@ from pathlib import Path
 
 import wbda_sto
 from benchmarks import planning
-from benchmarks.cases import CASES, DEFAULT_SMPS, GROUPS, LARGE, Case, parse_cases
+from benchmarks.cases import CASES, DEFAULT_SMPS, GROUPS, LARGE, NETWORKS, Case, parse_cases
 from benchmarks.harness import Measurement, figure, measure, print_row, print_table, typical
 from benchmarks.peers import Answer
 from wbda_sto import Problem
@@ -105,7 +105,8 @@ def prepare(function: str, case: Case, smps: Path, threads: int) -> Callable[[],
         return partial(solve, state(), case.rule)
     if case.size or case.name in LARGE:
         planning.load_kernels()
-    if case.name in planning.INTEGER:
+    if case.name in (*planning.INTEGER, *NETWORKS):
+        planning.load_kernels()
         solve(tiny.replace(integers=(0,)), wbda_sto.MonteCarlo(4, seed=0))
     return lambda: solve(state(), case.rule)
 
@@ -214,7 +215,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     if options.json and not options.json.parent.is_dir():
         parser.error(f"--json: there is no folder {options.json.parent}")
     options.cases = [case for group in options.cases for case in group]
-    if integer := [case.name for case in options.cases if case.name in planning.INTEGER]:
+    if integer := [case.name for case in options.cases if case.name in (*planning.INTEGER, *NETWORKS)]:
         parser.error(f"{integer[0]} has integers: use benchmarks.integers")
     for folder in (case.folder(options.smps) for case in options.cases):
         if folder and not folder.is_dir():

@@ -1,4 +1,4 @@
-"""How long the command takes to start: python -m benchmarks.startup [--runs N] [--no-compile]."""
+"""How long the command takes to start: python -m benchmarks.startup [--runs N] [--against DIR]."""
 
 import argparse
 import os
@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 from benchmarks.harness import figure, print_table
 
@@ -29,13 +30,32 @@ def seconds(name: str, environment: dict[str, str], *, compiles: bool | None = F
     return elapsed
 
 
+def first_certified_run(checkout: Path) -> float:
+    """The seconds of `wbda-sto solve farmer --certify` with an empty cache."""
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(checkout)}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)
+        start = time.perf_counter()
+        subprocess.run(
+            [*_ARGUMENTS[_SOLVE], "--certify"], cwd=checkout, env=environment, capture_output=True, check=True
+        )
+        return time.perf_counter() - start
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=5, help="of each command with a warm cache")
     parser.add_argument(
         "--no-compile", action="store_true", help="use the usual cache, and skip the first run"
     )
+    parser.add_argument("--against", type=Path, metavar="DIR", help="time first runs beside this checkout")
     options = parser.parse_args()
+    if options.against:
+        folders = options.against.resolve(), Path(__file__).resolve().parents[1]
+        rounds = [[first_certified_run(folder) for folder in folders] for _ in range(options.runs)]
+        rows = ([figure(theirs), figure(own), figure(own / theirs)] for theirs, own in rounds)
+        print_table(["Seconds, the other", "This one", "Share"], rows)
+        return
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | ({} if options.no_compile else {"NUMBA_CACHE_DIR": cache})
         # pip byte-compiles what it installs, but not a clone, which would then be compiled in every run.
