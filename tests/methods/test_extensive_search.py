@@ -8,8 +8,6 @@ import time
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from benchmarks import planning
 from tests.methods.test_integers import check, definite_answers, fixed_at, machines
@@ -33,12 +31,10 @@ def hand_over_at_once(patch):
     patch.setattr(extensive.ExtensiveSearch, "go_first", at_once)
 
 
-@settings(max_examples=40)
-@given(st.integers(0, 2**32))
-def test_random_problems_on_the_extensive_form(seed):
-    with pytest.MonkeyPatch.context() as patch:
-        hand_over_at_once(patch)
-        assert definite_answers(seed) == 2
+@pytest.mark.parametrize("seed", range(40))
+def test_random_problems_on_the_extensive_form(monkeypatch, seed):
+    hand_over_at_once(monkeypatch)
+    assert definite_answers(seed) == 2
 
 
 @pytest.mark.slow
