@@ -13,16 +13,12 @@ from scipy import sparse
 
 from wbda_sto.engine.kernels.linking import PartialElimination
 from wbda_sto.engine.kernels.records import RecordTable
-from wbda_sto.engine.scenarios.section import Section
+from wbda_sto.engine.scenarios.section import Section, border_starts
 from wbda_sto.engine.symbolic.analysis import Analysis
 from wbda_sto.engine.symbolic.grouping import indices
 from wbda_sto.engine.symbolic.tree import starts
 
 _DENSE_BORDER = 150  # up to here SciPy's overhead outweighs any zeros
-
-
-def _border_starts(sections: Sequence[Section]) -> np.ndarray:
-    return starts(np.array([section.pattern.border for section in sections]))
 
 
 class SummedHessian:
@@ -33,7 +29,7 @@ class SummedHessian:
 
     def __init__(self, sections: Sequence[Section], *, bordered: bool) -> None:
         analyses = [section.analysis(bordered=bordered) for section in sections]
-        first, border_start = starts(np.array([len(a.schur_row) for a in analyses])), _border_starts(sections)
+        first, border_start = starts(np.array([len(a.schur_row) for a in analyses])), border_starts(sections)
         plans = (section.plan(analysis) for section, analysis in zip(sections, analyses, strict=True))
         self.plans = RecordTable(
             [
@@ -84,7 +80,7 @@ class LinkedHessian:
     """
 
     def __init__(self, sections: Sequence[Section]) -> None:
-        border_start = _border_starts(sections)
+        border_start = border_starts(sections)
         linking_start = starts(np.array([section.pattern.m - section.unlinked for section in sections]))
         plans, summed, own, self.work_size = [], [], [], 0
         self.size = first = 0

@@ -16,10 +16,9 @@ from wbda_sto.engine.kernels.system import Scratch
 from wbda_sto.engine.scenarios.components import connected_parts, split_into_sections
 from wbda_sto.engine.scenarios.coupling import split_coupling
 from wbda_sto.engine.scenarios.hessian import LinkedHessian, SummedHessian
-from wbda_sto.engine.scenarios.section import Section
+from wbda_sto.engine.scenarios.section import Section, border_starts
 from wbda_sto.engine.standard.affine import Affine
 from wbda_sto.engine.standard.form import StandardForm, for_products
-from wbda_sto.engine.symbolic.tree import starts
 
 _VAST = 1e100  # its square does not overflow
 
@@ -73,7 +72,7 @@ class Layout:
             [Factors(each.factor_size) for each in sections], set()
         )
         begins = Block(*self.block_offsets.T)
-        border_start = starts(np.array([each.pattern.border for each in sections]))
+        border_start = border_starts(sections)
         self.patterns = RecordTable(
             [
                 each.pattern._replace(y_start=y, z_start=z, border_start=border)
@@ -137,9 +136,7 @@ class Layout:
     def coupling(self) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
         """`row`, `slot` and a matrix, by which Cᵀz is (z[row] random[slot]) @ matrix."""
         begins, parts = Block(*self.block_offsets.T), [section.coupling for section in self.sections]
-        columns = _shifted(
-            [C.index for C in parts], starts(np.array([s.pattern.border for s in self.sections]))
-        )
+        columns = _shifted([C.index for C in parts], border_starts(self.sections))
         places = (
             _shifted([C.target for C in parts], begins.z),
             _shifted([C.first for C in parts], begins.random),

@@ -1,5 +1,6 @@
 """One section of the second stage as the kernels want it: ordered, and with its symbolic analysis."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from wbda_sto.engine.standard.affine import Affine, AffineEntries
 from wbda_sto.engine.standard.form import StandardForm
 from wbda_sto.engine.symbolic.analysis import Analysis, require_factor
 from wbda_sto.engine.symbolic.grouping import Product, group, indices
-from wbda_sto.engine.symbolic.tree import multiply_adds
+from wbda_sto.engine.symbolic.tree import multiply_adds, starts
 from wbda_sto.runtime.limits import checkpoint
 
 _WIDE = 128  # border columns of one connected part, beyond which its dense Hessian may not be the best form
@@ -194,3 +195,8 @@ class Section:
         return Elimination(
             group(terms, C), analysis.diagonal, analysis.supernodes, analysis.triangle, analysis.schur
         )
+
+
+def border_starts(sections: Sequence[Section]) -> np.ndarray:
+    """Where each section's border begins in u, and where the last ends."""
+    return starts(np.array([section.pattern.border for section in sections]))

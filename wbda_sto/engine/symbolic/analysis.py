@@ -68,7 +68,6 @@ class Analysis:
         self.supernodes = Supernodes(len(last), pivot, width + count, offsets, sign, updates, *targets)
         checkpoint()
         self.triangle, self.diagonal = _triangle(storage, inner_start, inner_rows, tree)
-        self.factor_size = len(self.triangle.column)
 
         checkpoint()
         scattered = cliques.scattered.tocoo()

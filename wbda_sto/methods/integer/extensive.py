@@ -58,7 +58,7 @@ def with_hardest_scenarios(oracle: Oracle) -> IntegerProgram | None:
     """The extensive form of those that have proved hardest to serve, as far as they are small."""
     form = oracle.form
     count = INTEGER.kept_entries // (1 + len(form.T.row) + len(form.W.row))
-    if oracle.has_big_m or not (nodes := list(oracle.hardest)[:count]):
+    if not (nodes := list(oracle.hardest)[:count]) or oracle.has_big_m:
         return None
     values = np.vstack([oracle.rule.generate(form.problem.joint, node, node + 1).values for node in nodes])
     return extensive_form(oracle, Sample(values, np.zeros(len(nodes))))

@@ -45,9 +45,7 @@ class IntegerSettings:
     stalled_gap: float = 0.8  # the share of the gap that twice the passes leave
     trial_nodes: float = 0.25  # for each of those passes, within which HiGHS must have the better bound
     most_extensive_entries: int = 2_000_000
-    longest_extensive_step: float = (
-        1e5  # of one unit in a row. Behind a greater big-M its bounds can be wrong
-    )
+    longest_extensive_step: float = 1e5  # of one unit in a row. A greater big-M can spoil its bounds
 
     # Solves with the integers fixed.
     fixed_iterations: int = 150
