@@ -190,7 +190,7 @@ class _Runs:
     estimates_k_tilde: bool
 
     def solve(self, prepared: Prepared, rule: Rule, options: Options) -> Result:
-        self.latest = Run(prepared, rule, options, self.callback)
+        self.latest = Run(prepared, rule, options, self.callback, exact_zeros=True)
         nodes = placed(prepared, rule, options)
         if self.estimates_k_tilde or (rule.adaptive and rule.randomised and options.takes_worst_k_tilde):
             from wbda_sto.estimator import path_k_tilde

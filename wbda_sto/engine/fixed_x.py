@@ -22,11 +22,13 @@ from wbda_sto.model import Problem
 from wbda_sto.model.leaves import value_of
 from wbda_sto.model.outcomes import as_one_node, fix_parameters
 from wbda_sto.model.point import read_x
+from wbda_sto.model.violation import vanishes
 from wbda_sto.rules import Exact, Nodes, Rule
 from wbda_sto.rules.fixed import FixedNodes
 from wbda_sto.runtime.status import Status
 
 _FINEST = 1e-12
+_POLISHED = 1e-9  # the most that polishing leaves of a zero, relative to the typical size
 # The steps in each round of polishing. With a linear cost, each brings y a thousand times nearer its bound.
 # A square that is least on the bound has no slope there, and a step does little more than halve the distance.
 _POLISHING, _QUADRATIC_POLISHING = (3,), (3, 7, 7, 7)
@@ -236,7 +238,17 @@ def decide(problem: Problem, x: ArrayLike, outcome: Any) -> RecourseDecision:
     if (count := rule.count(problem.joint)) != 1:
         raise ModelError(f"recourse takes one outcome, but was given {count}")
     prepared = Prepared(problem, Resources(threads=1))
-    found = solve_recourse(prepared, read_x(prepared.reformulated, x), rule, (0, 1), solutions=True)
-    assert found.y is not None and found.duals is not None
-    status, names = Status(found.status[0]), prepared.reformulated.y_names
-    return RecourseDecision(status, float(found.cost[0]), found.y[0], names, found.duals[0])
+    problem, x = prepared.reformulated, read_x(prepared.reformulated, x)
+    near, found = (solve_recourse(prepared, x, rule, (0, 1), solutions=True, polish=p) for p in (False, True))
+    assert near.y is not None and near.duals is not None and found.y is not None and found.duals is not None
+    form, y, duals = prepared.at(x).layout.form, found.y[0], found.duals[0]
+    for bound in (problem.y_lower, problem.y_upper):
+        (j,) = np.nonzero(np.isfinite(bound))
+        on = j[_polished_away(near.y[0, j] - bound[j], y[j] - bound[j], form.second.column_scale[j])]
+        y[on] = bound[on] + 0.0
+    duals[_polished_away(near.duals[0], duals, abs(form.unit) / form.second.row_unit)] = 0.0
+    return RecourseDecision(Status(found.status[0]), float(found.cost[0]), y, problem.y_names, duals)
+
+
+def _polished_away(before: np.ndarray, after: np.ndarray, size: np.ndarray) -> np.ndarray:
+    return vanishes(before, after, size) & (abs(after) <= _POLISHED * size)

@@ -6,16 +6,17 @@ import numpy as np
 
 from wbda_sto.engine.scenarios import passes
 from wbda_sto.engine.scenarios.backend import Scenarios
-from wbda_sto.methods.integer.search import Search
+from wbda_sto.engine.standard.form import StandardForm
+from wbda_sto.methods.convergence import Measures
+from wbda_sto.methods.first_stage import Point
 from wbda_sto.methods.monitor import Monitor
 from wbda_sto.model import Problem
-from wbda_sto.model.data import first_stage_cost
 from wbda_sto.report.display import counted
 from wbda_sto.results.result import SlackUse
 from wbda_sto.rules import Rule
 from wbda_sto.runtime.status import Finished, Status
 
-_PROVED = (Status.INFEASIBLE, Status.UNBOUNDED)
+PROVED = (Status.INFEASIBLE, Status.UNBOUNDED)
 
 
 @dataclass(frozen=True)
@@ -25,51 +26,39 @@ class Answer:
     x: np.ndarray
     duals: np.ndarray
     reduced_costs: np.ndarray
+    recourse_duals: np.ndarray
     objective: float = np.nan
     first_stage_cost: float = np.nan
     recourse_cost: float = np.nan
+    slack_use: tuple[SlackUse, ...] = ()
     bound: float | None = None
     mip_gap: float | None = None
 
 
-def _unknown(problem: Problem) -> Answer:
-    x, duals = np.full(len(problem.c), np.nan), np.full(len(problem.b), np.nan)
-    return Answer(x, duals, x.copy())
+def unknown(problem: Problem) -> Answer:
+    x, duals, recourse_duals = (np.full(len(part), np.nan) for part in (problem.c, problem.b, problem.h))
+    return Answer(x, duals, x.copy(), recourse_duals)
 
 
-def last_iterate(problem: Problem, monitor: Monitor, status: str) -> Answer:
-    if status in _PROVED:
-        return replace(
-            _unknown(problem),
-            objective=np.inf if (status == Status.INFEASIBLE) != problem.maximize else -np.inf,
-        )
-    if monitor.last is None:
-        return _unknown(problem)
-    form, (point, measures) = monitor.form, monitor.last
-    first, second = (
-        float(problem.offset + form.unit * measures.first_cost),
-        float(form.unit * measures.second_cost),
-    )
-    duals = form.user_duals(point.multipliers, measures.reduced_costs)
+def _at(form: StandardForm, point: Point, measures: Measures) -> Answer:
+    first = float(form.problem.offset + form.unit * measures.first_cost)
+    second = float(form.unit * measures.second_cost)
+    duals = *form.user_duals(point.multipliers, measures.reduced_costs), np.full(len(form.problem.h), np.nan)
     return Answer(form.user_x(point.x), *duals, first + second, first, second)
 
 
-def best_plan(problem: Problem, search: Search, status: str) -> Answer:
-    """With integers. The last iterate gives only the duals, and only once there is a plan."""
-    monitor, plan = search.monitor, search.incumbent
-    found = last_iterate(problem, monitor, status) if plan or status in _PROVED else _unknown(problem)
-    if status in _PROVED:
-        return replace(found, bound=found.objective, mip_gap=float(search.gap))
-    if plan:
-        first = float(first_stage_cost(problem, plan.x))
-        second = float(problem.offset + monitor.form.unit * plan.cost - first)
-        found = replace(
-            found, x=plan.x, objective=first + second, first_stage_cost=first, recourse_cost=second
+def at_optimum(scenarios: Scenarios, point: Point, measures: Measures) -> Answer:
+    """The optimal iterate at which the scenarios stand."""
+    return with_means(_at(scenarios.layout.form, point, measures), scenarios)
+
+
+def last_iterate(problem: Problem, monitor: Monitor, status: str) -> Answer:
+    if status in PROVED:
+        return replace(
+            unknown(problem),
+            objective=np.inf if (status == Status.INFEASIBLE) != problem.maximize else -np.inf,
         )
-    if search.bound == -np.inf or search.culprit:
-        return replace(found, bound=np.inf if problem.maximize else -np.inf, mip_gap=np.inf)
-    bound = float(problem.offset + monitor.form.unit * search.bound)
-    return replace(found, bound=bound, mip_gap=float(search.gap))
+    return unknown(problem) if monitor.last is None else _at(monitor.form, *monitor.last)
 
 
 def is_estimate(problem: Problem, rule: Rule) -> bool:
@@ -90,21 +79,19 @@ def message(problem: Problem, rule: Rule, count: int, end: Finished, monitor: Mo
     return " ".join(notes)
 
 
-def mean_solution(scenarios: Scenarios) -> tuple[np.ndarray, tuple[SlackUse, ...]]:
-    """The mean duals of the second stage, and the use of its penalised slacks."""
+def with_means(answer: Answer, scenarios: Scenarios, *, projected: bool = False) -> Answer:
+    """With the mean duals of the second stage, and the use of its penalised slacks."""
     layout = scenarios.layout
-    slacks = layout.form.problem.slacks
-    place = np.full(len(layout.form.second.lower), -1)  # presolve fixes a slack that is never needed
+    stage, slacks = layout.form.second, layout.form.problem.slacks
+    place = np.full(len(stage.lower), -1)  # presolve fixes a slack that is never needed
     place[layout.columns] = layout.column_place
-    watched = place[[slack.column for slack in slacks]]
-    means = scenarios.run(passes.means, watched[watched >= 0])
-    y, positive = layout.user_y(means.y), np.zeros(len(slacks))
-    positive[watched >= 0] = means.positive
+    columns = np.array([slack.column for slack in slacks], dtype=np.intp)
+    free = place[columns] >= 0
+    means = scenarios.run(passes.means, place[columns[free]], projected)
+    amount, probability = stage.lower[columns], 1.0 * (stage.lower[columns] > 0)
+    amount[free], probability[free] = means.y, means.positive
     use: dict[str, np.ndarray] = {}
-    for slack, column, probability in zip(slacks, watched, positive, strict=True):
-        amount = y[slack.column]
-        use[slack.row] = use.get(slack.row, 0.0) + np.array(
-            [amount, probability if column >= 0 else amount > 0]
-        )
+    for slack, both in zip(slacks, np.c_[amount * stage.column_scale[columns], probability], strict=True):
+        use[slack.row] = use.get(slack.row, 0.0) + both
     rows = (SlackUse(row=row, mean=float(mean), probability=float(p)) for row, (mean, p) in use.items())
-    return means.duals, tuple(rows)
+    return replace(answer, recourse_duals=means.duals, slack_use=tuple(rows))

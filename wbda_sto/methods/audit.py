@@ -1,5 +1,6 @@
 """The check that an iterate must pass, after the test of optimality, before it is called optimal."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,7 @@ from wbda_sto.model.violation import ROUNDING, first_stage_violation
 class Verdict:
     objection: str  # empty if there is none
     constant: float  # the part of the standard form's objective that no decision changes
+    recourse_cost: float  # the user's
 
 
 class Audit:
@@ -31,21 +33,22 @@ class Audit:
         self._varying = varying_columns(scenarios.layout, stated)
         self._costs = problem if stated.risk_measure.neutral else stated
 
-    def __call__(self, x: np.ndarray, objective: float, tol: float) -> Verdict:
-        """x is the user's, and `objective` the standard form's."""
+    def __call__(self, x: np.ndarray, objective: float, tol: float, projected: bool = False) -> Verdict:
+        """x is the user's, and `objective` the standard form's. `Blocks.solution` explains `projected`."""
         problem, form, costs = self.problem, self._form, self._costs
         chosen = self._varying and Chosen(self._varying[1], None if costs is problem else costs)
         recourse = self._scenarios.run(
-            audit_recourse, None if problem is form.stated else problem, x, tol, chosen
+            audit_recourse, None if problem is form.stated else problem, x, tol, chosen, projected
         )
         constant = 0.0
         if self._varying:
             own = first_stage_cost(costs, Decision.of(costs, x).x * self._varying[0]) - costs.offset
             constant = objective - (own + recourse.chosen_cost) / form.unit
 
+        verdict = functools.partial(Verdict, constant=constant, recourse_cost=recourse.cost)
         worst = max(first_stage_violation(problem, x, tol), recourse.violation)
         if worst.severity > 1:
-            return Verdict(f"the plan breaks the row {worst.row} by {worst.amount:.3g}", constant)
+            return verdict(f"the plan breaks the row {worst.row} by {worst.amount:.3g}")
         true = first_stage_cost(problem, x) + recourse.cost
         claimed = problem.offset + form.unit * objective
         # The stages' costs may cancel, but only as far as the data are large: a far bound is no excuse.
@@ -53,5 +56,5 @@ class Audit:
         turnover = (abs(problem.c).sum() + abs(problem.p).sum()) * limits[np.isfinite(limits)].max()
         allowed = STOPPING.audit_agreement * tol * max(1.0, abs(true), abs(true - problem.offset))
         if not abs(true - claimed) <= allowed + ROUNDING * min(abs(recourse.cost), turnover):
-            return Verdict(f"the plan is worth {true:.10g}, and not {claimed:.10g}", constant)
-        return Verdict("", constant)
+            return verdict(f"the plan is worth {true:.10g}, and not {claimed:.10g}")
+        return verdict("")

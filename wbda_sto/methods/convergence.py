@@ -47,6 +47,15 @@ class Measures:
         return float(max(errors)) if all(map(math.isfinite, errors)) else math.inf
 
 
+@dataclass(frozen=True)
+class Converged:
+    """An iterate that has passed the test, within the bounds of this `stage`. The scenarios stand at it."""
+
+    stage: FirstStage
+    point: Point
+    measures: Measures
+
+
 def measure(stage: FirstStage, point: Point, totals: Totals, gradient: np.ndarray) -> Measures:
     """Judge the first stage's point together with the scenarios' sums at it. `gradient` is -E[Tᵀz]."""
     form, total = stage.form, totals.total

@@ -3,6 +3,7 @@
 import dataclasses
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -14,9 +15,11 @@ from wbda_sto.engine.scenarios.threads import single_threaded_blas
 from wbda_sto.engine.standard.phase_one import without_costs
 from wbda_sto.methods import answer
 from wbda_sto.methods.audit import Audit
+from wbda_sto.methods.convergence import Converged
 from wbda_sto.methods.diagnosis import Diagnosis, Proof
 from wbda_sto.methods.first_stage import first_stage_of
 from wbda_sto.methods.hessian_form import hessian_forms
+from wbda_sto.methods.integer.best_plan import best_plan
 from wbda_sto.methods.integer.big_m import Tightening, find_tightening
 from wbda_sto.methods.integer.branch_and_cut import branch_and_cut
 from wbda_sto.methods.integer.search import Search
@@ -24,10 +27,11 @@ from wbda_sto.methods.monitor import Monitor
 from wbda_sto.methods.options import MIP_GAP, TREE_TOLERANCES, Options
 from wbda_sto.methods.paper.path_following import long_step, short_step
 from wbda_sto.methods.primal_dual.attempts import primal_dual
+from wbda_sto.methods.primal_dual.optimal_face import on_optimal_face
 from wbda_sto.methods.settings import STOPPING
 from wbda_sto.model import Problem
 from wbda_sto.model.data import refuse_integers
-from wbda_sto.results.result import Iteration, Result, SlackUse
+from wbda_sto.results.result import Iteration, Result
 from wbda_sto.rules import Rule
 from wbda_sto.rules.fixed import merged
 from wbda_sto.runtime.extras import require
@@ -47,7 +51,10 @@ def run(prepared: Prepared, rule: Rule, options: Options) -> Result:
 
 
 class Run:
-    """One solve. A stop passes through `solve`, and then `stopped` tells how far it got."""
+    """One solve. A stop passes through `solve`, and then `stopped` tells how far it got.
+
+    A plan that users are to see needs `exact_zeros`, which take about one more iteration.
+    """
 
     def __init__(
         self,
@@ -55,16 +62,17 @@ class Run:
         rule: Rule,
         options: Options,
         callback: Callable[[Iteration], object] | None = None,
+        *,
+        exact_zeros: bool = False,
     ) -> None:
-        self.prepared, self.rule = prepared, rule
+        self.prepared, self.rule, self._exact_zeros = prepared, rule, exact_zeros
         self.options = options = _for_integers(prepared.problem, options)
         limit = _MAX_ITERATIONS[options.method] if options.max_iterations is None else options.max_iterations
         self._monitor = Monitor(tol=options.tol, max_iterations=limit, callback=callback)
         self._search = None if options.mip_gap is None else Search(self._monitor, options.mip_gap)
         self._tightening: Tightening | None = None
         self._count = 0
-        self._recourse_duals = np.full(len(prepared.reformulated.h), np.nan)
-        self._slack_use: tuple[SlackUse, ...] = ()
+        self._optimum: answer.Answer | None = None
 
     def solve(self, nodes: Rule, estimate_k_tilde: Callable[[], float] | None = None) -> Result:
         """On the rule's `nodes`, once they are placed. An estimate of K̃ is made first."""
@@ -119,7 +127,8 @@ class Run:
     def _optimise_in(self, prepared: Prepared, nodes: Rule) -> Finished:
         monitor, search, stated = self._monitor, self._search, self.prepared.problem
         monitor.restart()
-        taken = first_stage_of(prepared, prepared.count(nodes)).matrix.bytes
+        stage = first_stage_of(prepared, prepared.count(nodes))
+        taken = stage.matrix.bytes
         require_memory(taken, "the first stage needs", "Its matrix has too many entries")
         with (
             watching(reserved=taken, threads=prepared.resources.threads or available_threads()),
@@ -129,13 +138,19 @@ class Run:
             monitor.form = scenarios.layout.form
             monitor.audit = Audit(prepared.reformulated, stated, scenarios)
             end = self._iterate(prepared, scenarios)
-            if search and end.status == Status.OPTIMAL:
+            if end.status != Status.OPTIMAL or monitor.last is None:
+                return end
+            if search:
                 if self._tightening:  # only its integral plans are those of the user's problem
                     monitor.audit = Audit(self._tightening.stated, stated, scenarios)
-                end = branch_and_cut(prepared, scenarios, nodes, search)
-            if end.status == Status.OPTIMAL and monitor.last is not None:
-                self._recourse_duals, self._slack_use = answer.mean_solution(scenarios)
+                return branch_and_cut(prepared, scenarios, nodes, search, partial(self._read, scenarios))
+            self._optimum = self._read(scenarios, Converged(stage, *monitor.last))
         return end
+
+    def _read(self, scenarios: Scenarios, converged: Converged) -> answer.Answer:
+        if self._exact_zeros:
+            return on_optimal_face(converged, scenarios, self._monitor)
+        return answer.at_optimum(scenarios, converged.point, converged.measures)
 
     def _iterate(self, prepared: Prepared, scenarios: Scenarios) -> Finished:
         options, monitor, diagnosis = self.options, self._monitor, Diagnosis(prepared, self.rule)
@@ -159,11 +174,11 @@ class Run:
     def _result(self, end: Finished) -> Result:
         problem, monitor, rule = self.prepared.reformulated, self._monitor, self.rule
         if self._search:
-            found = answer.best_plan(problem, self._search, end.status)
+            found = best_plan(problem, self._search, end.status)
         else:
-            found = answer.last_iterate(problem, monitor, end.status)
+            found = self._optimum or answer.last_iterate(problem, monitor, end.status)
         if self._tightening:
-            duals = np.append(found.duals, self._recourse_duals)
+            duals = np.append(found.duals, found.recourse_duals)
             x, slopes = self._tightening.restored(found.x, found.reduced_costs, duals)
             found = dataclasses.replace(found, x=x, reduced_costs=slopes)
         return Result(
@@ -173,9 +188,7 @@ class Run:
             is_estimate=answer.is_estimate(problem, rule),
             x_names=problem.x_names,
             first_row_names=problem.first_row_names,
-            recourse_duals=self._recourse_duals,
             second_row_names=problem.second_row_names,
-            slack_use=self._slack_use,
             maximize=problem.maximize,
             method=self.options.method,
             rule=rule.describe(),

@@ -27,6 +27,11 @@ class Violation:
     row: str = ""
 
 
+def vanishes(before: np.ndarray, after: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """Whether a step towards the optimum has taken each number most of the way to zero, or to rounding."""
+    return (after * before <= before * before / 2) | (abs(after) <= ROUNDING * size)
+
+
 def first_stage_violation(problem: ProblemData, x: np.ndarray, tol: float) -> Violation:
     """The worst among the rows Ax (first_rows) b."""
     A, exact = problem.A, _exact_entries(problem, x)

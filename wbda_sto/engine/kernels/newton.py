@@ -265,6 +265,15 @@ def direction(
     )
 
 
+@routine
+def keep_full_step(pattern: Pattern, scratch: Scratch, block: Block) -> None:
+    """Leave in c and q the y and z to which the direction leads, past any bound. The iterate stays."""
+    for j in range(pattern.n):
+        block.c[j] = block.y[j] + scratch.rate[j] * unit(pattern, block.y, j)
+    for i in range(pattern.m):
+        block.q[i] = block.z[i] + scratch.dz[i]
+
+
 @inlined
 def lane_target(target: Vector, ratios: RatioTest, blocked_centering: float) -> Vector:
     """The target, raised for a lane whose step is short: Newton steps at a fixed small μ would jam there."""

@@ -9,6 +9,7 @@ from wbda_sto.engine.kernels.newton import (
     WEIGHT,
     Block,
     direction,
+    keep_full_step,
     lane_steps,
     lane_target,
     move,
@@ -49,6 +50,7 @@ class Correction(NamedTuple):
     release: tuple[float, float] = (0.0, 0.0)
     has_target: bool = False
     look_only: bool = False  # only find how far the scenarios can step
+    keep_end: bool = False  # only `keep_full_step`. The next pass must be an `advance` that takes no step
 
 
 class Step(NamedTuple):
@@ -88,7 +90,9 @@ def correct(
             scratch.peak[PRIMAL_RATE] = maximum(scratch.peak[PRIMAL_RATE], 1.0 / ratios.primal)
             scratch.peak[DUAL_RATE] = maximum(scratch.peak[DUAL_RATE], 1.0 / ratios.dual)
             block.max_step[0] = minimum(ratios.primal, ratios.dual)
-            if job.look_only:
+            if job.keep_end:
+                keep_full_step(pattern, scratch, block)
+            if job.look_only or job.keep_end:
                 continue
             target = lane_target(job.target * block.weight[MU_FACTOR], ratios, job.blocked_centering)
             set_target(pattern, scratch, block, target, job.second_order_limit, job.release, job.has_target)

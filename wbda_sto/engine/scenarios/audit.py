@@ -37,18 +37,23 @@ class Chosen:
 
 @stateless
 def audit_recourse(
-    partition: Partition, stated: Problem | None, x: np.ndarray, tol: float, chosen: Chosen | None
+    partition: Partition,
+    stated: Problem | None,
+    x: np.ndarray,
+    tol: float,
+    chosen: Chosen | None,
+    projected: bool = False,
 ) -> Audited:
     """`stated` is by default the problem that the partition was made for, which a worker has already."""
     problem = stated or partition.layout.form.stated
     priced = rows = RecourseRows(problem, x)
     if chosen and chosen.problem:
         priced = RecourseRows(chosen.problem, Decision.of(chosen.problem, x).x)
-    found = Audited()
+    found, (solution, _) = Audited(), partition.solution(projected=projected)
     for place, generate in partition.batches(sum(problem.W.shape)):
         sample = generate()
         scalars, weights = np.ascontiguousarray(sample.values.T), sample.weights
-        y = np.moveaxis(partition.layout.user_y(partition.blocks.y[place].swapaxes(1, 2)), -1, 0)
+        y = np.moveaxis(partition.layout.user_y(solution[place].swapaxes(1, 2)), -1, 0)
         y = y.reshape(len(y), -1)[:, : len(weights)]
         part = 0.0
         if chosen is not None:

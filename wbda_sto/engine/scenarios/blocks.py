@@ -79,6 +79,10 @@ class Blocks:
         for row, values in zip(self.start_point, point, strict=True):
             row[: len(values)] = values
 
+    def solution(self, *, projected: bool) -> tuple[np.ndarray, np.ndarray]:
+        """y and z: those of the iterate, or those to which `passes.project` has led."""
+        return (self.blocks.c, self.blocks.q) if projected else (self.blocks.y, self.blocks.z)
+
     def _use(self, scratch: list[Scratch]) -> None:
         """Give each thread its working memory, and its `tables` for the kernels."""
         layout, self.scratch = self.layout, scratch

@@ -113,10 +113,11 @@ class Partition(Blocks):
         """One of the arrays of `blocks`, with a row for each node."""
         return array.transpose(0, 2, 1).reshape(len(array) * self.lanes, array.shape[1])[: self.count]
 
-    def user_duals(self, place: slice, generate: Callable[[], Sample]) -> np.ndarray:
+    def user_duals(self, place: slice, generate: Callable[[], Sample], projected: bool = False) -> np.ndarray:
         """The user's duals in one of the `batches`, a row a node, times the factor on the node's costs."""
         count = min(place.stop * self.lanes, self.count) - place.start * self.lanes
-        z, weight = (self.by_node(array[place])[:count] for array in (self.blocks.z, self.blocks.weight))
+        arrays = self.solution(projected=projected)[1], self.blocks.weight
+        z, weight = (self.by_node(array[place])[:count] for array in arrays)
         return self.layout.user_z(z, lambda: generate().values, weight[:, COST_FACTOR])
 
     def close(self) -> None:

@@ -14,11 +14,12 @@ from wbda_sto.engine.scenarios.partition import Partition
 
 
 def restart(
-    partition: Partition, u: np.ndarray, point: SecondPoint, regularisation: Regularisation
+    partition: Partition, u: np.ndarray, point: SecondPoint | None, regularisation: Regularisation
 ) -> Totals:
-    """Put every scenario at one point, and sum there."""
-    partition.place_start(point)
-    return advance(partition, regularisation, primal_dual.Step(u, u, afresh=True))
+    """Put every scenario at one point, or without one leave each where it stands, and sum there."""
+    if point is not None:
+        partition.place_start(point)
+    return advance(partition, regularisation, primal_dual.Step(u, u, afresh=point is not None))
 
 
 def advance(partition: Blocks, regularisation: Regularisation, step: primal_dual.Step) -> Totals:
@@ -28,6 +29,11 @@ def advance(partition: Blocks, regularisation: Regularisation, step: primal_dual
 
 def correct(partition: Blocks, regularisation: Regularisation, correction: primal_dual.Correction) -> Totals:
     return partition.sweep(primal_dual.correct, regularisation, correction)
+
+
+def project(partition: Blocks, regularisation: Regularisation, du: np.ndarray) -> Totals:
+    """Find where the whole predictor leads, for `Blocks.solution`. Only `restart` may go on from here."""
+    return correct(partition, regularisation, primal_dual.Correction(du, 0.0, 0.0, 0.0, keep_end=True))
 
 
 @dataclass(frozen=True)
@@ -86,30 +92,33 @@ def raise_weights(partition: Partition, least: float) -> LeastWeight:
 
 @dataclass(frozen=True)
 class Means:
-    """E[y] in the kernels' order, and the mean of the user's duals."""
+    """The mean of some entries of the kernels' y, and that of the user's duals."""
 
     y: np.ndarray
     duals: np.ndarray
-    positive: np.ndarray  # the probability that each y exceeds its dual slack, and so is off its bound
+    positive: np.ndarray  # the probability that each of those entries is off its bound
 
     def merge(self, other: "Means") -> "Means":
         return Means(self.y + other.y, self.duals + other.duals, self.positive + other.positive)
 
 
-def means(partition: Partition, watched: np.ndarray) -> Means:
-    """The mean solution. `positive` is for the kernel columns in `watched`."""
+def means(partition: Partition, watched: np.ndarray, projected: bool = False) -> Means:
+    """The mean solution, with the kernel columns in `watched`, whose lower bound is zero."""
     blocks, layout, weights = partition.blocks, partition.layout, partition.blocks.weight[:, WEIGHT]
     probability = weights * blocks.weight[:, COST_FACTOR]
-    positive = [np.sum(probability * (blocks.y[:, j] > blocks.s[:, j])) for j in watched]
-    y = np.einsum("bjl,bl->j", blocks.y, probability) if len(watched) else np.zeros(layout.block_entries.y)
+    y, z = partition.solution(projected=projected)
+    y, before = y[:, watched], blocks.y[:, watched]
+    # A y that belongs on its bound is less than its dual slack, and the predictor takes it nearly there.
+    positive = y > (before / 2 if projected else blocks.s[:, watched])
+    amounts, shares = (np.einsum("bjl,bl->j", each, probability) for each in (y * positive, positive))
     if layout.form.second.postsolve.steps:
         duals = np.zeros(len(layout.form.problem.h))
         for place, generate in partition.batches(len(duals)):
-            found = partition.user_duals(place, generate)
+            found = partition.user_duals(place, generate, projected)
             duals += weights[place].ravel()[: len(found)] @ found
     else:  # the user's duals are linear in z
-        duals = layout.user_z(np.einsum("bjl,bl->j", blocks.z, weights)[None], lambda: np.zeros(0))[0]
-    return Means(y, duals, np.array(positive))
+        duals = layout.user_z(np.einsum("bjl,bl->j", z, weights)[None], lambda: np.zeros(0))[0]
+    return Means(amounts, duals, shares)
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,13 @@
 """From the solved relaxation to an incumbent within the gap, and the duals with its integers fixed."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Scenarios
+from wbda_sto.methods.answer import Answer
+from wbda_sto.methods.convergence import Converged
 from wbda_sto.methods.integer.oracle import Oracle
 from wbda_sto.methods.integer.search import Incumbent, Search
 from wbda_sto.methods.integer.settings import INTEGER
@@ -12,15 +16,17 @@ from wbda_sto.rules import Rule
 from wbda_sto.runtime.status import Finished, Status
 
 
-def branch_and_cut(prepared: Prepared, scenarios: Scenarios, rule: Rule, search: Search) -> Finished:
-    """The scenarios stand at the optimum of the relaxation. If optimal, they end at that of the incumbent."""
+def branch_and_cut(
+    prepared: Prepared, scenarios: Scenarios, rule: Rule, search: Search, read: Callable[[Converged], Answer]
+) -> Finished:
+    """The scenarios stand at the optimum of the relaxation. `read` gives the answer of a continuous solve."""
     from wbda_sto.methods.integer.extensive import ExtensiveSearch
     from wbda_sto.methods.integer.handler import Handler
     from wbda_sto.methods.integer.rounding import price_roundings
 
     monitor = search.monitor
     assert monitor.last is not None
-    (point, measures), monitor.last = monitor.last, None
+    point, measures = monitor.last
     with Oracle(prepared, scenarios, rule, monitor) as oracle:
         search.begin(oracle, measures.objective - measures.gap)
         if np.less_equal(*oracle.bounds).all():
@@ -48,7 +54,7 @@ def branch_and_cut(prepared: Prepared, scenarios: Scenarios, rule: Rule, search:
                 "The problem is infeasible: its relaxation has a solution, but no x with whole numbers in "
                 "its integer entries meets the bounds and the rows of both stages.",
             )
-        _solve_for_duals(search, search.incumbent, oracle)
+        search.fixed = _solve_for_duals(search, search.incumbent, oracle, read)
     search.report()
     if search.gap > search.mip_gap:
         return Finished(
@@ -62,8 +68,10 @@ def branch_and_cut(prepared: Prepared, scenarios: Scenarios, rule: Rule, search:
     )
 
 
-def _solve_for_duals(search: Search, incumbent: Incumbent, oracle: Oracle) -> None:
-    """Leave the monitor and the scenarios at the optimum with the incumbent's integers fixed.
+def _solve_for_duals(
+    search: Search, incumbent: Incumbent, oracle: Oracle, read: Callable[[Converged], Answer]
+) -> Answer | None:
+    """The optimum with the incumbent's integers fixed, which also sets its continuous entries.
 
     Rows that those leave no room would get huge duals. A hair of room picks modest ones, and is kept
     unless it changes the cost, as behind a big-M.
@@ -72,12 +80,11 @@ def _solve_for_duals(search: Search, incumbent: Incumbent, oracle: Oracle) -> No
     fixed = oracle.solve_fixed(incumbent.x, monitor.tol, 0.0, thorough=True)
     if fixed is None:
         monitor.notes.append("The solve with the integers fixed failed, so there are no duals.")
-        return
-    point, measures = fixed
-    if search.meets_rows(x := oracle.integral_point(monitor.form.user_x(point.x))):
-        search.incumbent = Incumbent(x, measures.objective)
+        return None
+    answer, form, measures = read(fixed), monitor.form, fixed.measures
+    if search.meets_rows(x := oracle.integral_point(answer.x)):
+        search.incumbent = Incumbent(x, (answer.objective - form.problem.offset) / form.unit)
     roomy = oracle.solve_fixed(incumbent.x, min(monitor.tol, hair / 1e3), hair, thorough=False)
-    if roomy is not None and abs(roomy[1].objective - measures.objective) <= 100 * hair * measures.reference:
-        monitor.last = roomy
-    else:
-        monitor.last = oracle.solve_fixed(incumbent.x, monitor.tol, 0.0, thorough=True)
+    if roomy and abs(roomy.measures.objective - measures.objective) <= 100 * hair * measures.reference:
+        return read(roomy)
+    return answer

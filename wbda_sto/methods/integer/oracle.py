@@ -18,7 +18,7 @@ from wbda_sto.engine.scenarios.recourse import RECOURSE
 from wbda_sto.engine.standard.form import StandardForm
 from wbda_sto.engine.standard.integer_bounds import x_bounds
 from wbda_sto.engine.standard.phase_one import recourse_violation
-from wbda_sto.methods.convergence import Measures
+from wbda_sto.methods.convergence import Converged, Measures
 from wbda_sto.methods.first_stage import Point, first_stage_of
 from wbda_sto.methods.integer.groups import alike
 from wbda_sto.methods.integer.settings import INTEGER
@@ -127,16 +127,13 @@ class Oracle(contextlib.ExitStack):
         solved = self.solve_fixed(x, tol, INTEGER.nudge if nudged else 0.0, thorough=False)
         if solved is None:
             return None
-        point, measures = solved
-        found = self.form.user_x(point.x)
+        found, measures = self.form.user_x(solved.point.x), solved.measures
         cuts = self._optimality(self._here(found, self._groups), found)
         cost = np.inf if nudged else measures.objective
         bound = measures.objective - measures.gap
         return Finding(cuts, np.where(self.integer, x, found), cost, bound, audited=True)
 
-    def solve_fixed(
-        self, x: np.ndarray, tol: float, room: float, *, thorough: bool
-    ) -> tuple[Point, Measures] | None:
+    def solve_fixed(self, x: np.ndarray, tol: float, room: float, *, thorough: bool) -> Converged | None:
         """The optimum with the integer entries within `room` of x's, unless the solve fails."""
         first, outer, (integers,) = self.form.first, self.monitor, self.integer.nonzero()
         lower, upper = first.lower.copy(), first.upper.copy()
@@ -151,7 +148,8 @@ class Oracle(contextlib.ExitStack):
         try:
             primal_dual_within(stage, self.scenarios, monitor, thorough=thorough)
         except Finished as end:
-            return monitor.last if end.status == Status.OPTIMAL else None
+            if end.status == Status.OPTIMAL and monitor.last is not None:
+                return Converged(stage, *monitor.last)
         return None
 
     def rounded(self, x: np.ndarray) -> np.ndarray:

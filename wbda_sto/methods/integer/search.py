@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from distributions.deadline import check_deadline
+from wbda_sto.methods.answer import Answer
 from wbda_sto.methods.integer.oracle import Cuts, Finding, Oracle
 from wbda_sto.methods.integer.settings import INTEGER
 from wbda_sto.methods.monitor import Monitor
@@ -34,6 +35,7 @@ class Search:
     def __init__(self, monitor: Monitor, mip_gap: float) -> None:
         self.monitor, self.mip_gap = monitor, mip_gap
         self.incumbent: Incumbent | None = None
+        self.fixed: Answer | None = None  # the optimum with its integers fixed, once the search has ended
         self.nodes, self.begun = 0, False
         self._open = -np.inf  # the least bound of the nodes that are left
         self._closed = np.inf  # the same of those that were pruned within the gap

@@ -28,10 +28,10 @@ _RATES = [sweep.PRIMAL_RATE, sweep.DUAL_RATE]
 
 @dataclass(frozen=True)
 class Start:
-    """The first stage's point, and one point for all scenarios."""
+    """The first stage's point, and one point for all scenarios. Without that, each starts where it stands."""
 
     point: Point
-    recourse: SecondPoint
+    recourse: SecondPoint | None = None
 
 
 @dataclass(frozen=True)

@@ -129,3 +129,15 @@ PENALISED = PrimalDualSettings(
 )
 # From the quickest to the most careful.
 ATTEMPTS = (QUICK, COMMON_STEP, FAR_PRIMAL, FAR_BOTH, DAMPED, PENALISED)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FaceSettings:
+    """For the step to exact zeros. Shares are of a bound's distance, as the predictor leaves it."""
+
+    active: float = 0.55  # below this share, the bound holds
+    clear: float = 0.1  # a share within this of 0 or 1 leaves no doubt
+    rounds: int = 4  # with an iteration between each two, while there is doubt or the audit objects
+
+
+FACE = FaceSettings()
