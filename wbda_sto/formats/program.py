@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distributions import ModelError
+from wbda_sto.model.extend import extend_names
 
 ONE = -1  # in the place of a column or a random scalar: the constant 1
 OBJECTIVE = -1  # in the place of a row
@@ -125,6 +126,12 @@ def places(order: Sequence[int] | np.ndarray, count: int) -> np.ndarray:
     place = np.full(count + 1, -1)
     place[np.asarray(order, dtype=np.int64)] = np.arange(len(order))
     return place
+
+
+def distinct_names(names: Sequence[str]) -> tuple[str, ...]:
+    """With underscores after any that is taken. Mostly none is, which sorted hashes show quickly."""
+    hashes = np.sort(np.fromiter(map(hash, names), np.int64, len(names)))
+    return extend_names([], names) if (hashes[1:] == hashes[:-1]).any() else tuple(names)
 
 
 def constant_terms(names: list[str], senses: list[str], rhs: np.ndarray) -> Terms:

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from distributions import Joint, ModelError
-from wbda_sto.formats.program import NO_LIMIT, OBJECTIVE, ONE, NamedProgram, Terms, places
+from wbda_sto.formats.program import NO_LIMIT, OBJECTIVE, ONE, NamedProgram, Terms, distinct_names, places
 from wbda_sto.formats.relax import Relax, check_recourse
 from wbda_sto.model import Placement, Problem
-from wbda_sto.model.extend import extend_names
+from wbda_sto.model.parsing.bounds import read_bounds
 from wbda_sto.model.parsing.quadratic import with_quadratic
 
 
@@ -43,7 +43,8 @@ def to_problem(
         check_recourse(recourse, relax)
         integers = tuple(np.flatnonzero(program.integer[list(x)]).tolist())
         problem = problem.replace(integers=integers, relaxed_recourse=recourse)
-    used = np.union1d(*(terms.scalar[terms.scalar != ONE] for terms in (program.terms, program.products)))
+    scalars = np.append(program.terms.scalar, program.products.scalar)
+    used = np.flatnonzero(np.bincount(scalars[scalars != ONE]))
     problem = problem.replace(joint=law(used), placement=_random_part(program, x, y, len(first), used))
     return _with_products(problem, program, [*x, *y], used)
 
@@ -95,8 +96,10 @@ def _fixed_part(program: NamedProgram, x: Sequence[int], y: Sequence[int], m: in
     rhs = 0.0 - np.bincount(constants.row, constants.factor, len(program.rows))
     matrix = sparse.csr_array((entries.factor, (entries.row, entries.column)), (len(rhs), len(columns)))
     bounds = np.column_stack([program.lower, program.upper])[columns]
-    x_names = [program.columns[k] for k in x]
-    return Problem(
+    names = [program.columns[k] for k in columns]
+    y_names = distinct_names(names)[n:]
+    read_bounds("y_bounds", bounds[n:], y_names)  # so that a fault has its name
+    problem = Problem(
         c=costs[:n],
         p=costs[n:-1],
         offset=costs[-1],
@@ -109,13 +112,13 @@ def _fixed_part(program: NamedProgram, x: Sequence[int], y: Sequence[int], m: in
         second_rows=program.senses[m:],
         x_bounds=bounds[:n],
         y_bounds=bounds[n:],
-        x_names=x_names,
-        y_names=extend_names(x_names, [program.columns[k] for k in y])[-len(y) :],
-        first_row_names=extend_names([], program.rows[:m]),
-        second_row_names=extend_names([], program.rows[m:]),
+        x_names=names[:n],
+        first_row_names=distinct_names(program.rows[:m]),
         maximize=program.maximize,
         name=program.name,
     )
+    # These may be millions, and checking them again would take longer than all the rest.
+    return problem.replace(y_names=y_names, second_row_names=distinct_names(program.rows[m:]))
 
 
 def _random_part(
