@@ -1,6 +1,7 @@
 """From the numbers of all scenarios to one program with random terms."""
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -33,34 +34,38 @@ def key_of(row: Any, column: Any) -> np.ndarray:
     return (np.asarray(row, dtype=np.int64) + 1 << 32) + column + 1
 
 
-def _place_of(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def place_of(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return (keys >> 32) - 1, (keys & 0xFFFFFFFF) - 1
+
+
+def names_by_sense(rows: Collection[tuple[str, str]]) -> list[str]:
+    """From the name and sense of each row. One that changes its sense is a row for each."""
+    count = Counter(name for name, _ in rows)
+    return [name if count[name] == 1 else f"{name}.{_SIDES[sense]}" for name, sense in rows]
 
 
 def assemble(
     data: ScenarioData,
     columns: list[str],
     integer: np.ndarray,
-    rows: list[tuple[str, str]],
+    rows: list[str],
+    senses: list[str],
     x: list[int],
     y: list[int],
     random: RandomTerms,
 ) -> NamedProgram:
-    """`rows` has the name and sense of each. `random` collects the numbers that differ."""
+    """`random` collects the numbers that differ."""
     bounds, presence = ScenarioBounds(data.lower, data.upper, integer, x, y), data.rows.table()
     constants, costs = key_of(presence.keys, ONE), key_of(OBJECTIVE, bounds.idle_columns)
     table = data.terms.table(also=np.append(constants, costs))
-    senses = [sense for _, sense in rows]
     _fill(table, constants, presence.values == 0, np.array([_VACUOUS[senses[i]] for i in presence.keys]))
     # With no cost, a variable that a scenario lacks could take any value there. A cost keeps it at 0.
     typical = np.abs(table.values[:, np.searchsorted(table.keys, costs)]).max(axis=0)
     sign = -bounds.push if data.maximize else bounds.push
     _fill(table, costs, bounds.idle, sign * np.where(typical, typical, 1.0))
 
-    count = Counter(name for name, _ in rows)
-    row_names = [name if count[name] == 1 else f"{name}.{_SIDES[sense]}" for name, sense in rows]
-    row, column = _place_of(table.keys)
-    labels = [_label(i, j, row_names, columns) for i, j in zip(row.tolist(), column.tolist(), strict=True)]
+    row, column = place_of(table.keys)
+    labels = [_label(i, j, rows, columns) for i, j in zip(row.tolist(), column.tolist(), strict=True)]
     program = NamedProgram(
         name=data.name,
         maximize=data.maximize,
@@ -68,7 +73,7 @@ def assemble(
         lower=bounds.lower,
         upper=bounds.upper,
         integer=integer,
-        rows=row_names,
+        rows=rows,
         senses=senses,
         terms=Terms.join(_fixed(table), random.terms(row, column, table.values, labels)),
         products=_products(data.products.table(), columns, random),
@@ -77,13 +82,13 @@ def assemble(
 
 
 def _products(table: ScenarioTable, columns: list[str], random: RandomTerms) -> Terms:
-    first, second = _place_of(table.keys)
+    first, second = place_of(table.keys)
     labels = [f"cost of {columns[i]}*{columns[j]}" for i, j in zip(first, second, strict=True)]
     return Terms.join(_fixed(table), random.terms(first, second, table.values, labels))
 
 
 def _fixed(table: ScenarioTable) -> Terms:
-    row, column = _place_of(table.fixed_keys)
+    row, column = place_of(table.fixed_keys)
     return Terms.of(row, column, ONE, table.fixed)
 
 

@@ -49,6 +49,8 @@ class ScenarioBounds:
             ("lower", ">=", self._low_varies & ~fixed, self._low, 1.0),
             ("upper", "<=", self._high_varies & ~fixed, self._high, -1.0),
         ):
+            if not chosen.any():  # adding no rows would still copy all the terms
+                continue
             columns, finite = self._columns[chosen], np.isfinite(limits[:, chosen])
             names, rows = [f"{program.columns[j]}.{side}" for j in columns], np.arange(len(columns))
             labels = [f"{program.columns[j]} in {name}" for j, name in zip(columns, names, strict=True)]

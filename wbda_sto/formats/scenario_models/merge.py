@@ -10,10 +10,16 @@ import numpy as np
 from distributions import ModelError, ModelWarning
 from wbda_sto.formats.program import OBJECTIVE, ONE, NamedProgram
 from wbda_sto.formats.relax import Relax, check_domains, check_recourse
-from wbda_sto.formats.scenario_models.assembly import ScenarioData, assemble, key_of
+from wbda_sto.formats.scenario_models.assembly import ScenarioData, assemble, key_of, names_by_sense
 from wbda_sto.formats.scenario_models.patterns import Patterns
 from wbda_sto.formats.scenario_models.random_terms import RandomTerms
-from wbda_sto.formats.scenario_models.scenario import Marks, Scenario, choose_names, settle_probabilities
+from wbda_sto.formats.scenario_models.scenario import (
+    Marks,
+    Scenario,
+    choose_names,
+    settle_probabilities,
+    warn_if_alike,
+)
 from wbda_sto.formats.stages import to_problem
 from wbda_sto.model import Problem
 from wbda_sto.model.extend import extend_names
@@ -70,15 +76,10 @@ class Merger:
         self._check_integer_recourse(columns, names)
         integer = np.isin(np.arange(len(columns)), list(self._integers))
         random = RandomTerms(names, weights)
-        program = assemble(self._data, columns, integer, list(self._rows), x, y, random)
+        rows, senses = names_by_sense(self._rows), [sense for _, sense in self._rows]
+        program = assemble(self._data, columns, integer, rows, senses, x, y, random)
         problem = to_problem(program, x, y, random.law, self._relax)
-        if not len(problem.placement) and len(names) > 1:
-            warnings.warn(
-                f"the {len(names):,} scenarios are all the same, so nothing is random: check that each is "
-                "built from its own data",
-                ModelWarning,
-                stacklevel=3,
-            )
+        warn_if_alike(problem, names)
         return problem
 
     def _check_integer_recourse(self, columns: list[str], names: Sequence[Hashable]) -> None:

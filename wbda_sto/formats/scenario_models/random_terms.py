@@ -1,11 +1,10 @@
 """Terms whose factor is given for each scenario."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
-from wbda_sto.formats.program import OBJECTIVE, ONE, Terms
-from wbda_sto.model.extend import extend_names
+from wbda_sto.formats.program import OBJECTIVE, ONE, Terms, distinct_names
 from wbda_sto.model.named_scenarios import ScenarioJoint
 
 
@@ -28,11 +27,11 @@ class RandomTerms:
         terms = Terms.of(row, column, scalar, np.where(varies, sign, factors[0]))
         return terms.where(terms.factor != 0)
 
-    def law(self, used: np.ndarray) -> ScenarioJoint:
+    def law(self, used: np.ndarray, kind: Callable[..., ScenarioJoint] = ScenarioJoint) -> ScenarioJoint:
         """The law of the scalars `used`. It takes over the values, so that they are not held twice."""
         values = np.hstack(self._values)
         self._values.clear()
         if len(used) < values.shape[1]:
             values = values[:, used]
-        labels = extend_names([], [self._labels[k] for k in used])
-        return ScenarioJoint(values, labels, self._names, self._weights)
+        labels = distinct_names([self._labels[k] for k in used.tolist()])
+        return kind(values, labels, self._names, self._weights)

@@ -13,6 +13,7 @@ from distributions.inputs import finite_array, probabilities
 from distributions.labels import positions
 from wbda_sto.formats.laws import LARGEST_MISS, SILENT_MISS, miss_of
 from wbda_sto.formats.program import NamedProgram
+from wbda_sto.model import Problem
 from wbda_sto.model.parsing.headings import is_default
 from wbda_sto.model.parsing.items import is_series
 from wbda_sto.report.display import first_few
@@ -103,6 +104,14 @@ def settle_probabilities(given: Any, marked: Sequence[float | None], names: Sequ
         unlikely = first_few(str(names[k]) for k in np.flatnonzero(stated == 0).tolist())
         _warn(f"a scenario of probability 0 ({unlikely}) plays no part in the solve, and may be infeasible")
     return probabilities(stated, len(names), "probabilities")
+
+
+def warn_if_alike(problem: Problem, names: Sequence[Hashable]) -> None:
+    if not len(problem.placement) and len(names) > 1:
+        _warn(
+            f"the {len(names):,} scenarios are all the same, so nothing is random: check that each is "
+            "built from its own data"
+        )
 
 
 def _warn(message: str) -> None:
