@@ -10,7 +10,7 @@ WITHOUT_EXTRAS = """
 import sys
 
 sys.modules.update(dict.fromkeys(["matplotlib", "pandas", "pyomo", "dask", "distributed", "cloudpickle"]))
-sys.modules.update(dict.fromkeys(["cvxpy", "highspy", "pyscipopt"]))
+sys.modules.update(dict.fromkeys(["cvxpy", "highspy", "linopy", "pyscipopt"]))
 from wbda_sto import *
 
 problem = builtin.farmer()
@@ -25,6 +25,8 @@ for feature in (
     lambda: load_into_pyomo(None, result),
     lambda: solve(problem, client=object()),
     lambda: from_cvxpy(None, [], {}),
+    lambda: from_linopy(None),
+    lambda: load_into_linopy(None, result),
     lambda: solve(Problem(c=[1], T=[[1]], W=[[1]], p=[2], h=[1.5], x_integer=True)),
 ):
     try:
@@ -38,7 +40,7 @@ def test_the_core_solves_without_extras_and_each_feature_names_its_own(tmp_path)
     run = subprocess.run([sys.executable, "-c", WITHOUT_EXTRAS], cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     named = run.stdout.split()
-    assert named == ["plot", "plot", "pandas", "pandas", "pyomo", "pyomo", "dask", "cvxpy", "integer"]
+    assert " ".join(named) == "plot plot pandas pandas pyomo pyomo dask cvxpy linopy linopy integer"
     assert set(named) <= set(importlib.metadata.metadata("wbda-sto").get_all("Provides-Extra"))
 
 

@@ -8,6 +8,8 @@ from .estimator import estimate_k_tilde as estimate_k_tilde
 from .estimator import matrix_concordance as matrix_concordance
 from .estimator import scalar_concordance as scalar_concordance
 from .formats.cvxpy import from_cvxpy as from_cvxpy
+from .formats.linopy import from_linopy as from_linopy
+from .formats.linopy import load_into_linopy as load_into_linopy
 from .formats.pyomo import from_pyomo as from_pyomo
 from .formats.pyomo import load_into_pyomo as load_into_pyomo
 from .formats.saved import load_result as load_result
