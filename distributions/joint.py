@@ -16,7 +16,7 @@ from distributions.cube import EDGE, sobol_points
 from distributions.errors import ModelError, ModelWarning
 from distributions.inputs import Array, entry_name
 from distributions.law import Law
-from distributions.operations import Source
+from distributions.operations import Flags, Source
 from distributions.outcomes import Outcomes, read_outcomes
 from distributions.tape import Tape
 from distributions.variable import Random, lift
@@ -77,6 +77,16 @@ class Joint:
                 delattr(joint, name)
         joint._lay_out(self._tape.with_laws(laws))
         return joint
+
+    def extended(
+        self, kept: Flags, variables: Sequence[Random], labels: Sequence[str]
+    ) -> tuple["Joint", np.ndarray]:
+        """The law of further `variables` and of the `kept` scalars, and each of those scalars' new number."""
+        old, numbers = self._tape.variables(kept)
+        joint = Joint([*variables, *old], [*labels, *["the earlier random data"] * len(old)])
+        place = np.full(self.size, -1)
+        place[numbers] = np.arange(joint.size - len(numbers), joint.size)
+        return joint, place
 
     @cached_property
     def outcomes(self) -> int | None:

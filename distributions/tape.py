@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from distributions.inputs import Array
 from distributions.law import Law
 from distributions.operations import Flags, Operation, Source, Take
-from distributions.variable import Random, in_order
+from distributions.variable import Random, in_order, rebuilt
 
 _Index = slice | NDArray[np.intp]
 
@@ -78,6 +78,19 @@ class Tape:
             for step in self._steps
         ]
         return tape
+
+    def variables(self, wanted: Flags) -> tuple[list[Random], NDArray[np.intp]]:
+        """Vectors that hold the wanted entries of the result, and the number of each of theirs in it."""
+        nodes: list[Random] = []
+        found, numbers, every = [], [np.zeros(0, dtype=np.intp)], np.arange(self.size)
+        for step in self._steps:
+            nodes.append(node := rebuilt(step.operation, (nodes[i] for i in step.operands), step.shape))
+            for columns, entries in step.outputs:
+                if (chosen := wanted[columns]).any():
+                    positions = np.arange(node.size)[entries][chosen]
+                    found.append(rebuilt(Take(positions), [node], positions.shape))
+                    numbers.append(every[columns][chosen])
+        return found, np.concatenate(numbers)
 
     def run(self, draw: Callable[[Source], Array], n: int, unknown: Container[int] = ()) -> Array:
         """The entries, (n, size), given each source's entries, (its size, n). `unknown` steps give NaN."""

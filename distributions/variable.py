@@ -307,13 +307,21 @@ def _is_numeric(value: object) -> bool:
 
 
 def _derive(
-    step: ops.Operation, operands: tuple[Random, ...], shape: tuple[int, ...], labels: AxisLabels = ()
+    step: ops.Operation | ops.Source,
+    operands: tuple[Random, ...],
+    shape: tuple[int, ...],
+    labels: AxisLabels = (),
 ) -> Random:
     node = Random.__new__(Random)
     node.shape, node._operation, node._operands = shape, step, operands
     if labels and any(labels):
         node._labels = labels
     return node
+
+
+def rebuilt(step: ops.Operation | ops.Source, operands: Iterable[Random], shape: tuple[int, ...]) -> Random:
+    """The variable of one step of a tape. That of a source is still the same variable as the user's."""
+    return _derive(step, tuple(operands), shape)
 
 
 def _paired(operands: tuple[Random, ...], shape: tuple[int, ...]) -> AxisLabels:

@@ -31,13 +31,14 @@ def to_problem(
     """
     count = len(program.columns)
     has_recourse = len(y) or (program.products.scalar != ONE).any()
-    program = _defer_random_costs(program, x, copy_name, needs_recourse=not len(y))
+    program, copied = _defer_random_costs(program, x, copy_name, needs_recourse=not len(y))
     y = [*y, *range(count, len(program.columns))]
+    bearers = zip(places(x, count)[copied].tolist(), range(len(y) - len(copied), len(y)), strict=True)
     if has_recourse:  # left out, unless the second stage has no other row
         program = program.with_rows(["unlimited"], "<=", Terms.of(0, [y[0], ONE], ONE, [1.0, NO_LIMIT["<="]]))
     first, second = _split_rows(program, y)
     program = program.only_rows(first + second)
-    problem = _fixed_part(program, x, y, len(first))
+    problem = _fixed_part(program, x, y, len(first)).replace(cost_bearers=tuple(bearers))
     if relax is not True:
         recourse = tuple(program.columns[y[k]] for k in np.flatnonzero(program.unfixed_integer[y]))
         check_recourse(recourse, relax)
@@ -51,15 +52,16 @@ def to_problem(
 
 def _defer_random_costs(
     program: NamedProgram, x: Sequence[int], copy_name: str, *, needs_recourse: bool
-) -> NamedProgram:
+) -> tuple[NamedProgram, np.ndarray]:
     """Move random terms that lack a recourse variable to new ones: copies of x, and one fixed at 1.
 
     Their means would give the same expected cost, but not the same distribution, and so not the same CVaR.
+    Also returns the columns that were copied.
     """
     terms = program.terms
     moved = (terms.row == OBJECTIVE) & (terms.scalar != ONE) & np.isin(terms.column, [ONE, *x])
     if not moved.any() and not needs_recourse:
-        return program
+        return program, np.zeros(0, dtype=np.intp)
     owners, which = np.unique(terms.column[moved], return_inverse=True)
     column = terms.column.copy()
     column[moved] = len(program.columns) + which
@@ -69,7 +71,7 @@ def _defer_random_costs(
         program = program.with_columns(["constant"], 1.0, 1.0)
     names, rows = [copy_name.format(program.columns[j]) for j in copied], np.arange(len(copied))
     ties = Terms.of(rows, len(program.columns) + rows, ONE, 1.0), Terms.of(rows, copied, ONE, -1.0)
-    return program.with_columns(names, -math.inf, math.inf).with_rows(names, "==", *ties)
+    return program.with_columns(names, -math.inf, math.inf).with_rows(names, "==", *ties), copied
 
 
 def _split_rows(program: NamedProgram, y: Sequence[int]) -> tuple[list[int], list[int]]:

@@ -66,6 +66,8 @@ class ProblemData:
     relaxed_recourse: tuple[str, ...] = ()  # the entries of y that were integer in the model as written
     risk_measure: RiskMeasure = RiskMeasure()  # noqa: RUF009
     slacks: tuple[Slack, ...] = ()
+    # For each entry of x with a random cost: the entry of y that equals it and bears that cost.
+    cost_bearers: tuple[tuple[int, int], ...] = ()
     # If x holds auxiliary columns, as from `from_cvxpy`: the problem whose x is the other columns, and whose
     # recourse is the auxiliary ones.
     auxiliaries: "ProblemData | None" = None

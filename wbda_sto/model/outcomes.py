@@ -24,7 +24,7 @@ def fix_parameters(problem: AnyProblem, outcome: Any) -> AnyProblem | None:
         if components:
             raise ModelError(
                 f"the key {key_name(components[0])} is from Pyomo or CVXPY, but the problem is not from "
-                "from_pyomo or from_cvxpy"
+                "from_pyomo or from_cvxpy, or has been given other laws"
             )
         return None
     parameters = joint.parameters

@@ -43,7 +43,9 @@ class Placement:
 
     def of(self, *parts: str) -> "Placement":
         """The terms that lie in the given parts."""
-        chosen = np.isin(self.part, parts)
+        return self.where(np.isin(self.part, parts))
+
+    def where(self, chosen: np.ndarray) -> "Placement":
         return Placement.build(*(array[chosen] for array in self._arrays()))
 
     def __len__(self) -> int:

@@ -8,6 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from distributions import ModelError
+from wbda_sto.model.changes import changed
 from wbda_sto.model.cvar import MeanCVaR
 from wbda_sto.model.data import ProblemData, is_quadratic
 from wbda_sto.model.parsing.statement import read_statement
@@ -116,6 +117,28 @@ class Problem(ProblemData):
     ) -> None:
         arguments = {key: value for key, value in locals().items() if key != "self"}
         self.__setstate__(read_statement(**arguments))
+
+    def with_data(
+        self,
+        *,
+        c: Any = None,
+        b: Any = None,
+        h: Any = None,
+        p: Any = None,
+        x_bounds: Any = None,
+        y_bounds: Any = None,
+    ) -> "Problem":
+        """The problem with other numbers, as in `with_data(c={"wheat": 160}, x_bounds={"corn": (0, 80)})`.
+
+        Each argument is a whole new value, in any form that `Problem` takes, or a mapping from names to the
+        entries that change. A Series or a DataFrame with only some of the names counts as a mapping.
+
+        An entry is replaced whole: a number in `h` or `p` takes the place of a law, and a law that of a
+        number. A `Random` that the problem already has is still the same variable. Once a law is added,
+        outcomes are given by their variables, and no longer by a model's parameters or a scenario's name.
+        """
+        given = {"c": c, "b": b, "h": h, "p": p, "x_bounds": x_bounds, "y_bounds": y_bounds}
+        return changed(self, {name: value for name, value in given.items() if value is not None})
 
     def with_cvar(self, *, weight: float, level: float) -> "Problem":
         """The problem with the objective (1 − weight) E[cost] + weight CVaR[cost].

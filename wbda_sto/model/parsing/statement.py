@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from distributions import Joint, ModelError
+from distributions import Joint, ModelError, Random
 from wbda_sto.model.parsing.alignment import AXES, align
 from wbda_sto.model.parsing.bounds import check_limits, read_bounds, read_senses
 from wbda_sto.model.parsing.entries import Entries, read_entries, read_fixed
@@ -41,7 +41,8 @@ def read_statement(**arguments: Any) -> dict[str, Any]:
     check_limits("h", data["h"], data["second_rows"], names["second_row_names"])
     Q = read_quadratic("x_quadratic", given["x_quadratic"], x, names["x_names"])
     R = read_quadratic("y_quadratic", given["y_quadratic"], y, names["y_names"])
-    data["joint"], data["placement"] = _place(recourse if R is None else recourse | {"R": R})
+    variables, labels, data["placement"] = place_scalars(recourse if R is None else recourse | {"R": R})
+    data["joint"] = Joint(variables, labels)
     data |= _objective(given["maximize"], given["offset"])
     for part, entries, key in (("Q", Q, "x_names"), ("R", R, "y_names")):
         if entries is not None:
@@ -84,6 +85,11 @@ def _names(key: str, headings: Headings, data: dict[str, Any]) -> tuple[str, ...
     return names
 
 
+def is_unnamed(key: str, names: tuple[str, ...]) -> bool:
+    """Whether these are the names that the argument `key` has by default."""
+    return names == _numbered(_STEMS[key], len(names))
+
+
 def _numbered(stem: str, count: int) -> tuple[str, ...]:
     """stem[0], stem[1], ... Only the tens are formatted: this is the main cost of a big statement."""
     tens, units = [f"{stem}[{k or ''}" for k in range(count // 10 + 1)], [f"{k}]" for k in range(10)]
@@ -105,7 +111,7 @@ def _objective(maximize: Any, offset: Any) -> dict[str, Any]:
     return {"maximize": bool(maximize), "offset": constant}
 
 
-def _place(recourse: dict[str, Entries]) -> tuple[Joint, Placement]:
+def place_scalars(recourse: dict[str, Entries]) -> tuple[list[Random], list[str], Placement]:
     """Number the random scalars, each variable once however often it is used."""
     uses = [variable for entries in recourse.values() for variable in entries.variables]
     labels = [label for entries in recourse.values() for label in entries.labels]
@@ -122,5 +128,8 @@ def _place(recourse: dict[str, Entries]) -> tuple[Joint, Placement]:
     part = np.repeat(list(recourse), [len(entries.flat) for entries in recourse.values()])
     column = np.where(part == "R", row, column)
     kept = is_first.tolist()
-    joint = Joint(list(compress(uses, kept)), list(compress(labels, kept)))
-    return joint, Placement.build(part, row, column, source)
+    return (
+        list(compress(uses, kept)),
+        list(compress(labels, kept)),
+        Placement.build(part, row, column, source),
+    )
