@@ -20,8 +20,6 @@ from wbda_sto import (
     save_result,
     solve,
 )
-from wbda_sto.engine.fixed_x import solve_recourse
-from wbda_sto.formats.linopy import recourse
 
 OTHER_DEMAND = [[60, 20], [90, 45], [140, 30]]
 
@@ -64,7 +62,7 @@ def test_many_scenarios_are_solved_in_batches(monkeypatch):
     demand[7] = demand[30]  # the law merges these
     m = bakery(demand, days=pd.RangeIndex(40, name="scenario"), chances=np.full(40, 1 / 40))
     result = solve(from_linopy(m), Exact())
-    monkeypatch.setattr(recourse, "_BATCH_NUMBERS", 1)
+    monkeypatch.setattr("wbda_sto.formats.linopy.loading._BATCH_NUMBERS", 1)
     load_into_linopy(m, result)
     assert m["sell"].solution.values == pytest.approx(np.minimum(demand, result.x), abs=1e-5)
 
@@ -109,24 +107,6 @@ def test_a_plan_that_fails_a_scenario_leaves_the_model_as_it_was():
     with pytest.raises(ModelError, match=r"no recourse in scenario sunny \(infeasible\)"):
         load_into_linopy(m, result)
     assert m.status == "initialized"
-
-
-@pytest.mark.parametrize("soft", [[], ["stock[cake]"]])
-def test_a_scenario_that_the_engine_fails_on_is_solved_with_slacks_that_it_does_not_use(monkeypatch, soft):
-    problem = read(m := contracted())
-    result = solve(problem := problem.with_slacks(9, soft) if soft else problem, Exact())
-
-    def failing(prepared, *arguments, **options):
-        found = solve_recourse(prepared, *arguments, **options)
-        if prepared.problem is problem:
-            found.status[1:], found.cost[1:], found.y[1:] = Status.NUMERICAL_ERROR, np.nan, np.nan
-        return found
-
-    monkeypatch.setattr(recourse, "solve_recourse", failing)
-    load_into_linopy(m, result)
-    assert violation(m) < 1e-5 and m.objective.value == pytest.approx(result.objective)
-    with pytest.raises(ModelError, match="no recourse in scenario sunny"):
-        load_into_linopy(m, replace(result, x=np.array([100.0, 45.0])))
 
 
 def test_a_saved_result_needs_its_own_problem(result, tmp_path):

@@ -8,7 +8,10 @@ import pytest
 
 from benchmarks.networks import network
 from tests.formats.linopy_models import violation
-from wbda_sto import ModelError, from_linopy, load_into_linopy, solve
+from wbda_sto import Exact, ModelError, from_linopy, load_into_linopy, solve
+from wbda_sto.engine.prepared import Prepared
+from wbda_sto.methods.driver import run
+from wbda_sto.methods.options import Options
 
 pytestmark = pytest.mark.slow
 pytest.importorskip("pypsa")
@@ -54,6 +57,13 @@ def test_a_network_has_its_own_objective_and_capacities(make):
 def test_capacities_that_only_just_serve_the_worst_year_are_loaded():
     n = by_us(network(12, 365, 3))
     assert n.model.termination_condition == "optimal" and violation(n.model) < 1e-3
+
+
+def test_a_year_whose_basis_is_nearly_singular_has_its_recourse():
+    n = network(12, 365, 3)
+    problem = from_linopy(n.optimize.create_model(), probabilities=n.scenario_weightings)
+    inside = run(Prepared(problem), Exact(), Options())  # its x is a hair from the optimal face
+    assert {inside.recourse(year).status for year in n.scenarios} == {"optimal"}
 
 
 def test_the_cvar_of_pypsa_is_refused_and_with_cvar_gives_its_optimum():

@@ -22,6 +22,8 @@ class RecourseSettings:
         RecourseAttempt(Regularisation(primal=1e-10, free=1e-8, dual=1e-13, relative=1e-14), 1.0),
         RecourseAttempt(Regularisation(primal=1e-8, free=1e-7, dual=1e-8, relative=1e-14), 30.0),
         RecourseAttempt(Regularisation(primal=1e-13, free=1e-10, dual=1e-13, relative=1e-15), 1e4, True),
+        # A large ρ keeps D small, or the relative term would leave a residual in a nearly singular basis.
+        RecourseAttempt(Regularisation(primal=1e-7, free=1e-7, dual=1e-11, relative=1e-15), 30.0),
     )
     feasibility: float = 1e-6  # looser than a solve's default tolerance, so that the x of a solve passes
     steps: int = 69  # in one attempt

@@ -5,18 +5,20 @@ from typing import Any
 import numpy as np
 
 from distributions import ModelError
+from wbda_sto.engine.fixed_x import numbers_a_node, solve_recourse
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.formats.linopy.extensive_form import ExtensiveForm
 from wbda_sto.formats.linopy.joint import LinopyJoint
-from wbda_sto.formats.linopy.recourse import solve_scenarios
 from wbda_sto.model import Problem
 from wbda_sto.model.data import first_stage_cost
 from wbda_sto.model.point import Decision
 from wbda_sto.model.violation import first_stage_violation
 from wbda_sto.results.result import Result
+from wbda_sto.rules.fixed import FixedNodes
 from wbda_sto.runtime.collector import no_collection
 from wbda_sto.runtime.status import Status
 
+_BATCH_NUMBERS, _LEAST_BATCH = 1 << 24, 16
 _LEEWAY = 1000  # in tolerances, by which the cost of a plan may differ from the objective of its solve
 
 
@@ -31,7 +33,7 @@ def load(model: Any, result: Result) -> None:
         )
     plan, tol = _plan(problem, result), result.options["tol"]
     prepared = Prepared(problem).neutral  # CVaR alone does not ask for the best y outside its tail
-    later, costs = _recourse(prepared, form, plan.x, joint.law.data, tol)
+    later, costs = _recourse(prepared, form, plan.x, joint.law.data)
     judged = problem.risk_measure.disutility(problem.sign * costs, problem.sign * plan.columns[len(plan.x) :])
     objective = problem.sign * float(joint.law.weights @ judged)
     optimal = result.status == Status.OPTIMAL and not result.is_estimate
@@ -57,12 +59,17 @@ def load(model: Any, result: Result) -> None:
 
 
 def _recourse(
-    prepared: Prepared, form: ExtensiveForm, x: np.ndarray, table: np.ndarray, tol: float
+    prepared: Prepared, form: ExtensiveForm, x: np.ndarray, table: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each scenario, the values of the model's recourse columns, and the cost of both stages."""
     values = np.zeros((len(table), len(form.columns.names) - len(x)))
     costs = np.full(len(table), first_stage_cost(prepared.problem, x))
-    for rows, found in solve_scenarios(prepared, x, table, tol):
+    size = max(_LEAST_BATCH, _BATCH_NUMBERS // numbers_a_node(prepared, solutions=True))
+    for start in range(0, len(table), size):
+        rows = slice(start, min(start + size, len(table)))
+        found = solve_recourse(
+            prepared, x, FixedNodes(table), (start, rows.stop), solutions=True, polish=True
+        )
         for k in np.flatnonzero(found.status != Status.OPTIMAL):
             raise ModelError(
                 f"the plan has no recourse in scenario {form.scenarios[rows][k]} ({found.status[k]}). Solve "
