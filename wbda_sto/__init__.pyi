@@ -1,7 +1,9 @@
 # The public names. Type checkers and editors read this file, and so does __init__.py as it runs.
 
 from . import builtin as builtin
-from .api import solve as solve
+from .api.solving import Solver as Solver
+from .api.solving import solve as solve
+from .api.sweeping import sweep as sweep
 from .certification.certify import certify as certify
 from .certification.evaluate import evaluate as evaluate
 from .estimator import estimate_k_tilde as estimate_k_tilde

@@ -337,7 +337,7 @@ def test_an_interrupted_pilot_gives_a_result(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("wbda_sto.api.placed", interrupt)
+    monkeypatch.setattr("wbda_sto.api.task.placed", interrupt)
     result = solve(farmer(), Importance(256, seed=0))
     assert (result.status, result.rule["name"]) == ("interrupted", "importance")
     assert "placed" in repr(result)

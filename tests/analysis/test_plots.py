@@ -36,7 +36,7 @@ def drawn(panel, values):
 )
 def test_convergence(options):
     result = solve(newsvendor(), RULE, threads=1, **options)
-    figure = plot(result)
+    figure = plot(result, convergence=True)
     assert drawn(figure.axes[0], [entry.gap for entry in result.history])
     assert drawn(figure.axes[1], [entry.mu for entry in result.history])
     assert ("Newton decrement δ" in labels(figure)) == (result.method != "primal-dual")

@@ -27,6 +27,9 @@ from wbda_sto import (
     simulate,
     solve,
 )
+from wbda_sto.engine.prepared import Prepared
+from wbda_sto.methods.driver import run
+from wbda_sto.methods.options import Options
 from wbda_sto.studies.simulation.quantiles import Sketch, weighted_quantiles
 
 WEEKS = pd.date_range("2024-01-07", periods=6, freq="W", name="week")
@@ -147,7 +150,9 @@ def test_an_outcome_that_the_plan_just_meets_is_neither_short_nor_over(seed):
 
 def test_a_plant_that_is_not_built_never_runs():
     problem, rule = builtin.capacity(), Sobol(32, seed=1)
-    rough, fine = (simulate(problem, solve(problem, rule, tol=tol), rule) for tol in (1e-7, 1e-11))
+    # Without its exact zeros, as in a result that an earlier release saved.
+    plans = (run(Prepared(problem), rule, Options(tol=tol)) for tol in (1e-7, 1e-11))
+    rough, fine = (simulate(problem, plan, rule) for plan in plans)
     chances = np.array([each.above_zero for each in rough.summary.y.values()])
     assert ((rough.y > 1e-6) & (fine.y < 1e-6)).any()  # the error of x does reach y
     # No such error is counted. Flows are of about 100, and a true one below 0.01 may be missed.

@@ -17,5 +17,5 @@ def field_names(options):
 def test_no_option_is_dropped(cli, monkeypatch, command):
     monkeypatch.setattr(runner, "run", run := Mock(return_value=0))
     names = {parameter.name for parameter in main.commands[command].params}
-    cli(f"{command} farmer", *(["1,2,3"] if "decision" in names else []))
-    assert names - {"decision"} <= set(field_names(*run.call_args.args))
+    cli(f"{command} farmer", *(["1,2,3"] if "decision" in names else ["--cvar"] if "span" in names else []))
+    assert names - {"decision", "span"} <= set(field_names(*run.call_args.args))

@@ -156,3 +156,12 @@ def test_planning_models(client, case):
     result, expected = solve(problem, client=client), solve(problem)
     assert (result.status, result.objective) == ("optimal", pytest.approx(expected.objective, rel=1e-6))
     assert result.recourse_duals == pytest.approx(expected.recourse_duals, abs=1e-3)
+
+
+def test_a_sweep_has_the_rows_and_the_zeros_of_one_machine(client):
+    def make(weight):
+        return farmer().with_data(c={"corn": 900}).with_cvar(weight=weight, level=0.75)
+
+    there, here = (wbda_sto.sweep(make, [0, 0.4, 0.5], RULE, client=each) for each in (client, None))
+    assert there.cvar == approx(here.cvar, rel=1e-6)
+    assert there.to_pandas()["corn"].tolist() == [0, 0, 0]

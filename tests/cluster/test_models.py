@@ -39,7 +39,7 @@ def test_a_worker_lost_in_the_tree(client, processes):
     problem = planning.build("facilities:6:48").problem()
 
     def kill_one(entry):
-        if entry.tree_nodes and len(processes.workers) == 2:
+        if entry.bound is not None and len(processes.workers) == 2:
             processes.workers.pop().kill()
 
     result = solve(problem, client=client, callback=kill_one)

@@ -46,8 +46,7 @@ def check(seed, size, density, dense_rows):
         row=lower.row,
         column=lower.col,
         used=np.arange(varying),
-        factor=lower.data[:varying] / 3,
-        fixed=lower.data[varying:],
+        numbers=np.append(lower.data[:varying] / 3, lower.data[varying:]),
         stated=size,
         linking=size,
     )

@@ -26,6 +26,7 @@ from wbda_sto.model import Problem
 from wbda_sto.results.certificate import Certificate
 from wbda_sto.rules import Rule
 from wbda_sto.rules.cells import Cells
+from wbda_sto.rules.shared import SharedNodes
 from wbda_sto.support.solving import Solve, SupportSolver
 
 
@@ -104,10 +105,21 @@ def bounds_for(
 
 
 def default_bounds(
-    prepared: Prepared, options: Options, sampling: Sampling, solve: Solve, seed: int
+    prepared: Prepared,
+    options: Options,
+    sampling: Sampling,
+    solve: Solve,
+    seed: int,
+    shared: SharedNodes | None,
 ) -> Bounds:
     """Those of a solve with neither a rule nor a goal."""
     sampling.count()
     return DefaultBounds(
-        prepared, sized_rule(prepared, seed), options, sampling, solve, SupportSolver(prepared)
+        prepared,
+        sized_rule(prepared, seed),
+        options,
+        sampling,
+        solve,
+        SupportSolver(prepared),
+        shared=shared or SharedNodes(),
     )

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from distributions.deadline import OutOfTimeError
 from wbda_sto.certification.bounds import CostBounds
@@ -16,6 +16,7 @@ from wbda_sto.results.result import Result
 from wbda_sto.rules import Rule
 from wbda_sto.rules.restricted import Restricted, unrestricted
 from wbda_sto.rules.sampling import SeedBranch
+from wbda_sto.rules.shared import SharedNodes
 from wbda_sto.runtime.status import Finished, Status
 
 
@@ -23,7 +24,11 @@ from wbda_sto.runtime.status import Finished, Status
 class DefaultBounds(SampledBounds):
     """x comes from nodes that a pilot has fitted, and replications that are far smaller check it."""
 
+    shared: SharedNodes = field(default_factory=SharedNodes)
+
     def choose(self) -> Result:
+        if (rule := self.shared.suiting(self.rule, self.prepared.problem.joint)) is not None:
+            return self._choose_on(rule)
         rule = self.rule
         with contextlib.suppress(OutOfTimeError):  # plain nodes can still give a first iterate
             rule = self._fitted() if rule.randomised else rule
@@ -49,12 +54,20 @@ class DefaultBounds(SampledBounds):
                 nodes = more
             elif has_proposal(self._chooser or self.rule) or not has_proposal(found.rule):
                 break
-            result = self._choose_on(unrestricted(found.rule).replicate(0, nodes))
+            # Shared nodes may have been grown already, for another problem.
+            if result.scenarios < nodes or has_proposal(found.rule):
+                result = self._choose_on(unrestricted(found.rule).replicate(0, nodes))
         if found.cost.mean == math.inf:
             raise Finished(
                 Status.ITERATION_LIMIT, f"No plan was found that serves every outcome. {found.message}"
             )
         return found
+
+    def _choose_on(self, chooser: Rule) -> Result:
+        result = super()._choose_on(chooser)
+        if chooser.randomised:
+            self.shared.keep(chooser, self.rule, self.prepared.problem.joint)
+        return result
 
     def _contradicts(self, found: CostBounds, result: Result) -> bool:
         """Whether x costs more than its own nodes say."""

@@ -10,9 +10,22 @@ from wbda_sto.cli import options as shared
 from wbda_sto.cli.options import SectionedCommand, output, section
 from wbda_sto.cli.values import count, listed, number_or_estimate
 
+_MOST_VALUES = 10_000
+
 _method, _paper = section("Method"), section("Long-step and short-step methods")
 _bounds, _point, _plan = section("Error bars"), section("Point"), section("Experiment")
-_summary = section("Summary")
+_summary, _varied = section("Summary"), section("What varies")
+_tolerances = shared.together(
+    _method("--tol", type=float, help="The greatest relative residuals and duality gap. [default: 1e-7]"),
+    _method(
+        "--mip-gap", type=float, help="With integers: the relative gap at which to stop. [default: 1e-4]"
+    ),
+)
+_certify = _bounds(
+    "--certify/--no-certify",
+    default=None,
+    help="Bound the true optimum, and what x loses against it. [default: only without --rule and -n]",
+)
 _confidence = _bounds(
     "--confidence", type=float, help="The probability with which each bound holds. [default: 0.95]"
 )
@@ -89,8 +102,7 @@ def main() -> None:
     type=click.Choice(["auto", "primal-dual", "long-step", "short-step"], case_sensitive=False),
     help="Long-step and short-step are the paper's methods. [default: auto, which is primal-dual]",
 )
-@_method("--tol", type=float, help="The greatest relative residuals and duality gap. [default: 1e-7]")
-@_method("--mip-gap", type=float, help="With integers: the relative gap at which to stop. [default: 1e-4]")
+@_tolerances
 @_method(
     "--time-limit",
     type=float,
@@ -103,11 +115,7 @@ def main() -> None:
     type=int,
     help="Then report the last iterate. [default: 1000; long step 2000; short step none]",
 )
-@_bounds(
-    "--certify/--no-certify",
-    default=None,
-    help="Bound the true optimum, and what x loses against it. [default: only without --rule and -n]",
-)
+@_certify
 @_bounds("--gap", type=float, help="Add nodes until this relative gap is certified, such as 1e-4.")
 @_bounds("--width", type=float, help="Add nodes until the bounds are this near, in the objective's units.")
 @_confidence
@@ -152,12 +160,51 @@ def main() -> None:
 @shared.file_options(
     out="Save the result, for `evaluate --x` and load_result.",
     csv="x and its reduced costs",
-    plot="the convergence",
+    plot="the plan, the bounds and the prices",
 )
+@output("--convergence", is_flag=True, help="Let --plot draw the path of the residuals, or of the search.")
 @output("-v", "--verbose", is_flag=True, help="Log the set-up and every iteration on standard error.")
 def solve(**values: Any) -> None:
     """Find the best first-stage decision for MODEL."""
     _run("solve:Solve", values)
+
+
+@main.command(cls=SectionedCommand)
+@_varied("--cost", metavar="NAME", help="The cost of this variable, in either stage.")
+@_varied("--limit", metavar="NAME", help="The limit of this row, or else the upper bound of this variable.")
+@_varied("--cvar", is_flag=True, help="The weight on CVaR, at --cvar-level.")
+@_varied("--values", type=listed(click.FLOAT), metavar="LIST", help="The values to try, as in 100,150,200.")
+@_varied(
+    "--range",
+    "span",
+    type=(float, float, click.IntRange(2, _MOST_VALUES)),
+    metavar="FIRST LAST COUNT",
+    help="So many evenly spaced values. [default for --cvar: 0 1 11]",
+)
+@shared.model_options
+@shared.table_options
+@shared.rule_options
+@_tolerances
+@_method("--time-limit", type=float, metavar="SECONDS", help="For each value. [default: none]")
+@_certify
+@shared.machine_options
+@shared.memory_option
+@shared.file_options(csv="a row for each value", plot="the objective and the decisions that move")
+def sweep(span: tuple[float, float, int] | None, **values: Any) -> None:
+    """Solve MODEL for each of some values of a cost, a limit or the CVaR weight."""
+    if (values["cost"] is not None) + (values["limit"] is not None) + values["cvar"] != 1:
+        raise click.UsageError("give one of --cost NAME, --limit NAME and --cvar.")
+    if values["cvar"] and values["cvar_weight"] is not None:
+        raise click.UsageError("--cvar varies the weight, so leave out --cvar-weight.")
+    if values["cvar"] and not values["values"]:
+        span = span or (0.0, 1.0, 11)
+    if (span is None) == (values["values"] is None):
+        raise click.UsageError("give the values, by --values LIST or by --range FIRST LAST COUNT.")
+    if span:
+        first, last, steps = span[0], span[1], span[2] - 1
+        values["values"] = [(first * (steps - k) + last * k) / steps for k in range(steps + 1)]
+    values["level"] = values["cvar_level"]
+    _run("sweep:SweepOver", values | ({"cvar_level": None} if values["cvar"] else {}))
 
 
 @main.command(cls=SectionedCommand)

@@ -18,7 +18,7 @@ from wbda_sto.cli.scenario_models import ScenarioOptions
 from wbda_sto.formats.relax import Relax
 from wbda_sto.model import Problem
 
-_CVAR_LEVEL = 0.95
+CVAR_LEVEL = 0.95
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +47,7 @@ class ModelOptions:
             costs = general | {row: cost for row, cost in penalty if row is not None}
             problem = problem.with_slacks(list(costs.values()), list(costs))
         if self.cvar_weight is not None:
-            level = _CVAR_LEVEL if self.cvar_level is None else self.cvar_level
+            level = CVAR_LEVEL if self.cvar_level is None else self.cvar_level
             problem = problem.with_cvar(weight=self.cvar_weight, level=level)
         return problem
 

@@ -52,6 +52,7 @@ class Response:
     extras: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     extra_reports: Sequence[Report] = ()
     to_csv: Callable[[str], None] | None = None
+    convergence: bool = False  # for the plot
 
 
 @dataclass(frozen=True, kw_only=True)

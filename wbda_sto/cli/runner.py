@@ -142,7 +142,7 @@ def _tabulate(response: Response, path: str) -> None:
 
 
 def _plot(response: Response, path: str) -> None:
-    wbda_sto.plot(response.result, path)
+    wbda_sto.plot(response.result, path, convergence=response.convergence)
 
 
 _WRITERS = {"out": _save, "csv": _tabulate, "plot": _plot}

@@ -16,19 +16,24 @@ from wbda_sto.runtime.limits import checkpoint, watching
 Value = TypeVar("Value")
 
 
+def awake(resources: Resources) -> contextlib.AbstractContextManager[Any]:
+    """Work on this machine must not look like idleness to a cluster."""
+    if resources.client is None:
+        return contextlib.nullcontext()
+    from wbda_sto.engine.cluster.activity import kept_awake
+
+    return kept_awake(resources.client)
+
+
 def keeps_cluster_awake(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
-    """For an entry point with a `client`: its work on this machine must not look like idleness there."""
+    """For an entry point with a `client`."""
 
     @functools.wraps(function)
-    def awake(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
-        if (client := Resources(client=kwargs.get("client")).client) is None:
-            return function(*args, **kwargs)
-        from wbda_sto.engine.cluster.activity import kept_awake
-
-        with kept_awake(client):
+    def wrapped(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
+        with awake(Resources(client=kwargs.get("client"))):
             return function(*args, **kwargs)
 
-    return awake
+    return wrapped
 
 
 @contextlib.contextmanager

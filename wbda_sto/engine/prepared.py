@@ -1,7 +1,7 @@
 """A problem made ready for work. Every method and analysis takes one, and gets its set-up from it."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -29,7 +29,7 @@ def kept(
 
     @functools.wraps(make)
     def once(prepared: "Prepared", /, *key: Key.args, **_: Key.kwargs) -> Value:
-        known = prepared.problem._set_up.setdefault((make, prepared.presolve), {})
+        known = prepared.problem._set_up.setdefault((once, prepared.presolve), {})
         try:
             return known[key]
         except KeyError:
@@ -42,13 +42,19 @@ def kept(
     return once
 
 
+def check_rule(rule: Any) -> None:
+    if not isinstance(rule, Rule | None):
+        raise ModelError(f"the rule must be an object such as Sobol(4096) or Exact(), not {rule!r}")
+
+
 @dataclass(frozen=True, eq=False)
 class Prepared:
     """A `problem` as it was stated, the `resources` that work on it, and all that does not depend on nodes.
 
     Without `presolve` the standard form keeps every row and column, in one section, as K̃ needs it.
     `replications` counts the samples on which the same work is to be done, and so share the cost of a pilot.
-    Unless the Hessian is `summed`, the passes over a wide layout leave it out.
+    Unless the Hessian is `summed`, the passes over a wide layout leave it out. `earlier` is the
+    `set_up` of a problem that may be much the same, from which this one takes what still applies.
     """
 
     problem: Problem
@@ -56,11 +62,20 @@ class Prepared:
     presolve: bool = True
     replications: int = 1
     summed: bool = True
+    earlier: Mapping[Any, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not isinstance(self.problem, Problem):
             kind = type(self.problem).__name__
             raise ModelError(f"expected a Problem, but got {kind}; read_smps(path) reads files")
+
+    @property
+    def set_up(self) -> Mapping[Any, Any]:
+        return self.problem._set_up
+
+    def before(self, made: Callable[..., Value], *key: Any) -> Value | None:
+        """What a `kept` function gave for the earlier problem."""
+        return self.earlier.get((made, self.presolve), {}).get(key)
 
     @property
     def reformulated(self) -> Problem:
@@ -83,7 +98,7 @@ class Prepared:
         return Prepared(problem, self.resources)
 
     def on(self, resources: Resources) -> "Prepared":
-        return replace(self, resources=resources)
+        return replace(self, resources=resources, earlier={})  # which need not travel to a worker
 
     def replicated(self, count: int) -> "Prepared":
         return replace(self, replications=count)
@@ -107,11 +122,8 @@ class Prepared:
 
     def read_rule(self, rule: Rule | None) -> Rule:
         """The user's rule, or the default one."""
-        if rule is None:
-            return default_rule(self.problem.joint)
-        if not isinstance(rule, Rule):
-            raise ModelError(f"the rule must be an object such as Sobol(4096) or Exact(), not {rule!r}")
-        return rule
+        check_rule(rule)
+        return default_rule(self.problem.joint) if rule is None else rule
 
     def count(self, rule: Rule) -> int:
         """The number of nodes. On a cluster, the workers judge whether they fit, and not this machine."""
@@ -127,8 +139,10 @@ def _reformulated(prepared: Prepared) -> Problem:
 
 @kept
 def _layout(prepared: Prepared) -> Layout:
-    form = StandardForm(prepared.reformulated, presolve=prepared.presolve)
-    return Layout(form, one_section=not prepared.presolve)
+    earlier = prepared.before(_layout)
+    scaling = earlier.form.scaling if earlier else None
+    form = StandardForm(prepared.reformulated, presolve=prepared.presolve, earlier=scaling)
+    return Layout(form, one_section=not prepared.presolve, earlier=earlier)
 
 
 @kept

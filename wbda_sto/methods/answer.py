@@ -21,7 +21,7 @@ PROVED = (Status.INFEASIBLE, Status.UNBOUNDED)
 
 @dataclass(frozen=True)
 class Answer:
-    """These fields of a `Result`."""
+    """These fields of a `Result`, and under a risk measure the `mean_cost`, if that is known."""
 
     x: np.ndarray
     duals: np.ndarray
@@ -33,6 +33,7 @@ class Answer:
     slack_use: tuple[SlackUse, ...] = ()
     bound: float | None = None
     mip_gap: float | None = None
+    mean_cost: float | None = None
 
 
 def unknown(problem: Problem) -> Answer:

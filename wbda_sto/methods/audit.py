@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wbda_sto.engine.scenarios.audit import Chosen, audit_recourse
+from wbda_sto.engine.scenarios.audit import audit_recourse
 from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.engine.scenarios.constants import varying_columns
 from wbda_sto.methods.settings import STOPPING
@@ -20,6 +20,7 @@ class Verdict:
     objection: str  # empty if there is none
     constant: float  # the part of the standard form's objective that no decision changes
     recourse_cost: float  # the user's
+    mean_cost: float  # of both stages, without any risk measure
 
 
 class Audit:
@@ -36,16 +37,16 @@ class Audit:
     def __call__(self, x: np.ndarray, objective: float, tol: float, projected: bool = False) -> Verdict:
         """x is the user's, and `objective` the standard form's. `Blocks.solution` explains `projected`."""
         problem, form, costs = self.problem, self._form, self._costs
-        chosen = self._varying and Chosen(self._varying[1], None if costs is problem else costs)
-        recourse = self._scenarios.run(
-            audit_recourse, None if problem is form.stated else problem, x, tol, chosen, projected
-        )
+        stated, averse = None if problem is form.stated else problem, None if costs is problem else costs
+        chosen, own_x = self._varying and self._varying[1], Decision.of(costs, x).x
+        recourse = self._scenarios.run(audit_recourse, stated, x, tol, averse, chosen, projected)
         constant = 0.0
         if self._varying:
-            own = first_stage_cost(costs, Decision.of(costs, x).x * self._varying[0]) - costs.offset
+            own = first_stage_cost(costs, own_x * self._varying[0]) - costs.offset
             constant = objective - (own + recourse.chosen_cost) / form.unit
 
-        verdict = functools.partial(Verdict, constant=constant, recourse_cost=recourse.cost)
+        mean = first_stage_cost(costs, own_x) + float(recourse.neutral_cost)
+        verdict = functools.partial(Verdict, constant=constant, recourse_cost=recourse.cost, mean_cost=mean)
         worst = max(first_stage_violation(problem, x, tol), recourse.violation)
         if worst.severity > 1:
             return verdict(f"the plan breaks the row {worst.row} by {worst.amount:.3g}")

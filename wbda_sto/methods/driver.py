@@ -28,6 +28,7 @@ from wbda_sto.methods.options import MIP_GAP, TREE_TOLERANCES, Options
 from wbda_sto.methods.paper.path_following import long_step, short_step
 from wbda_sto.methods.primal_dual.attempts import primal_dual
 from wbda_sto.methods.primal_dual.optimal_face import on_optimal_face
+from wbda_sto.methods.primal_dual.warm_start import WarmStarts
 from wbda_sto.methods.settings import STOPPING
 from wbda_sto.model import Problem
 from wbda_sto.model.data import refuse_integers
@@ -45,15 +46,16 @@ _MAX_ITERATIONS = {"primal-dual": 1000, "long-step": 2000, "short-step": np.inf}
 _RARE, _RARE_IN_A_SAMPLE = 1e-4, 0.5
 
 
-def run(prepared: Prepared, rule: Rule, options: Options) -> Result:
+def run(prepared: Prepared, rule: Rule, options: Options, warm: WarmStarts | None = None) -> Result:
     """Solve on the nodes of `rule`, which are placed already."""
-    return Run(prepared, rule, options).solve(rule)
+    return Run(prepared, rule, options, warm=warm).solve(rule)
 
 
 class Run:
     """One solve. A stop passes through `solve`, and then `stopped` tells how far it got.
 
-    A plan that users are to see needs `exact_zeros`, which take about one more iteration.
+    A plan that users are to see needs `exact_zeros`, which take about one more iteration. A `warm`
+    run starts from the solutions of earlier ones, and adds its own to them.
     """
 
     def __init__(
@@ -64,14 +66,17 @@ class Run:
         callback: Callable[[Iteration], object] | None = None,
         *,
         exact_zeros: bool = False,
+        warm: WarmStarts | None = None,
     ) -> None:
-        self.prepared, self.rule, self._exact_zeros = prepared, rule, exact_zeros
+        self.prepared, self.rule, self._exact_zeros, self._warm = prepared, rule, exact_zeros, warm
         self.options = options = _for_integers(prepared.problem, options)
         limit = _MAX_ITERATIONS[options.method] if options.max_iterations is None else options.max_iterations
         self._monitor = Monitor(tol=options.tol, max_iterations=limit, callback=callback)
-        self._search = None if options.mip_gap is None else Search(self._monitor, options.mip_gap)
+        guess = warm.plan if warm else None
+        self._search = None if options.mip_gap is None else Search(self._monitor, options.mip_gap, guess)
         self._tightening: Tightening | None = None
         self._count = 0
+        self.mean_cost: float | None = None  # of the result, as in `Answer`
         self._optimum: answer.Answer | None = None
 
     def solve(self, nodes: Rule, estimate_k_tilde: Callable[[], float] | None = None) -> Result:
@@ -93,6 +98,8 @@ class Run:
             # A ray of the relaxation serves the integers too, if they have any feasible point.
             found = run(prepared.derived(without_costs(prepared.reformulated)), nodes, self.options)
             end = end if found.status == Status.OPTIMAL else Finished(found.status, found.message)
+        if self._warm and self._search and self._search.incumbent:
+            self._warm.plan = self._search.incumbent.x
         return self._result(end)
 
     def stopped(self, stop: Stop) -> Result:
@@ -130,6 +137,7 @@ class Run:
         stage = first_stage_of(prepared, prepared.count(nodes))
         taken = stage.matrix.bytes
         require_memory(taken, "the first stage needs", "Its matrix has too many entries")
+        taken += self._warm.bytes_kept() if self._warm else 0
         with (
             watching(reserved=taken, threads=prepared.resources.threads or available_threads()),
             open_scenarios(prepared, nodes) as scenarios,
@@ -140,11 +148,14 @@ class Run:
             end = self._iterate(prepared, scenarios)
             if end.status != Status.OPTIMAL or monitor.last is None:
                 return end
+            converged = Converged(stage, *monitor.last)
+            if self._warm and self.options.method == "primal-dual":
+                self._warm.keep(converged, scenarios, copy=bool(search))
             if search:
                 if self._tightening:  # only its integral plans are those of the user's problem
                     monitor.audit = Audit(self._tightening.stated, stated, scenarios)
                 return branch_and_cut(prepared, scenarios, nodes, search, partial(self._read, scenarios))
-            self._optimum = self._read(scenarios, Converged(stage, *monitor.last))
+            self._optimum = self._read(scenarios, converged)
         return end
 
     def _read(self, scenarios: Scenarios, converged: Converged) -> answer.Answer:
@@ -159,7 +170,7 @@ class Run:
         raised = not _as_stated(options) and scenarios.run(passes.raise_weights, least).value < least
         try:
             if options.method == "primal-dual":
-                primal_dual(prepared, scenarios, monitor, diagnosis.raise_if_proved)
+                primal_dual(prepared, scenarios, monitor, diagnosis.raise_if_proved, self._warm)
             else:
                 _follow_path(prepared, scenarios, options, monitor, diagnosis)
         except Finished as end:
@@ -181,8 +192,9 @@ class Run:
             duals = np.append(found.duals, found.recourse_duals)
             x, slopes = self._tightening.restored(found.x, found.reduced_costs, duals)
             found = dataclasses.replace(found, x=x, reduced_costs=slopes)
+        self.mean_cost = found.mean_cost
         return Result(
-            **vars(found),
+            **{name: value for name, value in vars(found).items() if name != "mean_cost"},
             status=end.status,
             message=encodable(answer.message(problem, rule, self._count, end, monitor)),
             is_estimate=answer.is_estimate(problem, rule),

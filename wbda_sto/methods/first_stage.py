@@ -53,7 +53,7 @@ class FirstStage:
     It holds the linking pivots of so many `nodes`, if the layout sums no Hessian.
     """
 
-    def __init__(self, layout: Layout, nodes: int = 0) -> None:
+    def __init__(self, layout: Layout, nodes: int = 0, earlier: "FirstStage | None" = None) -> None:
         self._nodes = nodes
         self.layout, self.form, self.n = layout, (form := layout.form), len(layout.form.c)
         self.A, self.At = for_products(form.A), for_products(form.A.T)
@@ -61,16 +61,16 @@ class FirstStage:
         # Slacks are eliminated, and fixed columns left out.
         self.slacks = slice(len(form.problem.c), self.n)
         self._matrices: dict[bytes, DenseMatrix | SparseMatrix] = {}
-        self._bound_by(form.first)
+        self._bound_by(form.first, earlier.matrix if earlier else None)
 
-    def _bound_by(self, limits: Stage) -> None:
+    def _bound_by(self, limits: Stage, earlier: DenseMatrix | SparseMatrix | None = None) -> None:
         self._limits, self.moving = limits, ~limits.fixed
         self.column, self.sign, self.bound = limits.bounds()
         self.barriers = len(self.column)
         self.kept = np.flatnonzero(self.moving[: self.slacks.start])
         if (key := self.kept.tobytes()) not in self._matrices:
-            self._matrices[key] = first_stage_matrix(self.layout, self.kept, self._nodes)
-        self.matrix = self._matrices[key]
+            self._matrices[key] = first_stage_matrix(self.layout, self.kept, self._nodes, earlier)
+        self.matrix: DenseMatrix | SparseMatrix = self._matrices[key]
 
     def within(self, lower: np.ndarray, upper: np.ndarray) -> "FirstStage":
         """The same stage with other bounds."""
@@ -107,7 +107,7 @@ def first_stage_of(prepared: Prepared, nodes: int = 0) -> FirstStage:
 
 @kept
 def _first_stage(prepared: Prepared, nodes: int) -> FirstStage:
-    return FirstStage(prepared.layout, nodes)
+    return FirstStage(prepared.layout, nodes, prepared.before(_first_stage, nodes))
 
 
 class NewtonSystem:

@@ -56,14 +56,18 @@ class DenseMatrix:
         return solve
 
 
-def first_stage_matrix(layout: Layout, columns: np.ndarray, nodes: int) -> DenseMatrix | SparseMatrix:
-    """The quicker of the two for these columns."""
+def first_stage_matrix(
+    layout: Layout, columns: np.ndarray, nodes: int, earlier: DenseMatrix | SparseMatrix | None
+) -> DenseMatrix | SparseMatrix:
+    """The quicker of the two for these columns. An `earlier` one may lend its analysis."""
     size = len(columns) + len(layout.form.b)
     entries = max(len(layout.summed.row), layout.form.Q.nnz / 2)
     if not nodes and (size <= _ALWAYS_DENSE or (size <= _EVER_DENSE and entries > 0.45 * size**2)):
         return DenseMatrix(layout, columns)
     checkpoint("ordering the first stage")
     pattern = SparsePattern(layout, columns, nodes)
+    if isinstance(earlier, SparseMatrix) and (alike := earlier.with_numbers_of(pattern)):
+        return alike
     checkpoint()
     # The mean fill would take the linking pivots early, since they go together, and make the rest dense.
     tree = Tree(pattern.row, pattern.column, pattern.negative, 0, most_entries(), mean_fill=False)

@@ -44,6 +44,16 @@ class SparseMatrix:
         """It waits until the matrix has been chosen."""
         return _Plan(self._pattern, copy.copy(self._tree))
 
+    def with_numbers_of(self, pattern: SparsePattern) -> "SparseMatrix | None":
+        """The same analysis for other numbers. None unless they stand in the same places."""
+        if not pattern.has_places_of(self._pattern):
+            return None
+        matrix = SparseMatrix(pattern, self._tree)
+        if "_plan" in vars(self):
+            matrix._plan = plan = copy.copy(self._plan)
+            plan.table = RecordTable([plan.table.records[0]._replace(factor=pattern.numbers)])
+        return matrix
+
     def factor(self, schur: np.ndarray, added: np.ndarray, relative: float) -> Solver:
         """As `DenseMatrix.factor`."""
         return _Factor(self._plan, schur, added, relative).solve
@@ -70,7 +80,7 @@ class _Plan:
             column=rank[pattern.column],
             place=analysis.locate(pattern.row, pattern.column),
             source=indices(pattern.used),
-            factor=np.append(pattern.factor, pattern.fixed),
+            factor=pattern.numbers,
             gemm=blas.address("dgemm"),
             gemv=blas.address("dgemv"),
         )

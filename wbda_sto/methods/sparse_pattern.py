@@ -46,6 +46,14 @@ class SparsePattern:
         self.column = indices(np.concatenate([column, Q.col, A.col, summed.col, value]))
         self.fixed = np.concatenate([Q.data, A.data, summed.data, -np.ones(len(sums))])
 
+    @property
+    def numbers(self) -> np.ndarray:
+        return np.append(self.factor, self.fixed)
+
+    def has_places_of(self, other: "SparsePattern") -> bool:
+        fields = "stated", "linking", "negative", "row", "column", "used"
+        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in fields)
+
     def _linked(self, hessian: LinkedHessian, B: sparse.csr_array, nodes: int) -> tuple[np.ndarray, ...]:
         """The row, the column, the source and the factor of the entries that the nodes keep."""
         pivots, node = len(hessian.negative), np.arange(nodes)[:, None]

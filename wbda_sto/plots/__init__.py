@@ -2,12 +2,15 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from distributions import ModelError
 from wbda_sto.estimator import KTilde
-from wbda_sto.plots import canvas, convergence, costs, k_tilde, rules, simulation
+from wbda_sto.plots import canvas, costs, history, k_tilde, plan, rules, simulation, sweep
 from wbda_sto.plots.canvas import check_picture
 from wbda_sto.results.evaluation import Evaluation
 from wbda_sto.results.result import Result
+from wbda_sto.results.sweep import Sweep
 from wbda_sto.runtime.files import AnyPath
 from wbda_sto.studies.comparison import Comparison
 from wbda_sto.studies.simulation import Simulation, Summary
@@ -18,15 +21,18 @@ if TYPE_CHECKING:
 __all__ = ["check_picture", "plot"]
 
 
-def plot(thing: Any, path: AnyPath | None = None) -> "Figure":
+def plot(thing: Any, path: AnyPath | None = None, *, convergence: bool = False) -> "Figure":
     """Draw a result, and return the matplotlib `Figure`, which is not registered with pyplot.
 
     It is saved if `path` is given, in the format of its ending: .png, .svg, .pdf, .eps, .jpg, .tif or .webp.
     This needs the extra "plot". `thing` is what one of these returned:
 
     solve
-        The gap, the residuals, μ and the step by iteration, and δ for the paper's methods. With integers, the
-        best plan, the bound, their gap and the size of the tree, against time.
+        The plan, the bounds on the optimum, and the prices of the limits that bind. With `convergence`, or if
+        there is no plan: the gap, the residuals, μ and the step by iteration, and δ for the paper's methods.
+        With integers that is the best plan, the bound, their gap and the size of the tree, against time.
+    sweep
+        The objective and the decisions that move, against the value. With a CVaR term, the frontier too.
     evaluate
         A histogram of the cost, with its mean, its quantiles, and any VaR and CVaR. The scale is logarithmic
         if one bin would hide the rest.
@@ -39,8 +45,12 @@ def plot(thing: Any, path: AnyPath | None = None) -> "Figure":
     """
     if path is not None:
         check_picture(path)
+    if convergence and not isinstance(thing, Result):
+        raise ModelError(f"convergence is for what solve returns, not a {type(thing).__name__}")
     if isinstance(thing, Result):
-        figure = convergence.draw(thing)
+        figure = (history if convergence or np.isnan(thing.x).all() else plan).draw(thing)
+    elif isinstance(thing, Sweep):
+        figure = sweep.draw(thing)
     elif isinstance(thing, Comparison):
         figure = rules.draw(thing)
     elif isinstance(thing, Evaluation):
@@ -51,7 +61,7 @@ def plot(thing: Any, path: AnyPath | None = None) -> "Figure":
         figure = k_tilde.draw(thing)
     else:
         raise ModelError(
-            f"plot draws what solve, compare, evaluate, simulate or estimate_k_tilde returns, "
+            f"plot draws what solve, sweep, compare, evaluate, simulate or estimate_k_tilde returns, "
             f"not a {type(thing).__name__}"
         )
     if path is not None:

@@ -23,6 +23,8 @@ _FORMATS = ("png", "svg", "pdf", "eps", "jpg", "jpeg", "tif", "tiff", "webp")
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 BELOW: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17)}  # a legend, under its panel
 _MOST_LINEAR = 300  # times the usual bin: beside a taller one, the tail would not show
+_LEAST_ROWS = 5  # of room, so that a lone bar does not fill its panel
+_LONGEST = 26  # characters of a name beside an axis
 
 
 def panels(count: int, title: str) -> tuple["Figure", list["Axes"]]:
@@ -41,6 +43,15 @@ def plain(name: str, longest: int = 60) -> str:
     """A user's name, harmless and short. It is cut in the middle, as indexed names differ at their ends."""
     text, half = printable(name).replace("\t", " "), longest // 2
     return text if len(text) <= longest else f"{text[: half - 1]}…{text[-half:]}"
+
+
+def name_rows(panel: "Axes", names: Sequence[str]) -> None:
+    """From the top down."""
+    panel.set_yticks(range(len(names)))
+    panel.set_yticklabels([plain(name, _LONGEST) for name in names], fontsize="small", **PLAIN)
+    spare = max(0, _LEAST_ROWS - len(names)) / 2
+    panel.set_ylim(len(names) - 0.4 + spare, -0.6 - spare)
+    panel.grid(False, axis="y")
 
 
 def legend(owner: "Axes | Figure", **options: Any) -> Any:

@@ -6,6 +6,7 @@ import numpy as np
 
 from distributions import ModelError
 from wbda_sto.plots import canvas
+from wbda_sto.plots.plan import draw_plan
 from wbda_sto.report.display import counted
 from wbda_sto.runtime.status import Status
 from wbda_sto.studies.simulation.summary import Summary, chance
@@ -14,9 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_BARS, _MOST_BOXES = 15, 10
-_LEAST_ROWS = 5  # of room, so that a lone bar does not fill its panel
-_LONGEST = 26  # characters of a name beside an axis
+_MOST_BOXES = 10
 
 
 def draw(summary: Summary) -> "Figure":
@@ -34,7 +33,7 @@ def draw(summary: Summary) -> "Figure":
     figure, (plan, costs, recourse) = canvas.panels(3, title)
     figure.set_figheight(5.0)
     figure.set_layout_engine("constrained", wspace=0.06)
-    _plan(plan, summary)
+    draw_plan(plan, summary.x_names, summary.x, "The plan")
     _costs(costs, summary)
     _recourse(recourse, summary)
     for panel in (plan, costs):
@@ -42,18 +41,6 @@ def draw(summary: Summary) -> "Figure":
         panel.locator_params(axis="x", nbins=4, steps=[1, 2, 3, 4, 5, 10])
         panel.tick_params(labelsize="small")
     return figure
-
-
-def _plan(panel: "Axes", summary: Summary) -> None:
-    x = summary.x
-    shown = np.sort(np.argsort(-abs(x), kind="stable")[:_MOST_BARS])
-    values = x[shown]
-    bars = panel.barh(range(len(shown)), values, height=0.6, color=canvas.GREEN, alpha=0.6)
-    panel.bar_label(bars, [f"{value:z.6g}" for value in values], padding=3, fontsize="small")
-    _name_rows(panel, [summary.x_names[j] for j in shown])
-    panel.margins(x=0.25)
-    part = f": the {len(shown)} largest of {len(x):,}" if len(shown) < len(x) else ""
-    panel.set(title=f"The plan{part}", xlabel="x")
 
 
 def _costs(panel: "Axes", summary: Summary) -> None:
@@ -100,7 +87,7 @@ def _recourse(panel: "Axes", summary: Summary) -> None:
     panel.hlines(rows, first, third, color=canvas.BLUE, linewidth=9, label="25% to 75%")
     panel.plot(median, rows, "|", color="black", markersize=12, label="median")
     panel.plot(mean, rows, "o", color=canvas.ORANGE, markersize=5, label="mean")
-    _name_rows(panel, [names[j] for j in shown])
+    canvas.name_rows(panel, [names[j] for j in shown])
     chances = panel.secondary_yaxis("right")
     chances.set_yticks(rows, [chance(each.above_zero) for each in figures], fontsize="small")
     chances.tick_params(length=0)
@@ -112,12 +99,3 @@ def _recourse(panel: "Axes", summary: Summary) -> None:
     panel.spines[["left", "bottom"]].set_visible(False)
     panel.tick_params(length=0)
     canvas.legend(panel, ncols=3, **canvas.BELOW)
-
-
-def _name_rows(panel: "Axes", names: list[str]) -> None:
-    """From the top down."""
-    panel.set_yticks(range(len(names)))
-    panel.set_yticklabels([canvas.plain(name, _LONGEST) for name in names], fontsize="small", **canvas.PLAIN)
-    spare = max(0, _LEAST_ROWS - len(names)) / 2
-    panel.set_ylim(len(names) - 0.4 + spare, -0.6 - spare)
-    panel.grid(False, axis="y")

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
+import numpy as np
+
 from wbda_sto.runtime.extras import require
 
 _VALUES_SHOWN = 12
@@ -35,6 +37,25 @@ def named_values(names: Sequence[str], values: Iterable[float]) -> str:
     """As in "a = 1, b = 2 and 30 more"."""
     pairs = (f"{name} = {value:z.6g}" for name, value in zip(names, values, strict=True))
     return first_few(pairs, _VALUES_SHOWN)
+
+
+def largest_first(values: np.ndarray) -> list[int]:
+    """Their places, by magnitude. Those that would print alike keep their order."""
+    return np.argsort(-np.abs(values).astype(np.float32), kind="stable").tolist()
+
+
+def plan_text(names: Sequence[str], x: np.ndarray) -> str:
+    """As in "a = 3, b = 2 and 30 more; 270 of 302 are zero". A short plan names its zeros too."""
+    order = largest_first(x)
+    shown = order if len(x) <= _VALUES_SHOWN else [j for j in order if x[j]]
+    parts = named_values([names[j] for j in shown], x[shown]), "" if x.all() or len(x) == 1 else zeros_text(x)
+    return "; ".join(filter(None, parts))
+
+
+def zeros_text(x: np.ndarray) -> str:
+    """As in "270 of 302 are zero"."""
+    zeros = np.count_nonzero(x == 0)
+    return f"{zeros:,} of {len(x):,} {'is' if zeros == 1 else 'are'} zero"
 
 
 def frame(data: Any, index: Sequence[Any] | None = None) -> Any:

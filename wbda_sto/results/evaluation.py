@@ -7,7 +7,7 @@ import numpy as np
 
 from distributions import ModelError
 from wbda_sto.report import Fact, Report, Reported
-from wbda_sto.report.display import frame, named_values, percent
+from wbda_sto.report.display import frame, percent, plan_text
 from wbda_sto.results.certificate import SCOPE, Estimate, assurance, samples_text
 
 
@@ -89,7 +89,7 @@ class Evaluation(Reported):
             Fact("quantiles", ", ".join(quantiles)),
             Fact("infeasible", f"probability {risk.mean:.3g}{interval}"),
             *([SCOPE] if np.isfinite(self.objective.half_width) else []),
-            Fact("x", named_values(self.x_names, self.x)),
+            Fact("x", plan_text(self.x_names, self.x)),
             Fact("rule", samples_text(self.rule, self.replications, self.scenarios)),
         ]
         return Report(facts, message=self.message)

@@ -7,16 +7,17 @@ import numpy as np
 
 from distributions import ModelError
 from wbda_sto.model import Problem
+from wbda_sto.model.extend import extend_names
 from wbda_sto.model.leaves import value_of
 from wbda_sto.report import Fact, Report, Reported, TextTable
-from wbda_sto.report.display import counted, frame, named_values
+from wbda_sto.report.display import counted, first_few, frame, largest_first, plan_text, zeros_text
 from wbda_sto.results.certificate import Certificate, samples_text
 from wbda_sto.runtime.status import Status
 
 if TYPE_CHECKING:
     from wbda_sto.engine.fixed_x import RecourseDecision
 
-_ROWS_SHOWN = 50
+_ROWS_SHOWN, _LIMITS_SHOWN = 50, 12
 _UNUSED = 1e-6  # a slack with a lower probability of use is left out of a report
 
 
@@ -83,11 +84,11 @@ class Result(Reported):
         The first-stage decision. Unless the status is "optimal", it is the last certified plan or else the
         last iterate, which need not be feasible. It is NaN if there is neither, or if the problem is
         infeasible or unbounded. With integers it is the best plan so far, whose integer entries are exactly
-        whole, or NaN.
+        whole, or NaN. In an optimal result, an entry that belongs on a bound is exactly on it.
     reduced_costs
         For each entry of x, the slope of the objective in the bound that holds it.
     duals, first_row_names
-        The slope of the objective in each entry of b.
+        The slope of the objective in each entry of b. It is exactly zero for a row that does not bind.
     recourse_duals, second_row_names
         Its slope in a shift of each entry of h in all outcomes, which is the mean of the nodes' duals.
     slack_use
@@ -162,6 +163,32 @@ class Result(Reported):
             raise ModelError("this result has no problem attached: load it with load_result(path, problem)")
         return decide(self.problem, self.x, outcome)
 
+    @property
+    def decisions(self) -> np.ndarray:
+        """x without the threshold that a risk measure adds to it."""
+        return self.x[: len(self.problem.c)] if self.problem else self.x
+
+    def row_prices(self) -> dict[str, float]:
+        """The duals of both stages' rows, by name. If both have a name, the second's gets an underscore."""
+        rows = self.second_row_names[: len(self.problem.h) if self.problem else None]
+        return dict(
+            zip(extend_names(self.first_row_names, rows), [*self.duals, *self.recourse_duals], strict=False)
+        )
+
+    def binding(self, *, recourse: bool = False) -> list[tuple[str, float]]:
+        """The limits of one stage that have a price, the highest first. A bound at zero counts as none."""
+        if self.status != Status.OPTIMAL:
+            return []
+        rows, problem = list(self.row_prices().items()), self.problem
+        limits = rows[len(self.duals) :] if recourse else rows[: len(self.duals)]
+        if problem and not recourse:
+            x, lower, upper = self.decisions, problem.x_lower, problem.x_upper
+            for j in np.flatnonzero((x != 0) & ((x == lower) | (x == upper)) & ~problem.x_integer):
+                sense = "==" if lower[j] == upper[j] else "<=" if x[j] == upper[j] else ">="
+                limits.append((f"{self.x_names[j]} {sense} {x[j]:g}", self.reduced_costs[j]))
+        prices = np.nan_to_num([price for _, price in limits])
+        return [limits[k] for k in largest_first(prices) if prices[k]]
+
     def to_pandas(self, table: str = "x") -> Any:
         """A DataFrame: "x" (values and reduced costs), "duals", "slack_use" or "history"."""
         if table == "x":
@@ -175,11 +202,17 @@ class Result(Reported):
         raise ModelError(f'table must be "x", "duals", "slack_use" or "history", not {table!r}')
 
     def report(self) -> Report:
-        x = "none" if np.isnan(self.x).all() else named_values(self.x_names, self.x)
-        return Report([*self._outcome(), Fact("x", x), *self._work()], message=self.message)
+        x = "none" if np.isnan(self.x).all() else plan_text(self.x_names, self.x)
+        first, second = (
+            first_few(f"{name} (price {price:z.6g})" for name, price in self.binding(recourse=later))
+            for later in (False, True)
+        )
+        binding = "; ".join(filter(None, [first, second and f"in the recourse, {second}"]))
+        facts = [*self._outcome(), Fact("x", x), Fact("binding", binding), *self._work()]
+        return Report(facts, message=self.message)
 
     def long_report(self) -> Report:
-        """What the command prints, with tables of x and of the penalised rows."""
+        """What the command prints, with tables of x, of the limits that bind and of the penalised rows."""
         facts = [*self._outcome(), *self._work(), Fact("time", f"{self.time:.3g} s")]
         if np.isnan(self.x).all():
             return Report(facts, self._slack_table(), message=self.message)
@@ -188,7 +221,9 @@ class Result(Reported):
         else:
             stages = f"{self.first_stage_cost:z.9g} first, {self.recourse_cost:z.9g} second"
             facts.append(Fact("by stage", stages))
-        return Report(facts, self._x_table() + self._slack_table(), message=self.message)
+        return Report(
+            facts, self._x_table() + self._price_table() + self._slack_table(), message=self.message
+        )
 
     def _outcome(self) -> list[Fact]:
         optimal = self.status == Status.OPTIMAL
@@ -212,13 +247,27 @@ class Result(Reported):
         ]
 
     def _x_table(self) -> list[TextTable | str]:
-        """All of a short x, and the largest entries of a long one."""
-        kept = np.sort(np.argsort(-np.abs(self.x), kind="stable")[:_ROWS_SHOWN])
+        """The largest entries first. Only a short x names its zeros."""
+        order = largest_first(self.x)
+        kept = order if len(order) <= _LIMITS_SHOWN else [j for j in order if self.x[j]][:_ROWS_SHOWN]
         unfinished = "last iterate" if self.bound is None else "best plan"
         header = ["variable", "value" if self.status == Status.OPTIMAL else unfinished]
         table = TextTable(header, [[self.x_names[j], f"{self.x[j]:z.7g}"] for j in kept])
-        note = f"These are the {len(kept)} largest of {len(self.x):,} variables. --csv and --json give all."
-        return [table, note] if len(kept) < len(self.x) else [table]
+        notes = [f"{zeros_text(self.x)}."] if not self.x.all() else []
+        if len(kept) < np.count_nonzero(self.x):
+            notes.insert(0, f"These are the {len(kept)} largest of {len(self.x):,} variables.")
+        return [table, " ".join([*notes, "--csv and --json give all."] if len(kept) < len(self.x) else notes)]
+
+    def _price_table(self) -> list[TextTable | str]:
+        stages = {"first": self.binding(), "second": self.binding(recourse=True)}
+        rows = [
+            [name, stage, f"{price:z.7g}"]
+            for stage, limits in stages.items()
+            for name, price in limits[:_LIMITS_SHOWN]
+        ]
+        count = sum(map(len, stages.values()))
+        note = f"These are the highest prices of {count:,} limits that bind." if len(rows) < count else ""
+        return [TextTable(["binding limit", "stage", "price"], rows), note]
 
     def _slack_table(self) -> list[TextTable | str]:
         if not self.slack_use:

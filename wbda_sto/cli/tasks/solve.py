@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from distributions import ModelError, ModelWarning
-from wbda_sto.api import solve
+from wbda_sto.api.solving import solve
 from wbda_sto.cli.follow_ups import RequestWithBounds
 from wbda_sto.cli.progress import progress
 from wbda_sto.cli.request import Inputs, Response, given
@@ -42,6 +42,7 @@ class Solve(RequestWithBounds):
     solver: SolverOptions
     no_line_search: bool
     no_predictor: bool
+    convergence: bool
     verbose: bool
 
     @property
@@ -62,6 +63,8 @@ class Solve(RequestWithBounds):
             raise ModelError(
                 "--confidence has no effect without --certify, --gap, --width, --evpi or --bootstrap"
             )
+        if self.convergence and self.files.plot is None:
+            raise ModelError("--convergence has no effect without --plot FILE")
         options = self.keywords(inputs, width=self.width, **asdict(self.solver))
         options["certify"] = self.certifies
         if self.certifies:
@@ -83,6 +86,7 @@ class Solve(RequestWithBounds):
             succeeded=result.status == Status.OPTIMAL,
             extras={follow_up.key: None for follow_up in follow_ups},
             to_csv=functools.partial(_to_csv, result),
+            convergence=self.convergence,
         )
         if response.succeeded:
             for follow_up in follow_ups:

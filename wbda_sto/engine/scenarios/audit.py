@@ -15,8 +15,9 @@ from wbda_sto.model.violation import RecourseRows, Violation
 class Audited:
     violation: Violation = field(default_factory=Violation)  # the worst
     cost: float = 0.0
-    chosen_cost: float = 0.0  # see `Chosen`
+    chosen_cost: float = 0.0  # of some columns
     largest_scalar: float = 0.0
+    neutral_cost: float = 0.0  # as the problem without its risk measure prices y
 
     def merge(self, other: "Audited") -> "Audited":
         return Audited(
@@ -24,15 +25,8 @@ class Audited:
             self.cost + other.cost,
             self.chosen_cost + other.chosen_cost,
             max(self.largest_scalar, other.largest_scalar),
+            self.neutral_cost + other.neutral_cost,
         )
-
-
-@dataclass(frozen=True)
-class Chosen:
-    """Some of the first entries of y, as a mask, and the problem whose costs are to price them."""
-
-    columns: np.ndarray
-    problem: Problem | None  # None for the one that is audited
 
 
 @stateless
@@ -41,14 +35,19 @@ def audit_recourse(
     stated: Problem | None,
     x: np.ndarray,
     tol: float,
-    chosen: Chosen | None,
+    averse: Problem | None,
+    chosen: np.ndarray | None,
     projected: bool = False,
 ) -> Audited:
-    """`stated` is by default the problem that the partition was made for, which a worker has already."""
+    """`stated` is by default the problem that the partition was made for, which a worker has already.
+
+    If that has a risk measure written out, the `averse` problem has the costs that the measure judges. Those
+    price the `chosen` columns, a mask over its y.
+    """
     problem = stated or partition.layout.form.stated
     priced = rows = RecourseRows(problem, x)
-    if chosen and chosen.problem:
-        priced = RecourseRows(chosen.problem, Decision.of(chosen.problem, x).x)
+    if averse:
+        priced = RecourseRows(averse, Decision.of(averse, x).x)
     found, (solution, _) = Audited(), partition.solution(projected=projected)
     for place, generate in partition.batches(sum(problem.W.shape)):
         sample = generate()
@@ -57,7 +56,8 @@ def audit_recourse(
         y = y.reshape(len(y), -1)[:, : len(weights)]
         part = 0.0
         if chosen is not None:
-            part = weights @ priced.cost(y[: len(chosen.columns)] * chosen.columns[:, None], scalars)
+            part = weights @ priced.cost(y[: len(chosen)] * chosen[:, None], scalars)
         violation, cost = rows.violation(y, scalars, tol), weights @ rows.cost(y, scalars)
-        found = found.merge(Audited(violation, cost, part, abs(scalars).max(initial=0.0)))
+        neutral = weights @ priced.cost(y[: len(averse.p)], scalars) if averse else cost
+        found = found.merge(Audited(violation, cost, part, abs(scalars).max(initial=0.0), neutral))
     return found

@@ -1,9 +1,10 @@
 """The whole second stage as the kernels want it: its sections, end to end."""
 
 import copy
+import itertools
 from collections.abc import Callable
-from functools import cached_property
-from typing import Any, NamedTuple
+from functools import cached_property, wraps
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +20,8 @@ from wbda_sto.engine.scenarios.hessian import LinkedHessian, SummedHessian
 from wbda_sto.engine.scenarios.section import Section, border_starts
 from wbda_sto.engine.standard.affine import Affine
 from wbda_sto.engine.standard.form import StandardForm, for_products
+
+Plan = TypeVar("Plan")
 
 _VAST = 1e100  # its square does not overflow
 
@@ -49,19 +52,36 @@ def at_nodes(data: Affine, values: np.ndarray, lanes: int) -> np.ndarray:
     return data.at(values).reshape(len(data.fixed), -1, lanes)
 
 
+def _planned(make: Callable[["Layout"], Plan]) -> Callable[["Layout"], Plan]:
+    """Made once for all layouts with the same matrices: once with the border, and once without."""
+
+    @wraps(make)
+    def once(layout: "Layout") -> Plan:
+        key, plans = (make.__name__, layout.bordered), layout._plans
+        return plans[key] if key in plans else plans.setdefault(key, make(layout))
+
+    return once
+
+
 class Layout:
     """Everything about the second stage that does not depend on the nodes.
 
     The standard form's `columns` stand at `column_place` in the kernels' y, and its rows at `row_place` in z.
     It is `wide` if some connected part meets so many first-stage columns that it has linking pivots.
+    It takes over what still applies of an `earlier` layout.
     """
 
-    def __init__(self, form: StandardForm, *, one_section: bool) -> None:
+    def __init__(self, form: StandardForm, *, one_section: bool, earlier: "Layout | None" = None) -> None:
         self.part = part = connected_parts(form, form.W)
         coupling, B = split_coupling(form, part)
         members = split_into_sections(form, coupling, part, one_section=one_section)
-        self.form, self.sections = form, [Section(form, coupling, each) for each in members]
-        sections = self.sections
+        before = earlier.sections if earlier and len(earlier.sections) == len(members) else []
+        sections = [Section(form, coupling, *pair) for pair in itertools.zip_longest(members, before)]
+        self.form = form
+        self.sections: list[Section] = sections
+        self._plans: dict[tuple[str, bool], Any] = (
+            earlier._plans if earlier and all(each.unchanged for each in sections) else {}
+        )
         self.sparse_B = B[np.concatenate([each.border for each in members])]
         self.B, self._Bt = for_products(self.sparse_B), for_products(self.sparse_B.T)
         self.border = self.B.shape[0]
@@ -98,29 +118,32 @@ class Layout:
         """The same, but its passes sum no Hessian. It spares a `wide` layout the analysis of a dense one."""
         lean = copy.copy(self)
         lean.bordered = False
-        for name in ("summed", "plain", "effort", "scratch_places"):
-            vars(lean).pop(name, None)
         return lean
 
-    @cached_property
+    @property
+    @_planned
     def summed(self) -> SummedHessian:
         return SummedHessian(self.sections, bordered=self.bordered)
 
-    @cached_property
+    @property
+    @_planned
     def linked(self) -> LinkedHessian:
         return LinkedHessian(self.sections)
 
-    @cached_property
+    @property
+    @_planned
     def effort(self) -> int:
         """Roughly the multiply-adds of a pass over one scenario."""
         return sum(section.effort(bordered=self.bordered) for section in self.sections)
 
-    @cached_property
+    @property
+    @_planned
     def scratch_places(self) -> tuple[Scratch, np.ndarray]:
         """The length of each array, and each section's start in it."""
         return _end_to_end(self.summed.scratch, set(Scratch._fields) - {"batch"})
 
-    @cached_property
+    @property
+    @_planned
     def plain(self) -> tuple[RecordTable, int]:
         """The plans without the border, and the length of their work array."""
         if not self.bordered:

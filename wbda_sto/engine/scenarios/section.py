@@ -1,7 +1,8 @@
 """One section of the second stage as the kernels want it: ordered, and with its symbolic analysis."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from wbda_sto.engine.standard.affine import Affine, AffineEntries
 from wbda_sto.engine.standard.form import StandardForm
 from wbda_sto.engine.symbolic.analysis import Analysis, require_factor
 from wbda_sto.engine.symbolic.grouping import Product, group, indices
-from wbda_sto.engine.symbolic.tree import multiply_adds, starts
+from wbda_sto.engine.symbolic.tree import Tree, multiply_adds, starts
 from wbda_sto.runtime.limits import checkpoint
 
 _WIDE = 128  # border columns of one connected part, beyond which its dense Hessian may not be the best form
@@ -50,13 +51,32 @@ def _numbered(members: np.ndarray, index: np.ndarray, size: int) -> np.ndarray:
     return place[index]
 
 
+class _Order(NamedTuple):
+    tree: Tree
+    kept: np.ndarray  # the columns that M keeps as unknowns
+    unlinked: int
+
+
+def _find_order(W: Product, C: Product, joining: Product, shape: tuple[int, int], border: int) -> _Order:
+    augmented = augment(W, C, joining, shape, border)
+    tree, linking = augmented.tree, np.zeros(0, dtype=bool)
+    if tree.reach.max(initial=0) > _WIDE:
+        linking = (tree.reach > _REACH) & (tree.reach[tree.roots()] > _WIDE)
+        tree.reorder(np.argsort(linking, kind="stable"))
+    return _Order(tree, augmented.kept, tree.pivots - int(linking.sum()))
+
+
 class Section:
     """`row_place` gives the kernels' index of each of the members' rows. Columns keep the members' order.
 
     The pivots from `unlinked` on are the linking ones, whose elimination would make a wide Hessian dense.
+    It takes over the ordering of an `earlier` section with the same pattern. If their matrices are equal too,
+    it is `unchanged`, and the same plans serve both.
     """
 
-    def __init__(self, form: StandardForm, coupling: AffineEntries, members: Members) -> None:
+    def __init__(
+        self, form: StandardForm, coupling: AffineEntries, members: Members, earlier: "Section | None" = None
+    ) -> None:
         checkpoint("analysing the second stage")
         stage, rows, columns, entries = form.second, members.rows, members.columns, members.entries
         m, n, border = len(rows), len(columns), len(members.border)
@@ -81,14 +101,13 @@ class Section:
             1 + int(W_value.varies.sum() + C_value.varies.sum()),
         )
         curved, self._joining = R[R.target == R.index], R[R.target > R.index]
-        augmented = augment(W, C, self._joining, (m, n), border)
-        self.tree = tree = augmented.tree
-        self._W, self._C, self._kept, self._shape = W, C, augmented.kept, (m, n)
-        self.unlinked = tree.pivots
-        if tree.reach.max(initial=0) > _WIDE:
-            linking = (tree.reach > _REACH) & (tree.reach[tree.roots()] > _WIDE)
-            tree.reorder(np.argsort(linking, kind="stable"))
-            self.unlinked -= int(linking.sum())
+        self._W, self._C, self._R, self._shape = W, C, R, (m, n)
+        if earlier and not self._matches(earlier, Product.has_pattern_of):
+            earlier = None
+        self._order: _Order = earlier._order if earlier else _find_order(W, C, self._joining, (m, n), border)
+        tree, kept, self.unlinked = self._order
+        self.tree = tree
+        same_matrices = earlier if earlier and self._matches(earlier, Product.equals) else None
         rank, order = indices(tree.rank), tree.pivots
         self.row_place, self.factor_size = rank[:m], tree.inner_entries
 
@@ -110,8 +129,12 @@ class Section:
         self.coupling = C
         size = n + len(below) + len(above)
         free = int(np.count_nonzero(lower))
-        simple = int(np.concatenate([above, augmented.kept, curved.index]).max(initial=free - 1)) + 1
-        self.pattern = Pattern(
+        simple = int(np.concatenate([above, kept, curved.index]).max(initial=free - 1)) + 1
+        if same_matrices:
+            products = same_matrices.pattern.products
+        else:
+            products = group(W, W.transposed(), C.negated(), C.transposed(), R, reach={MINUS_W_TRANSPOSED: n})
+        self.pattern: Pattern = Pattern(
             m=order,
             n=n,
             free=free,
@@ -124,14 +147,14 @@ class Section:
             bound_column=indices(np.append(below, above)),
             bound_sign=np.repeat([1.0, -1.0], [len(below), len(above)]),
             bound=np.append(lower[below], upper[above]),
-            kept=len(augmented.kept),
-            kept_column=indices(augmented.kept),
+            kept=len(kept),
+            kept_column=indices(kept),
             kept_row=rank[m:order],
             curved=len(curved.index),
             curved_column=curved.index,
             curvature=curved.coefficient,
             curvature_slot=curved.first,
-            products=group(W, W.transposed(), C.negated(), C.transposed(), R, reach={MINUS_W_TRANSPOSED: n}),
+            products=products,
             data_from=data_from,
             data=factors,
             data_slot=slots,
@@ -149,13 +172,13 @@ class Section:
             max_step=1,
             report=3,
         )
-        self.scratch = Scratch(
+        self.scratch: Scratch = Scratch(
             work=0,  # this and the next depend on the plan
             batch=0,
             floor=order,
             factor=self.factor_size,
             first_factor=self.factor_size,
-            D=n + 2 + len(augmented.kept),
+            D=n + 2 + len(kept),
             diagonal_term=simple + 1,
             of_bounds=simple + 1,
             residual=order,
@@ -167,9 +190,14 @@ class Section:
             peak=sweep.PEAKS,
             cancelled=1,
         )
-        lengths = np.delete(np.bincount(W.index, minlength=n), augmented.kept)
+        lengths = np.delete(np.bincount(W.index, minlength=n), kept)
         self._forming = multiply_adds(lengths) + len(self._joining.index) + len(C.index)
         self._streaming = 10 * (len(W.index) + len(C.index) + len(R.index) + size) + 1
+        self.unchanged = same_matrices is not None and self.scratch == same_matrices.scratch
+
+    def _matches(self, other: "Section", same: Callable[[Product, Product], bool]) -> bool:
+        pairs = (self._W, other._W), (self._C, other._C), (self._R, other._R)
+        return self._shape == other._shape and all(same(*pair) for pair in pairs)
 
     def multiply_adds(self, *, bordered: bool) -> int:
         """Of forming and factoring one scenario's matrix."""
@@ -188,7 +216,7 @@ class Section:
         return Analysis(self.tree, bordered=bordered, base=base)
 
     def plan(self, analysis: Analysis) -> Elimination:
-        row, column, terms = matrix_terms(self._W, self._joining, self._kept, self._shape)
+        row, column, terms = matrix_terms(self._W, self._joining, self._order.kept, self._shape)
         terms = replace(terms, target=analysis.locate(row, column))
         C = self._C if analysis.bordered else self._C[:0]
         C = replace(C, target=analysis.locate(self.tree.pivots + C.index, C.target), index=0 * C.index)

@@ -12,7 +12,7 @@ from wbda_sto.engine.standard.magnitudes import Magnitudes
 from wbda_sto.engine.standard.noise import without_noise
 from wbda_sto.engine.standard.postsolve import Postsolve
 from wbda_sto.engine.standard.presolve import PresolvedRows
-from wbda_sto.engine.standard.scaling import find_scaling
+from wbda_sto.engine.standard.scaling import Scaling, find_scaling
 from wbda_sto.engine.standard.stage import Stage
 from wbda_sto.model import Problem
 from wbda_sto.model.parsing.quadratic import require_convex_at
@@ -87,7 +87,14 @@ class StandardForm:
     the `stated` one without its noise.
     """
 
-    def __init__(self, problem: Problem, *, presolve: bool, sizes: Magnitudes | None = None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        presolve: bool,
+        sizes: Magnitudes | None = None,
+        earlier: Scaling | None = None,
+    ) -> None:
         """`sizes` is `without_noise(problem)`, if that is at hand."""
         self.stated, sizes = problem, sizes or without_noise(problem)
         self.problem, self.nodes = problem, nodes = sizes.problem, sizes.nodes
@@ -121,7 +128,7 @@ class StandardForm:
         inequality = np.append(first.senses, second.senses) != "=="
         limited = inequality.copy()
         limited[sizes.slacks.rows] = True
-        scaling = find_scaling(
+        self.scaling = scaling = find_scaling(
             sizes.matrix,
             limits.size,
             sizes.cost,
@@ -131,6 +138,7 @@ class StandardForm:
             curvature=np.append(_diagonal(Q, n, nodes), _diagonal(R, k, nodes)),
             far=limits.far_bound,
             integers=integers,
+            earlier=earlier,
         )
         self.unit, self.typical = self._sense * scaling.cost, scaling.typical
         self.least_cost = 0.1 * min(1.0, 1 / scaling.cost)  # below this, tolerances on cost are absolute

@@ -1,5 +1,6 @@
 """Scale factors that bring a problem's data near one, whatever units it was stated in."""
 
+import zlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from wbda_sto.engine.standard.magnitudes import Edges
 
 _REACH = 1e6  # in scaled units
 _FAINT = 1e-12  # of the greatest curvature
+_DRIFT = 4.0  # the factor by which each number may move before a scaling is fitted again
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,13 @@ class Scaling:
     column: np.ndarray
     cost: float
     typical: float  # the scaled size of the typical limit: 1, unless some number lies far beyond it
+    pattern: int  # a checksum of what it was fitted to, apart from the `sizes`
+    sizes: np.ndarray
+
+    def suits(self, pattern: int, sizes: np.ndarray) -> bool:
+        if pattern != self.pattern or len(sizes) != len(self.sizes):
+            return False
+        return bool(((sizes <= _DRIFT * self.sizes) & (self.sizes <= _DRIFT * sizes)).all())
 
 
 def largest(index: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
@@ -45,12 +54,14 @@ def find_scaling(
     curvature: np.ndarray,
     far: float,
     integers: np.ndarray,
+    earlier: Scaling | None = None,
 ) -> Scaling:
     """Scale from typical magnitudes of the entries, right-hand sides and costs, and from the finite bounds.
 
     `curvature` is the diagonal of the quadratic costs. Bounds from `far` on stand for none.
 
     Rows that are not `used` have no say. They are scaled by their largest entry. A `loose` limit allows zero.
+    An `earlier` scaling is kept if the numbers are near its own, so that the scaled matrices stay the same.
     """
     m, n = matrix.shape
     counted = (matrix.data > 0) & used[matrix.row]
@@ -59,6 +70,11 @@ def find_scaling(
     rhs, bound = np.where(used, rhs, 0.0), np.where(abs(bounds) < far, abs(bounds), least).max(axis=0)
     # With no bound, a curved column stays near the bottom of its parabola.
     np.divide(cost, curvature, out=bound, where=(bound == 0) & (curvature > cost / far))
+    kinds = matrix.row, matrix.col, used, loose, bounds[0] < bounds[1], integers
+    pattern = zlib.crc32(b"".join(part.tobytes() for part in kinds))
+    sizes = np.concatenate([matrix.data, rhs, cost, bound, least, curvature])
+    if earlier and earlier.suits(pattern, sizes):
+        return earlier
     (rows,) = rhs.nonzero()
     edges = Edges.of(sparse.coo_array((entries, (i, j)), (m, n)), rhs, cost, bound[None])
     u = edges.fit(edges.size > 0)
@@ -86,4 +102,4 @@ def find_scaling(
     linear, quadratic = cost * column, curvature * column**2
     heard = (linear > 0) | (quadratic > (_typical(linear) if linear.any() else _FAINT * quadratic.max()))
     cost_unit = float(exact(np.array(_typical((linear + quadratic)[heard]))))
-    return Scaling(row, column, cost_unit, typical / size)
+    return Scaling(row, column, cost_unit, typical / size, pattern, sizes)

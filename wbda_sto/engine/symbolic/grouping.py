@@ -30,6 +30,12 @@ class Product:
     def __getitem__(self, chosen: np.ndarray | slice) -> "Product":
         return Product(*(part[chosen] for part in vars(self).values()))
 
+    def has_pattern_of(self, other: "Product") -> bool:
+        return np.array_equal(self.target, other.target) and np.array_equal(self.index, other.index)
+
+    def equals(self, other: "Product") -> bool:
+        return all(map(np.array_equal, vars(self).values(), vars(other).values()))
+
     def negated(self) -> "Product":
         return replace(self, coefficient=-self.coefficient)
 

@@ -11,7 +11,9 @@ from wbda_sto.methods.integer.settings import INTEGER
 
 
 def price_roundings(search: Search, relaxed: np.ndarray) -> None:
-    """To the nearest. Then up, which suits a barely open site, and down, which shows hard scenarios."""
+    """After any guess, to the nearest. Then up, for a barely open site, and down, to show hard scenarios."""
+    if search.guess is not None and len(search.guess) == len(relaxed):
+        search.price(search.oracle.rounded(np.clip(search.guess, *search.oracle.bounds)))
     for threshold in (0.5, 0.0, 1.0):
         if search.is_done:
             return

@@ -30,10 +30,10 @@ class Incumbent:
 
 
 class Search:
-    """`bound` never exceeds the optimum, and the `incumbent` is feasible."""
+    """`bound` never exceeds the optimum, and the `incumbent` is feasible. A `guess` is tried first."""
 
-    def __init__(self, monitor: Monitor, mip_gap: float) -> None:
-        self.monitor, self.mip_gap = monitor, mip_gap
+    def __init__(self, monitor: Monitor, mip_gap: float, guess: np.ndarray | None = None) -> None:
+        self.monitor, self.mip_gap, self.guess = monitor, mip_gap, guess
         self.incumbent: Incumbent | None = None
         self.fixed: Answer | None = None  # the optimum with its integers fixed, once the search has ended
         self.nodes, self.begun = 0, False

@@ -13,6 +13,7 @@ from wbda_sto.methods.primal_dual.predictor_corrector import Iterate
 from wbda_sto.methods.primal_dual.settings import ATTEMPTS, PrimalDualSettings
 from wbda_sto.methods.primal_dual.starts import cold_iterate, pilot_start, solution_size, worth_a_pilot
 from wbda_sto.methods.primal_dual.tuning import retuned
+from wbda_sto.methods.primal_dual.warm_start import WarmStarts
 from wbda_sto.runtime.status import Finished, Status
 
 
@@ -66,12 +67,19 @@ class _Progress:
 
 
 def primal_dual(
-    prepared: Prepared, scenarios: Scenarios, monitor: Monitor, on_stall: Callable[..., None] | None = None
+    prepared: Prepared,
+    scenarios: Scenarios,
+    monitor: Monitor,
+    on_stall: Callable[..., None] | None = None,
+    warm: WarmStarts | None = None,
 ) -> None:
     """Run until `Finished` is raised.
 
-    `on_stall` looks for a cause if the first attempt fails, and more `finely` if all do.
+    `on_stall` looks for a cause if the first cold attempt fails, and more `finely` if all do.
     """
+    if warm and (iterate := warm.iterate(first_stage_of(prepared, scenarios.count), scenarios)):
+        _attempt(iterate, monitor)
+        monitor.restart()
     for number, iterate in enumerate(_attempts(prepared, scenarios)):
         _attempt(iterate, monitor)
         if number == 0 and on_stall is not None:

@@ -74,10 +74,11 @@ class _Projection:
         error -= ROUNDING * (abs(first) + abs(second) + abs(form.problem.offset)) / abs(form.unit)
         if verdict.objection or not error <= monitor.tol * monitor.without_constant(measures).reference:
             return None
-        return replace(answer, x=x, objective=first + second, first_stage_cost=first, recourse_cost=second)
+        answer = replace(answer, x=x, mean_cost=verdict.mean_cost)
+        return replace(answer, objective=first + second, first_stage_cost=first, recourse_cost=second)
 
     def with_prices(self, answer: Answer, inside: Answer, measures: Measures) -> tuple[Answer, bool]:
-        """With zeros for the duals that vanish, and whether all have stayed near those `inside`, at the iterate."""
+        """With zeros for the duals that vanish, and whether all are near the iterate's, from `inside`."""
         stage, form, end = self._stage, self._stage.form, self._end
         held = stage.by_column(stage.sign * end.s * self.active)
         first = form.user_duals(end.multipliers, np.where(stage.moving, held, measures.reduced_costs))

@@ -43,6 +43,18 @@ class Target:
     last: bool  # it is likely to come within the tolerance, and so leaves the scenarios unfactored
 
 
+def barrier_weights(
+    stage: FirstStage, scenarios: Scenarios, settings: PrimalDualSettings
+) -> tuple[float, float]:
+    """That of a first-stage barrier, and the sum of all. On the path, the complementarity is μ times that."""
+    second = scenarios.layout.barriers
+    most = settings.first_stage_share * max(1, second) / max(1, stage.barriers)
+    # A wide first stage must not be lighter than one scenario, or x would jam against its bounds.
+    least = min(1.0, stage.barriers / max(1, second)) / scenarios.count
+    weight = max(min(settings.first_stage_weight, most), least)
+    return weight, weight * stage.barriers + second or 1.0
+
+
 class Iterate:
     """The first stage's point, and the scenarios' sums at it."""
 
@@ -50,12 +62,7 @@ class Iterate:
         self, stage: FirstStage, scenarios: Scenarios, settings: PrimalDualSettings, start: Start
     ) -> None:
         self.stage, self.scenarios, self.settings, self.layout = stage, scenarios, settings, scenarios.layout
-        most = settings.first_stage_share * max(1, self.layout.barriers) / max(1, stage.barriers)
-        # A wide first stage must not be lighter than one scenario, or x would jam against its bounds.
-        least = min(1.0, stage.barriers / max(1, self.layout.barriers)) / scenarios.count
-        self.first_stage_weight = max(min(settings.first_stage_weight, most), least)
-        # On the path, the complementarity is μ times this.
-        self.barriers = self.first_stage_weight * stage.barriers + self.layout.barriers or 1.0
+        self.first_stage_weight, self.barriers = barrier_weights(stage, scenarios, settings)
         self.point, self.regularisation, self._factored = start.point, settings.regularisation, True
         self.totals = scenarios.run(passes.restart, self._u, start.recourse, self.regularisation)
         self._inner = InnerIterations(stage, scenarios, settings)

@@ -45,6 +45,7 @@ class Experiment:
     ) -> None:
         self.prepared, self.study, self.tables, self.plans = prepared, study, tables, plans
         self.histories = histories_of(tables)
+        self._pricing = Study(study.law, study.rule, study.tol)  # a job that does not solve needs no start
 
     def bounds(self, solved: Trial, count: int, tail: float, held_out: bool, seed: int) -> ConfidenceLimits:
         rng, rule = np.random.default_rng(seed), self.study.rule
@@ -92,8 +93,10 @@ class Experiment:
     def _run(
         self, draws: Iterable[Draw], rules: Sequence[Rule], plans: list[np.ndarray], solves: int
     ) -> list[Trial]:
+        studies = self._pricing, self.study
         jobs = (
-            (self.study, self._weights(draw), rules[i], plans, i < solves) for i, draw in enumerate(draws)
+            (studies[i < solves], self._weights(draw), rules[i], plans, i < solves)
+            for i, draw in enumerate(draws)
         )
         return list(parallel_map(try_weights, self.prepared, jobs))
 
@@ -131,7 +134,9 @@ class Experiment:
             return None
         priced = [(x, centre.threshold) for x, centre in zip(self.plans, centres, strict=True)]
         alone = ({t.source.token: [row]} for t in tables for row in np.eye(len(t.counts))[t.counts > 0])
-        found = iter(list(parallel_map(price_under, self.prepared, ((study, w, priced) for w in alone))))
+        found = iter(
+            list(parallel_map(price_under, self.prepared, ((self._pricing, w, priced) for w in alone)))
+        )
         return [np.array([next(found) if n else [0.0] * len(priced) for n in t.counts]).T for t in tables]
 
 

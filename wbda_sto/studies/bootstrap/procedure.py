@@ -4,13 +4,14 @@ import math
 import secrets
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from distributions import Joint, ModelError
 from distributions.inputs import positive_number, whole_number
-from wbda_sto.engine.dispatch import keeps_cluster_awake
+from wbda_sto.engine.dispatch import keeps_cluster_awake, parallel_map
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.evaluation.decision import read_decision
@@ -25,7 +26,7 @@ from wbda_sto.studies.bootstrap.limits import least_count
 from wbda_sto.studies.bootstrap.report import Bootstrap
 from wbda_sto.studies.bootstrap.settings import BOOTSTRAP
 from wbda_sto.studies.bootstrap.tables import DataTable, as_law, find_tables
-from wbda_sto.studies.bootstrap.trials import Study
+from wbda_sto.studies.bootstrap.trials import Study, solve_data
 
 
 @keeps_cluster_awake
@@ -78,11 +79,11 @@ def bootstrap(
     used, notes = _rule_for(joint, tables, rule, seed)
     study, nodes = Study(law, used, tol), used.count(joint)
 
-    solved, best = study.solve(prepared, study.nodes(prepared))
+    ((solved, best, on_data),) = parallel_map(solve_data, prepared, [(study,)])
     if solved.status == Status.OPTIMAL:
         same = given is None or np.allclose(given, best, rtol=1e-12, atol=0)
         plans = [best] if given is None or same else [best, given]
-        experiment = Experiment(prepared, study, tables, plans)
+        experiment = Experiment(prepared, replace(study, on_data=on_data), tables, plans)
         found = experiment.bounds(solved, count, (1 - confidence) / 2, held_out, seed)
     else:
         count = 0

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from wbda_sto.report import Fact, Report, Reported
-from wbda_sto.report.display import counted, first_few, frame, named_values, percent
+from wbda_sto.report.display import counted, first_few, frame, percent, plan_text
 from wbda_sto.results.certificate import Estimate, samples_text
 
 
@@ -75,7 +75,7 @@ class Bootstrap(Reported):
                 f"an outcome as common as 1 in {1 / self.missable:,.0f} could be missing from the data",
             ),
             Fact("on the data", on_data + optimism if math.isfinite(self.optimum_on_data) else ""),
-            Fact("x", "" if np.isnan(self.x).all() else named_values(self.x_names, self.x)),
+            Fact("x", "" if np.isnan(self.x).all() else plan_text(self.x_names, self.x)),
             Fact("resampled", resampled if self.resamples else ""),
             Fact("taken as true", first_few(self.stated)),
             Fact("rule", samples_text(self.rule, 1, self.scenarios)),

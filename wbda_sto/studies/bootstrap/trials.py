@@ -13,6 +13,7 @@ from wbda_sto.evaluation.costs import stream_costs
 from wbda_sto.evaluation.distribution import Distribution
 from wbda_sto.methods.driver import run
 from wbda_sto.methods.options import Options
+from wbda_sto.methods.primal_dual.warm_start import WarmStarts
 from wbda_sto.model.point import Decision
 from wbda_sto.rules import Rule
 from wbda_sto.rules.rule import Sample
@@ -79,11 +80,15 @@ class Trial:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """The law of the data, or None for the problem's own, and the rule that it is solved on."""
+    """The law of the data, or None for the problem's own, and the rule that it is solved on.
+
+    Every resample starts from the solution `on_data`, so that the order of their solves does not matter.
+    """
 
     law: Joint | None
     rule: Rule
     tol: float
+    on_data: WarmStarts = field(default_factory=WarmStarts)
 
     def joint(self, prepared: Prepared) -> Joint:
         return self.law or prepared.problem.joint
@@ -96,14 +101,16 @@ class Study:
                 joint = joint.with_laws({s.token: s.law.refit(iter(weights[s.token])) for s in sources})
         return RuleOnLaw(rule or self.rule, joint)
 
-    def solve(self, prepared: Prepared, nodes: Rule) -> tuple[Trial, np.ndarray]:
+    def solve(self, prepared: Prepared, nodes: Rule) -> tuple[Trial, np.ndarray, WarmStarts]:
         """The plan comes without its threshold."""
-        result, sign = run(prepared, nodes, Options(tol=self.tol)), prepared.problem.sign
+        warm = replace(self.on_data)
+        result, sign = run(prepared, nodes, Options(tol=self.tol), warm), prepared.problem.sign
         known = result.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
         optimum = sign * result.objective if known else np.nan
         proved = result.bound if result.status == Status.OPTIMAL else None
         bound = optimum if proved is None else sign * proved
-        return Trial(result.status, result.message, optimum, bound), Decision.of(prepared.problem, result.x).x
+        x = Decision.of(prepared.problem, result.x).x
+        return Trial(result.status, result.message, optimum, bound), x, warm
 
     def price(
         self, prepared: Prepared, x: np.ndarray, samples: Sequence[Rule], threshold: np.ndarray | None = None
@@ -117,6 +124,11 @@ class Study:
         return Price(terms.mean, terms.std, measure.slope * costs.error, threshold)
 
 
+def solve_data(prepared: Prepared, study: Study) -> tuple[Trial, np.ndarray, WarmStarts]:
+    """A job like those of the resamples, so that on a cluster too its solution comes back."""
+    return study.solve(prepared, study.nodes(prepared))
+
+
 def try_weights(
     prepared: Prepared, study: Study, weights: Weights, rule: Rule, plans: Sequence[np.ndarray], solve: bool
 ) -> Trial:
@@ -128,7 +140,7 @@ def try_weights(
     prices = [study.price(prepared, plan, [nodes]) for plan in plans]
     if not solve:
         return Trial(None, prices=prices)
-    solved, x = study.solve(prepared, nodes)
+    solved, x, _ = study.solve(prepared, nodes)
     if solved.status == Status.OPTIMAL:
         solved = replace(solved, on_data=study.price(prepared, x, [study.nodes(prepared)]).value)
     return replace(solved, prices=prices)

@@ -13,7 +13,7 @@ from wbda_sto.engine.dispatch import parallel_map
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.costs import stream_costs
 from wbda_sto.evaluation.sampling_plan import SamplingPlan
-from wbda_sto.methods.driver import run
+from wbda_sto.methods.driver import Run
 from wbda_sto.methods.options import TREE_TOLERANCES, Options
 from wbda_sto.model.point import Decision
 from wbda_sto.rules import Exact, Rule, Sobol
@@ -64,7 +64,7 @@ class Solved:
 def solve_once(prepared: Prepared, rule: Rule, tol: float) -> Solved:
     started, options = time.perf_counter(), Options.precise(tol)
     nodes = placed(prepared, rule, options)
-    result = run(prepared, nodes, options)
+    result = Run(prepared, nodes, options, exact_zeros=True).solve(nodes)  # as the user's own solve would
     copied = {name: getattr(result, name) for name in Solved.__annotations__.keys() - {"time", "work"}}
     return Solved(**copied, time=time.perf_counter() - started, work=result.scenarios + nodes.spent)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from wbda_sto.model.extend import extend_names
 from wbda_sto.report import Fact, Report, Reported, TextTable
-from wbda_sto.report.display import counted, frame, named_values, percent
+from wbda_sto.report.display import counted, frame, percent, plan_text
 from wbda_sto.results.certificate import samples_text
 from wbda_sto.runtime.status import Status
 
@@ -105,7 +105,7 @@ class Summary(Reported):
         if self.cvar is not None and self.value_at_risk is not None and np.isfinite(self.cvar):
             facts.append(Fact("CVaR", f"{self.cvar:z.9g}, beyond {self.value_at_risk:z.9g}"))
             facts.append(Fact("objective", _number(self.objective, 9)))
-        facts.append(Fact("x", named_values(self.x_names, self.x)))
+        facts.append(Fact("x", plan_text(self.x_names, self.x)))
         return Report(facts, self._table(), message=self.message)
 
     def _table(self) -> list[TextTable | str]:

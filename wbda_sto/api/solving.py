@@ -1,28 +1,17 @@
-"""`solve`, which joins the methods, the estimator and the certificates."""
+"""`solve` and `Solver`."""
 
-import dataclasses
+import inspect
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
 from typing import Any, Literal
 
-from distributions import ModelError
-from distributions.deadline import deadline
-from distributions.inputs import whole_number
-from wbda_sto.adaptive import placed
-from wbda_sto.engine.dispatch import keeps_cluster_awake
-from wbda_sto.engine.prepared import Prepared
-from wbda_sto.engine.scenarios.backend import Resources
-from wbda_sto.evaluation.sampling_plan import Sampling
-from wbda_sto.methods.driver import Run
-from wbda_sto.methods.options import Options
+from wbda_sto.api.task import Earlier, SolveTask
 from wbda_sto.model import Problem
 from wbda_sto.results.result import Iteration, Result
 from wbda_sto.rules import Rule
-from wbda_sto.rules.cells import Cells
-from wbda_sto.runtime.status import STOPS, Stop
+from wbda_sto.runtime.status import Status
 
 
-@keeps_cluster_awake
 def solve(
     problem: Problem,
     rule: Rule | None = None,
@@ -133,67 +122,32 @@ def solve(
     predictor
         True by default. With False, the long-step method leaves x where it is when μ falls.
     """
-    options = Options(
-        method=method,
-        tol=tol,
-        time_limit=time_limit,
-        max_iterations=max_iterations,
-        beta=beta,
-        gamma=gamma,
-        sigma=sigma,
-        mu0=mu0,
-        k_tilde=1.0 if k_tilde == "estimate" else k_tilde,
-        barrier=barrier,
-        line_search=line_search,
-        predictor=predictor,
-        mip_gap=mip_gap,
-    )
-    prepared = Prepared(problem, Resources(threads=threads, memory_limit=memory_limit, client=client))
-    sampling, has_goal = Sampling(replications, confidence), gap is not None or width is not None
-    certify = rule is None if certify is None else certify
-    if not (certify or has_goal) and sampling != Sampling():
-        raise ModelError("replications and confidence have no effect without certify=True, gap= or width=")
-    if seed is not None and rule is not None:
-        raise ModelError(
-            "seed is for the nodes that solve chooses. A rule has its own, as in Sobol(4096, seed=1)"
-        )
-    seed, nodes = whole_number(0 if seed is None else seed, "seed", 0), prepared.read_rule(rule)
-    runs, bounded = _Runs(Run(prepared, nodes, options), callback, k_tilde == "estimate"), None
-    with deadline(options.time_limit):
-        try:
-            # The bounds of cells tell whether they are too few.
-            if not (rule is None or certify or has_goal or isinstance(rule, Cells)):
-                return runs.solve(prepared, nodes, options)
-            # Imported late, so that a solve on a given rule starts sooner.
-            from wbda_sto.certification.certified_solve import CertifiedSolve
-            from wbda_sto.certification.certify import bounds_for, default_bounds
-            from wbda_sto.certification.goals import read_goal
-
-            if (goal := read_goal(gap, width)) or rule is not None:
-                bounds = bounds_for(prepared, rule, options, sampling, goal, runs.solve, seed)
-            else:
-                bounds = default_bounds(prepared, options, sampling, runs.solve, seed)
-            bounded = CertifiedSolve(bounds, goal, certify=certify, seed=seed)
-            return bounded.solve()
-        except STOPS as error:
-            stop = Stop.of(error)
-    last_iterate = runs.latest.stopped(stop)
-    return bounded.stopped(stop, last_iterate) if bounded else last_iterate
+    return SolveTask.read(locals()).run(problem)
 
 
-@dataclasses.dataclass
-class _Runs:
-    """The solves that choose x, by the user's method. If a stop comes, the `latest` has the last iterate."""
+class Solver:
+    """Solves one problem after another, as `solve` does with this `rule` and these keywords, but sooner.
 
-    latest: Run
-    callback: Callable[[Iteration], object] | None
-    estimates_k_tilde: bool
+    It keeps the scaling, the analysis and the solutions of its last solves, and uses whatever still applies.
+    The problems may differ in any way, and the nearer they are, the more it gains. With integers, the last
+    plan starts the search. A start that goes badly is followed by a cold one. The objective is that of
+    `solve`, to `tol`, but where several plans are optimal, it may give another.
 
-    def solve(self, prepared: Prepared, rule: Rule, options: Options) -> Result:
-        self.latest = Run(prepared, rule, options, self.callback, exact_zeros=True)
-        nodes = placed(prepared, rule, options)
-        if self.estimates_k_tilde or (rule.adaptive and rule.randomised and options.takes_worst_k_tilde):
-            from wbda_sto.estimator import path_k_tilde
+    On a cluster, and for the paper's methods, it keeps only the set-up. It serves one thread at a time.
+    """
 
-            return self.latest.solve(nodes, partial(path_k_tilde, prepared, nodes, options))
-        return self.latest.solve(nodes)
+    def __init__(self, rule: Rule | None = None, **options: Any) -> None:
+        given = inspect.signature(solve).bind(None, rule, **options)
+        given.apply_defaults()
+        self._task, self._earlier = SolveTask.read(given.arguments), Earlier()
+
+    def solve(self, problem: Problem) -> Result:
+        """`time_limit` and `max_iterations` hold for each call."""
+        task, borrows = self._task, bool(self._earlier.set_up)
+        result = task.run(problem, self._earlier)
+        if result.status == Status.NUMERICAL_ERROR and borrows:  # the old scaling may be to blame
+            if (limit := task.options.time_limit) is not None:
+                task = replace(task, options=replace(task.options, time_limit=max(0.0, limit - result.time)))
+            self._earlier = Earlier(nodes=self._earlier.nodes)
+            result = task.run(problem, self._earlier)
+        return replace(result, problem=problem)
