@@ -94,7 +94,7 @@ class CarriedRecourse:
         return y[block, :, lane].swapaxes(1, 2), z[block, :, lane].swapaxes(1, 2)
 
 
-def recourse_columns(layout: Layout) -> Columns:
+def recourse_columns(layout: Layout, ratio: np.ndarray) -> Columns:
     """Those of the kernels' y, in the order of `Block.g`."""
     below, above, first = np.full(len(layout.columns), -1), np.full(len(layout.columns), -1), 0
     for pattern in layout.patterns.records:
@@ -105,5 +105,5 @@ def recourse_columns(layout: Layout) -> Columns:
         first += pattern.n
     stage = layout.form.second
     return Columns(
-        layout.column_place, below, above, stage.lower[layout.columns], stage.upper[layout.columns]
+        layout.column_place, below, above, stage.lower[layout.columns], stage.upper[layout.columns], ratio
     )

@@ -46,15 +46,16 @@ class Guesses:
 
     def __init__(self, stage: FirstStage, partition: Partition, typical: Typical, barriers: float) -> None:
         self._stage, self._partition, self._barriers = stage, partition, barriers
-        self._ratio = CARRYING.ratio * typical.distance / typical.multiplier
-        self._price = CARRYING.price * typical.multiplier
-        layout, limits, moving = partition.layout, stage.form.first, np.flatnonzero(stage.moving)
+        layout, form, moving = partition.layout, stage.form, np.flatnonzero(stage.moving)
+        limits, length = form.first, CARRYING.ratio * typical.distance
+        self._row_ratio, self._way = length / typical.multiplier, CARRYING.way * typical.distance
+        # A first-stage cost may balance those of very many recourse columns.
+        ratios = length / np.maximum(abs(form.c[moving]), typical.multiplier)
         below, above = places = np.full((2, stage.n), -1)
         places[1 * (stage.sign < 0), stage.column] = stage.n + np.arange(stage.barriers)
-        self._first = Columns(
-            moving, below[moving], above[moving], limits.lower[moving], limits.upper[moving]
-        )
-        self._second = recourse_columns(layout)
+        bounds = limits.lower[moving], limits.upper[moving]
+        self._first = Columns(moving, below[moving], above[moving], *bounds, ratios)
+        self._second = recourse_columns(layout, np.full(len(layout.columns), self._row_ratio))
         self._x = _as_block(np.append(limits.interior(0.0), np.zeros(stage.barriers)))  # and its distances
 
         # An error spreads over the connected parts of the recourse that it reaches.
@@ -82,10 +83,10 @@ class Guesses:
 
         first, second = np.zeros(len(self._reach)), np.zeros(len(self._part))
         rows = _as_block(guess.multipliers), _as_block(stage.form.b - stage.A @ point.x)
-        misfit(self._first, self._x, self._reduced, *rows, np.ones((1, 1)), self._ratio, self._price, first)
+        misfit(self._first, self._x, self._reduced, *rows, np.ones((1, 1)), self._row_ratio, self._way, first)
         weights = blocks.weight[:, WEIGHT].copy()
         misfit(
-            self._second, blocks.y, blocks.g, blocks.z, blocks.q, weights, self._ratio, self._price, second
+            self._second, blocks.y, blocks.g, blocks.z, blocks.q, weights, self._row_ratio, self._way, second
         )
         by_part = np.bincount(self._part, second, len(self._sizes))
         worst = np.append(first / self._reach, by_part / self._sizes).max()
@@ -95,7 +96,7 @@ class Guesses:
     def centred(self, mu: float, first_stage_weight: float) -> Point:
         """Centre the guess that was placed last. Returns the first stage's point."""
         blocks, n, s = self._partition.blocks, self._stage.n, np.zeros_like(self._x)
-        recentre(self._second, blocks.y, blocks.s, blocks.g, mu, self._ratio)
-        recentre(self._first, self._x, s, self._reduced, first_stage_weight * mu, self._ratio)
+        recentre(self._second, blocks.y, blocks.s, blocks.g, mu)
+        recentre(self._first, self._x, s, self._reduced, first_stage_weight * mu)
         x, distance = np.split(self._x.ravel(), [n])
         return Point(x, self._multipliers, distance, s.ravel()[n:])

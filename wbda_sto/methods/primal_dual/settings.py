@@ -86,8 +86,8 @@ QUICK = replace(
     first_stage_share=0.05,
     inner_steps=3,
 )
-# Near the solution μ need not wait for the residuals. A start that is not near is soon given up.
-WARM = replace(QUICK, balance=0.05, slowest_shrink=0.5, patience=12)
+# A warm start that makes no headway is given up sooner.
+WARM = replace(QUICK, patience=12)
 # The textbook method is slower but steadier.
 COMMON_STEP = PrimalDualSettings(
     regularisation=Regularisation(primal=1e-7, free=1e-6, dual=1e-7, relative=1e-14),
@@ -150,7 +150,7 @@ class CarryingSettings:
     """For a warm start. The misfit is what the old solution's errors are worth in the new objective."""
 
     of_worst: float = 0.2  # μ is the misfit for each barrier, or this share of that where it is greatest
-    price: float = 4.0  # typical multipliers that a column is charged, for each unit that it must move
+    way: float = 1.2  # typical distances that a column is taken to go, if it must move
     ratio: float = 0.3  # a multiplier's say in where its column starts, against that of the column's value
     onward_gain: float = 5.0  # that an extrapolation must promise, since it hides the kinks that it crosses
     least_gap: float = 1e-8  # the range of the relative gap at the start
