@@ -44,6 +44,7 @@ class Solution:
     first_duals: np.ndarray | None = None
     second_duals: np.ndarray | None = None
     reduced_costs: np.ndarray | None = None
+    prices: np.ndarray | None = None  # of the limits on means and CVaR
 
 
 def extensive_form(problem, sample):
@@ -86,7 +87,7 @@ def extensive_form(problem, sample):
 
     rhs = np.concatenate([problem.b, vector("h").ravel()])
     senses = np.concatenate([problem.first_rows, np.tile(problem.second_rows, count)])
-    return ExtensiveForm(
+    form = ExtensiveForm(
         cost=np.concatenate([problem.c, (sample.weights[:, None] * vector("p")).ravel()]),
         matrix=matrix,
         row_lower=np.where(senses == "<=", -np.inf, rhs),
@@ -97,6 +98,60 @@ def extensive_form(problem, sample):
         maximize=problem.maximize,
         quadratic=quadratic,
         integers=problem.integers,
+    )
+    return with_limits(form, problem, sample) if problem.limits else form
+
+
+def limited_functions(problem, sample):
+    """For each limit of a reformulated problem, a matrix with a row for each scenario, over x and every y."""
+    count, n, columns = len(sample.weights), len(problem.c), len(problem.p)
+    scenario = np.arange(count)[:, None]
+    for k, limit in enumerate(problem.limits):
+        triples = []
+        for part, fixed, shift in (("X", limit.x, 0 * scenario), ("Y", limit.y, n + columns * scenario)):
+            terms = problem.placement.of(part)
+            terms = terms.where(terms.row == k)
+            random = sample.values[:, terms.source] * terms.factor
+            for values, j in ((fixed[fixed != 0], np.flatnonzero(fixed)), (random, terms.column)):
+                triples.append([a.ravel() for a in np.broadcast_arrays(values, scenario, shift + j)])
+        values, i, j = map(np.concatenate, zip(*triples, strict=True))
+        yield sparse.csr_array((values, (i, j)), shape=(count, n + count * columns))
+
+
+def with_limits(form, problem, sample):
+    """Each CVaR adds a threshold, and a tail and a row for each scenario. The limits are the last rows."""
+    count, size = len(sample.weights), len(form.cost)
+    added = (1 + count) * sum(limit.level is not None for limit in problem.limits)
+    tails, tail_limits, joining, ends, at = [], [], [], [], size
+    for limit, function in zip(problem.limits, limited_functions(problem, sample), strict=True):
+        function.resize(count, size + added)
+        if limit.level is None:
+            joining.append(sample.weights @ function)
+            ends.append([limit.lower - limit.constant, limit.upper - limit.constant])
+            continue
+        side, row = 1.0 if limit.upper < np.inf else -1.0, np.zeros(size + added)
+        own = sparse.hstack(
+            [sparse.csr_array((count, at)), np.full((count, 1), -side), -sparse.eye_array(count)], "csr"
+        )
+        own.resize(function.shape)
+        tails.append(side * function + own)
+        tail_limits += [-side * limit.constant] * count
+        row[at : at + 1 + count] = np.append(1.0, side * sample.weights / (1 - limit.level))
+        joining.append(row)
+        ends.append([limit.lower, limit.upper])
+        at += 1 + count
+    matrix, quadratic, (lower, upper) = form.matrix.copy(), form.quadratic.copy(), np.transpose(ends)
+    matrix.resize(matrix.shape[0], size + added)
+    quadratic.resize(size + added, size + added)
+    return replace(
+        form,
+        cost=np.pad(form.cost, (0, added)),
+        matrix=sparse.vstack([matrix, *tails, sparse.csr_array(joining)], "csc"),
+        row_lower=np.concatenate([form.row_lower, np.full(len(tail_limits), -np.inf), lower]),
+        row_upper=np.concatenate([form.row_upper, tail_limits, upper]),
+        lower=np.append(form.lower, np.where(np.arange(added) % (1 + count), 0.0, -np.inf)),
+        upper=np.append(form.upper, np.full(added, np.inf)),
+        quadratic=quadratic,
     )
 
 
@@ -152,17 +207,23 @@ def solve_extensive(problem, rule, **options):
             status = "unbounded" if solve_extensive(problem.relaxed(), rule).status == "unbounded" else status
     if status != "optimal":
         return Solution(status)
-    (m, n), count = problem.reformulated().A.shape, len(sample.weights)
-    solution = highs.getSolution()
-    columns, duals = np.array(solution.col_value), np.array(solution.row_dual)
+    found = highs.getSolution()
+    vectors = map(np.array, (found.col_value, found.row_dual, found.col_dual))
+    return _optimum(problem, sample, highs.getObjectiveValue(), *vectors)
+
+
+def _optimum(problem, sample, objective, columns, duals, reduced_costs):
+    problem, count = problem.reformulated(), len(sample.weights)
+    m, n = problem.A.shape
     return Solution(
-        status,
-        highs.getObjectiveValue(),
+        "optimal",
+        objective,
         x=columns[:n],
-        y=columns[n:].reshape(count, -1),
+        y=columns[n : n + count * len(problem.p)].reshape(count, -1),
         first_duals=duals[:m],
-        second_duals=duals[m:].reshape(count, -1) / sample.weights[:, None],
-        reduced_costs=np.array(solution.col_dual[:n]),
+        second_duals=duals[m : m + count * len(problem.h)].reshape(count, -1) / sample.weights[:, None],
+        reduced_costs=reduced_costs[:n],
+        prices=duals[len(duals) - len(problem.limits) :],
     )
 
 
@@ -201,15 +262,6 @@ def solve_quadratic(problem, rule):
     status = statuses.get(str(found.status), "unknown")
     if status != "optimal":
         return Solution(status)
-    (m, n), count = problem.reformulated().A.shape, len(sample.weights)
-    columns, duals = np.array(found.x), spread @ np.array(found.z)
-    rows = form.matrix.shape[0]
-    return Solution(
-        status,
-        form.offset + (-1.0 if form.maximize else 1.0) * found.obj_val,
-        x=columns[:n],
-        y=columns[n:].reshape(count, -1),
-        first_duals=duals[:m],
-        second_duals=duals[m:rows].reshape(count, -1) / sample.weights[:, None],
-        reduced_costs=duals[rows : rows + n],
-    )
+    objective = form.offset + (-1.0 if form.maximize else 1.0) * found.obj_val
+    duals = np.split(spread @ np.array(found.z), [form.matrix.shape[0]])
+    return _optimum(problem, sample, objective, np.array(found.x), *duals)

@@ -17,6 +17,7 @@ def placed(prepared: Prepared, rule: Rule, options: Options, decision: Decision 
     """
     if not rule.adaptive:
         return rule
+    prepared.read_rule(rule)
     if isinstance(rule, Restricted):
         return replace(rule, rule=placed(prepared, rule.rule, options, decision))
     return importlib.import_module(f"{__name__}.{rule.name}").place(prepared, rule, options, decision)

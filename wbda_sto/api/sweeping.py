@@ -10,12 +10,13 @@ from distributions import ModelError
 from wbda_sto.api.solving import Solver
 from wbda_sto.api.task import Choice
 from wbda_sto.certification.sizing import sized_rule
+from wbda_sto.engine.policy import guided
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.costs import stream_costs
 from wbda_sto.model import Problem
 from wbda_sto.model.cvar import MeanCVaR
 from wbda_sto.model.point import Decision
-from wbda_sto.results.result import Result
+from wbda_sto.results.result import Result, policy_of
 from wbda_sto.results.sweep import Sweep
 from wbda_sto.rules import Rule
 from wbda_sto.rules.cells import Cells
@@ -107,7 +108,7 @@ def _mean_and_cvar(solver: Solver, result: Result, level: float | None) -> tuple
     problem, risk = result.problem, result.problem.risk
     if risk and choice.mean is not None and _LEAST_WEIGHT <= risk.weight <= 1 - _LEAST_WEIGHT:
         return choice.mean, (choice.objective - (1 - risk.weight) * choice.mean) / risk.weight
-    neutral = Prepared(problem.replace(), solver._task.resources).neutral
+    neutral = guided(Prepared(problem.replace(), solver._task.resources), policy_of(result)).neutral
     decision = Decision(Decision.of(problem, result.x).x)
     # Cells are placed for the objective, and may have no node in the tail.
     nodes = sized_rule(neutral) if result.rule["name"] == Cells.name else choice.nodes

@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Protocol, TypeVar
 
 import numpy as np
 
 from distributions import ModelError
+from wbda_sto.certification.held_limits import HeldLimits
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.intervals import signed
 from wbda_sto.evaluation.sampling_plan import Sampling
@@ -16,6 +18,7 @@ from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.model.point import Decision
 from wbda_sto.results.certificate import Certificate, Estimate
+from wbda_sto.results.limits import LimitValue
 from wbda_sto.results.result import Result
 from wbda_sto.rules import Rule
 from wbda_sto.runtime.status import Finished, Status
@@ -39,17 +42,19 @@ class CostBounds:
     replications: int
     scenarios: int
     evaluations: int
+    limit_values: dict[str, LimitValue] = field(default_factory=dict)
+    feasible: bool = True  # whether x is shown to meet those, without which its cost bounds nothing
 
     @property
     def crossed(self) -> bool:
         """Independent estimates can cross, and then one of them is wrong."""
-        return self.optimum.lower > self.cost.upper
+        return self.feasible and self.optimum.lower > self.cost.upper
 
     @property
     def limits(self) -> Estimate:
         """Of the optimum. Estimates that cross are both kept within them."""
         low, high = (self.cost, self.optimum) if self.crossed else (self.optimum, self.cost)
-        return Estimate(mean=np.nan, lower=low.lower, upper=high.upper)
+        return Estimate(mean=np.nan, lower=low.lower, upper=high.upper if self.feasible else np.inf)
 
     @property
     def width(self) -> float:
@@ -162,8 +167,17 @@ class Bounds(ABC):
     def cut_short(self) -> str:
         """Settle `result` and `found` after a stop. Returns what a sentence on its cause goes on to say."""
 
+    @cached_property
+    def _held(self) -> HeldLimits | None:
+        """If the nodes are our own sample, the limits must be made to hold for the law."""
+        if not (self.support and self.prepared.problem.limits and self.rule.randomised):
+            return None
+        return HeldLimits(self.support, self.rule, self.sampling, self.solve)
+
     def optimal(self, rule: Rule) -> Result:
-        if self.support:
+        if self._held:
+            result = self._held.result(rule, self.options)
+        elif self.support:
             result = self.support.solve(rule, self.options, self.solve)
         else:
             result = self.solve(self.prepared, rule, self.options)

@@ -8,6 +8,7 @@ from wbda_sto.adaptive.cells.certainty import UncertainError
 from wbda_sto.certification.bounds import Bounds, CostBounds
 from wbda_sto.certification.cell_bounds import CellBounds, sampled_instead
 from wbda_sto.certification.goals import Goal
+from wbda_sto.certification.held_limits import with_intervals
 from wbda_sto.certification.replications import growing_rule
 from wbda_sto.certification.sampled_bounds import SampledBounds
 from wbda_sto.results.result import Result
@@ -91,6 +92,8 @@ class CertifiedSolve:
         if self._certify and bounds.found:
             if bounds.support:  # the nodes were ours, so the objective is for the law
                 result = _within_bounds(result, bounds.found)
+            if bounds.found.limit_values:
+                result = with_intervals(result, bounds.found.limit_values)
             found = replace(bounds.found, remarks=self._remarks + bounds.found.remarks)
             certificate = found.certificate(bounds.prepared.problem, seconds)
         return replace(

@@ -18,7 +18,7 @@ from wbda_sto.certification.sizing import chosen_rule, sized_rule
 from wbda_sto.engine.dispatch import keeps_cluster_awake
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
-from wbda_sto.evaluation.decision import read_decision
+from wbda_sto.evaluation.decision import read_plan
 from wbda_sto.evaluation.sampling_plan import Sampling
 from wbda_sto.methods.driver import run
 from wbda_sto.methods.options import Options
@@ -70,7 +70,7 @@ def certify(
     if evaluation_rule is None and evaluation_replications is not None:
         raise ModelError("evaluation_replications counts the samples of evaluation_rule, which was not given")
     bounds = bounds_for(prepared, rule, Options.precise(tol), Sampling(replications, confidence))
-    decision = read_decision(prepared, x)
+    bounds.prepared, decision = read_plan(prepared, x, bounds.rule)
     if bounds.rule.randomised:
         bounds.support = SupportSolver(prepared)
         bounds.support.rough_plan()
@@ -90,12 +90,14 @@ def bounds_for(
     """The bounds that go with the user's rule. With none, a gap in few dimensions tries cells first."""
     sampling.count()  # refuses a bad one before any work
     problem, gap = prepared.problem, goal.gap if isinstance(goal, Gap) else math.nan
+    prepared.read_rule(rule)
     if isinstance(rule, Cells) and (goal is None or isinstance(goal, Gap)):
         if not lists_outcomes(problem, rule):
             return CellBounds(prepared, rule, options, sampling, solve, gap=gap)
         rule = placed(prepared, rule, options)
     unsampled = rule is None and sampling.replications is None and not sized_rule(prepared).exact
-    if isinstance(goal, Gap) and unsampled and problem.joint.dimension <= GROWTH.quick_axes:
+    suits_cells = problem.joint.dimension <= GROWTH.quick_axes and not problem.limits
+    if isinstance(goal, Gap) and unsampled and suits_cells:
         most = int(min(max(GROWTH.quick_cells / math.sqrt(gap), GROWTH.first_nodes), GROWTH.most_cells))
         return CellBounds(prepared, Cells(most), options, sampling, solve, gap=gap, quick=True)
     if goal:

@@ -76,12 +76,14 @@ class DefaultBounds(SampledBounds):
     def _fitted(self) -> Rule:
         """The rule, with nodes in the rare outcomes that carry the cost of a rough solution."""
         assert self.support is not None
-        prepared, problem, rule = self.prepared, self.prepared.problem, self.rule
+        problem, rule = self.prepared.problem, self.rule
         if self.options.takes_worst_k_tilde or self.options.k_tilde is not None:  # weights would raise K̃
             return rule
         if (x := self.support.rough_plan(rule.describe()["seed"])) is None:
             return rule
-        plan = SamplingPlan(prepared, rule, (rule,), rule.count(problem.joint), self.sampling.confidence)
+        plan = SamplingPlan(
+            self.support.judged, rule, (rule,), rule.count(problem.joint), self.sampling.confidence
+        )
         return unrestricted(weighted(plan, x, support=self.support).rule)
 
     def _listed(self, result: Result) -> CostBounds:

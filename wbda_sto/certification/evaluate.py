@@ -20,13 +20,14 @@ from wbda_sto.engine.dispatch import keeps_cluster_awake
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.evaluation.costs import Costs
-from wbda_sto.evaluation.decision import read_decision
-from wbda_sto.evaluation.distribution import Distribution, Histogram, read_levels
+from wbda_sto.evaluation.decision import read_plan
 from wbda_sto.evaluation.intervals import around, proportion, signed
+from wbda_sto.evaluation.limits import estimated
 from wbda_sto.evaluation.sampling_plan import Sampling, SamplingPlan, has_proposal, nothing_random, relaxation
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.model.cvar import MeanCVaR
+from wbda_sto.model.distribution import Distribution, Histogram, read_levels
 from wbda_sto.model.point import Decision
 from wbda_sto.results.certificate import Estimate
 from wbda_sto.results.evaluation import Evaluation
@@ -56,7 +57,8 @@ def evaluate(
 
     `x` is an array, a mapping from names to values, a `Result`, or the path of a saved one. It must meet the
     first-stage rows and bounds to about 1e-6, relative. With a CVaR term it may lack `value_at_risk`, and the
-    best one is then estimated on a separate sample.
+    best one is then estimated on a separate sample. With limits on means or CVaR, a result brings the prices
+    at which its recourse meets them. For any other x they are fitted on a separate sample too.
 
     x is tried on `replications` (by default 10) fresh samples of the kind and size of `rule`, which by
     default is that of `solve`. Memory does not grow with their size. Where a pilot finds that rare outcomes
@@ -82,7 +84,7 @@ def evaluate(
         Sampling(replications, confidence),
         Options(tol=tol),
     )
-    levels, given = read_levels(quantiles), read_decision(prepared, x)
+    levels, (prepared, given) = read_levels(quantiles), read_plan(prepared, x, rule)
     if isinstance(rule, Cells) and not lists_outcomes(problem, rule):
         # Cells are large wherever the cost is linear, so their means say little of its distribution.
         sampled = _sampled(prepared, given, certifying_rule(prepared, rule), sampling, None, levels, options)
@@ -134,6 +136,7 @@ def _sampled(
         objective=signed(judge(tried), sign),
         cost=signed(cost, sign),
         infeasible=_infeasibility(costs, plan),
+        limits=estimated(plan, costs),
         failed=costs.failed,
         feasible_mean=-sign * np.inf if costs.sums.unbounded.any() else mean,
         std=np.nan if costs.sums.unbounded.any() else std,

@@ -10,12 +10,13 @@ from distributions.inputs import positive_number
 from wbda_sto.certification.bounds import Bounds, CostBounds, grow_until
 from wbda_sto.certification.fixed_width import FixedWidth, Tried, tol_for_width, too_wide
 from wbda_sto.certification.settings import GROWTH
+from wbda_sto.engine.policy import guided
 from wbda_sto.evaluation.decision import price_of_violations
 from wbda_sto.methods.options import Options
 from wbda_sto.model.data import first_stage_cost
 from wbda_sto.model.point import Decision
 from wbda_sto.results.certificate import Estimate
-from wbda_sto.results.result import Result
+from wbda_sto.results.result import Result, policy_of
 from wbda_sto.runtime.status import Finished, Status
 
 _WITHIN = 0.999  # leaves room for the rounding of the bounds
@@ -152,7 +153,7 @@ class Width(Goal):
 
     def _narrowed(self, bounds: Bounds, result: Result, found: CostBounds) -> CostBounds:
         """The optimum lies within the gap below the cost of x, so samples that try x narrow both bounds."""
-        prepared = bounds.prepared
+        prepared = guided(bounds.prepared, policy_of(result))
         decision = Decision.of(prepared.problem, result.x)
         bought = price_of_violations(prepared.problem, decision.x, result.duals)
 

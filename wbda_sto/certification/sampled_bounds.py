@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass, field, replace
 
 from wbda_sto.certification.bounds import Bounds, CostBounds
+from wbda_sto.certification.lagrangian import lagrangian
 from wbda_sto.certification.replications import (
     Optimum,
     SampleSolver,
@@ -17,11 +18,16 @@ from wbda_sto.certification.replications import (
 )
 from wbda_sto.certification.settings import GROWTH
 from wbda_sto.certification.weighting import weighted
+from wbda_sto.engine.policy import guided
+from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.costs import with_threshold
 from wbda_sto.evaluation.intervals import missable
+from wbda_sto.evaluation.limits import estimated, not_shown
 from wbda_sto.evaluation.sampling_plan import SamplingPlan, has_proposal, nothing_random
 from wbda_sto.model.point import Decision
-from wbda_sto.results.result import Result
+from wbda_sto.report.display import first_few
+from wbda_sto.results.limits import LimitValue
+from wbda_sto.results.result import Result, policy_of
 from wbda_sto.rules import Rule, Sobol
 from wbda_sto.rules.restricted import unrestricted
 from wbda_sto.rules.sampling import SeedBranch
@@ -48,14 +54,17 @@ class SampledBounds(Bounds):
         return self._of_result(result, self.rule, self.sampling.confidence)
 
     def of_decision(self, decision: Decision, cost_rule: Rule | None, cost_count: int | None) -> CostBounds:
-        plan, separate = self._plan(self.rule, self.sampling.confidence), None
+        plan, separate = self._plan(self.prepared, self.rule, self.sampling.confidence), None
         if cost_rule is not None:
             rule = certifying_rule(self.prepared, cost_rule)
             count = replace(self.sampling, replications=cost_count).count()
             separate = SamplingPlan.draw(
                 self.prepared, rule, SeedBranch.SEPARATE_EVALUATION, count, plan.confidence
             )
-        return self._bounds(plan, decision, self.solver, separate)
+        solver = (
+            lagrangian(self.prepared, plan.rule, self.options, None) if plan.problem.guide else self.solver
+        )
+        return self._bounds(plan, decision, solver, separate)
 
     def first(self) -> CostBounds:
         self._nodes = self.rule.count(self.prepared.problem.joint)
@@ -98,16 +107,20 @@ class SampledBounds(Bounds):
         self.result, self.found = result, found
         return found
 
-    def _plan(self, rule: Rule, confidence: float) -> SamplingPlan:
+    def _plan(self, prepared: Prepared, rule: Rule, confidence: float) -> SamplingPlan:
         rule = certifying_rule(self.prepared, rule)
-        return SamplingPlan.draw(self.prepared, rule, SeedBranch.BOUNDS, self.sampling.count(), confidence)
+        return SamplingPlan.draw(prepared, rule, SeedBranch.BOUNDS, self.sampling.count(), confidence)
 
     def _of_result(self, result: Result, rule: Rule, confidence: float) -> CostBounds:
-        # With every outcome enumerated, the one replication would repeat this solve.
-        solver = (lambda *_: Optimum.of(result)) if rule.exact else self.solver
-        return self._bounds(
-            self._plan(rule, confidence), Decision.of(self.prepared.problem, result.x), solver
-        )
+        plan, solver = self._plan(guided(self.prepared, policy_of(result)), rule, confidence), self.solver
+        if rule.exact:  # the one replication would repeat this solve
+            solver = lambda *_: Optimum.of(result)  # noqa: E731
+        elif result.limits:
+            solver = lagrangian(
+                plan.prepared, plan.rule, self.options, [each.price for each in result.limits.values()]
+            )
+        held = result.limits if self._held else None
+        return self._bounds(plan, Decision.of(self.prepared.problem, result.x), solver, held=held)
 
     def _bounds(
         self,
@@ -115,12 +128,16 @@ class SampledBounds(Bounds):
         decision: Decision,
         solver: SampleSolver,
         separate: SamplingPlan | None = None,
+        held: dict[str, LimitValue] | None = None,
     ) -> CostBounds:
-        """The decision must be independent of the plan's samples. A `separate` plan is for its cost."""
+        """The decision must be independent of the plan's samples. A `separate` plan is for its cost.
+
+        Limits that were made to hold have been checked already, with the findings in `held`.
+        """
         plan, tol = weighted(plan, decision.x, support=self.support), self.options.tol
         if plan.rule.randomised:
             tol = max(tol, min(self.enough, GROWTH.loosest_tol))
-        decision = with_threshold(self.prepared, decision, plan.rule, tol)
+        decision = with_threshold(plan.prepared, decision, plan.rule, tol)
         bound_plan = self.support.binding(plan) if self.support else plan
         optima = solve_samples(bound_plan, replace(self.options, tol=tol), solver)
         costs = optima.costs(plan, decision, tol)
@@ -130,12 +147,19 @@ class SampledBounds(Bounds):
         )
         cost, plans = costs.estimate(plan), [plan]
         remarks = nothing_random(plan.problem) + optima.remarks + costs.remarks(plan)
+        limits = held or estimated(plan, costs)
         if separate is not None and cost.mean != math.inf:
             plans.append(separate := weighted(separate, decision.x))
             more = optima.costs(separate, decision, tol)
             cost, remarks = more.estimate(separate), remarks + more.remarks(separate)
+            limits = estimated(separate, more)
         if cost.mean == math.inf:
             gap = cost
+        if doubtful := not_shown(limits):
+            remarks.append(
+                f"x is not shown to meet {first_few(map(repr, doubtful))} under the law, so its cost is no "
+                "bound on the optimum." + ("" if held else " A solve with no rule leaves a margin for that.")
+            )
         exact = all(each.rule.exact for each in plans)
         return CostBounds(
             optimum=plan.estimate(optima.values, optima.error, costs.span),
@@ -145,6 +169,8 @@ class SampledBounds(Bounds):
             confidence=1.0 if exact and plan.certain else self.sampling.confidence,
             exact=exact,
             remarks=remarks,
+            limit_values=limits,
+            feasible=not doubtful,
             rule=plan.rule,
             replications=len(plan.samples),
             scenarios=plan.nodes,
@@ -158,6 +184,8 @@ class SampledBounds(Bounds):
         # More nodes can take in every outcome of a finite law, but never the very edge of a continuous one.
         curable = self.prepared.problem.joint.outcomes is not None and found.gap_estimate == math.inf
         if (math.isinf(found.gap) and not curable) or -found.limits.lower == found.limits.upper == math.inf:
+            return found.message
+        if not found.feasible:
             return found.message
         if found.exact:
             return "Tighten tol."

@@ -72,3 +72,16 @@ class ControlSettings:
 
 
 CONTROL = ControlSettings()
+
+
+@dataclass(frozen=True, kw_only=True)
+class HoldingSettings:
+    """Of the checks that make limits hold for the law."""
+
+    # In half-widths of the last interval: the next one, which is wider, and the errors of both their centres.
+    margin: float = 2.3
+    most_rounds: int = 5
+    check_work: float = 1e8  # up to which a replication is as large as the sample that chose x
+
+
+HOLDING = HoldingSettings()

@@ -204,7 +204,10 @@ def sweep(span: tuple[float, float, int] | None, **values: Any) -> None:
         first, last, steps = span[0], span[1], span[2] - 1
         values["values"] = [(first * (steps - k) + last * k) / steps for k in range(steps + 1)]
     values["level"] = values["cvar_level"]
-    _run("sweep:SweepOver", values | ({"cvar_level": None} if values["cvar"] else {}))
+    _run(
+        "sweep:SweepOver",
+        values | ({"cvar_level": None} if values["cvar"] and not values["cvar_limit"] else {}),
+    )
 
 
 @main.command(cls=SectionedCommand)

@@ -14,6 +14,7 @@ from typing import Any
 
 from distributions import ModelError, ModelWarning
 from wbda_sto.builtin import MODELS
+from wbda_sto.cli.limits import TypedLimit
 from wbda_sto.cli.scenario_models import ScenarioOptions
 from wbda_sto.formats.relax import Relax
 from wbda_sto.model import Problem
@@ -30,11 +31,15 @@ class ModelOptions:
     penalty: Sequence[tuple[str | None, float]]
     cvar_weight: float | None
     cvar_level: float | None
+    mean_limit: Sequence[TypedLimit]
+    cvar_limit: Sequence[TypedLimit]
 
     def load(self) -> Problem:
         """The problem that MODEL names, with the slacks and the attitude to risk that the options ask for."""
-        if self.cvar_weight is None and self.cvar_level is not None:
-            raise ModelError("--cvar-level needs --cvar-weight, the share of CVaR in the objective")
+        if self.cvar_weight is None and self.cvar_level is not None and not self.cvar_limit:
+            raise ModelError(
+                "--cvar-level needs --cvar-weight, the share of CVaR in the objective, or --cvar-limit"
+            )
         if self.relax and self.relax_recourse:
             raise ModelError("give --relax, for both stages, or --relax-recourse, but not both")
         problem = _read(self.model, self.scenarios, "recourse" if self.relax_recourse else self.relax)
@@ -46,8 +51,12 @@ class ModelOptions:
             }
             costs = general | {row: cost for row, cost in penalty if row is not None}
             problem = problem.with_slacks(list(costs.values()), list(costs))
+        level = CVAR_LEVEL if self.cvar_level is None else self.cvar_level
+        for limit in self.mean_limit:
+            problem = limit.on_mean(problem)
+        for limit in self.cvar_limit:
+            problem = limit.on_cvar(problem, level)
         if self.cvar_weight is not None:
-            level = CVAR_LEVEL if self.cvar_level is None else self.cvar_level
             problem = problem.with_cvar(weight=self.cvar_weight, level=level)
         return problem
 

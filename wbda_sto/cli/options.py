@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from wbda_sto.cli.limits import cvar_limit, mean_limit
 from wbda_sto.cli.values import count, penalty, setting, size
 
 RULES = ("mc", "lhs", "sobol", "importance", "gauss", "sparse", "cells", "exact")
@@ -70,6 +71,20 @@ model_options = together(
         "--cvar-level",
         type=float,
         help="CVaR is the mean cost in the worst 1 - level of outcomes. [default: 0.95]",
+    ),
+    _model(
+        "--mean-limit",
+        type=mean_limit,
+        metavar="LIMIT",
+        multiple=True,
+        help="Limit a mean, as in 'co2: 0.9*coal + 0.4*gas <= 120'. May be repeated.",
+    ),
+    _model(
+        "--cvar-limit",
+        type=cvar_limit,
+        metavar="LIMIT",
+        multiple=True,
+        help="Limit the CVaR at --cvar-level: of the total cost, or as in 'unserved <= 20'. May be repeated.",
     ),
     _scenarios(
         "--first-stage",

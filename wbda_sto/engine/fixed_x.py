@@ -1,13 +1,14 @@
 """The second stage (2.3) at a given x, solved to optimality at each node."""
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from distributions import ModelError
+from wbda_sto.engine.policy import follower, guided, required
 from wbda_sto.engine.prepared import Prepared, kept
 from wbda_sto.engine.scenarios import centering
 from wbda_sto.engine.scenarios.backend import Resources
@@ -20,14 +21,17 @@ from wbda_sto.engine.standard import phase_one
 from wbda_sto.engine.standard.form import StandardForm
 from wbda_sto.model import Problem
 from wbda_sto.model.leaves import value_of
+from wbda_sto.model.limit import Policy
+from wbda_sto.model.limits.usage import limited_values
 from wbda_sto.model.outcomes import as_one_node, fix_parameters
 from wbda_sto.model.point import read_x
-from wbda_sto.model.violation import vanishes
+from wbda_sto.model.violation import RecourseRows, vanishes
 from wbda_sto.rules import Exact, Nodes, Rule
 from wbda_sto.rules.fixed import FixedNodes
 from wbda_sto.runtime.status import Status
 
 _FINEST = 1e-12
+_GUIDED = 1e-11  # a policy's tie-breaks are slight, and so magnify the error of y
 _POLISHED = 1e-9  # the most that polishing leaves of a zero, relative to the typical size
 # The steps in each round of polishing. With a linear cost, each brings y a thousand times nearer its bound.
 # A square that is least on the bound has no slope there, and a step does little more than halve the distance.
@@ -40,6 +44,7 @@ class RecourseSolutions:
 
     A status is "optimal", "infeasible", "unbounded" or "numerical_error". The value is infinite for the
     middle two, and NaN for the last. `y` and `duals` have a row for each node, and are None unless asked for.
+    Under a policy, `limited` has a row for each limit, with the value of its function at each node.
     """
 
     weights: np.ndarray
@@ -48,6 +53,7 @@ class RecourseSolutions:
     y: np.ndarray | None
     duals: np.ndarray | None
     sign: float  # the problem's
+    limited: np.ndarray | None = None
 
     @property
     def signed_cost(self) -> np.ndarray:
@@ -145,7 +151,7 @@ def _one_pass(layout: Layout) -> bool:
 
 def numbers_a_node(prepared: Prepared, solutions: bool) -> int:
     """Roughly what `solve_recourse` holds for each node."""
-    copies = 6 if solutions else 1 if _one_pass(prepared.layout) else 4
+    copies = 6 if solutions or prepared.problem.guide else 1 if _one_pass(prepared.layout) else 4
     return copies * sum(prepared.reformulated.W.shape) + prepared.problem.joint.size
 
 
@@ -172,6 +178,9 @@ def solve_recourse(
     The problem is the reformulated one, and x has its columns. `polish` goes on to tell the variables that
     are on a bound from those that are near one.
     """
+    assert not prepared.problem.limits, "limits join the outcomes, which can be solved apart only when guided"
+    if prepared.problem.guide:
+        return _follow(prepared, x, rule, span, tol, solutions, polish)
     prepared = prepared.at(x)
     problem, layout, resources = prepared.reformulated, prepared.layout, prepared.resources
     form, count = layout.form, span[1] - span[0]
@@ -211,6 +220,28 @@ def solve_recourse(
     return RecourseSolutions(weights, status, cost, y, duals, problem.sign)
 
 
+def _follow(
+    prepared: Prepared,
+    x: np.ndarray,
+    rule: Rule,
+    span: tuple[int, int],
+    tol: float,
+    solutions: bool,
+    polish: bool,
+) -> RecourseSolutions:
+    """The recourse that the policy chooses, at its true cost."""
+    problem = prepared.problem
+    found = solve_recourse(
+        *follower(prepared, x), rule, span, tol=min(tol, _GUIDED), solutions=True, polish=polish
+    )
+    assert problem.guide is not None and found.y is not None and found.duals is not None
+    y, scalars = found.y[:, : len(problem.p)], rule.generate(problem.joint, *span).values.T
+    cost = np.where(found.status == Status.OPTIMAL, RecourseRows(problem, x).cost(y.T, scalars), found.cost)
+    limited = limited_values(problem.guide.stated, x, y.T, scalars)
+    found = replace(found, cost=cost, limited=limited, y=y, duals=found.duals[:, : len(problem.h)])
+    return found if solutions else replace(found, y=None, duals=None)
+
+
 def _without_optimum(
     form: StandardForm, x: np.ndarray, values: np.ndarray, resources: Resources
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -228,7 +259,7 @@ def _without_optimum(
     return violation > RECOURSE.feasibility, unbounded
 
 
-def decide(problem: Problem, x: ArrayLike, outcome: Any) -> RecourseDecision:
+def decide(problem: Problem, x: ArrayLike, outcome: Any, policy: Policy | None = None) -> RecourseDecision:
     """The recourse to `x` in one outcome of the underlying random variables, or of a model's Params."""
     rule: Rule
     if (certain := fix_parameters(problem, outcome)) is not None:
@@ -238,7 +269,10 @@ def decide(problem: Problem, x: ArrayLike, outcome: Any) -> RecourseDecision:
     if (count := rule.count(problem.joint)) != 1:
         raise ModelError(f"recourse takes one outcome, but was given {count}")
     prepared = Prepared(problem, Resources(threads=1))
-    problem, x = prepared.reformulated, read_x(prepared.reformulated, x)
+    x = read_x(problem.reformulated(), x)
+    if problem.limits:
+        prepared, x = guided(prepared, required(policy, prepared)).neutral, x[: len(problem.c)]
+    problem = prepared.reformulated
     near, found = (solve_recourse(prepared, x, rule, (0, 1), solutions=True, polish=p) for p in (False, True))
     assert near.y is not None and near.duals is not None and found.y is not None and found.duals is not None
     form, y, duals = prepared.at(x).layout.form, found.y[0], found.duals[0]

@@ -12,7 +12,9 @@ from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.engine.scenarios.layout import Layout
 from wbda_sto.engine.standard.form import StandardForm
 from wbda_sto.model import Problem
+from wbda_sto.model.data import refuse_limits
 from wbda_sto.model.derived import with_integers_at
+from wbda_sto.model.limits.rows import written_out
 from wbda_sto.rules import Rule, default_rule
 
 Key = ParamSpec("Key")
@@ -79,7 +81,7 @@ class Prepared:
 
     @property
     def reformulated(self) -> Problem:
-        """What is solved: the problem with its risk measure written out in columns and rows."""
+        """What is solved: the problem with its risk measure and limits written out in columns and rows."""
         return _reformulated(self)
 
     @property
@@ -96,6 +98,10 @@ class Prepared:
     def derived(self, problem: Problem) -> "Prepared":
         """Another problem, on the same resources."""
         return Prepared(problem, self.resources)
+
+    def like(self, problem: Problem) -> "Prepared":
+        """Another problem, which takes from this one's set-up what still applies."""
+        return replace(self, problem=problem, earlier=self.set_up)
 
     def on(self, resources: Resources) -> "Prepared":
         return replace(self, resources=resources, earlier={})  # which need not travel to a worker
@@ -123,6 +129,8 @@ class Prepared:
     def read_rule(self, rule: Rule | None) -> Rule:
         """The user's rule, or the default one."""
         check_rule(rule)
+        if rule is not None and rule.adaptive:
+            refuse_limits(self.problem, f"the rule {rule}", "Leave out the rule, or use Sobol")
         return default_rule(self.problem.joint) if rule is None else rule
 
     def count(self, rule: Rule) -> int:
@@ -134,7 +142,7 @@ class Prepared:
 
 @kept
 def _reformulated(prepared: Prepared) -> Problem:
-    return prepared.problem.reformulated()
+    return written_out(prepared.problem.reformulated())
 
 
 @kept

@@ -10,11 +10,12 @@ import numpy as np
 
 from wbda_sto.engine.fixed_x import RecourseSolutions
 from wbda_sto.engine.prepared import Prepared
-from wbda_sto.evaluation.distribution import Distribution
 from wbda_sto.evaluation.sampling_plan import SamplingPlan, has_proposal, relaxation
 from wbda_sto.evaluation.stream import stream_recourse
 from wbda_sto.model.cvar import MeanCVaR
 from wbda_sto.model.data import first_stage_cost
+from wbda_sto.model.distribution import Distribution
+from wbda_sto.model.limits.usage import Usage
 from wbda_sto.model.point import Decision
 from wbda_sto.model.risk import RiskMeasure
 from wbda_sto.report.display import counted
@@ -53,6 +54,7 @@ class Costs:
     leverage: np.ndarray  # the most that one node could change the mean cost, and the mean objective
     weighted_nodes: int = 0  # the size of a sample, if importance sampling weighted its nodes
     allowance: float = 0.0  # for an error that is not the solver's
+    usage: Usage | None = None  # of the limits, under a policy
 
     @staticmethod  # a class method would travel to each worker as code
     def of(
@@ -74,7 +76,12 @@ class Costs:
         error = measure.slope * prepared.solver_error(abs(recourse), tol)
         sums = [weights @ values for values in (cost, objective, error)]
         sums += [found.weights[status].sum() for status in statuses]
+        usage = None
+        if (guide := prepared.problem.guide) and found.limited is not None:
+            thresholds = [each.value_at_risk for each in guide.priced]
+            usage = Usage.of(guide.stated.limits, found.limited[:, optimal & possible], weights, thresholds)
         return Costs(
+            usage=usage,
             sums=SampleSums(*np.array(sums)[:, None]),
             distribution=Distribution.of(cost, weights),
             failed=int(np.count_nonzero(failed & possible)),
@@ -84,26 +91,29 @@ class Costs:
 
     def merge(self, other: "Costs") -> "Costs":
         """With further nodes of the same samples."""
-        return self._pooled(other, SampleSums(*np.add(self.sums, other.sums)))
+        usage = self.usage and other.usage and self.usage.merge(other.usage)
+        return self._pooled(other, SampleSums(*np.add(self.sums, other.sums)), usage)
 
     def join(self, other: "Costs") -> "Costs":
         """With further samples of the same size."""
-        return self._pooled(other, SampleSums(*np.hstack([self.sums, other.sums])))
+        usage = self.usage and other.usage and self.usage.join(other.usage)
+        return self._pooled(other, SampleSums(*np.hstack([self.sums, other.sums])), usage)
 
     def as_share(self, share: float) -> "Costs":
         """As the first part of larger samples, whose nodes are equally weighted."""
-        sums = SampleSums(*np.multiply(share, self.sums))
-        return replace(self, sums=sums, distribution=self.distribution.scaled(weight=share))
+        sums, usage = SampleSums(*np.multiply(share, self.sums)), self.usage and self.usage.as_share(share)
+        return replace(self, sums=sums, usage=usage, distribution=self.distribution.scaled(weight=share))
 
     def shifted(self, cost: np.ndarray, objective: np.ndarray) -> "Costs":
         """With a correction to the means of each sample. The distribution stays that of the nodes."""
         sums = self.sums._replace(cost=self.sums.cost + cost, objective=self.sums.objective + objective)
         return replace(self, sums=sums)
 
-    def _pooled(self, other: "Costs", sums: SampleSums) -> "Costs":
+    def _pooled(self, other: "Costs", sums: SampleSums, usage: Usage | None) -> "Costs":
         return replace(
             self,
             sums=sums,
+            usage=usage,
             distribution=self.distribution.merge(other.distribution),
             failed=self.failed + other.failed,
             leverage=np.maximum(self.leverage, other.leverage),
@@ -171,7 +181,7 @@ class Costs:
                 "objective at x is unknown. Loosen tol, or look for data of very different sizes in one row."
             )
         constant = np.isfinite(self.cost).all() and self.distribution.span <= 2 * self.error
-        if constant and plan.rule.randomised and nodes > 1:
+        if constant and plan.rule.randomised and nodes > 1 and not self.usage:
             remarks.append(
                 f"x has the same cost at all {nodes:,} nodes. The interval allows nothing for rarer outcomes."
             )

@@ -8,16 +8,38 @@ import numpy as np
 from distributions import ModelError
 from distributions.inputs import finite_array
 from wbda_sto.engine.fixed_x import solve_recourse
+from wbda_sto.engine.policy import guided, suits
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.methods.driver import optimise
+from wbda_sto.methods.limits.fitting import PolicyFit
 from wbda_sto.model import Problem
 from wbda_sto.model.leaves import by_name
+from wbda_sto.model.limits.rows import without_limits
 from wbda_sto.model.point import Decision, integral, read_x
-from wbda_sto.results.result import Result
-from wbda_sto.rules import Exact, Rule
+from wbda_sto.results.result import Result, policy_of
+from wbda_sto.rules import Exact, Rule, default_rule
+from wbda_sto.rules.sampling import SeedBranch
 from wbda_sto.runtime.status import Status
 
 _FEASIBILITY = 1e-6
+
+
+def read_plan(prepared: Prepared, x: Any, rule: Rule | None = None) -> tuple[Prepared, Decision]:
+    """The decision, and the problem with any limits given way to the policy that goes with it.
+
+    A result brings its policy. For another x one is fitted, on nodes that no evaluation uses.
+    """
+    x = _loaded(x)
+    if not prepared.problem.limits:
+        return prepared, read_decision(prepared, x)
+    decision = read_decision(prepared.derived(without_limits(prepared.problem)), x)
+    policy = policy_of(x) if isinstance(x, Result) else None
+    if policy is None or not suits(policy, prepared):
+        nodes = rule if rule and rule.exact else default_rule(prepared.problem.joint)
+        nodes = nodes.replicate(SeedBranch.POLICY) if nodes.randomised else nodes
+        policy = PolicyFit(prepared, nodes, decision.x, optimise).policy
+    return guided(prepared, policy), decision
 
 
 def read_decision(prepared: Prepared, x: Any) -> Decision:
@@ -27,12 +49,8 @@ def read_decision(prepared: Prepared, x: Any) -> Decision:
             f"x is {x}, but must be a decision: an array, a mapping by name, a Result or the path of a saved "
             "one. The rule comes after it"
         )
-    if isinstance(x, str | os.PathLike):
-        from wbda_sto.formats.saved import load_result  # late, since it loads cattrs
-
-        x = load_result(x)
     tolerance = _FEASIBILITY
-    if isinstance(x, Result):
+    if isinstance(x := _loaded(x), Result):
         if not np.isfinite(x.x).all():
             raise ModelError(f"this result has no x, because its status is {x.status}: {x.message}")
         if x.status == Status.OPTIMAL:
@@ -47,6 +65,14 @@ def read_decision(prepared: Prepared, x: Any) -> Decision:
     else:
         given = Decision.of(problem, read_x(solved, x))
     return Decision(_feasible(prepared.neutral, integral(problem, given.x), tolerance), given.threshold)
+
+
+def _loaded(x: Any) -> Any:
+    if not isinstance(x, str | os.PathLike):
+        return x
+    from wbda_sto.formats.saved import load_result  # late, since it loads cattrs
+
+    return load_result(x)
 
 
 def _entries(x: Any) -> int:

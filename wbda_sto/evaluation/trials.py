@@ -64,6 +64,12 @@ def try_outcomes(
 
 def _trials(prepared: Prepared, found: RecourseSolutions, x: Array) -> Trials:
     costs = np.where(found.status == Status.OPTIMAL, found.signed_cost, np.nan)
+    if (guide := prepared.problem.guide) and found.limited is not None:
+        # Trials look for the rare outcomes that matter, and those may matter to a limit alone.
+        for limit, priced, stake, values in zip(
+            guide.stated.limits, guide.priced, guide.stakes, found.limited, strict=True
+        ):
+            costs += stake * limit.side * limit.averaged(values, priced.value_at_risk)
     infeasible, unbounded = found.status == Status.INFEASIBLE, found.status == Status.UNBOUNDED
     if found.y is None or found.duals is None:
         return Trials(costs, infeasible, unbounded, *np.zeros((3, len(costs), 0)))

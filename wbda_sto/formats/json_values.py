@@ -82,6 +82,7 @@ def _summary(problem: Problem) -> dict[str, Any]:
         "outcomes": outcomes if outcomes and outcomes < 1e308 else None,
         "log10_outcomes": outcomes and math.log10(outcomes),
         "cvar": risk and {"weight": risk.weight, "level": risk.level},
+        "limits": [limit.name for limit in problem.limits],
         "integer_columns": len(problem.integers),
         "penalised_rows": list(dict.fromkeys(slack.row for slack in problem.slacks)),
     }

@@ -14,7 +14,8 @@ import numpy as np
 from distributions import ModelError, ModelWarning
 from wbda_sto.formats.json_values import NAMED_BY, as_json, json_text
 from wbda_sto.model import Problem
-from wbda_sto.results.result import Result
+from wbda_sto.model.limit import Policy
+from wbda_sto.results.result import Result, policy_of
 from wbda_sto.runtime.files import MAX_BYTES, AnyPath, decode, read_bytes, write_file
 from wbda_sto.runtime.text import printable
 
@@ -37,6 +38,8 @@ def save_result(result: Result, path: AnyPath) -> None:
 def saved_form(result: Result) -> dict[str, Any]:
     kept = vars(result).get("_other_entries") or {}  # of the file that it was loaded from
     fields, others = (as_json(part, spell_infinity=True) for part in (result, kept))
+    if policy := policy_of(result):
+        fields["policy"] = as_json(policy, spell_infinity=True)
     return {"format": FORMAT, "format_version": VERSION} | fields | others
 
 
@@ -64,7 +67,7 @@ def result_from(document: Any, path: AnyPath, problem: Problem | None = None) ->
             _check_problem(result, document.get("problem"), problem)
     except ModelError as error:
         raise ModelError(printable(f"{path}: {error}")) from None
-    own = {"format", "format_version", *(field.name for field in dataclasses.fields(Result))}
+    own = {"format", "format_version", "policy", *(field.name for field in dataclasses.fields(Result))}
     others = {key: value for key, value in document.items() if key not in own}
     # The description is of the problem that was solved, which the one handed in need not be.
     if isinstance(document.get("problem"), dict):
@@ -132,7 +135,8 @@ def _check_problem(result: Result, saved: Any, problem: Problem) -> None:
 
 
 def _result(document: dict[str, Any]) -> Result:
-    result = _structured(document | {"problem": None}, Result, "$")
+    result = _structured(document | {"problem": None, "_policy": None}, Result, "$")
+    policy = _structured(document.get("policy"), Policy | None, "$.policy")
     _structured(result.rule.get("name"), str, "$.rule.name")
     _structured(result.options.get("tol", "missing"), float, "$.options.tol")
     # The lists of names give the order, because tools that rewrite JSON may sort an object's keys.
@@ -142,7 +146,7 @@ def _result(document: dict[str, Any]) -> Result:
         if sorted(by_name) != sorted(names):
             raise ModelError(f"{vector} and {NAMED_BY[vector]} do not hold the same names")
         vectors[vector] = np.array([by_name[name] for name in names], dtype=float)
-    return dataclasses.replace(result, **vectors)
+    return dataclasses.replace(result, **vectors, _policy=policy)
 
 
 def _structured(data: Any, kind: Any, path: str) -> Any:

@@ -6,6 +6,7 @@ import numpy as np
 
 from wbda_sto.engine.scenarios import passes
 from wbda_sto.engine.scenarios.backend import Scenarios
+from wbda_sto.engine.scenarios.usage import Used
 from wbda_sto.engine.standard.form import StandardForm
 from wbda_sto.methods.convergence import Measures
 from wbda_sto.methods.first_stage import Point
@@ -21,7 +22,7 @@ PROVED = (Status.INFEASIBLE, Status.UNBOUNDED)
 
 @dataclass(frozen=True)
 class Answer:
-    """These fields of a `Result`, and under a risk measure the `mean_cost`, if that is known."""
+    """These fields of a `Result`. If known, the `mean_cost` under a risk measure, and the limits `used`."""
 
     x: np.ndarray
     duals: np.ndarray
@@ -34,6 +35,7 @@ class Answer:
     bound: float | None = None
     mip_gap: float | None = None
     mean_cost: float | None = None
+    used: Used | None = None
 
 
 def unknown(problem: Problem) -> Answer:

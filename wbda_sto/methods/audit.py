@@ -47,7 +47,7 @@ class Audit:
 
         mean = first_stage_cost(costs, own_x) + float(recourse.neutral_cost)
         verdict = functools.partial(Verdict, constant=constant, recourse_cost=recourse.cost, mean_cost=mean)
-        worst = max(first_stage_violation(problem, x, tol), recourse.violation)
+        worst = max(first_stage_violation(problem, x, tol, recourse.joined), recourse.violation)
         if worst.severity > 1:
             return verdict(f"the plan breaks the row {worst.row} by {worst.amount:.3g}")
         true = first_stage_cost(problem, x) + recourse.cost

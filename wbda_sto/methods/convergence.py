@@ -56,10 +56,10 @@ class Converged:
     measures: Measures
 
 
-def measure(stage: FirstStage, point: Point, totals: Totals, gradient: np.ndarray) -> Measures:
-    """Judge the first stage's point together with the scenarios' sums at it. `gradient` is -E[Tᵀz]."""
-    form, total = stage.form, totals.total
-    primal = abs(form.b - stage.A @ point.x)
+def measure(stage: FirstStage, point: Point, totals: Totals) -> Measures:
+    """Judge the first stage's point together with the scenarios' sums at it."""
+    form, total, gradient = stage.form, totals.total, stage.layout.gradient(totals.dual)
+    primal = abs(stage.residual(point, totals.dual))
     reduced = stage.reduced_costs(point, gradient)
     dual = abs(reduced - stage.by_column(stage.sign * point.s)) * stage.moving
     first, second = float(form.c @ point.x) + stage.quadratic_form(point.x) / 2, float(total[sweep.COST])

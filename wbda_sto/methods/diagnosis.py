@@ -110,6 +110,11 @@ class Diagnosis:
             return
         if second.found:
             raise Proof(Status.INFEASIBLE, 2, self._infeasible_recourse(second))
+        if self.problem.G is not None:
+            if (joined := self._solve(phase_one.joining_violation(form), self.rule, 1.0)) is None:
+                return
+            if joined.found:
+                raise Finished(Status.INFEASIBLE, "No plan meets all the limits on these nodes.")
         self._look_for_ray(x_moves=False)
         self._look_for_ray(x_moves=True)
 
@@ -123,8 +128,10 @@ class Diagnosis:
 
     def _look_for_ray(self, *, x_moves: bool) -> bool:
         """Raise `Finished` if there is one. Returns whether the question was settled."""
-        rule = self.rule if x_moves else _EvenWeights(self.rule)
-        unit = abs(self.form.unit) / (1 if x_moves else min(self.count, 100))
+        # A ray must keep the means of the joining rows, so those need the true weights.
+        weighted = x_moves or self.problem.G is not None
+        rule = self.rule if weighted else _EvenWeights(self.rule)
+        unit = abs(self.form.unit) / (1 if weighted else min(self.count, 100))
         ray = self._solve(phase_one.steepest_ray(self.form, x_moves=x_moves), rule, unit, sign=-1.0)
         if ray and ray.found:
             raise Proof(Status.UNBOUNDED, 1 if x_moves else 2, self._unbounded(ray, x_moves))

@@ -12,6 +12,7 @@ from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios import passes
 from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.engine.scenarios.threads import single_threaded_blas
+from wbda_sto.engine.scenarios.usage import measure_usage
 from wbda_sto.engine.standard.phase_one import without_costs
 from wbda_sto.methods import answer
 from wbda_sto.methods.audit import Audit
@@ -23,6 +24,9 @@ from wbda_sto.methods.integer.best_plan import best_plan
 from wbda_sto.methods.integer.big_m import Tightening, find_tightening
 from wbda_sto.methods.integer.branch_and_cut import branch_and_cut
 from wbda_sto.methods.integer.search import Search
+from wbda_sto.methods.limits.fitting import PolicyFit
+from wbda_sto.methods.limits.out_of_reach import why_infeasible
+from wbda_sto.methods.limits.values import limit_values, without_limit_rows
 from wbda_sto.methods.monitor import Monitor
 from wbda_sto.methods.options import MIP_GAP, TREE_TOLERANCES, Options
 from wbda_sto.methods.paper.path_following import long_step, short_step
@@ -31,7 +35,9 @@ from wbda_sto.methods.primal_dual.optimal_face import on_optimal_face
 from wbda_sto.methods.primal_dual.warm_start import WarmStarts
 from wbda_sto.methods.settings import STOPPING
 from wbda_sto.model import Problem
-from wbda_sto.model.data import refuse_integers
+from wbda_sto.model.data import is_quadratic, refuse_integers, refuse_limits
+from wbda_sto.model.limit import Policy
+from wbda_sto.model.limits.rows import explicit
 from wbda_sto.results.result import Iteration, Result
 from wbda_sto.rules import Rule
 from wbda_sto.rules.fixed import merged
@@ -51,11 +57,18 @@ def run(prepared: Prepared, rule: Rule, options: Options, warm: WarmStarts | Non
     return Run(prepared, rule, options, warm=warm).solve(rule)
 
 
+def optimise(prepared: Prepared, rule: Rule, tol: float, limited: Problem) -> answer.Answer | None:
+    """The optimum, if one is found, with what it uses of the limits of another problem."""
+    attempt = Run(prepared, rule, Options(tol=tol), limited=limited)
+    return attempt.optimum if attempt.solve(rule).status == Status.OPTIMAL else None
+
+
 class Run:
     """One solve. A stop passes through `solve`, and then `stopped` tells how far it got.
 
     A plan that users are to see needs `exact_zeros`, which take about one more iteration. A `warm`
-    run starts from the solutions of earlier ones, and adds its own to them.
+    run starts from the solutions of earlier ones, and adds its own to them. It measures the limits of the
+    `limited` problem, which by default is its own.
     """
 
     def __init__(
@@ -67,7 +80,11 @@ class Run:
         *,
         exact_zeros: bool = False,
         warm: WarmStarts | None = None,
+        limited: Problem | None = None,
     ) -> None:
+        self._limited = limited or explicit(prepared.problem)
+        if options.method != "primal-dual":
+            refuse_limits(prepared.problem, f"the {options.method} method", "Use the default method")
         self.prepared, self.rule, self._exact_zeros, self._warm = prepared, rule, exact_zeros, warm
         self.options = options = _for_integers(prepared.problem, options)
         limit = _MAX_ITERATIONS[options.method] if options.max_iterations is None else options.max_iterations
@@ -77,7 +94,7 @@ class Run:
         self._tightening: Tightening | None = None
         self._count = 0
         self.mean_cost: float | None = None  # of the result, as in `Answer`
-        self._optimum: answer.Answer | None = None
+        self.optimum: answer.Answer | None = None
 
     def solve(self, nodes: Rule, estimate_k_tilde: Callable[[], float] | None = None) -> Result:
         """On the rule's `nodes`, once they are placed. An estimate of K̃ is made first."""
@@ -98,6 +115,8 @@ class Run:
             # A ray of the relaxation serves the integers too, if they have any feasible point.
             found = run(prepared.derived(without_costs(prepared.reformulated)), nodes, self.options)
             end = end if found.status == Status.OPTIMAL else Finished(found.status, found.message)
+        if end.status == Status.INFEASIBLE and prepared.problem.limits:
+            end = Finished(end.status, self._limit_out_of_reach() or end.message)
         if self._warm and self._search and self._search.incumbent:
             self._warm.plan = self._search.incumbent.x
         return self._result(end)
@@ -112,12 +131,19 @@ class Run:
             where = f" while the nodes of {self.rule} were being placed"
         return self._result(Finished(stop.status, f"{stop.cause}{where}."))
 
+    def _limit_out_of_reach(self) -> str | None:
+        prepared, options = self.prepared, Options(tol=self.options.tol, mip_gap=self.options.mip_gap)
+        where = f" on the nodes of {self.rule}" if answer.is_estimate(prepared.problem, self.rule) else ""
+        return why_infeasible(
+            prepared.problem, lambda each: run(prepared.derived(each), self.rule, options), where
+        )
+
     def _optimise(self) -> Finished:
         monitor, search, stated = self._monitor, self._search, self.prepared.problem
         # The paper's counts are for the nodes as they were given.
         nodes = merged(self.rule, stated.joint) if self.options.method == "primal-dual" else self.rule
         prepared = dataclasses.replace(self.prepared, presolve=not _as_stated(self.options), summed=True)
-        if search:
+        if search and prepared.reformulated.G is None:
             self._tightening = find_tightening(
                 prepared, nodes, lambda lp: run(lp, nodes, Options(tol=monitor.tol))
             )
@@ -155,13 +181,20 @@ class Run:
                 if self._tightening:  # only its integral plans are those of the user's problem
                     monitor.audit = Audit(self._tightening.stated, stated, scenarios)
                 return branch_and_cut(prepared, scenarios, nodes, search, partial(self._read, scenarios))
-            self._optimum = self._read(scenarios, converged)
+            self.optimum = self._read(scenarios, converged)
         return end
 
     def _read(self, scenarios: Scenarios, converged: Converged) -> answer.Answer:
+        used = None
+        if self._limited.limits:  # first, since the scenarios may move on
+            used = scenarios.run(
+                measure_usage, self._limited, scenarios.layout.form.user_x(converged.point.x)
+            )
         if self._exact_zeros:
-            return on_optimal_face(converged, scenarios, self._monitor)
-        return answer.at_optimum(scenarios, converged.point, converged.measures)
+            found = on_optimal_face(converged, scenarios, self._monitor)
+        else:
+            found = answer.at_optimum(scenarios, converged.point, converged.measures)
+        return dataclasses.replace(found, used=used)
 
     def _iterate(self, prepared: Prepared, scenarios: Scenarios) -> Finished:
         options, monitor, diagnosis = self.options, self._monitor, Diagnosis(prepared, self.rule)
@@ -187,14 +220,21 @@ class Run:
         if self._search:
             found = best_plan(problem, self._search, end.status)
         else:
-            found = self._optimum or answer.last_iterate(problem, monitor, end.status)
+            found = self.optimum or answer.last_iterate(problem, monitor, end.status)
         if self._tightening:
             duals = np.append(found.duals, found.recourse_duals)
             x, slopes = self._tightening.restored(found.x, found.reduced_costs, duals)
             found = dataclasses.replace(found, x=x, reduced_costs=slopes)
-        self.mean_cost = found.mean_cost
+        self.mean_cost, stated = found.mean_cost, self.prepared.problem
+        limits, fit = {}, None
+        if stated.limits:
+            limits = limit_values(stated, found, not answer.is_estimate(stated, rule), self.options.tol)
+            fit, problem = self._policy_fit(found), stated.reformulated()
+            found = without_limit_rows(found, problem)
         return Result(
-            **{name: value for name, value in vars(found).items() if name != "mean_cost"},
+            **{name: value for name, value in vars(found).items() if name not in ("mean_cost", "used")},
+            limits=limits,
+            _policy=fit,
             status=end.status,
             message=encodable(answer.message(problem, rule, self._count, end, monitor)),
             is_estimate=answer.is_estimate(problem, rule),
@@ -213,6 +253,13 @@ class Run:
             problem=self.prepared.problem,
         )
 
+    def _policy_fit(self, found: answer.Answer) -> PolicyFit | Policy | None:
+        prepared = self.prepared
+        if found.used is None:
+            return None
+        fit = PolicyFit(prepared, self.rule, found.x[: len(prepared.problem.c)], optimise, found)
+        return fit if prepared.resources.client is None else fit.policy  # a cluster may be gone by then
+
 
 def _for_integers(problem: Problem, options: Options) -> Options:
     """The options with a `mip_gap` exactly if x has integers, and a tolerance well within it."""
@@ -220,6 +267,9 @@ def _for_integers(problem: Problem, options: Options) -> Options:
         return dataclasses.replace(options, mip_gap=None)
     if options.method != "primal-dual":
         refuse_integers(problem, f"the {options.method} method")
+    if is_quadratic(problem):
+        cure = "Leave out one of the three, or state the cost in linear pieces"
+        refuse_limits(problem, "a problem with both integers and a quadratic cost", cure)
     for engine in ("pyscipopt", "highspy"):
         require(engine, "integer")
     gap = options.mip_gap or MIP_GAP

@@ -95,9 +95,17 @@ class FirstStage:
         """xᵀQx."""
         return 0.0 if self.Q is None else float(x @ (self.Q @ x))
 
+    def u_at(self, point: Point) -> np.ndarray:
+        """What the scenarios see of a point or a step."""
+        return self.layout.u_at(point.x, point.multipliers)
+
     def reduced_costs(self, point: Point, gradient: np.ndarray) -> np.ndarray:
         """c + Qx + E[∇ρ] - Aᵀλ, given E[∇ρ]."""
         return self.slope(point.x) + gradient - self.At @ point.multipliers
+
+    def residual(self, point: Point, dual: np.ndarray) -> np.ndarray:
+        """b - Ax - E[Gy], given E[Cᵀz]."""
+        return self.form.b - self.A @ point.x - self.layout.joined(dual)
 
 
 def first_stage_of(prepared: Prepared, nodes: int = 0) -> FirstStage:
@@ -120,7 +128,6 @@ class NewtonSystem:
         self._diagonal = (
             stage.by_column(point.s / point.distance) + regularisation.primal + regularisation.column_penalty
         )
-        self._residual = stage.form.b - stage.A @ point.x
         rows = (
             regularisation.dual / np.minimum(1 + abs(point.multipliers), regularisation.fading)
             + regularisation.row_penalty
@@ -131,13 +138,13 @@ class NewtonSystem:
 
     def step(
         self,
-        gradient: np.ndarray,
+        dual: np.ndarray,
         target: np.ndarray | float,
         release: tuple[float, float] = (0.0, 0.0),
         *,
         rough: bool = False,
     ) -> Point:
-        """The step towards the products x s = `target`, given the gradient after the scenarios' steps.
+        """The step towards the products x s = `target`, given E[Cᵀz] after the scenarios' steps.
 
         `release` holds the amounts by which the step is to lower the penalties of the columns and the rows.
         A predictor is never taken, so it may be `rough`.
@@ -145,9 +152,10 @@ class NewtonSystem:
         penalty, row_penalty = self._terms.column_penalty - release[0], self._terms.row_penalty - release[1]
         stage, point, first = self._stage, self._point, self._stage.form.first
         pull = target / point.distance
+        gradient = stage.layout.gradient(dual)
         g = stage.reduced_costs(point, gradient) + penalty * point.x - stage.by_column(stage.sign * pull)
         slack_weight = 1 / self._diagonal[stage.slacks]
-        rows = self._residual - row_penalty * point.multipliers
+        rows = stage.residual(point, dual) - row_penalty * point.multipliers
         rows[first.slack_row] += first.slack_sign * slack_weight * g[stage.slacks]
         solution = self._solve(np.concatenate([-g[stage.kept], rows]), _ROUGH if rough else _ACCURATE)
         multipliers = -solution[len(stage.kept) :]

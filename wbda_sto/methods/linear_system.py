@@ -24,8 +24,8 @@ class DenseMatrix:
 
     def __init__(self, layout: Layout, columns: np.ndarray) -> None:
         rows = layout.form.A[:, columns].toarray()
-        self._layout, Bt = layout, layout.sparse_B[:, columns].T
-        self._Bt = Bt.toarray() if len(columns) * layout.border <= max(_SMALL_B, 10 * Bt.nnz) else Bt.tocsr()
+        self._layout, Bt = layout, layout.onto_unknowns(columns).T
+        self._Bt = Bt.toarray() if Bt.shape[0] * layout.border <= max(_SMALL_B, 10 * Bt.nnz) else Bt.tocsr()
         Q = (
             layout.form.Q[columns][:, columns].toarray()
             if layout.form.Q.nnz

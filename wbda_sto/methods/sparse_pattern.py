@@ -17,7 +17,7 @@ class SparsePattern:
     """
 
     def __init__(self, layout: Layout, columns: np.ndarray, nodes: int) -> None:
-        A, B = layout.form.A[:, columns].tocoo(), layout.sparse_B[:, columns]
+        A, B = layout.form.A[:, columns].tocoo(), layout.onto_unknowns(columns)
         hessian = layout.linked if nodes else layout.summed
         i, j = hessian.row, hessian.column
         self.stated, lengths = sum(A.shape), np.diff(B.indptr) * (np.bincount(j, minlength=B.shape[0]) > 0)

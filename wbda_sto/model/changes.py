@@ -47,7 +47,7 @@ def changed(problem: AnyProblem, given: dict[str, Any]) -> AnyProblem:
             recourse[name] = entries
             terms = terms.where((terms.part != name) | ~np.isin(terms.row + terms.column, at))
     if len(terms) < len(problem.placement) or any(entries.variables for entries in recourse.values()):
-        data["joint"], data["placement"] = _law(problem.joint, terms, recourse)
+        data["joint"], data["placement"] = extended_law(problem.joint, terms, recourse)
     return problem.replace(**data)
 
 
@@ -139,7 +139,7 @@ def _vector(problem: ProblemData, name: str, value: Any, mapping: Mapping[Any, A
     return entries
 
 
-def _law(joint: Joint, kept: Placement, recourse: dict[str, Entries]) -> tuple[Joint, Placement]:
+def extended_law(joint: Joint, kept: Placement, recourse: dict[str, Entries]) -> tuple[Joint, Placement]:
     """The law of the terms that are `kept`, and of the new entries."""
     variables, labels, new = place_scalars(recourse)
     if not variables and type(joint) is not Joint:  # it knows parameters or scenarios by name

@@ -3,11 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from distributions import ModelError
 from wbda_sto.model.data import AnyProblem
-from wbda_sto.model.extend import append_recourse_columns, append_recourse_rows, extend_names
+from wbda_sto.model.extend import append_first_columns, append_recourse_columns, append_recourse_rows
 from wbda_sto.model.parsing.items import read_number
 from wbda_sto.model.placement import Placement
 from wbda_sto.model.risk import CostSample, RiskMeasure
@@ -54,16 +53,12 @@ class MeanCVaR(RiskMeasure):
         """
         sign, kept, rows = problem.sign, 1 - self.weight, len(problem.h)
         mixed = problem.replace(
-            c=np.append(kept * problem.c, self.weight),
-            A=_widen(problem.A),
-            T=_widen(problem.T),
-            x_lower=np.append(problem.x_lower, -np.inf),
-            x_upper=np.append(problem.x_upper, np.inf),
-            x_names=extend_names(problem.x_names, ["value_at_risk"]),
+            c=kept * problem.c,
             p=kept * problem.p,
             offset=kept * problem.offset,
             placement=_placement(problem.placement, rows, sign, kept),
         )
+        mixed = append_first_columns(mixed, ["value_at_risk"], c=self.weight)
         tail_cost = sign * self.weight / (1 - self.level)
         mixed = append_recourse_columns(
             mixed, ["tail"], W=np.zeros((rows, 1)), p=[tail_cost], lower=0.0, upper=np.inf
@@ -78,13 +73,9 @@ class MeanCVaR(RiskMeasure):
         )
 
 
-def _widen(matrix: sparse.csr_array) -> sparse.csr_array:
-    return sparse.hstack([matrix, sparse.csr_array((matrix.shape[0], 1))], format="csr")
-
-
 def _placement(placement: Placement, row: int, sign: float, kept: float) -> Placement:
     """Random costs enter the new row of W, and stay in p with the weight of the mean."""
     costs = placement.of("p")
     in_row = Placement.build("W", row, costs.column, costs.source, sign * costs.factor)
     in_mean = [replace(costs, factor=kept * costs.factor)] if kept else []
-    return Placement.join(placement.of("W", "T", "h"), in_row, *in_mean)
+    return Placement.join(placement.without("p"), in_row, *in_mean)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from distributions import Joint, ModelError
+from wbda_sto.model.limit import Limit, Policy, PricedLimit
 from wbda_sto.model.placement import PARTS, Placement
 from wbda_sto.model.risk import RiskMeasure
 
@@ -62,6 +63,10 @@ class ProblemData:
     placement: Placement
     Q: sparse.csr_array | None = None  # None, like R, if the stage's cost is linear
     R: sparse.csr_array | None = None
+    # With it, the first stage's rows are Ax + E[Gy] (first_rows) b. Only limits that are written out have it.
+    G: sparse.csr_array | None = None
+    limits: tuple[Limit, ...] = ()
+    guide: "Guide | None" = None
     integers: tuple[int, ...] = ()  # the entries of x that must be whole numbers
     relaxed_recourse: tuple[str, ...] = ()  # the entries of y that were integer in the model as written
     risk_measure: RiskMeasure = RiskMeasure()  # noqa: RUF009
@@ -76,6 +81,13 @@ class ProblemData:
     def x_integer(self) -> np.ndarray:
         """Whether each entry of x must be a whole number."""
         return np.isin(np.arange(len(self.c)), self.integers)
+
+    @property
+    def joining(self) -> np.ndarray:
+        """Whether each first-stage row holds a mean over the outcomes, and so joins them."""
+        if self.G is None:
+            return np.zeros(len(self.b), dtype=bool)
+        return np.isin(np.arange(len(self.b)), np.append(self.G.nonzero()[0], self.placement.of("G").row))
 
     @property
     def sign(self) -> float:
@@ -131,6 +143,30 @@ class ProblemData:
             object.__setattr__(self, key, value)
 
 
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """The recourse follows this `policy`, to meet the limits of the problem that was `stated`."""
+
+    stated: ProblemData
+    policy: Policy
+
+    @property
+    def priced(self) -> list[PricedLimit]:
+        """In the order of the limits."""
+        return [self.policy.limits[limit.name] for limit in self.stated.limits]
+
+    @property
+    def stakes(self) -> np.ndarray:
+        """What a unit of each limit's figure weighs beside the cost, even where it has no price as yet."""
+        pairs = zip(self.stated.limits, self.priced, strict=True)
+        return np.array(
+            [
+                max(abs(each.price), self.policy.cost_size / (abs(limit.bound) or each.unit))
+                for limit, each in pairs
+            ]
+        )
+
+
 def is_quadratic(problem: ProblemData) -> bool:
     return problem.Q is not None or problem.R is not None
 
@@ -146,3 +182,8 @@ def refuse_integers(problem: ProblemData, what: str) -> None:
             f"{what} is for continuous decisions, and {problem.x_names[problem.integers[0]]} is an integer. "
             "For the relaxation, use problem.relaxed(), or --relax"
         )
+
+
+def refuse_limits(problem: ProblemData, what: str, cure: str) -> None:
+    for limit in (problem.guide.stated if problem.guide else problem).limits[:1]:
+        raise ModelError(f"{what} does not take a limit on a {limit.kind}, such as {limit.name!r}. {cure}")

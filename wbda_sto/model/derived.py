@@ -63,7 +63,7 @@ def with_integers_at(problem: Problem, x: np.ndarray) -> Problem:
         b=problem.b - problem.A @ level,
         T=sparse.csr_array(problem.T @ others),
         h=problem.h - problem.T @ level,
-        placement=Placement.join(terms.of("W", "h", "p", "R"), in_T, in_h),
+        placement=Placement.join(terms.without("T"), in_T, in_h),
         x_lower=np.where(integer, x, problem.x_lower),
         x_upper=np.where(integer, x, problem.x_upper),
         integers=(),

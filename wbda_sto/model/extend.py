@@ -20,6 +20,35 @@ def extend_names(names: Sequence[str], added: Iterable[str]) -> tuple[str, ...]:
     return tuple(result)
 
 
+def widened(matrix: sparse.csr_array, columns: int, rows: int = 0) -> sparse.csr_array:
+    """With so many more, which are empty."""
+    grown = matrix.copy()
+    grown.resize(matrix.shape[0] + rows, matrix.shape[1] + columns)
+    return grown
+
+
+def append_first_columns(
+    problem: AnyProblem,
+    names: Sequence[str],
+    *,
+    A: Any = None,
+    c: ArrayLike = 0.0,
+    lower: ArrayLike = -np.inf,
+    upper: ArrayLike = np.inf,
+) -> AnyProblem:
+    """They have no entries in T, and by default none in A."""
+    count = len(names)
+    return problem.replace(
+        c=np.append(problem.c, np.broadcast_to(c, count)),
+        A=widened(problem.A, count) if A is None else sparse.hstack([problem.A, A], format="csr"),
+        T=widened(problem.T, count),
+        Q=None if problem.Q is None else widened(problem.Q, count, count),
+        x_lower=np.append(problem.x_lower, np.broadcast_to(lower, count)),
+        x_upper=np.append(problem.x_upper, np.broadcast_to(upper, count)),
+        x_names=extend_names(problem.x_names, names),
+    )
+
+
 def append_recourse_columns(
     problem: AnyProblem,
     names: Sequence[str],
@@ -35,6 +64,7 @@ def append_recourse_columns(
         R = sparse.block_diag([sparse.csr_array((n, n)) if M is None else M for M, n in blocks], format="csr")
     return problem.replace(
         R=R,
+        G=None if problem.G is None else widened(problem.G, len(names)),
         W=sparse.hstack([problem.W, sparse.csr_array(W)], format="csr"),
         p=np.append(problem.p, p),
         y_lower=np.append(problem.y_lower, np.broadcast_to(lower, len(names))),

@@ -81,6 +81,18 @@ def by_name(x: Any, names: Sequence[str]) -> Any:
     return named
 
 
+def coefficients_of(variable: Any, given: Any, names: Sequence[str]) -> list[tuple[str, float]]:
+    """For each column of a Variable, from one coefficient for all its entries, or an array in its shape."""
+    own, place = _find(variable, set(names), "first-stage or recourse")
+    given = finite_array(given, f"the coefficient of {variable.name()}")
+    if given.ndim and given.shape != variable.shape:
+        raise ModelError(
+            f"{variable.name()} has shape {variable.shape}, but its coefficients have {given.shape}"
+        )
+    given = np.broadcast_to(given, variable.shape).ravel()
+    return list(zip(own, np.bincount(place[place >= 0], given[place >= 0], len(own)).tolist(), strict=True))
+
+
 def _find(variable: Any, known: Container[str], stage: str) -> tuple[list[str], np.ndarray]:
     if not is_leaf(variable):
         raise ModelError(f"a CVXPY Variable is needed here, not {type(variable).__name__}")

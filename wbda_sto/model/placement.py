@@ -13,6 +13,7 @@ class Placement:
     """The datum at (part, row, column) is its fixed part plus the sum of factor * values[source].
 
     h uses `row` and p uses `column`; the other index is 0. R uses both. A position may occur more than once.
+    The part G is `ProblemData.G`. X and Y are the coefficients of x and y in the limit whose number is `row`.
     """
 
     part: np.ndarray
@@ -44,6 +45,9 @@ class Placement:
     def of(self, *parts: str) -> "Placement":
         """The terms that lie in the given parts."""
         return self.where(np.isin(self.part, parts))
+
+    def without(self, *parts: str) -> "Placement":
+        return self.where(~np.isin(self.part, parts))
 
     def where(self, chosen: np.ndarray) -> "Placement":
         return Placement.build(*(array[chosen] for array in self._arrays()))

@@ -11,6 +11,8 @@ from distributions import ModelError
 from wbda_sto.model.changes import changed
 from wbda_sto.model.cvar import MeanCVaR
 from wbda_sto.model.data import ProblemData, is_quadratic
+from wbda_sto.model.limits.rows import explicit
+from wbda_sto.model.limits.stating import add_cvar_limit, add_mean_limit
 from wbda_sto.model.parsing.statement import read_statement
 from wbda_sto.model.risk import RiskMeasure
 from wbda_sto.model.slacks import add_slacks
@@ -163,6 +165,30 @@ class Problem(ProblemData):
             )
         return self._with_risk_measure(measure)
 
+    def with_mean_limit(
+        self, of: Any, *, lower: float | None = None, upper: float | None = None, name: str | None = None
+    ) -> "Problem":
+        """The problem in which the mean of a linear function lies from `lower` to `upper`.
+
+            problem.with_mean_limit({"coal": 0.9, "gas": 0.4}, upper=120, name="emissions")
+
+        A second-stage row holds in every outcome, and this only on average. `of` maps names in x and y to
+        coefficients, which may be random. It may also be one name, a list of names to add up, or None for the
+        total cost. `name` is the key in `Result.limits`: by default mean_limit, mean_limit_2 and so on.
+        """
+        return add_mean_limit(self, of, lower, upper, name)
+
+    def with_cvar_limit(
+        self, limit: float, *, level: float, of: Any = None, name: str | None = None
+    ) -> "Problem":
+        """The problem in which the mean of the highest 1 − `level` of a function is at most `limit`.
+
+        `of` is as in `with_mean_limit`. By default it is the total cost, which must be linear, and which
+        follows later calls of `with_data` and `with_slacks`. When maximising, that default is the total
+        profit, and the mean of its lowest values is at least `limit`. The default `name` is cvar_limit.
+        """
+        return add_cvar_limit(self, limit, level, of, name)
+
     def _with_risk_measure(self, measure: RiskMeasure) -> "Problem":
         averse = self.replace(risk_measure=measure)
         vars(averse)["_neutral"] = self  # so that the two share their set-up
@@ -185,8 +211,9 @@ class Problem(ProblemData):
         This is the linear form of Rockafellar and Uryasev, which `write_smps` also writes. x gains a last
         entry, `value_at_risk`: at the optimum, the cost or profit at which the worst outcomes begin. y gains
         a last entry, `tail`, for how much worse than that an outcome is, and the row `cvar` defines it.
+        Limits on means and CVaR stay as they are.
         """
-        return self.risk_measure.reformulate(self.replace(risk_measure=RiskMeasure()))
+        return self.risk_measure.reformulate(explicit(self).replace(risk_measure=RiskMeasure()))
 
     def with_slacks(self, penalty: ArrayLike, rows: Sequence[int | str] | None = None) -> "Problem":
         """The problem in which second-stage rows may be violated at `penalty` per unit.
@@ -220,5 +247,6 @@ class Problem(ProblemData):
             Fact("first stage", "{} × {}".format(*self.A.shape) + integers),
             Fact("recourse", "{} × {}".format(*self.W.shape)),
             Fact("random", ", ".join(parts) or "nothing"),
+            *([Fact("limits", f"{len(self.limits):,}")] if self.limits else []),
             Fact("outcomes", readable(self.joint.outcomes) if self.joint.outcomes else "infinite"),
         ]

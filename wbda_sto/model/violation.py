@@ -32,14 +32,19 @@ def vanishes(before: np.ndarray, after: np.ndarray, size: np.ndarray) -> np.ndar
     return (after * before <= before * before / 2) | (abs(after) <= ROUNDING * size)
 
 
-def first_stage_violation(problem: ProblemData, x: np.ndarray, tol: float) -> Violation:
-    """The worst among the rows Ax (first_rows) b."""
+def first_stage_violation(
+    problem: ProblemData, x: np.ndarray, tol: float, joined: np.ndarray | float | None = None
+) -> Violation:
+    """The worst among the rows Ax + E[Gy] (first_rows) b. Those with a y count only if `joined` is given."""
     A, exact = problem.A, _exact_entries(problem, x)
     limit = problem.b - A @ (x * exact)
-    excess = (A @ (x * ~exact) - limit)[:, None]
+    mean, mean_reach = np.broadcast_to(0.0 if joined is None else joined, (2, len(limit)))
+    excess = (A @ (x * ~exact) + mean - limit)[:, None]
+    if joined is None:
+        excess[problem.joining] = 0.0
     if not len(rows := _suspects(excess, problem.first_rows, tol)):
         return Violation()
-    reach = abs(A) @ ~exact * abs(x * ~exact).max()
+    reach = abs(A) @ ~exact * abs(x * ~exact).max() + mean_reach
     allowed = _allowed(limit, reach, abs(A) @ abs(x * exact), tol)
     return _worst(excess[rows], allowed[rows, None], rows, problem.first_rows, problem.first_row_names)
 
@@ -85,6 +90,16 @@ class RecourseRows:
             cost += ((problem.R @ y) * y).sum(axis=0) / 2
             cost += R.factor @ (scalars[R.source] * y[R.column] ** 2) / 2
         return cost
+
+    def joined(self, y: np.ndarray, scalars: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Two rows: these nodes' part of E[Gy], and of the most that its columns could add up to."""
+        G, terms = self._problem.G, self._problem.placement.of("G")
+        assert G is not None
+        entries, rows = terms.factor[:, None] * scalars[terms.source], G.shape[0]
+        mean = G @ (y @ weights) + np.bincount(terms.row, (entries * y[terms.column]) @ weights, rows)
+        largest = weights * abs(y).max(axis=0)
+        reach = abs(G).sum(axis=1) * largest.sum() + np.bincount(terms.row, abs(entries) @ largest, rows)
+        return np.array([mean, reach])
 
     def _by_row(self, terms: Placement, times: np.ndarray | float) -> sparse.csr_array:
         """The matrix that takes the random scalars to the sum of these terms in each row."""

@@ -9,6 +9,7 @@ from distributions import ModelError
 from wbda_sto.report import Fact, Report, Reported
 from wbda_sto.report.display import frame, percent, plan_text
 from wbda_sto.results.certificate import SCOPE, Estimate, assurance, samples_text
+from wbda_sto.results.limits import LimitValue, limits_table
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -26,6 +27,8 @@ class Evaluation(Reported):
       the feasible outcomes. The end bins take in the outcomes that only weighted nodes reach.
     - `value_at_risk`, `cvar`: the tail of the cost on the nodes, at the problem's level. They are None
       without a CVaR term.
+    - `limits`: by name, the `value` and `interval` of each limit on a mean or a CVaR, and the `price` that
+      the recourse pays for it.
     - `failed`: the nodes that could not be solved. With any, the figures are NaN, and not an average of the
       rest.
     - `x`, `x_names`: the decision, with any value at risk that was estimated for it.
@@ -38,6 +41,7 @@ class Evaluation(Reported):
     objective: Estimate
     cost: Estimate
     infeasible: Estimate
+    limits: dict[str, LimitValue]
     failed: int
     feasible_mean: float
     std: float
@@ -92,7 +96,7 @@ class Evaluation(Reported):
             Fact("x", plan_text(self.x_names, self.x)),
             Fact("rule", samples_text(self.rule, self.replications, self.scenarios)),
         ]
-        return Report(facts, message=self.message)
+        return Report(facts, limits_table(self.limits), message=self.message)
 
     def _tail_text(self) -> str:
         if self.cvar is None or self.value_at_risk is None or np.isnan(self.cvar):

@@ -9,9 +9,11 @@ from distributions import ModelError
 from wbda_sto.model import Problem
 from wbda_sto.model.extend import extend_names
 from wbda_sto.model.leaves import value_of
+from wbda_sto.model.limit import Policy
 from wbda_sto.report import Fact, Report, Reported, TextTable
 from wbda_sto.report.display import counted, first_few, frame, largest_first, plan_text, zeros_text
 from wbda_sto.results.certificate import Certificate, samples_text
+from wbda_sto.results.limits import LimitValue, limits_table
 from wbda_sto.runtime.status import Status
 
 if TYPE_CHECKING:
@@ -93,6 +95,10 @@ class Result(Reported):
         Its slope in a shift of each entry of h in all outcomes, which is the mean of the nodes' duals.
     slack_use
         For each `row` with a penalised slack, the `mean` violation and its `probability`.
+    limits
+        By name, for each limit on a mean or a CVaR: its `value`, the `interval` for that under the law, and
+        its `price`. With a rule that samples, the value is that on the nodes, and the interval is infinite
+        unless there is a certificate.
     certificate
         The `Certificate` of a solve with no rule, or with `certify`, `gap` or `width`. Otherwise None.
     bound, mip_gap
@@ -137,7 +143,9 @@ class Result(Reported):
     certificate: Certificate | None = None
     bound: float | None = None
     mip_gap: float | None = None
+    limits: dict[str, LimitValue] = field(default_factory=dict)
     problem: Problem | None = field(default=None)
+    _policy: Any = None  # a `Policy`, or what will fit one
     # What a saved file held beside the fields, such as its problem's description, to be saved again.
     _other_entries: InitVar[dict[str, Any] | None] = None
 
@@ -156,12 +164,13 @@ class Result(Reported):
         model's parameters or their names. With `from_scenarios`, `outcome` may be a scenario's name.
 
         The answer has a `status`, the second-stage `cost`, `y` with its `y_names`, and the rows' `duals`.
+        With `limits`, y is the best once those are charged for, and the duals include the charges.
         """
         from wbda_sto.engine.fixed_x import decide
 
         if self.problem is None:
             raise ModelError("this result has no problem attached: load it with load_result(path, problem)")
-        return decide(self.problem, self.x, outcome)
+        return decide(self.problem, self.x, outcome, policy_of(self))
 
     @property
     def decisions(self) -> np.ndarray:
@@ -190,16 +199,18 @@ class Result(Reported):
         return [limits[k] for k in largest_first(prices) if prices[k]]
 
     def to_pandas(self, table: str = "x") -> Any:
-        """A DataFrame: "x" (values and reduced costs), "duals", "slack_use" or "history"."""
+        """A DataFrame: "x" (values and reduced costs), "duals", "limits", "slack_use" or "history"."""
         if table == "x":
             return frame({"value": self.x, "reduced_cost": self.reduced_costs}, self.x_names)
         if table == "duals":
             stages = [1] * len(self.duals) + [2] * len(self.recourse_duals)
             columns = {"stage": stages, "dual": [*self.duals, *self.recourse_duals]}
             return frame(columns, [*self.first_row_names, *self.second_row_names])
+        if table == "limits":
+            return frame([asdict(each) for each in self.limits.values()], list(self.limits))
         if table in ("history", "slack_use"):
             return frame([asdict(row) for row in getattr(self, table)])
-        raise ModelError(f'table must be "x", "duals", "slack_use" or "history", not {table!r}')
+        raise ModelError(f'table must be "x", "duals", "limits", "slack_use" or "history", not {table!r}')
 
     def report(self) -> Report:
         x = "none" if np.isnan(self.x).all() else plan_text(self.x_names, self.x)
@@ -209,7 +220,7 @@ class Result(Reported):
         )
         binding = "; ".join(filter(None, [first, second and f"in the recourse, {second}"]))
         facts = [*self._outcome(), Fact("x", x), Fact("binding", binding), *self._work()]
-        return Report(facts, message=self.message)
+        return Report(facts, limits_table(self.limits), message=self.message)
 
     def long_report(self) -> Report:
         """What the command prints, with tables of x, of the limits that bind and of the penalised rows."""
@@ -221,9 +232,8 @@ class Result(Reported):
         else:
             stages = f"{self.first_stage_cost:z.9g} first, {self.recourse_cost:z.9g} second"
             facts.append(Fact("by stage", stages))
-        return Report(
-            facts, self._x_table() + self._price_table() + self._slack_table(), message=self.message
-        )
+        tables = self._x_table() + limits_table(self.limits) + self._price_table() + self._slack_table()
+        return Report(facts, tables, message=self.message)
 
     def _outcome(self) -> list[Fact]:
         optimal = self.status == Status.OPTIMAL
@@ -276,3 +286,9 @@ class Result(Reported):
         rows = [[use.row, f"{use.mean:.4g}", f"{use.probability:.4g}"] for use in used[:_ROWS_SHOWN]]
         table = TextTable(["violated row", "mean amount", "probability"], rows)
         return [table, f"Penalised rows in use: {len(used):,} of {len(self.slack_use):,}."]
+
+
+def policy_of(result: Result) -> Policy | None:
+    """How the recourse meets the result's limits. The first call may take a solve."""
+    held = result._policy
+    return held if isinstance(held, Policy | None) else held.policy

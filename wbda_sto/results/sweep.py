@@ -41,7 +41,8 @@ class Sweep(Reported):
         """A DataFrame with a row for each value.
 
         Its columns are `status`, `objective`, any certificate's `lower` and `upper`, any `mean` and `cvar`,
-        each entry of x, and each row's price as `dual[name]`. Only an optimal row has a plan and prices.
+        the value of each limit on a mean or a CVaR as `limit[name]`, each entry of x, and the price of each
+        row and limit as `dual[name]`. Only an optimal row has a plan and prices.
         """
         return frame(self._columns(), self.values).rename_axis("value")
 
@@ -79,7 +80,7 @@ class Sweep(Reported):
         return TextTable(["value", *(name for name, _ in columns)], [list(map(_text, row)) for row in rows])
 
     def figures(self) -> Columns:
-        """The objective, and any bounds, mean and CVaR."""
+        """The objective, and any bounds, mean, CVaR and limits."""
         known = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED, Status.INFINITE_MEAN)
         columns = {
             "objective": np.array([r.objective if r.status in known else np.nan for r in self.results])
@@ -89,7 +90,9 @@ class Sweep(Reported):
             columns["lower"], columns["upper"] = np.transpose(ends)
         if self.mean is not None and self.cvar is not None:
             columns |= {"mean": self.mean, "cvar": self.cvar}
-        return columns
+        return columns | self._by_name(
+            lambda r: ((f"limit[{k}]", each.value) for k, each in r.limits.items())
+        )
 
     def plans(self) -> Columns:
         """Each entry of x, by name."""
@@ -106,8 +109,14 @@ class Sweep(Reported):
         return _by_size(own, movement)
 
     def prices(self) -> Columns:
-        """The dual of each row of both stages, by name."""
-        return self._by_name(lambda result: result.row_prices().items())
+        """The dual of each row of both stages, and the price of each limit on a mean or a CVaR, by name."""
+
+        def pairs(result: Result) -> Iterable[tuple[str, float]]:
+            rows = result.row_prices()
+            prices = [*rows.values(), *(each.price for each in result.limits.values())]
+            return zip(extend_names(list(rows), result.limits), prices, strict=True)
+
+        return self._by_name(pairs)
 
     def _by_name(self, pairs: Callable[[Result], Iterable[tuple[str, float]]]) -> Columns:
         columns: Columns = {}

@@ -26,6 +26,9 @@ class SeedBranch(enum.IntEnum):
     NARROWING = enum.auto()
     PLANES = enum.auto()
     CONTROL = enum.auto()
+    LIMITS = enum.auto()
+    POLICY = enum.auto()
+    PRICES = enum.auto()
     PROPOSAL = 1 << 41
     RESAMPLES = PROPOSAL  # a bootstrap never draws from a proposal
     DATA_COSTS = PROPOSAL + 1

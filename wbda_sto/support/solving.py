@@ -7,13 +7,15 @@ import numpy as np
 
 from distributions import ModelError
 from distributions.inputs import Array
+from wbda_sto.engine.policy import guided
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.standard.phase_one import without_costs
 from wbda_sto.evaluation.sampling_plan import SamplingPlan
 from wbda_sto.methods.driver import run
 from wbda_sto.methods.options import Options
+from wbda_sto.model.limits.rows import without_limits
 from wbda_sto.model.point import Decision
-from wbda_sto.results.result import Result
+from wbda_sto.results.result import Result, policy_of
 from wbda_sto.rules import Rule, Sobol
 from wbda_sto.rules.fixed import FixedNodes
 from wbda_sto.rules.restricted import Impossible, restricted
@@ -35,6 +37,8 @@ class SupportSolver:
 
     def __init__(self, prepared: Prepared) -> None:
         self.prepared = prepared
+        # What the search looks at. Limits give way to the policy of the last solve, or else to no costs.
+        self.judged = self._costless() if prepared.problem.limits else prepared
         self.seen = Findings()  # with the costly events of every x so far
         self._binding = np.empty((0, prepared.problem.joint.size))
         self._impossible: Impossible | None = None
@@ -64,7 +68,7 @@ class SupportSolver:
         if result.status in (Status.INFEASIBLE, Status.UNBOUNDED) and found is None:
             # The nodes may be among outcomes that count as impossible, or lack those that would bound x.
             impossible, binding, x = self._impossible, self._binding, self.any_plan()
-            if x is not None and (failure := search_support(self.prepared, x).failure):
+            if x is not None and (failure := search_support(self.judged, x).failure):
                 return replace(result, message=f"{result.message} {_how_likely(failure)}")
             if x is not None and (self._impossible is not impossible or self._binding is not binding):
                 result, found = self._served(self.prepared, rule, options, solve)
@@ -89,7 +93,9 @@ class SupportSolver:
             listed = problem.joint.outcomes == 1 or (rule.exact and not self._impossible)
             if result.status != Status.OPTIMAL or listed:
                 return result, None
-            found = search_support(self.prepared, Decision.of(solved.problem, result.x).x)
+            if problem.limits:
+                self.judged = guided(self.prepared, policy_of(result)) if result.limits else solved
+            found = search_support(self.judged, Decision.of(solved.problem, result.x).x)
             self._impossible, self.seen = (
                 found.impossible or self._impossible,
                 found.with_events_of(self.seen),
@@ -112,10 +118,12 @@ class SupportSolver:
         """An x that serves all the outcomes that it can, whatever it costs."""
         if self.prepared.problem.joint.outcomes == 1:
             return None
-        costless = self.prepared.derived(without_costs(self.prepared.neutral.problem))
         centre = FixedNodes(outcome_space(self.prepared).central_values[None])
-        result, found = self._served(costless, centre, Options(), run)
+        result, found = self._served(self._costless(), centre, Options(), run)
         return result.x if found else None
+
+    def _costless(self) -> Prepared:
+        return self.prepared.derived(without_costs(without_limits(self.prepared.neutral.problem)))
 
     def _remarks(self) -> list[str]:
         if not self._bound_by:
@@ -159,6 +167,8 @@ def _without_optimum(result: Result, failure: Failure) -> Result:
         first_stage_cost=np.nan,
         recourse_cost=np.nan,
         slack_use=(),
+        limits={name: each.without_plan() for name, each in result.limits.items()},
+        _policy=None,
         bound=None if result.bound is None else infinite,
         mip_gap=None if result.bound is None else np.inf,
         **arrays,

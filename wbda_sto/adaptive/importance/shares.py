@@ -8,7 +8,7 @@ from distributions.axes import Continuous
 from distributions.inputs import Array
 from wbda_sto.adaptive.importance.pilot import ImportancePilot
 from wbda_sto.adaptive.importance.settings import PILOT
-from wbda_sto.evaluation.distribution import Distribution
+from wbda_sto.model.distribution import Distribution
 from wbda_sto.rules import MonteCarlo, RandomisedRule, Sobol
 from wbda_sto.rules.importance import Weighted
 from wbda_sto.rules.proposal import ProposalMixture

@@ -42,6 +42,8 @@ class Info(Request):
             facts.append(
                 Fact("integer columns", f"{len(problem.integers):,} of the first stage's {len(problem.c):,}")
             )
+        if problem.limits:
+            facts.append(Fact("limits", first_few(f"{each.name} ({each.text})" for each in problem.limits)))
         if summary["penalised_rows"]:
             facts.append(Fact("penalised rows", f"{len(summary['penalised_rows']):,}"))
         sizes = [

@@ -1,7 +1,9 @@
 """`wbda-sto sweep`."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from distributions import ModelError
 from wbda_sto.api.sweeping import sweep
@@ -11,6 +13,7 @@ from wbda_sto.cli.request import Inputs, Request, Response
 from wbda_sto.cli.rules import RuleOptions
 from wbda_sto.model import Problem
 from wbda_sto.model.changes import NAMES, random_entries
+from wbda_sto.model.limit import Limit
 from wbda_sto.report import Fact
 from wbda_sto.report.display import first_few
 from wbda_sto.runtime.status import Status
@@ -65,12 +68,33 @@ class SweepOver(Request):
                 weight=w, level=level
             )
         name = self.limit
+        if any(limit.name == name for limit in problem.limits):
+            return f"the limit {name}", partial(_with_limit_at, problem, name)
         if name in (*problem.first_row_names, *problem.second_row_names):
             part = _part(problem, "--limit", name, ("b", "h"))
             return f"the limit of {name}", lambda value: problem.with_data(**{part: {name: value}})
         part = _part(problem, "--limit", name, ("b", "h", "x_bounds", "y_bounds"))
         lower = getattr(problem, f"{part[0]}_lower")[getattr(problem, NAMES[part]).index(name)]
         return f"the upper bound of {name}", lambda value: problem.with_data(**{part: {name: (lower, value)}})
+
+
+def _with_limit_at(problem: Problem, name: str, value: float) -> Problem:
+    """A limit on a mean or a CVaR. If it has two different ends, the upper one moves."""
+
+    def moved(limit: Limit) -> Limit:
+        if limit.lower == limit.upper:
+            return replace(limit, lower=value, upper=value)
+        if limit.upper == math.inf:
+            return replace(limit, lower=value)
+        if value < limit.lower:
+            raise ModelError(f"the limit {name!r} would end below its lower end, {limit.lower:g}")
+        return replace(limit, upper=value)
+
+    if not math.isfinite(value):
+        raise ModelError(f"the limit {name!r} must be finite")
+    return problem.replace(
+        limits=tuple(moved(each) if each.name == name else each for each in problem.limits)
+    )
 
 
 def _part(problem: Problem, option: str, name: str, parts: Sequence[str]) -> str:

@@ -58,6 +58,10 @@ def residuals(
     for i in range(pattern.m):
         r[i] = datum(pattern, random, i)
     subtract_coupling(pattern, scratch, block.random, u, r)
+    set_product(pattern.products, MINUS_W_TRANSPOSED, block.random, z, g)
+    for k in range(pattern.kept):  # here C u is what the joining rows pay, and Cᵀz is to sum their y
+        j, i = pattern.kept_column[k], pattern.kept_row[k]
+        g[j], r[i], z[i] = g[j] + r[i], 0.0, y[j]
     for i in range(pattern.m):
         size[i] = 1.0 + abs(r[i])
     multiply(pattern.products, MINUS_W, block.random, y, r)
@@ -68,7 +72,6 @@ def residuals(
         primal_error += abs(r[i] * z[i])
         primal_peak = maximum(primal_peak, abs(r[i]) / size[i])
 
-    set_product(pattern.products, MINUS_W_TRANSPOSED, block.random, z, g)
     cost, complementarity, dual_error = scale * datum(pattern, random, pattern.m + pattern.n), zero, zero
     worst_miss, worst_reference = zero, zero + 1.0
     if pattern.curved:

@@ -2,9 +2,10 @@
 
 That matrix is M = [[W₁ D₁ W₁ᵀ + δI, W₂], [W₂ᵀ, -D₂⁻¹]]. W₂ holds the columns that are kept as unknowns,
 because eliminating them would fill M. With none, M is W D Wᵀ + δI. A kept column has a place among the rows,
-where h and z stay zero. A quadratic cost adds R to D⁻¹, and columns that R joins are kept.
+where h is zero and z holds its y. A quadratic cost adds R to D⁻¹, and columns that R joins are kept.
 
-The coupling is T = C B with B fixed, so kernels see only u = B x and return sums in the space of u.
+The coupling is T = C B with B fixed, so kernels see only u = B x and return sums in the space of u. A row
+that joins the scenarios adds its multiplier to u, with its entries of C in the places of kept columns.
 """
 
 from typing import NamedTuple

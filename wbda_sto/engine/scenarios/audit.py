@@ -11,13 +11,14 @@ from wbda_sto.model.point import Decision
 from wbda_sto.model.violation import RecourseRows, Violation
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Audited:
     violation: Violation = field(default_factory=Violation)  # the worst
     cost: float = 0.0
     chosen_cost: float = 0.0  # of some columns
     largest_scalar: float = 0.0
     neutral_cost: float = 0.0  # as the problem without its risk measure prices y
+    joined: np.ndarray | float = 0.0  # as `RecourseRows.joined` gives it
 
     def merge(self, other: "Audited") -> "Audited":
         return Audited(
@@ -26,6 +27,7 @@ class Audited:
             self.chosen_cost + other.chosen_cost,
             max(self.largest_scalar, other.largest_scalar),
             self.neutral_cost + other.neutral_cost,
+            self.joined + other.joined,
         )
 
 
@@ -48,16 +50,14 @@ def audit_recourse(
     priced = rows = RecourseRows(problem, x)
     if averse:
         priced = RecourseRows(averse, Decision.of(averse, x).x)
-    found, (solution, _) = Audited(), partition.solution(projected=projected)
-    for place, generate in partition.batches(sum(problem.W.shape)):
-        sample = generate()
+    found = Audited()
+    for sample, y in partition.user_solutions(projected=projected):
         scalars, weights = np.ascontiguousarray(sample.values.T), sample.weights
-        y = np.moveaxis(partition.layout.user_y(solution[place].swapaxes(1, 2)), -1, 0)
-        y = y.reshape(len(y), -1)[:, : len(weights)]
         part = 0.0
         if chosen is not None:
             part = weights @ priced.cost(y[: len(chosen)] * chosen[:, None], scalars)
         violation, cost = rows.violation(y, scalars, tol), weights @ rows.cost(y, scalars)
         neutral = weights @ priced.cost(y[: len(averse.p)], scalars) if averse else cost
-        found = found.merge(Audited(violation, cost, part, abs(scalars).max(initial=0.0), neutral))
+        joined = 0.0 if problem.G is None else rows.joined(y, scalars, weights)
+        found = found.merge(Audited(violation, cost, part, abs(scalars).max(initial=0.0), neutral, joined))
     return found

@@ -1,12 +1,12 @@
 """A scenario's matrix M: which columns of W it keeps as unknowns, and the terms of its entries."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from wbda_sto.engine.symbolic.analysis import most_entries, require_factor
-from wbda_sto.engine.symbolic.grouping import Product
+from wbda_sto.engine.symbolic.grouping import Product, indices
 from wbda_sto.engine.symbolic.tree import Tree, spans, starts
 from wbda_sto.runtime.limits import checkpoint
 
@@ -28,9 +28,11 @@ class Augmented:
 def augment(W: Product, C: Product, joining: Product, shape: tuple[int, int], border: int) -> Augmented:
     """Try keeping the columns above a few lengths, and take the cheapest.
 
-    `joining` is R below its diagonal. The columns that it joins are always kept.
+    `joining` is R below its diagonal. The columns that it joins are always kept. So are those in whose
+    equations C has entries, but a short one goes first, which is as steady as eliminating it.
     """
     m, n = shape
+    priced = np.isin(np.arange(n), C.target - m)
     lengths = np.bincount(W.index, minlength=n)
     incidence = sparse.csc_array((np.ones(len(W.index), dtype=bool), (W.target, W.index)), shape=shape)
     most = most_entries()
@@ -46,18 +48,27 @@ def augment(W: Product, C: Product, joining: Product, shape: tuple[int, int], bo
         if best is not None and terms + short.max() ** 3 / 6 > _GAIN * best.cost:
             break
         checkpoint()
-        (kept,), eliminated = np.nonzero(keeps), incidence[:, ~keeps] if tried else incidence
+        (kept,), eliminated = np.nonzero(keeps | priced), incidence[:, ~keeps] if tried else incidence
         normal, beside = sparse.tril(eliminated @ eliminated.T, -1), incidence[:, kept].tocoo()
         joined = m + np.searchsorted(kept, [joining.target, joining.index])
-        row = np.concatenate([normal.row, m + beside.col, joined[0], m + tried + C.index])
-        column = np.concatenate([normal.col, beside.row, joined[1], C.target])
-        tree = Tree(row, column, np.arange(m + tried) >= m, border, most)
+        row = np.concatenate([normal.row, m + beside.col, joined[0], m + len(kept) + C.index])
+        column = np.concatenate([normal.col, beside.row, joined[1], in_matrix(C, kept, shape).target])
+        first = m + np.flatnonzero(~keeps[kept])
+        tree = Tree(row, column, np.arange(m + len(kept)) >= m, border, most, first=first)
         cost = terms + tree.multiply_adds + _ENTRY_COST * tree.entries
         if best is None or cost <= _GAIN * best.cost:
             best = Augmented(kept, tree, min(cost, best.cost) if best else cost)
     assert best is not None
     require_factor(best.tree.inner_entries, "a scenario's matrix")
     return best
+
+
+def in_matrix(C: Product, kept: np.ndarray, shape: tuple[int, int]) -> Product:
+    """With M's own number for the equation of each kept column."""
+    m = shape[0]
+    return replace(
+        C, target=indices(np.where(C.target < m, C.target, m + np.searchsorted(kept, C.target - m)))
+    )
 
 
 def matrix_terms(

@@ -28,7 +28,7 @@ def _column_order(form: StandardForm) -> np.ndarray:
     """Free columns, then all others that may have a diagonal term of their own, and last the simple ones."""
     stage = form.second
     lengths, bounded = np.bincount(form.W.column, minlength=len(stage.lower)), np.isfinite(stage.upper)
-    bounded[form.R.column] = True
+    bounded[form.R.column] = bounded[form.G.column] = True
     longest_first = np.where(lengths > ALWAYS_ELIMINATED, -lengths, 0)
     order = np.lexsort((longest_first, ~bounded, stage.lower == 0))
     return order[~stage.fixed[order]]

@@ -22,7 +22,7 @@ def varying_columns(layout: Layout, stated: Problem) -> tuple[np.ndarray, np.nda
         part, T = connected_parts(form, form.W[own[form.W.row]]), T[own[T.row]]
     x = ~form.first.fixed
     reached = np.bincount(part[T.row[x[T.column]]], minlength=len(part)) > 0
-    y = ~form.second.fixed & reached[part[len(rows) :]]
+    y = ~form.second.fixed & (reached[part[len(rows) :]] | (len(form.G.row) > 0))
     x, y = x[: len(problem.c)], y[: len(problem.p)]
 
     def costly(price: np.ndarray, varies: np.ndarray, stage: Stage) -> bool:

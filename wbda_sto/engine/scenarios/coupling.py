@@ -46,5 +46,18 @@ def split_coupling(form: StandardForm, label: np.ndarray) -> tuple[AffineEntries
     return C, sparse.csr_array((np.append(np.ones(k), summed.value.fixed), positions), (k + len(touched), n))
 
 
+def with_joining_rows(
+    form: StandardForm, C: AffineEntries, B: sparse.csr_array
+) -> tuple[AffineEntries, sparse.csr_array]:
+    """Each row that joins the scenarios adds its multiplier to u. B then acts on x and on all multipliers.
+
+    Its entries of C stand in the equations of their columns, which are counted on from the rows.
+    """
+    G, (joining, place) = form.G, np.unique(form.G.row, return_inverse=True)
+    row, column = np.append(C.row, len(form.second.rows) + G.column), np.append(C.column, B.shape[0] + place)
+    picks = sparse.eye_array(len(form.b), format="csr")[joining]
+    return AffineEntries(row, column, Affine.join(C.value, G.value)), sparse.block_diag([B, picks], "csr")
+
+
 def _count(index: np.ndarray) -> int:
     return int(np.count_nonzero(np.bincount(index)))

@@ -15,7 +15,7 @@ from wbda_sto.engine.kernels.records import RecordTable
 from wbda_sto.engine.kernels.sweep import Factors
 from wbda_sto.engine.kernels.system import Scratch
 from wbda_sto.engine.scenarios.components import connected_parts, split_into_sections
-from wbda_sto.engine.scenarios.coupling import split_coupling
+from wbda_sto.engine.scenarios.coupling import split_coupling, with_joining_rows
 from wbda_sto.engine.scenarios.hessian import LinkedHessian, SummedHessian
 from wbda_sto.engine.scenarios.section import Section, border_starts
 from wbda_sto.engine.standard.affine import Affine
@@ -74,6 +74,8 @@ class Layout:
     def __init__(self, form: StandardForm, *, one_section: bool, earlier: "Layout | None" = None) -> None:
         self.part = part = connected_parts(form, form.W)
         coupling, B = split_coupling(form, part)
+        if len(form.G.row):
+            coupling, B = with_joining_rows(form, coupling, B)
         members = split_into_sections(form, coupling, part, one_section=one_section)
         before = earlier.sections if earlier and len(earlier.sections) == len(members) else []
         sections = [Section(form, coupling, *pair) for pair in itertools.zip_longest(members, before)]
@@ -82,7 +84,10 @@ class Layout:
         self._plans: dict[tuple[str, bool], Any] = (
             earlier._plans if earlier and all(each.unchanged for each in sections) else {}
         )
-        self.sparse_B = B[np.concatenate([each.border for each in members])]
+        B, n = B[np.concatenate([each.border for each in members])], len(form.c)
+        # u = B x + J λ, where λ has the multipliers of the first stage's rows. With no joining row J is None.
+        self.J: sparse.csr_array | None = B[:, n:] if len(form.G.row) else None
+        self.sparse_B = B if self.J is None else B[:, :n]
         self.B, self._Bt = for_products(self.sparse_B), for_products(self.sparse_B.T)
         self.border = self.B.shape[0]
         self.largest_part = int(np.bincount(part[len(form.second.rows) :]).max(initial=0))  # in columns
@@ -107,6 +112,7 @@ class Layout:
             [each.row_place for each in sections], begins.z
         )
         self._random = Affine.join(*(each.random for each in sections))
+        self.cost_slots = _shifted([each.cost_slots for each in sections], begins.random)
         self._stretched = _shifted([each.stretched for each in sections], begins.random)
         self._stretched_sign = np.concatenate([each.stretched_sign for each in sections])
         self.barriers = sum(each.pattern.size - each.pattern.free for each in sections)
@@ -218,6 +224,18 @@ class Layout:
     def gradient(self, dual: np.ndarray) -> np.ndarray:
         """-E[Tᵀz], the sum in (6.3), from E[Cᵀz]."""
         return -(self._Bt @ dual)
+
+    def u_at(self, x: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
+        return self.B @ x if self.J is None else self.B @ x + self.J @ multipliers
+
+    def joined(self, dual: np.ndarray) -> np.ndarray | float:
+        """E[Gy], from E[Cᵀz]."""
+        return 0.0 if self.J is None else dual @ self.J
+
+    def onto_unknowns(self, columns: np.ndarray) -> sparse.csr_array:
+        """The change in u with each unknown of the first stage's matrix: these columns, and then -λ."""
+        B = self.sparse_B[:, columns]
+        return B if self.J is None else sparse.hstack([B, -self.J], format="csr")
 
     def hessian(self, schur: np.ndarray, Bt: np.ndarray | sparse.csr_array | None = None) -> np.ndarray:
         """E[Tᵀ(W D Wᵀ)⁻¹T], the sum in (6.6), as a dense matrix. Rows of Bᵀ give it for those columns."""

@@ -113,6 +113,13 @@ class Partition(Blocks):
         """One of the arrays of `blocks`, with a row for each node."""
         return array.transpose(0, 2, 1).reshape(len(array) * self.lanes, array.shape[1])[: self.count]
 
+    def user_solutions(self, *, projected: bool = False) -> Iterator[tuple[Sample, np.ndarray]]:
+        """Batches of nodes, each with the user's y, which has a column for each node."""
+        solution, _ = self.solution(projected=projected)
+        for place, generate in self.batches(sum(self.layout.form.problem.W.shape)):
+            sample, y = generate(), np.moveaxis(self.layout.user_y(solution[place].swapaxes(1, 2)), -1, 0)
+            yield sample, y.reshape(len(y), -1)[:, : len(sample.weights)]
+
     def user_duals(self, place: slice, generate: Callable[[], Sample], projected: bool = False) -> np.ndarray:
         """The user's duals in one of the `batches`, a row a node, times the factor on the node's costs."""
         count = min(place.stop * self.lanes, self.count) - place.start * self.lanes

@@ -86,6 +86,7 @@ def raise_weights(partition: Partition, least: float) -> LeastWeight:
     rare = (weights > 0) & (weights < least)
     before = LeastWeight(float(weights[weights > 0].min()))
     partition.blocks.weight[:, COST_FACTOR][rare] = weights[rare] / least
+    partition.blocks.random[:, partition.layout.cost_slots] = partition.blocks.weight[:, None, COST_FACTOR]
     weights[rare] = least
     return before
 

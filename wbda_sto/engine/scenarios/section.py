@@ -9,7 +9,7 @@ import numpy as np
 from wbda_sto.engine.kernels import sweep
 from wbda_sto.engine.kernels.newton import WEIGHTS, Block
 from wbda_sto.engine.kernels.system import MINUS_W_TRANSPOSED, Elimination, Pattern, Scratch
-from wbda_sto.engine.scenarios.augmented import augment, matrix_terms
+from wbda_sto.engine.scenarios.augmented import augment, in_matrix, matrix_terms
 from wbda_sto.engine.standard.affine import Affine, AffineEntries
 from wbda_sto.engine.standard.form import StandardForm
 from wbda_sto.engine.symbolic.analysis import Analysis, require_factor
@@ -87,8 +87,9 @@ class Section:
             W_value,
             1,
         )
+        equations = np.append(rows, len(stage.rows) + columns)  # of the rows, and then of the columns
         C = _product(
-            _numbered(rows, coupling.row[members.coupling], len(stage.rows)),
+            _numbered(equations, coupling.row[members.coupling], len(stage.rows) + len(stage.lower)),
             np.searchsorted(members.border, coupling.column[members.coupling]),
             C_value,
             1 + int(W_value.varies.sum()),
@@ -100,6 +101,11 @@ class Section:
             R_value,
             1 + int(W_value.varies.sum() + C_value.varies.sum()),
         )
+        # A joining row weighs a scenario as its costs do, so one more slot holds the factor on those.
+        self.cost_slots = np.full(
+            int((C.target >= m).any()), 1 + sum(int(v.varies.sum()) for v in (W_value, C_value, R_value))
+        )
+        C = replace(C, second=indices((C.target >= m) * self.cost_slots.sum()))
         curved, self._joining = R[R.target == R.index], R[R.target > R.index]
         self._W, self._C, self._R, self._shape = W, C, R, (m, n)
         if earlier and not self._matches(earlier, Product.has_pattern_of):
@@ -113,8 +119,9 @@ class Section:
 
         checkpoint()
         data = Affine.join(form.h[rows], form.p[columns], form.offset.scaled(np.array([1.0 * members.first])))
-        random = (part[part.varies] for part in (W_value, C_value, R_value, data))
-        self.random = Affine.join(Affine.constant(np.ones(1), form.problem.joint.size), *random)
+        one = Affine.constant(np.ones(1), form.problem.joint.size)
+        random = [part[part.varies] for part in (W_value, C_value, R_value)] + [one] * len(self.cost_slots)
+        self.random = Affine.join(one, *random, data[data.varies])
         randoms = len(self.random.fixed)
         data_from = randoms - int(data.varies.sum())
         place = np.concatenate([self.row_place, order + np.arange(n + 1)])
@@ -125,6 +132,7 @@ class Section:
 
         lower, upper = stage.lower[columns], stage.upper[columns]
         (below,), (above,) = np.nonzero(np.isfinite(lower) & (lower != 0)), np.nonzero(np.isfinite(upper))
+        C = in_matrix(C, kept, (m, n))
         W, C = replace(W, target=rank[W.target]).negated(), replace(C, target=rank[C.target])
         self.coupling = C
         size = n + len(below) + len(above)
@@ -218,7 +226,7 @@ class Section:
     def plan(self, analysis: Analysis) -> Elimination:
         row, column, terms = matrix_terms(self._W, self._joining, self._order.kept, self._shape)
         terms = replace(terms, target=analysis.locate(row, column))
-        C = self._C if analysis.bordered else self._C[:0]
+        C = in_matrix(self._C if analysis.bordered else self._C[:0], self._order.kept, self._shape)
         C = replace(C, target=analysis.locate(self.tree.pivots + C.index, C.target), index=0 * C.index)
         return Elimination(
             group(terms, C), analysis.diagonal, analysis.supernodes, analysis.triangle, analysis.schur

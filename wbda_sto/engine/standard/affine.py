@@ -127,7 +127,7 @@ def vector_of(problem: Problem, part: str) -> Affine:
 
 
 def matrix_of(problem: Problem, part: str) -> AffineEntries:
-    """W, T or R, by rows."""
+    """W, T, R or G, by rows."""
     matrix, terms, sources = getattr(problem, part), problem.placement.of(part), problem.joint.size
     if matrix is None:
         matrix = sparse.csr_array((0, 0))

@@ -79,7 +79,7 @@ def _diagonal(entries: AffineEntries, size: int, nodes: np.ndarray) -> np.ndarra
 
 
 class StandardForm:
-    """min cᵀx + ½xᵀQx + E[offset + pᵀy + ½yᵀRy] with Ax = b, Wy = h - Tx and bounds, scaled.
+    """min cᵀx + ½xᵀQx + E[offset + pᵀy + ½yᵀRy] with Ax + E[Gy] = b, Wy = h - Tx and bounds, scaled.
 
     The user's objective is `problem.offset + unit` times this one; `unit` is negative for a maximisation.
     Second-stage columns that their bounds fix have moved into h, p and `offset`, and have no entries left.
@@ -115,9 +115,13 @@ class StandardForm:
         c, certain = self._sense * problem.c, self._sense * p.certain
         # A curved column's slope may have either sign, and an integer one's bound need not be integral.
         integers = np.array(problem.integers, dtype=int)
-        c[Q.row] = c[integers] = certain[R.row] = np.nan
-        second = PresolvedRows(entries, problem.second_rows, h.fixed, unlimited[m:], bounds, certain, R.row)
-        entries, bounds = (A.row, A.column, A.value.fixed), (problem.x_lower, problem.x_upper)
+        # So may that of a column in a joining row, whose price is not yet known.
+        G, joining = sizes.G, np.unique(sizes.G.row)
+        spared = np.append(R.row, G.column)
+        c[Q.row] = c[integers] = certain[spared] = np.nan
+        second = PresolvedRows(entries, problem.second_rows, h.fixed, unlimited[m:], bounds, certain, spared)
+        entries = _beside((A.row, A.column, A.value.fixed), (joining, n + joining, np.nan * joining))
+        bounds = problem.x_lower, problem.x_upper
         first = PresolvedRows(entries, problem.first_rows, problem.b, unlimited[:m], bounds, c, integers)
         if presolve:
             second.reduce()
@@ -153,6 +157,7 @@ class StandardForm:
         checkpoint()
         self._state_first_stage(A, Q)
         self._state_second_stage(W, T, h, p, R)
+        self.G = _scaled(G[~self.second.fixed[G.column]], self.first, self.second.column_scale)
         self._random_diagonal = problem.placement.of("R")
         self._stretch((stretched & presolve)[m:])
 

@@ -37,4 +37,4 @@ def x_bounds(form: StandardForm) -> tuple[np.ndarray, np.ndarray]:
     lower, upper = ((side * first.column_scale)[: len(problem.c)] for side in (first.lower, first.upper))
     # Presolve leaves a row on one integer alone, for the sake of its dual.
     alone = np.bincount(AffineEntries.of(problem.A).row, minlength=len(problem.b)) == 1
-    return integral_bounds(problem, alone & ~first.unlimited, lower, upper)
+    return integral_bounds(problem, alone & ~first.unlimited & ~problem.joining, lower, upper)

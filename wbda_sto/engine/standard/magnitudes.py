@@ -36,9 +36,10 @@ class Magnitudes:
         self.h, self.p = vector_of(problem, "h"), vector_of(problem, "p")
         self.limits = limits = Affine.join(Affine.constant(problem.b, problem.joint.size), self.h)
 
-        rows = np.concatenate([A.row, m + T.row, m + W.row])
-        columns = np.concatenate([A.column, T.column, n + W.column])
-        sizes = np.concatenate([part.value.magnitude(nodes) for part in (A, T, W)])
+        self.G = G = matrix_of(problem, "G")
+        rows = np.concatenate([A.row, m + T.row, m + W.row, G.row])
+        columns = np.concatenate([A.column, T.column, n + W.column, n + G.column])
+        sizes = np.concatenate([part.value.magnitude(nodes) for part in (A, T, W, G)])
         self.matrix = sparse.coo_array((sizes, (rows, columns)), (m + len(problem.h), n + len(problem.p)))
         self.limit, self.cost = limits.magnitude(nodes), np.append(abs(problem.c), self.p.magnitude(nodes))
         self.bounds = np.hstack([[problem.x_lower, problem.x_upper], [problem.y_lower, problem.y_upper]])

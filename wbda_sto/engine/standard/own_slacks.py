@@ -27,7 +27,7 @@ class OwnSlacks:
                 idle[start + curvature.indices] = False
         self.senses = np.append(problem.first_rows, problem.second_rows)
         chosen = idle[pattern.col] & (self.senses == "==")[pattern.row]
-        chosen &= (pattern.row < m) | (pattern.col >= n)  # an entry of x cannot follow the outcome
+        chosen &= (pattern.row < m) == (pattern.col < n)  # an entry of x cannot follow the outcome
         self.rows, first = np.unique(pattern.row[chosen], return_index=True)
         self.columns, self.entries = pattern.col[chosen][first], np.zeros(len(first))
         if len(first):

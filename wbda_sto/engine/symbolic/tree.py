@@ -82,7 +82,7 @@ class Tree:
 
     The entries (row, column) need be given in one triangle only. Nodes from len(negative) on are the border.
     The count stops after `most` entries of the factor without its border, the `inner_entries`. Each pivot has
-    `lengths` entries below it, of which `reach` are in the border.
+    `lengths` entries below it, of which `reach` are in the border. The `first` go before their neighbours.
     """
 
     def __init__(
@@ -94,6 +94,7 @@ class Tree:
         most: float,
         *,
         mean_fill: bool = True,
+        first: np.ndarray | None = None,
     ) -> None:
         pivots, nodes, apart = len(negative), len(negative) + border, row != column
         row, column = row[apart], column[apart]
@@ -104,6 +105,8 @@ class Tree:
         self._graph = graph.indptr.astype(np.int64), graph.indices.astype(np.int32)
         checkpoint()
         order, clique = order_pivots(graph, negative, most, mean_fill)
+        if first is not None and len(first):
+            order = np.append(first, order[~np.isin(order, first)])
         self._number(order)
         _parents(*self._graph, self.order, self.rank, found := np.empty((2, pivots), dtype=np.int64))
         self.parent, self.negative, nowhere = found[0], negative[order], np.empty(0, dtype=np.int32)

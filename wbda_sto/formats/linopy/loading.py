@@ -6,6 +6,7 @@ import numpy as np
 
 from distributions import ModelError
 from wbda_sto.engine.fixed_x import numbers_a_node, solve_recourse
+from wbda_sto.engine.policy import guided, required
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.formats.linopy.extensive_form import ExtensiveForm
 from wbda_sto.formats.linopy.joint import LinopyJoint
@@ -13,7 +14,7 @@ from wbda_sto.model import Problem
 from wbda_sto.model.data import first_stage_cost
 from wbda_sto.model.point import Decision
 from wbda_sto.model.violation import first_stage_violation
-from wbda_sto.results.result import Result
+from wbda_sto.results.result import Result, policy_of
 from wbda_sto.rules.fixed import FixedNodes
 from wbda_sto.runtime.collector import no_collection
 from wbda_sto.runtime.status import Status
@@ -32,7 +33,10 @@ def load(model: Any, result: Result) -> None:
             "again, and solve that problem"
         )
     plan, tol = _plan(problem, result), result.options["tol"]
-    prepared = Prepared(problem).neutral  # CVaR alone does not ask for the best y outside its tail
+    prepared = Prepared(problem)
+    if problem.limits:
+        prepared = guided(prepared, required(policy_of(result), prepared))
+    prepared = prepared.neutral  # CVaR alone does not ask for the best y outside its tail
     later, costs = _recourse(prepared, form, plan.x, joint.law.data)
     judged = problem.risk_measure.disutility(problem.sign * costs, problem.sign * plan.columns[len(plan.x) :])
     objective = problem.sign * float(joint.law.weights @ judged)

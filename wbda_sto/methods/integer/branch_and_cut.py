@@ -22,6 +22,7 @@ def branch_and_cut(
     """The scenarios stand at the optimum of the relaxation. `read` gives the answer of a continuous solve."""
     from wbda_sto.methods.integer.extensive import ExtensiveSearch
     from wbda_sto.methods.integer.handler import Handler
+    from wbda_sto.methods.integer.joined import search_joined
     from wbda_sto.methods.integer.rounding import price_roundings
 
     monitor = search.monitor
@@ -29,15 +30,17 @@ def branch_and_cut(
     point, measures = monitor.last
     with Oracle(prepared, scenarios, rule, monitor) as oracle:
         search.begin(oracle, measures.objective - measures.gap)
-        if np.less_equal(*oracle.bounds).all():
+        if not np.less_equal(*oracle.bounds).all():
+            search.exhausted()
+        elif oracle.joined:
+            search_joined(search, oracle.form.user_x(point.x))
+        else:
             cuts = oracle.begin(point, measures)
             price_roundings(search, oracle.form.user_x(point.x))
             extensive = ExtensiveSearch(search)
             extensive.go_first()
             if not search.is_done:
                 Handler(search, cuts, extensive.take_turn).run()
-        else:
-            search.exhausted()
         if name := search.culprit:
             return Finished(
                 Status.NUMERICAL_ERROR,

@@ -25,10 +25,11 @@ def _limits(stage: Stage, right: np.ndarray) -> np.ndarray:
 
 
 def first_stage_program(oracle: Oracle) -> IntegerProgram:
-    """The standard form's, with x in the oracle's `unit`."""
+    """The standard form's, with x in the oracle's `unit`. Rows that join the scenarios have no limits."""
     form, unit = oracle.form, oracle.unit
     matrix = form.A[:, : len(unit)] @ sparse.diags_array(unit / oracle.scale)
     limits = _limits(form.first, form.b)
+    limits[:, form.G.row] = [[-np.inf], [np.inf]]
     return IntegerProgram(oracle.c * unit, matrix, limits, np.divide(oracle.bounds, unit), oracle.integer)
 
 
@@ -44,10 +45,17 @@ def extensive_form(oracle: Oracle, sample: Sample) -> IntegerProgram:
     values, width = np.vstack([coupling, W.value.at(sample.values)]), len(first.cost) + len(columns) * count
     recourse = sparse.csr_array((values.ravel(), tuple(map(np.ravel, places))), (rows * count, width))
     first.matrix.resize(len(form.b), width)
+    G, charged = (
+        form.G,
+        len(first.cost) + np.searchsorted(columns, form.G.column)[:, None] + len(columns) * node,
+    )
+    means = (G.value.at(sample.values) * sample.weights).ravel(), (np.repeat(G.row, count), charged.ravel())
     return IntegerProgram(
         cost=np.append(first.cost, (form.p[columns].at(sample.values) * sample.weights).T),
-        matrix=sparse.vstack([first.matrix, recourse], format="csr"),
-        limits=np.hstack([first.limits, _limits(second, form.h.at(sample.values).T)]),
+        matrix=sparse.vstack(
+            [first.matrix + sparse.csr_array(means, first.matrix.shape), recourse], format="csr"
+        ),
+        limits=np.hstack([_limits(form.first, form.b), _limits(second, form.h.at(sample.values).T)]),
         bounds=np.hstack([first.bounds, np.tile([second.lower[columns], second.upper[columns]], count)]),
         integer=np.pad(first.integer, (0, len(columns) * count)),
         offset=float(form.offset.at(sample.values)[0] @ sample.weights),
@@ -88,7 +96,7 @@ class ExtensiveSearch:
         oracle = self._search.oracle
         few = INTEGER.integers_a_scenario * oracle.scenarios.count <= oracle.integer.sum()
         if few and oracle.hardest and self._next_look < np.inf and not self._search.is_done:
-            self._run(np.inf)
+            self._try(np.inf)
 
     def take_turn(self, passes: int) -> None:
         """If it is due after so many `passes` for cuts."""
@@ -96,13 +104,18 @@ class ExtensiveSearch:
         if passes < self._next_look or search.is_done:
             return
         if self._last_gap is not None and not search.gap < INTEGER.stalled_gap * self._last_gap:
-            self._run(INTEGER.trial_nodes * passes)
+            self._try(INTEGER.trial_nodes * passes)
         self._next_look, self._last_gap = 2 * passes, search.gap
 
-    def _run(self, trial_nodes: float) -> None:
+    def _try(self, trial_nodes: float) -> None:
+        """With neither a cost nor bounds to end them, HiGHS's dives can go on for ever."""
         search, oracle = self._search, self._search.oracle
-        if not (search.incumbent or np.isfinite(np.array(oracle.bounds)[:, oracle.integer]).all()):
-            return  # with neither a cost nor bounds to end them, HiGHS's dives can go on for ever
+        if search.incumbent or np.isfinite(np.array(oracle.bounds)[:, oracle.integer]).all():
+            self.run(trial_nodes)
+
+    def run(self, trial_nodes: float) -> None:
+        """It gives up after so many nodes, unless it has the better bound by then."""
+        search, oracle = self._search, self._search.oracle
         program = extensive_form(oracle, oracle.rule.generate(oracle.form.problem.joint))
         # HiGHS's tolerances are absolute, and the weights have made the costs small.
         factor = max(oracle.scenarios.count, INTEGER.objective_size / search.size(search.bound, search.bound))

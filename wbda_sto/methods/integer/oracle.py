@@ -67,6 +67,7 @@ class Oracle(contextlib.ExitStack):
         self.scenarios, self.form, self.monitor = scenarios, scenarios.layout.form, monitor
         self._prepared, self._stage, self.rule = prepared, first_stage_of(prepared, scenarios.count), rule
         self._violation: Scenarios | None = None
+        self.joined = len(self.form.G.row) > 0  # then the scenarios give no cuts
         self.hardest: dict[int, None] = {}  # the nodes that each infeasible x has missed by most, in order
         problem = self.form.problem
         n = len(problem.c)
@@ -128,7 +129,10 @@ class Oracle(contextlib.ExitStack):
         if solved is None:
             return None
         found, measures = self.form.user_x(solved.point.x), solved.measures
-        cuts = self._optimality(self._here(found, self._groups), found)
+        if self.joined:
+            cuts = Cuts(np.zeros(0, dtype=int), np.zeros(0), np.zeros((0, len(x))))
+        else:
+            cuts = self._optimality(self._here(found, self._groups), found)
         cost = np.inf if nudged else measures.objective
         bound = measures.objective - measures.gap
         return Finding(cuts, np.where(self.integer, x, found), cost, bound, audited=True)

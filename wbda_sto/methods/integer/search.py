@@ -139,7 +139,9 @@ class Search:
 
     def price(self, x: np.ndarray) -> None:
         """Keep the best plan with the integer entries of x, if it is better."""
-        if not (self._mixed and self._fixed(x, nudged=False)):
+        if self.oracle.joined:
+            self._fixed(x, nudged=False)
+        elif not (self._mixed and self._fixed(x, nudged=False)):
             self._exact(x)
 
     def bound_at(self, x: np.ndarray) -> float:

@@ -45,6 +45,7 @@ class IntegerSettings:
     stalled_gap: float = 0.8  # the share of the gap that twice the passes leave
     trial_nodes: float = 0.25  # for each of those passes, within which HiGHS must have the better bound
     most_extensive_entries: int = 2_000_000
+    bytes_an_entry: int = 200  # of the extensive form, in our arrays and in HiGHS
     longest_extensive_step: float = 1e5  # of one unit in a row. A greater big-M can spoil its bounds
 
     # Solves with the integers fixed.

@@ -128,11 +128,11 @@ class Barrier:
         if totals.total[sweep.FAILED] or not np.isfinite(totals.schur).all():
             return None
         # The optimality test keeps the step's own multipliers, which leave no dual residual.
-        measures = measure(stage, point, totals, layout.gradient(totals.dual))
+        measures = measure(stage, point, totals)
         point = point.centred(mu)
         recourse = layout.gradient(totals.dual + totals.dual_step)
         system = NewtonSystem(stage, point, totals.schur, regularisation)
-        step = system.step(recourse, mu)
+        step = system.step(totals.dual + totals.dual_step, mu)
         own = stage.slope(point.x) + regularisation.column_penalty * point.x
         value = measures.objective + totals.total[sweep.BARRIER] - mu * np.log(point.distance).sum()
         centred = Centred(
@@ -188,7 +188,5 @@ class Barrier:
             sums = self.scenarios.run(passes.correct, start.regularisation, correction)
             if second_order_limit:
                 target -= start.point.second_order(step, second_order_limit)
-            step = start.system.step(
-                self.layout.gradient(start.totals.dual + sums.dual_step), target, release
-            )
+            step = start.system.step(start.totals.dual + sums.dual_step, target, release)
         return step

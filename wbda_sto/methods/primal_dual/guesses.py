@@ -76,13 +76,13 @@ class Guesses:
         self._x[0, moving, 0], self._multipliers = guess.x[moving], guess.multipliers
         blocks.y[:], blocks.z[:], blocks.s[:] = guess.y, guess.z, 0.0
         point = Point(self._x[0, : stage.n, 0], guess.multipliers, np.zeros(0), np.zeros(0))
-        u = layout.B @ point.x
+        u = stage.u_at(point)
         totals = passes.advance(self._partition, WARM.regularisation, Step(u, u, factor=False))
         self.cost = abs(stage.form.c @ point.x) + abs(totals.total[COST])
         self._reduced = _as_block(stage.reduced_costs(point, layout.gradient(totals.dual))[moving])
 
         first, second = np.zeros(len(self._reach)), np.zeros(len(self._part))
-        rows = _as_block(guess.multipliers), _as_block(stage.form.b - stage.A @ point.x)
+        rows = _as_block(guess.multipliers), _as_block(stage.residual(point, totals.dual))
         misfit(self._first, self._x, self._reduced, *rows, np.ones((1, 1)), self._row_ratio, self._way, first)
         weights = blocks.weight[:, WEIGHT].copy()
         misfit(

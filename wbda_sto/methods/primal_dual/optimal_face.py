@@ -47,14 +47,14 @@ class _Projection:
 
     def __init__(self, iterate: Iterate, monitor: Monitor) -> None:
         self._stage, self._scenarios, self._monitor = iterate.stage, iterate.scenarios, monitor
-        point, totals, layout, system = iterate.point, iterate.totals, iterate.layout, iterate.factor()
+        point, totals, system = iterate.point, iterate.totals, iterate.factor()
         left = 1 + iterate.predictor(system).distance / point.distance
         self.active = left < FACE.active
         self.is_clear = bool((np.minimum(abs(left), abs(1 - left)) < FACE.clear).all())
         # Where both vanish, as at the bottom of a parabola, the predictor goes halfway. So aim further.
         beyond = np.where(self.active, left.clip(min=0.0) / (left - 1), 0.0)
-        step = system.step(layout.gradient(totals.dual + totals.dual_step), beyond * point.distance * point.s)
-        self._scenarios.run(passes.project, iterate.regularisation, layout.B @ step.x)
+        step = system.step(totals.dual + totals.dual_step, beyond * point.distance * point.s)
+        self._scenarios.run(passes.project, iterate.regularisation, iterate.stage.u_at(step))
         self._end = point.moved(step, 1.0, 1.0)
 
     def with_plan(self, answer: Answer, measures: Measures) -> Answer | None:

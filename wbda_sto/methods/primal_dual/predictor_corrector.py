@@ -70,7 +70,7 @@ class Iterate:
 
     @property
     def _u(self) -> np.ndarray:
-        return self.layout.B @ self.point.x
+        return self.stage.u_at(self.point)
 
     def iterate(self, measures: Measures, tol: float = 0.0) -> float:
         """One predictor-corrector step. Returns the first stage's primal step length."""
@@ -101,7 +101,7 @@ class Iterate:
         self._factored = True
 
     def measure(self) -> Measures:
-        return measure(self.stage, self.point, self.totals, self.layout.gradient(self.totals.dual))
+        return measure(self.stage, self.point, self.totals)
 
     def factor(self) -> NewtonSystem:
         if not self._factored:
@@ -113,23 +113,21 @@ class Iterate:
         return NewtonSystem(self.stage, self.point, schur, self.regularisation)
 
     def predictor(self, system: NewtonSystem) -> Point:
-        return system.step(self.layout.gradient(self.totals.dual + self.totals.dual_step), 0.0, rough=True)
+        return system.step(self.totals.dual + self.totals.dual_step, 0.0, rough=True)
 
     def direction(self, moving: Scenarios | BlockingScenarios, target: Target) -> tuple[Point, Correction]:
         """The first stage's corrected step, and the correction that the scenarios have made."""
         system, limit = self.factor(), self.settings.second_order_limit
         predictor = self.predictor(system)
-        correction = Correction(
-            self.layout.B @ predictor.x, target.mu, limit, self.settings.blocked_centering
-        )
+        correction = Correction(self.stage.u_at(predictor), target.mu, limit, self.settings.blocked_centering)
         sums = moving.run(passes.correct, self.regularisation, correction)
         self.totals = replace(self.totals, dual_step=sums.dual_step)
         products = self.first_stage_weight * target.mu - self.point.second_order(predictor, limit)
-        return system.step(self.layout.gradient(self.totals.dual + sums.dual_step), products), correction
+        return system.step(self.totals.dual + sums.dual_step, products), correction
 
     def common_ratio_test(self, step: Point, has_target: bool = True) -> tuple[float, float]:
         """The primal and the dual step at which the first bound of either stage is reached."""
-        look = Correction(self.layout.B @ step.x, 0.0, 0.0, 0.0, has_target=has_target, look_only=True)
+        look = Correction(self.stage.u_at(step), 0.0, 0.0, 0.0, has_target=has_target, look_only=True)
         peak = self.scenarios.run(passes.correct, self.regularisation, look).peak
         primal, dual = self.point.ratio_test(step)
         return 1 / max(1 / primal, peak[sweep.PRIMAL_RATE]), 1 / max(1 / dual, peak[sweep.DUAL_RATE])
@@ -141,7 +139,7 @@ class Iterate:
         if settings.common_step and is_quadratic(self.layout.form.problem):
             primal = dual = min(primal, dual)  # unequal steps leave R dy among the dual residuals
         self.point = self.point.moved(step, primal, dual)
-        self._follow(moving, passes.advance, self.layout.B @ step.x, (primal, dual), target)
+        self._follow(moving, passes.advance, self.stage.u_at(step), (primal, dual), target)
         return primal
 
     def advance_blocking_first(

@@ -10,10 +10,10 @@ from distributions import Joint, ModelError, ModelWarning
 from distributions.silence import ignoring_warnings
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.costs import stream_costs
-from wbda_sto.evaluation.distribution import Distribution
 from wbda_sto.methods.driver import run
 from wbda_sto.methods.options import Options
 from wbda_sto.methods.primal_dual.warm_start import WarmStarts
+from wbda_sto.model.distribution import Distribution
 from wbda_sto.model.point import Decision
 from wbda_sto.rules import Rule
 from wbda_sto.rules.rule import Sample

@@ -16,6 +16,7 @@ from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.evaluation.sampling_plan import nothing_random
 from wbda_sto.model import Problem
+from wbda_sto.model.data import refuse_limits
 from wbda_sto.model.parsing.items import read_number
 from wbda_sto.rules import Exact, MonteCarlo, RandomisedRule, Rule
 from wbda_sto.rules.cells import Cells
@@ -73,6 +74,9 @@ def compare(
     """
     started = time.perf_counter()
     prepared = Prepared(problem, Resources(threads=threads, client=client))
+    refuse_limits(
+        problem, "compare", "Each rule's plan misses it by another amount, so put its price into the costs"
+    )
     replications, seed = whole_number(replications, "replications", 2), whole_number(seed, "seed", 0)
     tol = positive_number(tol, "tol", 1.0)
     if exact is not None and not np.isfinite(exact := read_number("exact", exact)):

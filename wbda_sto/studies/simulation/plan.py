@@ -11,7 +11,7 @@ from distributions.inputs import positive_number
 from wbda_sto.adaptive import placed
 from wbda_sto.engine.fixed_x import RecourseSolutions
 from wbda_sto.engine.prepared import Prepared
-from wbda_sto.evaluation.decision import read_decision
+from wbda_sto.evaluation.decision import read_plan
 from wbda_sto.evaluation.sampling_plan import nothing_random, relaxation
 from wbda_sto.evaluation.stream import Batch, stream_recourse
 from wbda_sto.methods.options import Options
@@ -38,10 +38,11 @@ class SimulationPlan:
     def __init__(
         self, prepared: Prepared, x: Any, outcomes: Any, weights: Any, zero: Any, tol: float
     ) -> None:
+        prepared, decision = read_plan(prepared, x, outcomes if isinstance(outcomes, Rule) else None)
         self.prepared, problem = prepared.neutral, prepared.problem
         self.problem, self.risk_measure = self.prepared.problem, problem.risk_measure
         self.tol = positive_number(tol, "tol", 1.0)
-        self.x = read_decision(prepared, x).x
+        self.x = decision.x
         self.first_stage_cost = float(first_stage_cost(self.problem, self.x))
         self._sizes = Sizes.of(self.prepared, self.x)
         self.zero = self._sizes.thresholds(self.problem, zero)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wbda_sto.evaluation.distribution import places_of
+from wbda_sto.model.distribution import places_of
 
 _NUMBERS = 1 << 19  # in one thinned table
 _LEAST_ROWS = 64

@@ -9,6 +9,7 @@ from wbda_sto.model.extend import extend_names
 from wbda_sto.report import Fact, Report, Reported, TextTable
 from wbda_sto.report.display import counted, frame, percent, plan_text
 from wbda_sto.results.certificate import samples_text
+from wbda_sto.results.limits import LimitValue, limits_table
 from wbda_sto.runtime.status import Status
 
 BOX = (0.05, 0.25, 0.5, 0.75, 0.95)  # the quantiles that a picture draws
@@ -39,6 +40,7 @@ class Summary(Reported):
     - `cost`, `y`: the `mean`, `std`, `min`, `max`, `quantiles` and `above_zero` of the total cost, and of
       each recourse variable by name, over the outcomes that have an optimal recourse.
     - `mean_duals`: by row, over the same outcomes.
+    - `limits`: by name, the `value` of each limit on a mean or a CVaR over all outcomes, and its `price`.
     - `mean_cost`: over all outcomes. It is infinite if one of positive weight is infeasible or unbounded, and
       NaN if one is unsolved.
     - `objective`, `cvar`, `value_at_risk`: with a CVaR term, at the best threshold for these outcomes. Beyond
@@ -60,6 +62,7 @@ class Summary(Reported):
     cost: Statistics
     y: dict[str, Statistics]
     mean_duals: dict[str, float]
+    limits: dict[str, LimitValue]
     quantile_error: float
     counts: dict[str, int]
     probabilities: dict[str, float]
@@ -106,7 +109,7 @@ class Summary(Reported):
             facts.append(Fact("CVaR", f"{self.cvar:z.9g}, beyond {self.value_at_risk:z.9g}"))
             facts.append(Fact("objective", _number(self.objective, 9)))
         facts.append(Fact("x", plan_text(self.x_names, self.x)))
-        return Report(facts, self._table(), message=self.message)
+        return Report(facts, self._table() + limits_table(self.limits), message=self.message)
 
     def _table(self) -> list[TextTable | str]:
         if np.isnan(self.cost.mean):

@@ -6,8 +6,9 @@ import numpy as np
 
 from wbda_sto.engine.fixed_x import RecourseSolutions
 from wbda_sto.evaluation.costs import Costs
-from wbda_sto.evaluation.distribution import Histogram
+from wbda_sto.evaluation.limits import on_nodes
 from wbda_sto.model.cvar import MeanCVaR
+from wbda_sto.model.distribution import Histogram
 from wbda_sto.report.display import counted
 from wbda_sto.runtime.status import Status
 from wbda_sto.studies.simulation.plan import SimulationPlan
@@ -92,6 +93,7 @@ class Tally:
             cost=cost,
             y=dict(zip(problem.y_names, y, strict=True)),
             mean_duals=dict(zip(problem.second_row_names, (self._duals / solved).tolist(), strict=True)),
+            limits=on_nodes(problem, self._costs),
             quantile_error=error,
             counts=self._counts,
             probabilities=dict(zip(_STATUSES, (mass / mass.sum()).tolist(), strict=True)),

@@ -1,0 +1,1 @@
+"""What a solve with limits on means and CVaR needs beside its method."""
