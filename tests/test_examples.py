@@ -29,6 +29,8 @@ EXPECTED = {
     "correlated_demand": r"mean cost 9\d\d, 99% quantile 2\d{3}\n.*cost 1\d{3}, 99% quantile 1\d{3}",
     # A loaf costs 1.2 and sells at 3.3, so bread should last in 1 - 1.2/3.3 of the weeks.
     "simulate_history": r"Bread lasts in 64% of weeks",
+    # At 98% the closed form costs 369.71, and the margin for sampling adds a little.
+    "service_level": r"Each limit holds under the law.*\n +0\.98 +optimal +369\.[789]",
     "scenario_creator": r"status: optimal\nobjective: 25840\.3",
 }
 

@@ -3,8 +3,9 @@
 from pytest import approx
 
 from benchmarks import planning
+from tests.limits.models import shortage, stock, stock_for
 from tests.oracle import solve_extensive, solve_quadratic
-from wbda_sto import Exact, solve
+from wbda_sto import Exact, simulate, solve
 
 
 def test_quadratic_costs(client):
@@ -45,3 +46,20 @@ def test_a_worker_lost_in_the_tree(client, processes):
     result = solve(problem, client=client, callback=kill_one)
     assert len(processes.workers) == 1
     assert (result.status, result.objective) == ("optimal", approx(solve(problem).objective, rel=1e-4))
+
+
+def test_limits_on_a_mean_and_a_cvar(client):
+    problem = planning.build("products:6:40").problem()
+    short = problem.y_names[:6]
+    problem = problem.with_mean_limit(short, upper=100).with_cvar_limit(20, level=0.8, of=short[0])
+    result, oracle = solve(problem, client=client), solve_extensive(problem, Exact())
+    assert result.objective == approx(oracle.objective, rel=1e-6)
+    assert [each.price for each in result.limits.values()] == approx(oracle.prices, rel=1e-4) and any(
+        oracle.prices
+    )
+    assert simulate(problem, result, client=client).summary.objective == approx(oracle.objective, rel=1e-5)
+
+
+def test_limits_are_made_to_hold_for_the_law(client):
+    result = solve(stock().with_mean_limit("short", upper=2), client=client)
+    assert shortage(result.x[0]) <= 2 and result.certificate.lower <= stock_for(2) <= result.certificate.upper

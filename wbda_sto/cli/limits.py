@@ -12,7 +12,7 @@ if TYPE_CHECKING:  # the options are read before anything heavy is loaded
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 # The model's names may hold any sign, so a colon or a sign between terms needs a space after it.
 _LIMIT = re.compile(
-    rf"\s*(?:(?P<name>.+?):\s+)?(?:(?P<sum>.+?)\s*(?P<sense><=|>=|==?)\s*)?(?P<bound>{_NUMBER})\s*"
+    rf"\s*(?:(?P<name>.+?):\s+)?(?:(?P<sum>[^<>=]+?)\s*(?P<sense><=|>=|==?)\s*)?(?P<bound>{_NUMBER})\s*"
 )
 _BETWEEN_TERMS = re.compile(r"\s+([-+])\s+")
 _TERM = re.compile(rf"(?:(?P<factor>{_NUMBER})\s*\*\s*|(?P<minus>-)\s*)?(?P<name>.+)")

@@ -24,6 +24,7 @@ from wbda_sto.report.display import first_few
 from wbda_sto.rules import Exact, Rule, Sample
 from wbda_sto.runtime.status import Finished, Status
 
+_LEAST_WEIGHT = 0.5  # of a node, over the mean
 _NAMED = 6
 
 
@@ -128,10 +129,8 @@ class Diagnosis:
 
     def _look_for_ray(self, *, x_moves: bool) -> bool:
         """Raise `Finished` if there is one. Returns whether the question was settled."""
-        # A ray must keep the means of the joining rows, so those need the true weights.
-        weighted = x_moves or self.problem.G is not None
-        rule = self.rule if weighted else _EvenWeights(self.rule)
-        unit = abs(self.form.unit) / (1 if weighted else min(self.count, 100))
+        rule = self.rule if x_moves else _EvenWeights(self.rule)
+        unit = abs(self.form.unit) / (1 if x_moves else min(self.count, 100))
         ray = self._solve(phase_one.steepest_ray(self.form, x_moves=x_moves), rule, unit, sign=-1.0)
         if ray and ray.found:
             raise Proof(Status.UNBOUNDED, 1 if x_moves else 2, self._unbounded(ray, x_moves))
@@ -143,6 +142,8 @@ class Diagnosis:
         prepared = hessian_forms(prepared, prepared.count(rule))[0]
         with open_scenarios(prepared, rule) as scenarios:
             layout = scenarios.layout
+            if problem.G is not None:  # it has the true weights, of which some may be far too small
+                scenarios.run(passes.raise_weights, _LEAST_WEIGHT / scenarios.count)
             monitor = _SignMonitor(
                 layout.form, tol=max(1e-12, 1e-3 * self._negligible), max_iterations=STOPPING.proof_iterations
             )

@@ -254,9 +254,9 @@ class Run:
         )
 
     def _policy_fit(self, found: answer.Answer) -> PolicyFit | Policy | None:
-        prepared = self.prepared
         if found.used is None:
             return None
+        prepared = self.prepared.derived(self.prepared.problem.replace())  # a result must not hold the set-up
         fit = PolicyFit(prepared, self.rule, found.x[: len(prepared.problem.c)], optimise, found)
         return fit if prepared.resources.client is None else fit.policy  # a cluster may be gone by then
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.usage import Used
+from wbda_sto.engine.standard.form import StandardForm
 from wbda_sto.methods.answer import Answer
 from wbda_sto.methods.limits.settings import LIMITS
 from wbda_sto.model import Problem
@@ -60,12 +61,17 @@ class PolicyFit:
             cost_size=cost,
         )
 
+    @cached_property
+    def _form(self) -> StandardForm:
+        """For the typical sizes of things."""
+        return StandardForm(self.prepared.reformulated, presolve=True)
+
     @property
     def _units(self) -> np.ndarray:
-        return self.prepared.layout.form.first.row_unit[-len(self.prepared.problem.limits) :]
+        return self._form.first.row_unit[-len(self.prepared.problem.limits) :]
 
     def _cost_size(self, found: Answer | None) -> float:
-        form, offset = self.prepared.layout.form, self.prepared.reformulated.offset
+        form, offset = self._form, self.prepared.reformulated.offset
         size = abs(found.first_stage_cost - offset) + abs(found.recourse_cost) if found else 0.0
         return float(max(size, abs(form.unit)))
 
@@ -73,7 +79,7 @@ class PolicyFit:
         written = self.prepared.reformulated
         assert written.G is not None
         columns = charged_columns(written)
-        size = self.prepared.layout.form.second.column_scale[columns]
+        size = self._form.second.column_scale[columns]
         size = np.maximum(size, used.largest[columns]) if used else size
         slope = (abs(written.p) + abs(prices) @ abs(written.G[-len(prices) :]))[columns]
         slope = np.maximum(slope, cost / (len(columns) * size))

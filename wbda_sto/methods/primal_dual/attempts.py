@@ -10,7 +10,7 @@ from wbda_sto.methods.convergence import Measures
 from wbda_sto.methods.first_stage import FirstStage, first_stage_of
 from wbda_sto.methods.monitor import Monitor
 from wbda_sto.methods.primal_dual.predictor_corrector import Iterate
-from wbda_sto.methods.primal_dual.settings import ATTEMPTS, PrimalDualSettings
+from wbda_sto.methods.primal_dual.settings import ATTEMPTS, FAR_QUICK, PrimalDualSettings
 from wbda_sto.methods.primal_dual.starts import cold_iterate, pilot_start, solution_size, worth_a_pilot
 from wbda_sto.methods.primal_dual.tuning import retuned
 from wbda_sto.methods.primal_dual.warm_start import WarmStarts
@@ -21,9 +21,12 @@ def _attempts(prepared: Prepared, scenarios: Scenarios) -> Iterator[Iterate]:
     """The first iterate of each attempt."""
     stage = first_stage_of(prepared, scenarios.count)
     piloted = ATTEMPTS[0].pilot and worth_a_pilot(scenarios, prepared.replications)
-    if piloted and (start := pilot_start(prepared)) is not None:
+    if start := piloted and pilot_start(prepared):
         yield Iterate(stage, scenarios, ATTEMPTS[0], start)
-    yield from _cold_attempts(stage, scenarios, ATTEMPTS)
+    attempts = list(ATTEMPTS)
+    if scenarios.layout.J is not None:
+        attempts.insert(0 if start else 1, FAR_QUICK)
+    yield from _cold_attempts(stage, scenarios, attempts)
 
 
 def _cold_attempts(
@@ -75,14 +78,15 @@ def primal_dual(
 ) -> None:
     """Run until `Finished` is raised.
 
-    `on_stall` looks for a cause if the first cold attempt fails, and more `finely` if all do.
+    `on_stall` looks for a cause if the first cold attempt fails, or with joining rows the second, and more
+    `finely` if all do.
     """
     if warm and (iterate := warm.iterate(first_stage_of(prepared, scenarios.count), scenarios)):
         _attempt(iterate, monitor)
         monitor.restart()
     for number, iterate in enumerate(_attempts(prepared, scenarios)):
         _attempt(iterate, monitor)
-        if number == 0 and on_stall is not None:
+        if number == (scenarios.layout.J is not None) and on_stall is not None:
             on_stall()
     if on_stall is not None:
         on_stall(finely=True)
