@@ -12,9 +12,11 @@ from pytest import approx
 
 from benchmarks import planning
 from tests.agreement import DEFINITE, contradicts
+from tests.hard_problems import hard_problem
 from tests.integer_problems import integer_problem
 from tests.limited_problems import limited_problem, oracle_of
 from tests.methods.test_linking import force_linking
+from tests.oracle import solve_extensive
 from tests.quadratic_problems import quadratic_problem
 from wbda_sto import Empirical, Exact, Problem, Random, Solver, simulate, solve
 
@@ -119,6 +121,28 @@ def test_the_units_of_a_limit_do_not_matter(seed, unit):
     factor = terms.factor * np.where(np.isin(terms.part, ["X", "Y"]), unit, 1.0)
     result = solve(problem.replace(limits=limits, placement=replace(terms, factor=factor)), Exact())
     assert result.status in DEFINITE and not contradicts(result, oracle_of(problem))
+
+
+@pytest.mark.parametrize("seed", [1, 2, 7, 20, 31, 32, 38, 40, 43, 53, 56])
+def test_many_nodes_with_awkward_data(seed):
+    """Some y drift along rays that cost nothing, and some prices are far above the whole cost."""
+    (problem, rule), rng = hard_problem(seed), np.random.default_rng(seed)
+    y = simulate(problem, solve(problem, rule), rule).y
+    for k in range(3):
+        columns = rng.choice(len(problem.p), 3, replace=False)
+        sums, names = y[:, columns].sum(axis=1), [problem.y_names[j] for j in columns]
+        if k:
+            problem = problem.with_mean_limit(names, upper=sums.mean() - 0.1 * abs(sums.mean()))
+        else:
+            problem = problem.with_cvar_limit(np.quantile(sums, 0.93), level=0.9, of=names)
+    result = solve(problem, rule)
+    assert result.status in DEFINITE and not contradicts(result, solve_extensive(problem, rule))
+    if result.status == "optimal":
+        followed = simulate(problem, result, rule).summary
+        assert followed.objective == approx(result.objective, rel=1e-5)
+        assert all(
+            each.value <= each.at_most + 1e-5 * (1 + abs(each.at_most)) for each in followed.limits.values()
+        )
 
 
 def test_dozens_of_limits():

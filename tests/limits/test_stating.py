@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 import pytest
 from pytest import approx
 from scipy import stats
@@ -51,9 +52,9 @@ def test_two_limits_that_conflict_are_both_named():
     problem = FUELS.with_mean_limit("gas", upper=10, name="supply").with_mean_limit(
         EMISSIONS, upper=80, name="co2"
     )
-    assert solve(problem).message.startswith(
-        "No plan meets the limit 'co2' (mean <= 80) together with 'supply'. The best that can be reached is 95."
-    )
+    named, best = solve(problem).message.split(" The best that can be reached is ")
+    assert named == "No plan meets the limit 'co2' (mean <= 80) together with 'supply'."
+    assert float(best[:-1]) == approx(95)
 
 
 def test_variables_of_cvxpy_as_keys():
@@ -64,6 +65,31 @@ def test_variables_of_cvxpy_as_keys():
     assert result.objective == approx(180)
     both = [result.recourse({demand: d}).value(fuel) for d in (60.0, 140.0)]
     assert np.mean(both, axis=0) == approx([60, 40], rel=1e-5)
+
+
+def test_pyomo_models_of_named_scenarios():
+    def model(demand):
+        m = pyo.ConcreteModel()
+        m.x, m.fuel = pyo.Var(bounds=(0, 0)), pyo.Var(["coal", "gas"], bounds=(0, None))
+        m.cost = pyo.Objective(expr=m.x + m.fuel["coal"] + 3 * m.fuel["gas"])
+        m.demand = pyo.Constraint(expr=m.x + m.fuel["coal"] + m.fuel["gas"] == demand)
+        return m
+
+    problem = w.from_scenarios(
+        {"low": model(60), "high": model(140)}, first_stage=["x"], probabilities=[0.5, 0.5]
+    )
+    result = solve(problem.with_mean_limit({"fuel[coal]": 1, "fuel[gas]": 0.5}, upper=80))
+    assert result.objective == approx(180)
+    assert np.mean([result.recourse(name).y for name in ("low", "high")], axis=0) == approx(
+        [60, 40], rel=1e-5
+    )
+
+
+def test_a_problem_from_smps(tmp_path):
+    w.write_smps(FUELS, tmp_path / "fuels")
+    assert solve(w.read_smps(tmp_path / "fuels").with_mean_limit(EMISSIONS, upper=80)).objective == approx(
+        180
+    )
 
 
 def test_a_linopy_model_gets_the_recourse_that_meets_the_limit():

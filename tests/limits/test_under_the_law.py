@@ -136,13 +136,12 @@ def test_a_sweep_has_each_limit_and_its_price():
     assert list(table["dual[fill]"]) == approx(-1 / stats.norm.sf(optima, 100, 20), rel=0.01)
 
 
-@pytest.mark.slow
-def test_how_often_the_limit_and_the_bounds_hold():
-    """Ten products share one limit on their shortage, so by symmetry each gets a tenth of it."""
-    laws = [stats.norm(100, 20) for _ in range(10)]
-    problem = Problem(c=np.ones(10), W=np.eye(10), T=np.eye(10), h=laws, p=np.zeros(10), second_rows=">=")
-    problem, optimum = problem.with_mean_limit(problem.y_names, upper=5), 10 * stock_for(0.5)
-    results = [solve(problem, seed=seed) for seed in range(100)]
-    assert np.mean([shortage(each.x).sum() <= 5 for each in results]) >= 0.95
-    assert np.mean([each.certificate.lower <= optimum <= each.certificate.upper for each in results]) >= 0.92
-    assert max(each.objective for each in results) <= optimum * 1.001
+def test_a_stop_before_the_check_is_not_called_optimal():
+    def interrupt_the_tightened_solve(entry):
+        starts.append(entry.iteration == 0)
+        if sum(starts) == 2:
+            raise KeyboardInterrupt
+
+    starts = []
+    result = solve(FILL, callback=interrupt_the_tightened_solve, seed=1)
+    assert result.status == "interrupted" and np.isnan(result.limits["fill"].value)

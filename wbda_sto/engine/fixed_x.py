@@ -1,6 +1,7 @@
 """The second stage (2.3) at a given x, solved to optimality at each node."""
 
 import contextlib
+import functools
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -31,7 +32,7 @@ from wbda_sto.rules.fixed import FixedNodes
 from wbda_sto.runtime.status import Status
 
 _FINEST = 1e-12
-_GUIDED = 1e-11  # a policy's tie-breaks are slight, and so magnify the error of y
+_GUIDED = 1e-11, 1e-9, 1e-7  # tolerances, in turn. A policy's slight tie-breaks magnify the error of y
 _POLISHED = 1e-9  # the most that polishing leaves of a zero, relative to the typical size
 # The steps in each round of polishing. With a linear cost, each brings y a thousand times nearer its bound.
 # A square that is least on the bound has no slope there, and a step does little more than halve the distance.
@@ -230,12 +231,16 @@ def _follow(
     polish: bool,
 ) -> RecourseSolutions:
     """The recourse that the policy chooses, at its true cost."""
-    problem = prepared.problem
-    found = solve_recourse(
-        *follower(prepared, x), rule, span, tol=min(tol, _GUIDED), solutions=True, polish=polish
-    )
+    problem, (charged, columns) = prepared.problem, follower(prepared, x)
+    solve = functools.partial(solve_recourse, charged, columns, solutions=True, polish=polish)
+    found, values = solve(rule, span, tol=min(tol, _GUIDED[0])), rule.generate(problem.joint, *span).values
     assert problem.guide is not None and found.y is not None and found.duals is not None
-    y, scalars = found.y[:, : len(problem.p)], rule.generate(problem.joint, *span).values.T
+    for looser in _GUIDED[1:]:
+        if len(left := np.flatnonzero(found.status == Status.NUMERICAL_ERROR)):
+            again = solve(FixedNodes(values[left]), (0, len(left)), tol=looser)
+            for part in ("status", "cost", "y", "duals"):
+                getattr(found, part)[left] = getattr(again, part)
+    y, scalars = found.y[:, : len(problem.p)], values.T
     cost = np.where(found.status == Status.OPTIMAL, RecourseRows(problem, x).cost(y.T, scalars), found.cost)
     limited = limited_values(problem.guide.stated, x, y.T, scalars)
     found = replace(found, cost=cost, limited=limited, y=y, duals=found.duals[:, : len(problem.h)])

@@ -229,7 +229,8 @@ class Run:
         limits, fit = {}, None
         if stated.limits:
             limits = limit_values(stated, found, not answer.is_estimate(stated, rule), self.options.tol)
-            fit, problem = self._policy_fit(found), stated.reformulated()
+            fit = self._policy_fit(found) if end.status == Status.OPTIMAL else None
+            problem = stated.reformulated()
             found = without_limit_rows(found, problem)
         return Result(
             **{name: value for name, value in vars(found).items() if name not in ("mean_cost", "used")},

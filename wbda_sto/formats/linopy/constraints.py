@@ -68,7 +68,7 @@ def _linking(grid: Grid, foreign: np.ndarray, variable: str, owners: np.ndarray)
     if grid.by_scenario or len(np.unique(row[row != SHARED])) > 1:
         return ModelError(
             f"{where} joins scenarios through {variable}, but they may share only the first stage: state it "
-            "for each scenario on its own"
+            "for each scenario on its own. For a limit on a mean, leave it out and use with_mean_limit"
         )
     return ModelError(
         f"{where} uses the recourse variable {variable}, but lacks the scenarios' dimension. To keep that, "

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from wbda_sto.engine.prepared import Prepared
-from wbda_sto.engine.scenarios.usage import Used
 from wbda_sto.engine.standard.form import StandardForm
 from wbda_sto.methods.answer import Answer
 from wbda_sto.methods.limits.settings import LIMITS
@@ -41,9 +40,7 @@ class PolicyFit:
         count, own = len(stated.limits), len(stated.c)
         first = self.solved or self._solve(np.zeros(count), {}, self._cost_size(None))
         cost, prices = self._cost_size(first), np.zeros(count) if first is None else first.duals[-count:]
-        tie_breaks = self._tie_breaks(prices, first.used if first else None, cost)
-        # If x has no feasible recourse there is nothing to fit, as its evaluation will show.
-        found = (first and self._solve(prices, tie_breaks, cost)) or first
+        found, tie_breaks = self._with_tie_breaks(first, prices, cost)
         figures, units = [(np.nan, 0.0)] * count, self._units
         columns = np.zeros(len(written.c))
         if found and found.used:
@@ -75,12 +72,31 @@ class PolicyFit:
         size = abs(found.first_stage_cost - offset) + abs(found.recourse_cost) if found else 0.0
         return float(max(size, abs(form.unit)))
 
-    def _tie_breaks(self, prices: np.ndarray, used: Used | None, cost: float) -> dict[str, float]:
+    def _with_tie_breaks(
+        self, found: Answer | None, prices: np.ndarray, cost: float
+    ) -> tuple[Answer | None, dict[str, float]]:
+        """They go by the size of each y. One that nothing holds lies far out, and shrinks in each fit."""
+        sizes = self._sizes(found)
+        tie_breaks = tried = self._tie_breaks(prices, sizes, cost)
+        # If x has no feasible recourse there is nothing to fit, as its evaluation will show.
+        for _ in range(LIMITS.most_fits if found else 0):
+            if (fitted := self._solve(prices, tried, cost)) is None:
+                break
+            found, tie_breaks, before, sizes = fitted, tried, sizes, self._sizes(fitted)
+            if (before <= LIMITS.drift * sizes).all():
+                break
+            tried = self._tie_breaks(prices, sizes, cost)
+        return found, tie_breaks
+
+    def _sizes(self, found: Answer | None) -> np.ndarray:
+        columns = charged_columns(self.prepared.reformulated)
+        typical = self._form.second.column_scale[columns]
+        return np.maximum(typical, found.used.largest[columns]) if found and found.used else typical
+
+    def _tie_breaks(self, prices: np.ndarray, size: np.ndarray, cost: float) -> dict[str, float]:
         written = self.prepared.reformulated
         assert written.G is not None
         columns = charged_columns(written)
-        size = self._form.second.column_scale[columns]
-        size = np.maximum(size, used.largest[columns]) if used else size
         slope = (abs(written.p) + abs(prices) @ abs(written.G[-len(prices) :]))[columns]
         slope = np.maximum(slope, cost / (len(columns) * size))
         squares = (LIMITS.tie_break * slope / size).tolist()
@@ -95,9 +111,10 @@ class PolicyFit:
         fixed = fixed.replace(
             b=np.where(rows, np.inf, fixed.b), first_rows=np.where(rows, "<=", fixed.first_rows)
         )
-        sizes = np.maximum(self._units, abs(fixed.b[~rows]))
+        sizes = np.maximum(LIMITS.least_size * self._units, abs(written.b[~rows]))
+        stake = cost + abs(prices) @ sizes
         soft = softened(
-            with_tie_breaks(fixed, tie_breaks), prices, curvature=LIMITS.stiffness * cost / sizes**2
+            with_tie_breaks(fixed, tie_breaks), prices, curvature=LIMITS.stiffness * stake / sizes**2
         )
         for tol in LIMITS.fit_tolerances:
             if found := self.optimise(self.prepared.derived(soft), self.nodes, tol, stated):

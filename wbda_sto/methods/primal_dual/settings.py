@@ -88,7 +88,7 @@ QUICK = replace(
 )
 # A warm start that makes no headway is given up sooner.
 WARM = replace(QUICK, patience=12)
-# A tight limit on a mean holds every y near its bound, so x cannot travel far, and must begin beyond its goal.
+# A tight limit on a mean holds every y near its bound, so x moves little, and must begin beyond its goal.
 FAR_QUICK = replace(QUICK, start_size=(20.0, 200.0))
 # The textbook method is slower but steadier.
 COMMON_STEP = PrimalDualSettings(
