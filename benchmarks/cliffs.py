@@ -10,13 +10,14 @@ import multiprocessing
 import sys
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from multiprocessing.connection import Connection
 
 from benchmarks import planning
 from benchmarks.harness import figure, print_row, print_table
 from benchmarks.peers import Answer, extensive
 from benchmarks.speed import TOL, ours
-from wbda_sto import Exact
+from wbda_sto import Exact, Problem
 
 # For each family, the numbers of scenarios at each size.
 GRID = {
@@ -38,24 +39,30 @@ NOTICEABLE, ALLOWED = 0.1, 2.0
 _REPEATED = 2.0  # seconds, below which the better of two runs counts
 
 
-def _serve(peer: Callable[..., Answer], case: str, pipe: Connection) -> None:
-    problem = planning.build(case).problem().relaxed()
+def _relaxed(case: str) -> Problem:
+    return planning.build(case).problem().relaxed()
+
+
+def _serve(peer: Callable[..., Answer], state: Callable[[], Problem], pipe: Connection) -> None:
+    problem = state()
     pipe.send(None)
     started, answer = time.perf_counter(), peer(problem, Exact(), tol=TOL, threads=1)
     pipe.send((time.perf_counter() - started, answer.objective))
 
 
-def time_peer(peer: Callable[..., Answer], case: str, cap: float, objective: float) -> float:
+def time_peer(
+    peer: Callable[..., Answer], state: Callable[[], Problem], cap: float, objective: float
+) -> float:
     """Infinite if it takes longer than `cap`."""
     pipe, theirs = multiprocessing.Pipe()
-    process = multiprocessing.get_context("forkserver").Process(target=_serve, args=(peer, case, theirs))
+    process = multiprocessing.get_context("forkserver").Process(target=_serve, args=(peer, state, theirs))
     process.start()
     pipe.recv()
     seconds, found = pipe.recv() if pipe.poll(cap) else (math.inf, objective)
     process.kill()
     process.join()
     if not math.isclose(found, objective, rel_tol=1e-4):
-        sys.exit(f"{case}: {peer.__name__} found {found}, and we {objective}")
+        sys.exit(f"{state}: {peer.__name__} found {found}, and we {objective}")
     return seconds
 
 
@@ -77,7 +84,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for case in cases:
         (seconds, objective), best = time_ours(case), math.inf
         for peer in PEERS:
-            best = min(best, time_peer(peer, case, min(best, seconds), objective))
+            best = min(best, time_peer(peer, partial(_relaxed, case), min(best, seconds), objective))
         print_row(
             [
                 case,

@@ -1,8 +1,9 @@
-"""Solves with limits on means and CVaR, beside those without: python -m benchmarks.limits [--peers] [CASE ...].
+"""Solves with limits on risk, beside those without: python -m benchmarks.limits [--peers] [CASE ...].
 
 The dearer half of the recourse that is in use is dealt into groups, and the cost of each is held to 90% of
 what it was: in the mean, or for the last of five in its CVaR at 0.9. Each time is the least of three. With
 --peers, a portfolio of 200 assets and 10,000 outcomes gets a CVaR limit, and goes to other solvers too.
+Their time includes building the extensive form.
 """
 
 import argparse
@@ -14,10 +15,12 @@ from typing import TypeVar
 import numpy as np
 
 from benchmarks import planning
+from benchmarks.cliffs import time_peer
 from benchmarks.harness import figure, print_row, print_table
 from benchmarks.peers import extensive
 from benchmarks.speed import TOL, ours
-from wbda_sto import Empirical, Exact, Problem, Random, simulate, solve
+from wbda_sto import Empirical, Exact, Problem, Random, Result, Sobol, builtin, simulate, solve
+from wbda_sto.rules import Rule
 
 CASES = (
     "products:30:2000",
@@ -30,6 +33,8 @@ CASES = (
     "dispatch:20:1000",
 )
 COUNTS, SHARE, LEVEL = (1, 5, 24), 0.9, 0.9
+EXACT, FEW = Exact(), Sobol(256, seed=0)
+CAP = 30  # times our own, at which a peer is stopped
 PEERS = (extensive.piqp, extensive.clarabel, extensive.highs_ipm, extensive.highs_simplex)
 
 Value = TypeVar("Value")
@@ -41,6 +46,11 @@ def timed(work: Callable[[], Value], runs: int = 3) -> tuple[float, Value]:
         started, found = time.perf_counter(), work()
         times.append(time.perf_counter() - started)
     return min(times), found
+
+
+def afresh(problem: Problem, rule: Rule | None = EXACT) -> Result:
+    """Without the set-up of an earlier run."""
+    return solve(problem.replace(), rule)
 
 
 def limited(problem: Problem, y: np.ndarray, count: int) -> Problem:
@@ -63,12 +73,27 @@ def beside_no_limits(cases: list[str]) -> None:
     print_table(["Case", "Seconds", "Iterations", *(f"Up to {count} limits" for count in COUNTS)])
     for case in cases:
         problem = planning.build(case).problem()
-        plain, result = timed(lambda each=problem: solve(each.replace(), Exact()))
+        plain, result = timed(partial(afresh, problem))
         y, cells = simulate(problem, result, Exact()).y, []
         for count in COUNTS:
-            seconds, found = timed(lambda each=limited(problem, y, count): solve(each.replace(), Exact()))
+            seconds, found = timed(partial(afresh, limited(problem, y, count)))
             cells.append(f"{seconds / plain:.2f}x, {found.iterations} iterations, {found.status}")
         print_row([case, figure(plain), str(result.iterations), *cells])
+
+
+def with_no_rule() -> None:
+    """The limit is then made to hold for the law, which takes further solves and samples."""
+    print_table(["With no rule", "Seconds", "With one limit"])
+    capacity, farmer = builtin.capacity(), builtin.farmer()
+    y = simulate(capacity, solve(capacity, FEW), FEW).y
+    for problem, held in (
+        (farmer, farmer.with_mean_limit("sell_wheat", upper=100)),
+        (capacity, limited(capacity, y, 1)),
+    ):
+        (plain, _), (seconds, found) = (
+            timed(partial(afresh, each, None), runs=2) for each in (problem, held)
+        )
+        print_row([problem.name, figure(plain), f"{seconds / plain:.2f}x, {found.status}"])
 
 
 def portfolio(assets: int = 200, outcomes: int = 10_000) -> Problem:
@@ -92,11 +117,12 @@ def portfolio(assets: int = 200, outcomes: int = 10_000) -> Problem:
 def beside_peers() -> None:
     problem = portfolio()
     own, answer = timed(lambda: ours(problem.replace(), Exact(), tol=TOL, threads=2))
-    print_table(["Solver", "Seconds", "Over ours", "Objective"])
-    print_row(["wbda-sto", figure(own), "", f"{answer.objective:.8f}"])
+    print_table(["Solver", "Seconds", "Over ours"])
+    print_row(["wbda-sto", figure(own), ""])
     for peer in PEERS:
-        seconds, found = timed(partial(peer, problem, Exact(), tol=TOL, threads=2), runs=1)
-        print_row([peer.__name__, figure(seconds), figure(seconds / own), f"{found.objective:.8f}"])
+        seconds = min(time_peer(peer, portfolio, CAP * own, answer.objective), CAP * own)
+        stopped = seconds == CAP * own
+        print_row([peer.__name__, figure(seconds, bound=stopped), figure(seconds / own, bound=stopped)])
 
 
 def main() -> None:
@@ -109,6 +135,7 @@ def main() -> None:
         beside_peers()
     else:
         beside_no_limits(options.cases)
+        with_no_rule()
 
 
 if __name__ == "__main__":
