@@ -26,7 +26,7 @@ def without_outsourcing(case):
 def hand_over_at_once(patch):
     def at_once(self):
         if self._next_look < np.inf and not self._search.is_done:
-            self._run(np.inf)
+            self._try(np.inf)
 
     patch.setattr(extensive.ExtensiveSearch, "go_first", at_once)
 

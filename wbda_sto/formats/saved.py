@@ -135,7 +135,7 @@ def _check_problem(result: Result, saved: Any, problem: Problem) -> None:
 
 
 def _result(document: dict[str, Any]) -> Result:
-    result = _structured(document | {"problem": None, "_policy": None}, Result, "$")
+    result = _structured(document | {"problem": None}, Result, "$")
     policy = _structured(document.get("policy"), Policy | None, "$.policy")
     _structured(result.rule.get("name"), str, "$.rule.name")
     _structured(result.options.get("tol", "missing"), float, "$.options.tol")

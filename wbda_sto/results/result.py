@@ -145,11 +145,12 @@ class Result(Reported):
     mip_gap: float | None = None
     limits: dict[str, LimitValue] = field(default_factory=dict)
     problem: Problem | None = field(default=None)
-    _policy: Any = None  # a `Policy`, or what will fit one
     # What a saved file held beside the fields, such as its problem's description, to be saved again.
     _other_entries: InitVar[dict[str, Any] | None] = None
+    _policy: InitVar[Any] = None  # a `Policy`, or what will fit one
 
-    def __post_init__(self, _other_entries: dict[str, Any] | None) -> None:
+    def __post_init__(self, _other_entries: dict[str, Any] | None, _policy: Any) -> None:
+        object.__setattr__(self, "_policy", _policy)
         object.__setattr__(self, "_other_entries", _other_entries)
 
     def value(self, variable: Any) -> Any:
@@ -290,5 +291,5 @@ class Result(Reported):
 
 def policy_of(result: Result) -> Policy | None:
     """How the recourse meets the result's limits. The first call may take a solve."""
-    held = result._policy
+    held = vars(result).get("_policy")
     return held if isinstance(held, Policy | None) else held.policy
