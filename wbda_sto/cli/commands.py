@@ -171,7 +171,7 @@ def solve(**values: Any) -> None:
 
 @main.command(cls=SectionedCommand)
 @_varied("--cost", metavar="NAME", help="The cost of this variable, in either stage.")
-@_varied("--limit", metavar="NAME", help="The limit of this row, or else the upper bound of this variable.")
+@_varied("--limit", metavar="NAME", help="This limit on risk or row, or else this variable's upper bound.")
 @_varied("--cvar", is_flag=True, help="The weight on CVaR, at --cvar-level.")
 @_varied("--values", type=listed(click.FLOAT), metavar="LIST", help="The values to try, as in 100,150,200.")
 @_varied(

@@ -274,10 +274,10 @@ def decide(problem: Problem, x: ArrayLike, outcome: Any, policy: Policy | None =
     if (count := rule.count(problem.joint)) != 1:
         raise ModelError(f"recourse takes one outcome, but was given {count}")
     prepared = Prepared(problem, Resources(threads=1))
-    x = read_x(problem.reformulated(), x)
     if problem.limits:
-        prepared, x = guided(prepared, required(policy, prepared)).neutral, x[: len(problem.c)]
-    problem = prepared.reformulated
+        x = read_x(problem.reformulated(), x)[: len(problem.c)]
+        prepared = guided(prepared, required(policy, prepared)).neutral
+    problem, x = prepared.reformulated, read_x(prepared.reformulated, x)
     near, found = (solve_recourse(prepared, x, rule, (0, 1), solutions=True, polish=p) for p in (False, True))
     assert near.y is not None and near.duals is not None and found.y is not None and found.duals is not None
     form, y, duals = prepared.at(x).layout.form, found.y[0], found.duals[0]

@@ -31,8 +31,10 @@ def estimated(plan: SamplingPlan, costs: Costs) -> dict[str, LimitValue]:
     guide, usage, found = plan.problem.guide, costs.usage, on_nodes(plan.problem, costs)
     if not (guide and usage):
         return found
-    for k, (limit, error) in enumerate(zip(guide.stated.limits, errors(guide), strict=True)):
-        own = replace(plan, truncation_error=plan.truncation_error / guide.stakes[k])
+    for k, (limit, error, stake) in enumerate(
+        zip(guide.stated.limits, errors(guide), guide.stakes, strict=True)
+    ):
+        own = replace(plan, truncation_error=plan.truncation_error / stake)
         value, span = found[limit.name].value, usage.span(k, plan.nodes if costs.weighted_nodes else 0)
         mean = unknown() if np.isnan(value) else own.estimate(usage.means[k], error, span)
         # The samples' means overstate a CVaR, since they take the threshold of other nodes.

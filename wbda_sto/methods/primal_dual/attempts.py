@@ -84,9 +84,10 @@ def primal_dual(
     if warm and (iterate := warm.iterate(first_stage_of(prepared, scenarios.count), scenarios)):
         _attempt(iterate, monitor)
         monitor.restart()
+    last_quick = 0 if scenarios.layout.J is None else 1
     for number, iterate in enumerate(_attempts(prepared, scenarios)):
         _attempt(iterate, monitor)
-        if number == (scenarios.layout.J is not None) and on_stall is not None:
+        if number == last_quick and on_stall is not None:
             on_stall()
     if on_stall is not None:
         on_stall(finely=True)
