@@ -11,7 +11,7 @@ from tests.analysis import known
 from tests.analysis.known import maximised, vendor
 from wbda_sto import Empirical, Exact, Gauss, ModelError, MonteCarlo, Problem, Random, Sobol, evaluate, solve
 from wbda_sto.builtin import farmer, newsvendor
-from wbda_sto.evaluation import stream
+from wbda_sto.engine import stream
 from wbda_sto.model.distribution import Distribution
 
 SIGNS = pytest.mark.parametrize("sign", [1, -1])

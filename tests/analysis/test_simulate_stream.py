@@ -10,7 +10,7 @@ from scipy import stats
 
 from tests.analysis.test_simulate import DEMAND, shop
 from wbda_sto import ModelError, MonteCarlo, Sobol, builtin, simulate
-from wbda_sto.evaluation import stream
+from wbda_sto.engine import stream
 from wbda_sto.formats.json_values import as_json, json_text
 from wbda_sto.runtime.limits import watching
 from wbda_sto.studies.simulation import Listing, quantiles, summarise

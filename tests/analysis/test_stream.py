@@ -6,8 +6,8 @@ from scipy import stats
 
 from tests.analysis.known import maximised, vendor
 from wbda_sto import MonteCarlo
+from wbda_sto.engine import stream
 from wbda_sto.engine.prepared import Prepared
-from wbda_sto.evaluation import stream
 from wbda_sto.evaluation.costs import stream_costs
 from wbda_sto.model.point import Decision
 from wbda_sto.rules.fixed import FixedNodes

@@ -1,4 +1,4 @@
-"""--mean-limit and --cvar-limit."""
+"""--mean-limit, --cvar-limit and --chance."""
 
 import pytest
 from pytest import approx
@@ -70,3 +70,41 @@ def test_a_sweep_over_a_limit(as_json):
 )
 def test_bad_limits(cli, option, text, cause):
     assert cause in " ".join(cli("solve farmer -n 8", option, text, code=2).stderr.split())
+
+
+STORES = """
+import numpy as np
+from scipy import stats
+from wbda_sto import Problem
+
+rows = ["demand[north]", "demand[south]", "water"]
+laws = [stats.uniform(0, 100) for _ in rows]
+data = dict(c=[1, 1, 1], T=np.eye(3), W=np.zeros((3, 1)), p=[0], h=laws)
+problem = Problem(**data, second_rows=">=", second_row_names=rows)
+"""
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "free"),
+    [
+        ("0.9", "chance", 3),
+        ("wet: water >= 0.9", "wet", 1),
+        ("demand>=.9", "chance", 2),
+        ("*north* & water >= 0.9", "chance", 2),
+    ],
+)
+def test_a_chance(as_json, tmp_path, text, name, free):
+    (tmp_path / "stores.py").write_text(STORES)
+    found = as_json("solve stores.py -n 256 --chance", text)
+    assert found["objective"] == approx(290, abs=2) and found["limits"][name]["value"] == approx(
+        0.9, abs=0.005
+    )
+    assert min(list(found["x"].values())[:: -1 if "water" in text else 1][:free]) < 98
+
+
+@pytest.mark.parametrize(
+    ("text", "words"), [("water <= 0.9", "neither"), ("95", "0.95 is 95%"), ("wine >= 0.9", "'wine'")]
+)
+def test_a_bad_chance(cli, tmp_path, text, words):
+    (tmp_path / "stores.py").write_text(STORES)
+    assert words in cli("solve stores.py --chance", text, code=2).stderr

@@ -3,6 +3,7 @@
 from pytest import approx
 
 from benchmarks import planning
+from tests.chance_problems import small
 from tests.limits.models import shortage, stock, stock_for
 from tests.oracle import solve_extensive, solve_quadratic
 from wbda_sto import Exact, simulate, solve
@@ -63,3 +64,13 @@ def test_limits_on_a_mean_and_a_cvar(client):
 def test_limits_are_made_to_hold_for_the_law(client):
     result = solve(stock().with_mean_limit("short", upper=2), client=client)
     assert shortage(result.x[0]) <= 2 and result.certificate.lower <= stock_for(2) <= result.certificate.upper
+
+
+def test_a_chance_constraint(client):
+    problem = small(3)
+    here, there = (solve(problem, client=where) for where in (None, client))
+    assert (
+        there.objective == approx(here.objective)
+        and there.limits["chance"].value == here.limits["chance"].value
+    )
+    assert there.certificate.lower == approx(here.certificate.lower)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from wbda_sto import Sobol, builtin, simulate
-from wbda_sto.evaluation import stream
+from wbda_sto.engine import stream
 
 
 def test_a_cluster_gives_the_same_rows_in_the_same_order(client, monkeypatch):

@@ -62,7 +62,7 @@ def test_many_scenarios_are_solved_in_batches(monkeypatch):
     demand[7] = demand[30]  # the law merges these
     m = bakery(demand, days=pd.RangeIndex(40, name="scenario"), chances=np.full(40, 1 / 40))
     result = solve(from_linopy(m), Exact())
-    monkeypatch.setattr("wbda_sto.formats.linopy.loading._BATCH_NUMBERS", 1)
+    monkeypatch.setattr("wbda_sto.engine.stream._BATCH_NODES", 16)
     load_into_linopy(m, result)
     assert m["sell"].solution.values == pytest.approx(np.minimum(demand, result.x), abs=1e-5)
 

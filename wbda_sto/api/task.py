@@ -15,9 +15,9 @@ from wbda_sto.engine.dispatch import awake
 from wbda_sto.engine.prepared import Prepared, check_rule
 from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.evaluation.sampling_plan import Sampling
-from wbda_sto.methods.driver import Run
 from wbda_sto.methods.options import Options
 from wbda_sto.methods.primal_dual.warm_start import WarmStarts
+from wbda_sto.methods.runs import AnyRun, run_for
 from wbda_sto.model import Problem
 from wbda_sto.results.result import Iteration, Result
 from wbda_sto.rules import Rule
@@ -103,7 +103,7 @@ class SolveTask:
             prepared = Prepared(problem.replace(), self.resources, earlier=earlier.set_up)
             earlier.set_up, earlier.choices = prepared.set_up, []
         rule, options, nodes = self.rule, self.options, prepared.read_rule(self.rule)
-        runs, bounded = _Runs(self, earlier, Run(prepared, nodes, options)), None
+        runs, bounded = _Runs(self, earlier, run_for(prepared, nodes, options)), None
         with awake(self.resources), deadline(options.time_limit):
             try:
                 # The bounds of cells tell whether they are too few.
@@ -132,12 +132,12 @@ class _Runs:
 
     task: SolveTask
     earlier: Earlier | None
-    latest: Run
+    latest: AnyRun
 
     def solve(self, prepared: Prepared, rule: Rule, options: Options) -> Result:
         earlier, estimate = self.earlier, None
         warm = earlier.starts if earlier else None
-        self.latest = run = Run(prepared, rule, options, self.task.callback, exact_zeros=True, warm=warm)
+        self.latest = run = run_for(prepared, rule, options, self.task.callback, exact_zeros=True, warm=warm)
         nodes = self._placed(prepared, rule, options)
         if self.task.estimates_k_tilde or (rule.adaptive and rule.randomised and options.takes_worst_k_tilde):
             from wbda_sto.estimator import path_k_tilde

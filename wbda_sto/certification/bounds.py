@@ -13,8 +13,8 @@ from wbda_sto.certification.held_limits import HeldLimits
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.intervals import signed
 from wbda_sto.evaluation.sampling_plan import Sampling
-from wbda_sto.methods.driver import run
 from wbda_sto.methods.options import Options
+from wbda_sto.methods.runs import run_any
 from wbda_sto.model import Problem
 from wbda_sto.model.point import Decision
 from wbda_sto.results.certificate import Certificate, Estimate
@@ -132,7 +132,7 @@ class Bounds(ABC):
     rule: Rule
     options: Options
     sampling: Sampling
-    solve: Solve = run
+    solve: Solve = run_any
     support: SupportSolver | None = None
     result: Result | None = None
     found: CostBounds | None = None

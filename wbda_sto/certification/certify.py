@@ -11,6 +11,7 @@ from wbda_sto.certification.bounds import Bounds
 from wbda_sto.certification.cell_bounds import CellBounds
 from wbda_sto.certification.default_answer import DefaultBounds
 from wbda_sto.certification.goals import Gap, Goal
+from wbda_sto.certification.held_limits import refuse_too_sure
 from wbda_sto.certification.replications import growing_rule
 from wbda_sto.certification.sampled_bounds import SampledBounds
 from wbda_sto.certification.settings import GROWTH
@@ -20,9 +21,10 @@ from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.evaluation.decision import read_plan
 from wbda_sto.evaluation.sampling_plan import Sampling
-from wbda_sto.methods.driver import run
 from wbda_sto.methods.options import Options
+from wbda_sto.methods.runs import run_any
 from wbda_sto.model import Problem
+from wbda_sto.model.limits.chance import chances
 from wbda_sto.results.certificate import Certificate
 from wbda_sto.rules import Rule
 from wbda_sto.rules.cells import Cells
@@ -84,13 +86,18 @@ def bounds_for(
     options: Options,
     sampling: Sampling,
     goal: Goal | None = None,
-    solve: Solve = run,
+    solve: Solve = run_any,
     seed: int = 0,
 ) -> Bounds:
     """The bounds that go with the user's rule. With none, a gap in few dimensions tries cells first."""
     sampling.count()  # refuses a bad one before any work
     problem, gap = prepared.problem, goal.gap if isinstance(goal, Gap) else math.nan
     prepared.read_rule(rule)
+    if goal and (limits := chances(problem)):
+        raise ModelError(
+            f"{goal.option}= does not take a chance constraint, such as {limits[0].name!r}: more nodes would "
+            f"not close the gap of its bound. Leave out {goal.option}="
+        )
     if isinstance(rule, Cells) and (goal is None or isinstance(goal, Gap)):
         if not lists_outcomes(problem, rule):
             return CellBounds(prepared, rule, options, sampling, solve, gap=gap)
@@ -116,9 +123,11 @@ def default_bounds(
 ) -> Bounds:
     """Those of a solve with neither a rule nor a goal."""
     sampling.count()
+    if (rule := sized_rule(prepared, seed)).randomised:
+        refuse_too_sure(prepared.problem)
     return DefaultBounds(
         prepared,
-        sized_rule(prepared, seed),
+        rule,
         options,
         sampling,
         solve,

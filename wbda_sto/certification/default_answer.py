@@ -12,6 +12,7 @@ from wbda_sto.certification.sizing import SIZING, affords, check_nodes
 from wbda_sto.certification.weighting import weighted
 from wbda_sto.evaluation.intervals import around
 from wbda_sto.evaluation.sampling_plan import SamplingPlan, has_proposal, nothing_random, relaxation
+from wbda_sto.model.limits.chance import chances
 from wbda_sto.results.result import Result
 from wbda_sto.rules import Rule
 from wbda_sto.rules.restricted import Restricted, unrestricted
@@ -37,7 +38,8 @@ class DefaultBounds(SampledBounds):
     def of_result(self, result: Result) -> CostBounds:
         """Another plan takes the place of `result` if the check contradicts it."""
         assert self.support is not None
-        if self.rule.exact and not isinstance(self.support.restricted(self.rule), Restricted):
+        whole = not isinstance(self.support.restricted(self.rule), Restricted)
+        if self.rule.exact and whole and not chances(self.prepared.problem):
             return self._listed(result)
         if self.rule.exact:
             return super().of_result(result)
@@ -70,7 +72,9 @@ class DefaultBounds(SampledBounds):
         return result
 
     def _contradicts(self, found: CostBounds, result: Result) -> bool:
-        """Whether x costs more than its own nodes say."""
+        """Whether x costs more than its own nodes say. A policy gives up other outcomes than they did."""
+        if chances(self.prepared.problem):
+            return found.cost.mean == math.inf
         return self.prepared.problem.sign * result.objective < found.cost.lower
 
     def _fitted(self) -> Rule:

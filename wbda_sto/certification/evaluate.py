@@ -57,7 +57,7 @@ def evaluate(
 
     `x` is an array, a mapping from names to values, a `Result`, or the path of a saved one. It must meet the
     first-stage rows and bounds to about 1e-6, relative. With a CVaR term it may lack `value_at_risk`, and the
-    best one is then estimated on a separate sample. With limits on means or CVaR, a result brings the prices
+    best one is then estimated on a separate sample. With limits on risk, a result brings the prices
     at which its recourse meets them. For any other x they are fitted on a separate sample too.
 
     x is tried on `replications` (by default 10) fresh samples of the kind and size of `rule`, which by

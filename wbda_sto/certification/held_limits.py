@@ -1,16 +1,18 @@
-"""Makes limits on means and CVaR hold for the law, and not only on the nodes that choose x.
+"""Makes limits on risk hold for the law, and not only on the nodes that choose x.
 
 A plan sits on the limits that bind, so under the law it breaks each about half the time. Fresh samples
 measure by how much. The limits on the nodes are then tightened by that and by a margin, and the new plan is
 checked on further samples.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from distributions import ModelError
 from wbda_sto.certification.settings import HOLDING
-from wbda_sto.certification.sizing import check_nodes, node_effort
+from wbda_sto.certification.sizing import SIZING, affords, check_nodes, node_effort
 from wbda_sto.certification.weighting import weighted
 from wbda_sto.engine.policy import guided
 from wbda_sto.engine.prepared import Prepared
@@ -18,8 +20,10 @@ from wbda_sto.evaluation.costs import stream_costs
 from wbda_sto.evaluation.limits import errors, estimated, not_shown
 from wbda_sto.evaluation.sampling_plan import Sampling, SamplingPlan
 from wbda_sto.methods.options import Options
+from wbda_sto.model import Problem
 from wbda_sto.model.data import Guide
 from wbda_sto.model.limit import Limit
+from wbda_sto.model.limits.chance import chances
 from wbda_sto.model.point import Decision
 from wbda_sto.report.display import first_few, percent
 from wbda_sto.results.limits import LimitValue
@@ -43,7 +47,7 @@ class HeldLimits:
     def result(self, nodes: Rule, options: Options) -> Result:
         """It is optimal only if each limit that can be shown to hold has been."""
         stated = self.support.prepared.problem
-        aims, checked = stated.limits, None
+        aims, checked, passed = stated.limits, None, None
         for number in range(1, HOLDING.most_rounds + 1):
             result = replace(self._solved(aims, nodes, options), problem=stated)
             if result.status != Status.OPTIMAL:
@@ -51,10 +55,21 @@ class HeldLimits:
             checked = self._checked(result, options.tol, number)
             doubtful = not_shown(checked.limits)
             if not (open_ := [name for name in doubtful if not _as_near_as_can_be(checked.limits[name])]):
-                return _said(checked, self._assurance(checked, doubtful))
+                passed = _said(checked, self._assurance(checked, doubtful))
+                if not any(map(_too_cautious, checked.limits.values())):
+                    break
             if not all(np.isfinite(checked.limits[name].interval).all() for name in open_):
                 break
             aims = _tightened(aims, checked)
+            if any(
+                aim.rows and 1 - aim.lower < (1 - own.lower) / 2
+                for aim, own in zip(aims, stated.limits, strict=True)
+            ):
+                more = HOLDING.node_growth * result.scenarios
+                if affords(self.support.prepared, more, SIZING.sample_work):
+                    nodes, aims = nodes.replicate(number, more), _halfway(aims, stated.limits)
+        if passed:
+            return passed
         if checked is None:
             return result
         why = (
@@ -95,6 +110,13 @@ class HeldLimits:
         size = check_nodes(stated, nodes)
         while 2 * size <= nodes and 2 * size * node_effort(stated) <= HOLDING.check_work:
             size *= 2
+        if limits := chances(stated.problem):
+            failing = min(1 - limit.lower for limit in limits)
+            effort = node_effort(stated) + HOLDING.drawing_effort * stated.problem.joint.dimension
+            ample = min(
+                max(HOLDING.ample_nodes, HOLDING.ample_failures / failing), HOLDING.check_work / effort
+            )
+            size = max(size, 1 << round(math.log2(max(HOLDING.fewest_failures / failing, ample))))
         return size
 
     def _assurance(self, result: Result, doubtful: list[str]) -> str:
@@ -105,6 +127,15 @@ class HeldLimits:
             f"No sample can show that a mean lies in as narrow a range as that of "
             f"{first_few(map(repr, doubtful))}. It is met to within its interval.{others}"
         )
+
+
+def refuse_too_sure(problem: Problem) -> None:
+    for limit in chances(problem):
+        if limit.lower > 1 - HOLDING.least_failing:
+            raise ModelError(
+                f"the limit {limit.name!r} has the probability {limit.lower}, and samples can show at most "
+                f"{1 - HOLDING.least_failing}. Lower it, or let the rows hold in every outcome"
+            )
 
 
 def with_intervals(result: Result, found: dict[str, LimitValue]) -> Result:
@@ -122,6 +153,21 @@ def _margin(found: LimitValue) -> float:
     return HOLDING.margin * (found.upper - found.lower) / 2
 
 
+def _too_cautious(found: LimitValue) -> bool:
+    """The nodes can misjudge a probability by far more than its check does."""
+    return bool(
+        found.kind == "probability"
+        and found.price
+        and found.value - found.at_least > HOLDING.surplus * _margin(found)
+    )
+
+
+def _halfway(aims: tuple[Limit, ...], stated: tuple[Limit, ...]) -> tuple[Limit, ...]:
+    """More nodes will misjudge the probabilities by less."""
+    pairs = zip(aims, stated, strict=True)
+    return tuple(replace(aim, lower=(aim.lower + own.lower) / 2) if aim.rows else aim for aim, own in pairs)
+
+
 def _as_near_as_can_be(found: LimitValue) -> bool:
     """Whether the limit's range is too narrow for an interval, which meets it."""
     narrow = found.at_most - found.at_least < 2 * _margin(found) < np.inf
@@ -135,7 +181,11 @@ def _tightened(aims: tuple[Limit, ...], checked: Result) -> tuple[Limit, ...]:
         found = checked.limits[aim.name]
         bias, margin = found.value - policy.limits[aim.name].value, _margin(found)
         lower, upper = found.at_least + margin - bias, found.at_most - margin - bias
-        if lower > upper:
+        if aim.rows:  # the nodes misjudge a rare failure by a factor
+            wanted, seen = 1 - found.at_least - margin, 1 - found.value
+            factor = np.clip(wanted / seen if seen > 0 else 1.0, 1 / HOLDING.most_factor, HOLDING.most_factor)
+            lower = max(1 - factor * (1 - aim.lower), found.at_least / 2)
+        elif lower > upper:
             lower = upper = (lower + upper) / 2
         # A figure that no sample changes needs no margin, which could cost a whole unit of an integer.
         varies = found.upper - found.lower > 3 * error or abs(bias) > error

@@ -24,6 +24,7 @@ from wbda_sto.evaluation.costs import with_threshold
 from wbda_sto.evaluation.intervals import missable
 from wbda_sto.evaluation.limits import estimated, not_shown
 from wbda_sto.evaluation.sampling_plan import SamplingPlan, has_proposal, nothing_random
+from wbda_sto.model.limits.chance import chances
 from wbda_sto.model.point import Decision
 from wbda_sto.report.display import first_few
 from wbda_sto.results.limits import LimitValue
@@ -61,10 +62,7 @@ class SampledBounds(Bounds):
             separate = SamplingPlan.draw(
                 self.prepared, rule, SeedBranch.SEPARATE_EVALUATION, count, plan.confidence
             )
-        solver = (
-            lagrangian(self.prepared, plan.rule, self.options, None) if plan.problem.guide else self.solver
-        )
-        return self._bounds(plan, decision, solver, separate)
+        return self._bounds(plan, decision, None if plan.problem.guide else self.solver, separate)
 
     def first(self) -> CostBounds:
         self._nodes = self.rule.count(self.prepared.problem.joint)
@@ -109,35 +107,36 @@ class SampledBounds(Bounds):
 
     def _plan(self, prepared: Prepared, rule: Rule, confidence: float) -> SamplingPlan:
         rule = certifying_rule(self.prepared, rule)
+        if prepared.problem.guide and chances(prepared.problem.guide.stated):
+            confidence = 1 - 2 * (1 - confidence) / 3  # their relaxation may err as either bound may
         return SamplingPlan.draw(prepared, rule, SeedBranch.BOUNDS, self.sampling.count(), confidence)
 
     def _of_result(self, result: Result, rule: Rule, confidence: float) -> CostBounds:
-        plan, solver = self._plan(guided(self.prepared, policy_of(result)), rule, confidence), self.solver
-        if rule.exact:  # the one replication would repeat this solve
+        plan = self._plan(guided(self.prepared, policy_of(result)), rule, confidence)
+        solver = None if result.limits else self.solver
+        if rule.exact and not chances(self.prepared.problem):  # the one replication would repeat this solve
             solver = lambda *_: Optimum.of(result)  # noqa: E731
-        elif result.limits:
-            solver = lagrangian(
-                plan.prepared, plan.rule, self.options, [each.price for each in result.limits.values()]
-            )
-        held = result.limits if self._held else None
-        return self._bounds(plan, Decision.of(self.prepared.problem, result.x), solver, held=held)
+        return self._bounds(plan, Decision.of(self.prepared.problem, result.x), solver, solved=result.limits)
 
     def _bounds(
         self,
         plan: SamplingPlan,
         decision: Decision,
-        solver: SampleSolver,
+        solver: SampleSolver | None,
         separate: SamplingPlan | None = None,
-        held: dict[str, LimitValue] | None = None,
+        solved: dict[str, LimitValue] | None = None,
     ) -> CostBounds:
         """The decision must be independent of the plan's samples. A `separate` plan is for its cost.
 
-        Limits that were made to hold have been checked already, with the findings in `held`.
+        With no `solver`, the optimistic bound is the Lagrangian one. The limits of a `solved` problem have
+        its prices, and if they were made to hold, the findings of their check.
         """
         plan, tol = weighted(plan, decision.x, support=self.support), self.options.tol
         if plan.rule.randomised:
             tol = max(tol, min(self.enough, GROWTH.loosest_tol))
         decision = with_threshold(plan.prepared, decision, plan.rule, tol)
+        held, prices = solved if self._held else None, solved and [each.price for each in solved.values()]
+        solver = solver or lagrangian(plan, decision.x, self.options, prices or None)
         bound_plan = self.support.binding(plan) if self.support else plan
         optima = solve_samples(bound_plan, replace(self.options, tol=tol), solver)
         costs = optima.costs(plan, decision, tol)
@@ -159,6 +158,11 @@ class SampledBounds(Bounds):
             remarks.append(
                 f"x is not shown to meet {first_few(map(repr, doubtful))} under the law, so its cost is no "
                 "bound on the optimum." + ("" if held else " A solve with no rule leaves a margin for that.")
+            )
+        if plan.problem.guide and chances(plan.problem.guide.stated):
+            remarks.append(
+                "The optimistic bound is that of a convex relaxation of the chance constraints, so x may be "
+                "much nearer the optimum than the bounds show."
             )
         exact = all(each.rule.exact for each in plans)
         return CostBounds(

@@ -83,5 +83,16 @@ class HoldingSettings:
     most_rounds: int = 5
     check_work: float = 1e8  # up to which a replication is as large as the sample that chose x
 
+    # Chance constraints. Failures are counted as in plain nodes of one replication.
+    fewest_failures: int = 16
+    ample_failures: int = 64
+    ample_nodes: int = 1 << 13
+    drawing_effort: float = 60.0  # of one axis of a weighted node
+    least_failing: float = 1e-5  # the probability, below which the checks would take too long
+    surplus: float = 2.0  # in margins, from which a plan that passes its check is too cautious
+    most_factor: float = 4.0  # by which a round changes what may fail on the nodes
+    node_growth: int = 4  # where the margin takes over half of what may fail on the nodes
+    cut_nodes: int = 2048
+
 
 HOLDING = HoldingSettings()

@@ -19,6 +19,7 @@ from wbda_sto.rules.importance import Weighted
 from wbda_sto.rules.proposal import ProposalMixture
 from wbda_sto.rules.restricted import restricted, unrestricted
 from wbda_sto.rules.stratified import Stratified
+from wbda_sto.support.chance_tails import chance_tails
 from wbda_sto.support.search import Findings, search_support
 from wbda_sto.support.settings import SUPPORT
 from wbda_sto.support.solving import SupportSolver
@@ -93,11 +94,14 @@ def _with_tails(
         if budget and not found.infinite_mean
     ]
     parts = [each.proposal for each in advice if each.proposal is not None]
+    shares = [1.0] * len(parts)
+    if budget and (failing := chance_tails(*targets[0])):  # a probability needs them more than a cost does
+        parts, shares = [*parts, failing], [*shares, 3.0 * max(1, len(parts))]
     truncation_error = sum(each.truncation_error for each in advice)
     plan = replace(
         plan, caveat=_NO_MEAN if truncation_error == np.inf else "", truncation_error=truncation_error
     )
-    proposal = ProposalMixture.join(parts, [1] * len(parts)) if parts else None
+    proposal = ProposalMixture.join(parts, shares) if parts else None
     rare = found.events.probabilities * rule.n < _SURELY_DRAWN if found.events else np.zeros(0, dtype=bool)
     if not (parts or rule.adaptive or rare.any()):
         return plan

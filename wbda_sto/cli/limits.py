@@ -1,4 +1,4 @@
-"""Limits on means and CVaR, as they are typed: [NAME: ]SUM <= NUMBER."""
+"""Limits on risk, as they are typed: [NAME: ]SUM <= NUMBER, and [NAME: ][ROW & ROW >= ]PROBABILITY."""
 
 import re
 from dataclasses import dataclass
@@ -33,6 +33,33 @@ class TypedLimit:
 
     def on_cvar(self, problem: "Problem", level: float) -> "Problem":
         return problem.with_cvar_limit(self.bound, level=level, of=self.terms, name=self.name)
+
+
+@dataclass(frozen=True)
+class TypedChance:
+    """With no `rows` it is on all. Each may be a pattern, as in `first_stage`."""
+
+    name: str | None
+    rows: list[str]
+    probability: float
+
+    def on(self, problem: "Problem") -> "Problem":
+        from wbda_sto.formats.scenario_models.patterns import Patterns
+
+        names, rows = problem.second_row_names, []
+        for text in self.rows:
+            pattern = Patterns([text])
+            rows += [text] if text in names else [n for n in names if pattern.rank(n) is not None] or [text]
+        return problem.with_chance(self.probability, rows or None, name=self.name)
+
+
+def chance(text: str) -> TypedChance:
+    if (match := _LIMIT.fullmatch(text)) is None or match["sense"] not in (None, ">="):
+        raise click.BadParameter(
+            f"{text!r} is neither a probability nor a limit such as 'north & south >= 0.95'."
+        )
+    rows = re.split(r"\s*&\s*", match["sum"]) if match["sum"] else []
+    return TypedChance(match["name"], rows, float(match["bound"]))
 
 
 def mean_limit(text: str) -> TypedLimit:

@@ -14,7 +14,7 @@ from typing import Any
 
 from distributions import ModelError, ModelWarning
 from wbda_sto.builtin import MODELS
-from wbda_sto.cli.limits import TypedLimit
+from wbda_sto.cli.limits import TypedChance, TypedLimit
 from wbda_sto.cli.scenario_models import ScenarioOptions
 from wbda_sto.formats.relax import Relax
 from wbda_sto.model import Problem
@@ -33,6 +33,7 @@ class ModelOptions:
     cvar_level: float | None
     mean_limit: Sequence[TypedLimit]
     cvar_limit: Sequence[TypedLimit]
+    chance: Sequence[TypedChance]
 
     def load(self) -> Problem:
         """The problem that MODEL names, with the slacks and the attitude to risk that the options ask for."""
@@ -56,6 +57,8 @@ class ModelOptions:
             problem = limit.on_mean(problem)
         for limit in self.cvar_limit:
             problem = limit.on_cvar(problem, level)
+        for chance in self.chance:
+            problem = chance.on(problem)
         if self.cvar_weight is not None:
             problem = problem.with_cvar(weight=self.cvar_weight, level=level)
         return problem

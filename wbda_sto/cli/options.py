@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from wbda_sto.cli.limits import cvar_limit, mean_limit
+from wbda_sto.cli.limits import chance, cvar_limit, mean_limit
 from wbda_sto.cli.values import count, penalty, setting, size
 
 RULES = ("mc", "lhs", "sobol", "importance", "gauss", "sparse", "cells", "exact")
@@ -85,6 +85,14 @@ model_options = together(
         metavar="LIMIT",
         multiple=True,
         help="Limit the CVaR at --cvar-level: of the total cost, or as in 'unserved <= 20'. May be repeated.",
+    ),
+    _model(
+        "--chance",
+        type=chance,
+        metavar="LIMIT",
+        multiple=True,
+        help="The probability that all second-stage rows hold, or some, as in 'service: demand* & water >= "
+        "0.95'. May be repeated.",
     ),
     _scenarios(
         "--first-stage",

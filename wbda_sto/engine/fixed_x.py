@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from distributions import ModelError
-from wbda_sto.engine.policy import follower, guided, required
+from wbda_sto.engine.following import follow
+from wbda_sto.engine.policy import guided, required
 from wbda_sto.engine.prepared import Prepared, kept
 from wbda_sto.engine.scenarios import centering
 from wbda_sto.engine.scenarios.backend import Resources
@@ -18,48 +19,24 @@ from wbda_sto.engine.scenarios.partition import Partition
 from wbda_sto.engine.scenarios.pilot import RecourseStart, recourse_start, repays_a_pilot
 from wbda_sto.engine.scenarios.recourse import RECOURSE, optimum_at
 from wbda_sto.engine.scenarios.threads import single_threaded_blas
+from wbda_sto.engine.solutions import RecourseSolutions
 from wbda_sto.engine.standard import phase_one
 from wbda_sto.engine.standard.form import StandardForm
 from wbda_sto.model import Problem
 from wbda_sto.model.leaves import value_of
 from wbda_sto.model.limit import Policy
-from wbda_sto.model.limits.usage import limited_values
 from wbda_sto.model.outcomes import as_one_node, fix_parameters
 from wbda_sto.model.point import read_x
-from wbda_sto.model.violation import RecourseRows, vanishes
+from wbda_sto.model.violation import vanishes
 from wbda_sto.rules import Exact, Nodes, Rule
 from wbda_sto.rules.fixed import FixedNodes
 from wbda_sto.runtime.status import Status
 
 _FINEST = 1e-12
-_GUIDED = 1e-11, 1e-9, 1e-7  # tolerances, in turn. A policy's slight tie-breaks magnify the error of y
 _POLISHED = 1e-9  # the most that polishing leaves of a zero, relative to the typical size
 # The steps in each round of polishing. With a linear cost, each brings y a thousand times nearer its bound.
 # A square that is least on the bound has no slope there, and a step does little more than halve the distance.
 _POLISHING, _QUADRATIC_POLISHING = (3,), (3, 7, 7, 7)
-
-
-@dataclass(frozen=True, eq=False)
-class RecourseSolutions:
-    """For each node: its weight, status and optimal value, in the user's units and sign.
-
-    A status is "optimal", "infeasible", "unbounded" or "numerical_error". The value is infinite for the
-    middle two, and NaN for the last. `y` and `duals` have a row for each node, and are None unless asked for.
-    Under a policy, `limited` has a row for each limit, with the value of its function at each node.
-    """
-
-    weights: np.ndarray
-    status: np.ndarray
-    cost: np.ndarray
-    y: np.ndarray | None
-    duals: np.ndarray | None
-    sign: float  # the problem's
-    limited: np.ndarray | None = None
-
-    @property
-    def signed_cost(self) -> np.ndarray:
-        """So that less is better."""
-        return self.sign * self.cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,7 +158,9 @@ def solve_recourse(
     """
     assert not prepared.problem.limits, "limits join the outcomes, which can be solved apart only when guided"
     if prepared.problem.guide:
-        return _follow(prepared, x, rule, span, tol, solutions, polish)
+        solve = functools.partial(solve_recourse, solutions=True, polish=polish)
+        chosen = follow(prepared, x, rule.generate(prepared.problem.joint, *span), tol, solve)
+        return chosen if solutions else replace(chosen, y=None, duals=None)
     prepared = prepared.at(x)
     problem, layout, resources = prepared.reformulated, prepared.layout, prepared.resources
     form, count = layout.form, span[1] - span[0]
@@ -219,32 +198,6 @@ def solve_recourse(
                 break
         rule, span = FixedNodes(values), (0, len(left))
     return RecourseSolutions(weights, status, cost, y, duals, problem.sign)
-
-
-def _follow(
-    prepared: Prepared,
-    x: np.ndarray,
-    rule: Rule,
-    span: tuple[int, int],
-    tol: float,
-    solutions: bool,
-    polish: bool,
-) -> RecourseSolutions:
-    """The recourse that the policy chooses, at its true cost."""
-    problem, (charged, columns) = prepared.problem, follower(prepared, x)
-    solve = functools.partial(solve_recourse, charged, columns, solutions=True, polish=polish)
-    found, values = solve(rule, span, tol=min(tol, _GUIDED[0])), rule.generate(problem.joint, *span).values
-    assert problem.guide is not None and found.y is not None and found.duals is not None
-    for looser in _GUIDED[1:]:
-        if len(left := np.flatnonzero(found.status == Status.NUMERICAL_ERROR)):
-            again = solve(FixedNodes(values[left]), (0, len(left)), tol=looser)
-            for part in ("status", "cost", "y", "duals"):
-                getattr(found, part)[left] = getattr(again, part)
-    y, scalars = found.y[:, : len(problem.p)], values.T
-    cost = np.where(found.status == Status.OPTIMAL, RecourseRows(problem, x).cost(y.T, scalars), found.cost)
-    limited = limited_values(problem.guide.stated, x, y.T, scalars)
-    found = replace(found, cost=cost, limited=limited, y=y, duals=found.duals[:, : len(problem.h)])
-    return found if solutions else replace(found, y=None, duals=None)
 
 
 def _without_optimum(

@@ -7,6 +7,7 @@ from wbda_sto.engine.prepared import Prepared, kept
 from wbda_sto.model import Problem
 from wbda_sto.model.data import Guide
 from wbda_sto.model.limit import Policy
+from wbda_sto.model.limits.chance import chances, without_chances
 from wbda_sto.model.limits.rows import charged, explicit, with_tie_breaks, without_limits
 
 
@@ -26,10 +27,11 @@ def _guided(prepared: Prepared, policy: Policy) -> Problem:
 
 def suits(policy: Policy, prepared: Prepared) -> bool:
     """Whether the policy is for limits and columns with this problem's names."""
-    written = prepared.reformulated
+    problem, written = prepared.problem, _written(prepared)
     return (
-        policy.limits.keys() == {limit.name for limit in prepared.problem.limits}
-        and policy.thresholds.keys() == set(written.x_names[len(prepared.problem.c) :])
+        policy.limits.keys() == {limit.name for limit in problem.limits}
+        and policy.chances.keys() == {limit.name for limit in chances(problem)}
+        and policy.thresholds.keys() == set(written.x_names[len(problem.c) :])
         and policy.tie_breaks.keys() <= set(written.y_names)
     )
 
@@ -48,8 +50,7 @@ def follower(prepared: Prepared, x: np.ndarray) -> tuple[Prepared, np.ndarray]:
     """The problem that a `guided` one solves in each outcome, and x with that problem's further columns."""
     guide, problem = prepared.problem.guide, _follower(prepared)
     assert guide is not None
-    own = len(guide.stated.c)
-    columns = np.append(x[:own], [guide.policy.thresholds[name] for name in problem.x_names[own:]])
+    columns = guide.policy.columns(x[: len(guide.stated.c)], problem.x_names)
     return prepared.derived(problem).replicated(prepared.replications), columns
 
 
@@ -57,5 +58,16 @@ def follower(prepared: Prepared, x: np.ndarray) -> tuple[Prepared, np.ndarray]:
 def _follower(prepared: Prepared) -> Problem:
     guide = prepared.problem.guide
     assert guide is not None and isinstance(guide.stated, Problem)
-    written, prices = Prepared(guide.stated).reformulated, np.array([each.price for each in guide.priced])
-    return with_tie_breaks(charged(written, prices), guide.policy.tie_breaks)
+    return charged_recourse(Prepared(guide.stated), guide.policy)
+
+
+def charged_recourse(stated: Prepared, policy: Policy) -> Problem:
+    """With the policy's prices on means and CVaR. The rows of chance constraints are as any others."""
+    written = _written(stated)
+    prices = np.array([policy.limits[limit.name].price for limit in without_chances(stated.problem).limits])
+    return with_tie_breaks(charged(written, prices), policy.tie_breaks) if len(prices) else written
+
+
+def _written(stated: Prepared) -> Problem:
+    """A CVaR term bears on the recourse only through the prices of other limits."""
+    return (stated if without_chances(stated.problem).limits else stated.neutral).reformulated

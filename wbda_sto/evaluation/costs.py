@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbda_sto.engine.fixed_x import RecourseSolutions
 from wbda_sto.engine.prepared import Prepared
+from wbda_sto.engine.solutions import RecourseSolutions
+from wbda_sto.engine.stream import stream_recourse
 from wbda_sto.evaluation.sampling_plan import SamplingPlan, has_proposal, relaxation
-from wbda_sto.evaluation.stream import stream_recourse
 from wbda_sto.model.cvar import MeanCVaR
 from wbda_sto.model.data import first_stage_cost
 from wbda_sto.model.distribution import Distribution

@@ -11,10 +11,13 @@ from wbda_sto.engine.fixed_x import solve_recourse
 from wbda_sto.engine.policy import guided, suits
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.methods.chance.fitting import fit_to_plan
+from wbda_sto.methods.chance.nodes import ChanceNodes
 from wbda_sto.methods.driver import optimise
 from wbda_sto.methods.limits.fitting import PolicyFit
 from wbda_sto.model import Problem
 from wbda_sto.model.leaves import by_name
+from wbda_sto.model.limits.chance import chances
 from wbda_sto.model.limits.rows import without_limits
 from wbda_sto.model.point import Decision, integral, read_x
 from wbda_sto.results.result import Result, policy_of
@@ -38,7 +41,10 @@ def read_plan(prepared: Prepared, x: Any, rule: Rule | None = None) -> tuple[Pre
     if policy is None or not suits(policy, prepared):
         nodes = rule if rule and rule.exact else default_rule(prepared.problem.joint)
         nodes = nodes.replicate(SeedBranch.POLICY) if nodes.randomised else nodes
-        policy = PolicyFit(prepared, nodes, decision.x, optimise).policy
+        if chances(prepared.problem):
+            policy = fit_to_plan(ChanceNodes(prepared, nodes), decision.x)
+        else:
+            policy = PolicyFit(prepared, nodes, decision.x, optimise).policy
     return guided(prepared, policy), decision
 
 

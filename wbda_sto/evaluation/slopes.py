@@ -3,7 +3,7 @@
 import numpy as np
 
 from distributions.inputs import Array
-from wbda_sto.engine.fixed_x import RecourseSolutions
+from wbda_sto.engine.solutions import RecourseSolutions
 from wbda_sto.model import Problem
 
 

@@ -22,14 +22,15 @@ def to_problem(
     law: Callable[[np.ndarray], Joint],
     relax: Relax,
     copy_name: str = "copy[{}]",
+    defining: Sequence[int] = (),
 ) -> Problem:
     """The problem whose stages have the columns `x` and `y`, in these orders.
 
     A row is in the second stage if it has a random term, or a term in `y`, even with the factor 0. `law` is
     given the numbers of the random scalars that the problem needs, and returns their joint law. `copy_name`
-    names the recourse column that bears a random first-stage cost.
+    names the recourse column that bears a random first-stage cost. The `defining` rows are not the user's.
     """
-    count = len(program.columns)
+    count, stated = len(program.columns), len(program.rows)
     has_recourse = len(y) or (program.products.scalar != ONE).any()
     program, copied = _defer_random_costs(program, x, copy_name, needs_recourse=not len(y))
     y = [*y, *range(count, len(program.columns))]
@@ -38,7 +39,9 @@ def to_problem(
         program = program.with_rows(["unlimited"], "<=", Terms.of(0, [y[0], ONE], ONE, [1.0, NO_LIMIT["<="]]))
     first, second = _split_rows(program, y)
     program = program.only_rows(first + second)
-    problem = _fixed_part(program, x, y, len(first)).replace(cost_bearers=tuple(bearers))
+    definitions = tuple(np.flatnonzero(np.isin(second, defining) | (np.array(second) >= stated)).tolist())
+    problem = _fixed_part(program, x, y, len(first))
+    problem = problem.replace(cost_bearers=tuple(bearers), definitions=definitions)
     if relax is not True:
         recourse = tuple(program.columns[y[k]] for k in np.flatnonzero(program.unfixed_integer[y]))
         check_recourse(recourse, relax)

@@ -37,6 +37,7 @@ from wbda_sto.methods.settings import STOPPING
 from wbda_sto.model import Problem
 from wbda_sto.model.data import is_quadratic, refuse_integers, refuse_limits
 from wbda_sto.model.limit import Policy
+from wbda_sto.model.limits.chance import chances
 from wbda_sto.model.limits.rows import explicit
 from wbda_sto.results.result import Iteration, Result
 from wbda_sto.rules import Rule
@@ -68,7 +69,8 @@ class Run:
 
     A plan that users are to see needs `exact_zeros`, which take about one more iteration. A `warm`
     run starts from the solutions of earlier ones, and adds its own to them. It measures the limits of the
-    `limited` problem, which by default is its own.
+    `limited` problem, which by default is its own. Unless it is `final`, another will look for the rays that
+    only rare nodes have.
     """
 
     def __init__(
@@ -81,7 +83,10 @@ class Run:
         exact_zeros: bool = False,
         warm: WarmStarts | None = None,
         limited: Problem | None = None,
+        final: bool = True,
     ) -> None:
+        self._final = final
+        assert not chances(prepared.problem), "a chance constraint needs `run_for`"
         self._limited = limited or explicit(prepared.problem)
         if options.method != "primal-dual":
             refuse_limits(prepared.problem, f"the {options.method} method", "Use the default method")
@@ -198,7 +203,7 @@ class Run:
 
     def _iterate(self, prepared: Prepared, scenarios: Scenarios) -> Finished:
         options, monitor, diagnosis = self.options, self._monitor, Diagnosis(prepared, self.rule)
-        sampled = self.rule.randomised and options.method == "primal-dual"
+        sampled = self.rule.is_sample and options.method == "primal-dual"
         least = _RARE_IN_A_SAMPLE / self._count if sampled else _RARE / scenarios.count
         raised = not _as_stated(options) and scenarios.run(passes.raise_weights, least).value < least
         try:
@@ -208,7 +213,8 @@ class Run:
                 _follow_path(prepared, scenarios, options, monitor, diagnosis)
         except Finished as end:
             # A rare outcome's lowered costs could hide within the tolerance a ray that only it has.
-            if raised and end.status == Status.OPTIMAL and len(diagnosis.problem.placement.of("W", "p", "R")):
+            hidden = raised and self._final and len(diagnosis.problem.placement.of("W", "p", "R"))
+            if hidden and end.status == Status.OPTIMAL:
                 diagnosis.raise_unless_bounded()
             if end.status == Status.NUMERICAL_ERROR and monitor.objection:
                 return monitor.rejection()

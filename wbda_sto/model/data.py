@@ -73,6 +73,7 @@ class ProblemData:
     slacks: tuple[Slack, ...] = ()
     # For each entry of x with a random cost: the entry of y that equals it and bears that cost.
     cost_bearers: tuple[tuple[int, int], ...] = ()
+    definitions: tuple[int, ...] = ()  # second-stage rows that a reader added, to define a column of its own
     # If x holds auxiliary columns, as from `from_cvxpy`: the problem whose x is the other columns, and whose
     # recourse is the auxiliary ones.
     auxiliaries: "ProblemData | None" = None
@@ -169,6 +170,10 @@ class Guide:
 
 def is_quadratic(problem: ProblemData) -> bool:
     return problem.Q is not None or problem.R is not None
+
+
+def has_recourse_costs(problem: ProblemData) -> bool:
+    return bool(problem.p.any() or problem.R is not None or len(problem.placement.of("p")))
 
 
 def first_stage_cost(problem: ProblemData, x: np.ndarray) -> float:

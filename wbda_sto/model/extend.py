@@ -49,6 +49,17 @@ def append_first_columns(
     )
 
 
+def append_first_rows(problem: AnyProblem, name: str, *, A: Any, b: ArrayLike) -> AnyProblem:
+    """Ax ≥ b, numbered under this name."""
+    count = np.size(b)
+    return problem.replace(
+        A=sparse.vstack([problem.A, sparse.csr_array(A)], format="csr"),
+        b=np.append(problem.b, b),
+        first_rows=np.append(problem.first_rows, [">="] * count),
+        first_row_names=extend_names(problem.first_row_names, (f"{name}[{i}]" for i in range(count))),
+    )
+
+
 def append_recourse_columns(
     problem: AnyProblem,
     names: Sequence[str],

@@ -1,6 +1,6 @@
 """A limit on risk, and the policy by which the recourse meets it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,7 +10,8 @@ class Limit:
     """The mean of a linear function of x and y, or with a `level` its CVaR, lies from `lower` to `upper`.
 
     The function is `constant` + `x`ᵀx + `y`ᵀy, plus the random terms in the placement's parts X and Y.
-    Columns that came later have no coefficient. If it is `of_cost`, it is the total cost instead.
+    Columns that came later have no coefficient. If it is `of_cost`, it is the total cost instead. For a
+    chance constraint it is 1 where these second-stage `rows` all hold, and else 0.
     """
 
     name: str
@@ -21,10 +22,11 @@ class Limit:
     x: np.ndarray
     y: np.ndarray
     constant: float = 0.0
+    rows: tuple[int, ...] = ()
 
     @property
     def kind(self) -> str:
-        return "mean" if self.level is None else "CVaR"
+        return "probability" if self.rows else "mean" if self.level is None else "CVaR"
 
     @property
     def side(self) -> float:
@@ -38,7 +40,7 @@ class Limit:
 
     @property
     def text(self) -> str:
-        return limit_text(self.level, self.lower, self.upper)
+        return limit_text(self.kind, self.level, self.lower, self.upper)
 
     def averaged(self, values: np.ndarray, value_at_risk: float) -> np.ndarray:
         """What has the limited figure as its mean. Another threshold than the best overstates a CVaR."""
@@ -48,9 +50,9 @@ class Limit:
         return value_at_risk + self.side * beyond / (1 - self.level)
 
 
-def limit_text(level: float | None, lower: float, upper: float) -> str:
+def limit_text(kind: str, level: float | None, lower: float, upper: float) -> str:
     """As in "mean <= 120"."""
-    what = "mean" if level is None else f"CVaR at {level:g}"
+    what = kind if level is None else f"{kind} at {level:g}"
     if lower == upper:
         return f"{what} == {lower:z.7g}"
     if lower == -np.inf:
@@ -68,6 +70,19 @@ class PricedLimit:
     unit: float  # a typical size of the function
 
 
+@dataclass(frozen=True, kw_only=True)
+class GivingUp:
+    """When the recourse gives up the rows of a chance constraint though they could hold.
+
+    It does where that saves more than `saving`, and in the listed `outcomes`, which go by their signatures.
+    A row that costs more than `price` for each typical size of it counts as one that cannot hold.
+    """
+
+    price: float
+    saving: float
+    outcomes: tuple[tuple[float, float], ...] = ()
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Policy:
     """With x, this tells the recourse in any outcome: the cheapest once the `limits` are charged for.
@@ -80,3 +95,8 @@ class Policy:
     thresholds: dict[str, float]
     tie_breaks: dict[str, float]
     cost_size: float
+    chances: dict[str, GivingUp] = field(default_factory=dict)
+
+    def columns(self, x: np.ndarray, names: tuple[str, ...]) -> np.ndarray:
+        """x, and then the thresholds that follow it among these names."""
+        return np.append(x, [self.thresholds[name] for name in names[len(x) :]])

@@ -12,7 +12,7 @@ from wbda_sto.model.changes import changed
 from wbda_sto.model.cvar import MeanCVaR
 from wbda_sto.model.data import ProblemData, is_quadratic
 from wbda_sto.model.limits.rows import explicit
-from wbda_sto.model.limits.stating import add_cvar_limit, add_mean_limit
+from wbda_sto.model.limits.stating import add_chance, add_cvar_limit, add_mean_limit
 from wbda_sto.model.parsing.statement import read_statement
 from wbda_sto.model.risk import RiskMeasure
 from wbda_sto.model.slacks import add_slacks
@@ -188,6 +188,20 @@ class Problem(ProblemData):
         profit, and the mean of its lowest values is at least `limit`. The default `name` is cvar_limit.
         """
         return add_cvar_limit(self, limit, level, of, name)
+
+    def with_chance(
+        self, probability: float, rows: Sequence[int | str] | None = None, *, name: str | None = None
+    ) -> "Problem":
+        """The problem in which some second-stage rows hold together with at least this probability.
+
+        `rows` are names or indices, by default all. For rows that each have their own probability, call this
+        once for each. In an outcome that fails, the recourse is the cheapest that meets the other rows.
+
+        This is not convex, so a solve gives a plan that meets the probability and a bound on the optimum, and
+        does not prove that no plan is better. With a probability of 1 the problem is returned as it is. The
+        default `name` is chance.
+        """
+        return add_chance(self, probability, rows, name)
 
     def _with_risk_measure(self, measure: RiskMeasure) -> "Problem":
         averse = self.replace(risk_measure=measure)

@@ -16,7 +16,8 @@ _KINDS = ("shortfall", "excess")
 
 
 def add_slacks(problem: AnyProblem, penalty: Any, rows: Any) -> AnyProblem:
-    chosen, names = _read_rows(problem, rows), problem.second_row_names
+    chosen, names = read_rows(problem, rows), problem.second_row_names
+    _refuse_second_slacks(problem, chosen)
     costs = _read_penalties(penalty, [names[i] for i in chosen.tolist()])
     # A row gets each kind of slack but the one that its sense leaves free.
     which, kind = np.nonzero(problem.second_rows[chosen, None] != np.array(["<=", ">="]))
@@ -30,7 +31,7 @@ def add_slacks(problem: AnyProblem, penalty: Any, rows: Any) -> AnyProblem:
     return softened.replace(slacks=(*problem.slacks, *slacks))
 
 
-def _read_rows(problem: ProblemData, rows: Any) -> np.ndarray:
+def read_rows(problem: ProblemData, rows: Any) -> np.ndarray:
     names = problem.second_row_names
     if rows is None:
         chosen = np.arange(len(names))
@@ -43,14 +44,17 @@ def _read_rows(problem: ProblemData, rows: Any) -> np.ndarray:
                     f"rows has {row!r}, which is not a second-stage row: give a name such as {names[0]!r} "
                     f"or an index from 0 to {len(names) - 1}"
                 )
-    soft = {slack.row for slack in problem.slacks}
+    if not len(chosen):
+        raise ModelError("rows is empty: list the rows that may be violated, or leave it out for all")
+    return chosen
+
+
+def _refuse_second_slacks(problem: ProblemData, chosen: np.ndarray) -> None:
+    names, soft = problem.second_row_names, {slack.row for slack in problem.slacks}
     for i in chosen.tolist():
         if names[i] in soft:
             raise ModelError(f"row {names[i]!r} would get slacks twice: list each row once, with rows=")
         soft.add(names[i])
-    if not len(chosen):
-        raise ModelError("rows is empty: list the rows that may be violated, or leave it out for all")
-    return chosen
 
 
 def _read_penalties(penalty: Any, rows: list[str]) -> np.ndarray:

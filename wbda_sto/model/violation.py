@@ -58,15 +58,19 @@ class RecourseRows:
         self._shift = (problem.T @ x - problem.h)[:, None]
         self._random_shift = self._by_row(self._T, x[self._T.column]) - self._by_row(self._h, 1.0)
 
-    def violation(self, y: np.ndarray, scalars: np.ndarray, tol: float) -> Violation:
-        """The worst among the rows Tx + Wy (second_rows) h."""
-        problem, W, T = self._problem, self._W, self._T
-        excess = problem.W @ y
+    def excess(self, y: np.ndarray, scalars: np.ndarray) -> np.ndarray:
+        """Tx + Wy − h."""
+        W, excess = self._W, self._problem.W @ y
         excess += self._shift
         excess += self._random_shift @ scalars
         if len(W):
             terms = sparse.csr_array((W.factor, (W.row, np.arange(len(W)))), (len(excess), len(W)))
             excess += terms @ (scalars[W.source] * y[W.column])
+        return excess
+
+    def violation(self, y: np.ndarray, scalars: np.ndarray, tol: float) -> Violation:
+        """The worst among the rows Tx + Wy (second_rows) h."""
+        problem, W, T, excess = self._problem, self._W, self._T, self.excess(y, scalars)
         if not len(rows := _suspects(excess, problem.second_rows, tol)):
             return Violation()
 
@@ -91,6 +95,14 @@ class RecourseRows:
             cost += R.factor @ (scalars[R.source] * y[R.column] ** 2) / 2
         return cost
 
+    def column_costs(self, y: np.ndarray, scalars: np.ndarray) -> np.ndarray:
+        """The same with a row for each y. Two that R joins share their product."""
+        problem, p, R = self._problem, self._p, self._R
+        slopes = problem.p[:, None] + self._by_column(p) @ scalars
+        if problem.R is not None:
+            slopes += (problem.R @ y + (self._by_column(R) @ scalars) * y) / 2
+        return slopes * y
+
     def joined(self, y: np.ndarray, scalars: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Two rows: these nodes' part of E[Gy], and of the most that its columns could add up to."""
         G, terms = self._problem.G, self._problem.placement.of("G")
@@ -105,6 +117,10 @@ class RecourseRows:
         """The matrix that takes the random scalars to the sum of these terms in each row."""
         shape = len(self._problem.h), self._problem.joint.size
         return sparse.csr_array((terms.factor * times, (terms.row, terms.source)), shape)
+
+    def _by_column(self, terms: Placement) -> sparse.csr_array:
+        shape = len(self._problem.p), self._problem.joint.size
+        return sparse.csr_array((terms.factor, (terms.column, terms.source)), shape)
 
 
 def _exact_entries(problem: ProblemData, x: np.ndarray) -> np.ndarray:

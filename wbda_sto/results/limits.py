@@ -1,4 +1,4 @@
-"""What a result, an evaluation or a simulation says of each limit on a mean or a CVaR."""
+"""What a result, an evaluation or a simulation says of each limit on risk."""
 
 import math
 from collections.abc import Mapping
@@ -15,11 +15,13 @@ _SHOWN = 50
 class LimitValue:
     """How a plan stands to one limit.
 
-    - `kind`, `level`, `at_least`, `at_most`: the limit as it was stated, on a "mean" or on a "CVaR".
-    - `value`: that mean or CVaR. It is NaN if there is no plan.
+    - `kind`, `level`, `at_least`, `at_most`: the limit as it was stated, on a "mean", a "CVaR" or a
+      "probability".
+    - `value`: that mean, CVaR or probability. It is NaN if there is no plan.
     - `lower`, `upper`: an interval for it under the law, also given as the pair `interval`. The ends are
       infinite if `value` is known only on some nodes.
-    - `price`: the slope of the objective in the limit. It is zero if the limit does not bind.
+    - `price`: the slope of the objective in the limit. It is zero if the limit does not bind. For a
+      probability it is an estimate, since on any nodes the objective moves in steps.
     """
 
     kind: str
@@ -52,7 +54,7 @@ def limits_table(limits: Mapping[str, LimitValue]) -> list[TextTable | str]:
     rows = [
         [
             name,
-            limit_text(each.level, each.at_least, each.at_most),
+            limit_text(each.kind, each.level, each.at_least, each.at_most),
             f"{each.value:z.7g}",
             _interval_text(each),
             f"{each.price:z.7g}",

@@ -96,15 +96,15 @@ class Result(Reported):
     slack_use
         For each `row` with a penalised slack, the `mean` violation and its `probability`.
     limits
-        By name, for each limit on a mean or a CVaR: its `value`, the `interval` for that under the law, and
-        its `price`. With a rule that samples, the value is that on the nodes, and the interval is infinite
-        unless there is a certificate.
+        By name, for each limit on a mean, a CVaR or a probability: its `value`, the `interval` for that under
+        the law, and its `price`. With a rule that samples, the value is that on the nodes, and the interval
+        is infinite unless there is a certificate.
     certificate
         The `Certificate` of a solve with no rule, or with `certify`, `gap` or `width`. Otherwise None.
     bound, mip_gap
         With integers, no plan does better than `bound` on these nodes. `mip_gap` is its distance from
         `objective`, over the least size that the optimum can have. Constants do not add to that size, and
-        near zero the gap is absolute. Without integers both are None.
+        near zero the gap is absolute. Without integers, or with chance constraints, both are None.
     problem, maximize, method, options, rule, scenarios
         What ran. `options` and `rule` are dictionaries, and `scenarios` counts the nodes.
     iterations, time, history

@@ -27,6 +27,10 @@ class FixedNodes(Rule):
     exact: bool = False
     spent: int = 0
 
+    @property
+    def is_sample(self) -> bool:
+        return bool(self.origin and self.origin.randomised)
+
     def describe(self) -> dict[str, Any]:
         return self.origin.describe() if self.origin else {"name": self.name, "n": len(self.values)}
 
@@ -57,7 +61,14 @@ def merged(rule: Rule, joint: Joint) -> Rule:
         or not (joint.outcomes or np.inf) < rule._total(joint) <= _MOST // joint.size
     ):
         return rule
-    sample = rule.generate(joint)
-    rows = np.ascontiguousarray(sample.values).view(f"V{8 * joint.size}").ravel()
+    sample = distinct(rule.generate(joint))
+    return FixedNodes(sample.values, sample.weights)
+
+
+def distinct(sample: Sample) -> Sample:
+    """Equal nodes become one, with all their weight."""
+    if not (size := sample.values.shape[1]):
+        return Sample(sample.values[:1], np.ones(1))
+    rows = np.ascontiguousarray(sample.values).view(f"V{8 * size}").ravel()
     _, first, outcome = np.unique(rows, return_index=True, return_inverse=True)
-    return FixedNodes(sample.values[first], np.bincount(outcome, sample.weights).astype(float))
+    return Sample(sample.values[first], np.bincount(outcome, sample.weights).astype(float))

@@ -1,6 +1,6 @@
 """The proposal that importance sampling draws from, in normal scores: z = Φ⁻¹(u) on each axis."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
@@ -9,7 +9,7 @@ from distributions.inputs import Array
 
 # Further out, u is within 300 doubles of 1, where some formulas for a quantile overflow.
 FARTHEST = 7.5
-# A tail's standard deviation along its direction. Above 1, it outlasts the growth of a power law's cost.
+# A tail's usual deviation along its direction. Above 1, it outlasts the growth of a power law's cost.
 _ALONG = 1.3
 _BATCH_NUMBERS = 1 << 16
 _GRID = np.linspace(-12, 12, 2401)
@@ -29,6 +29,10 @@ class ProposalMixture:
     across: Array  # the standard deviation at right angles to it
     reaches: Array  # each is cut off this far along it; may be infinite
     shares: Array  # positive, with a sum of 1
+    along: Array = field(default_factory=lambda: np.full(1, _ALONG))  # the standard deviation along it
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "along", np.broadcast_to(self.along, len(self.shares)))
 
     @staticmethod
     def join(parts: "list[ProposalMixture]", shares: list[float]) -> "ProposalMixture":
@@ -40,14 +44,14 @@ class ProposalMixture:
     @property
     def _kept(self) -> Array:
         """The mass of each normal law that its cut leaves."""
-        return special.ndtr((self.reaches - self.shifts) / _ALONG)
+        return special.ndtr((self.reaches - self.shifts) / self.along)
 
     def ratios(self, z: Array) -> Array:
         """Each tail's density over the standard normal one: (nodes, tails)."""
         along = z @ self.directions.T
         rest = np.einsum("ij,ij->i", z, z)[:, None] - along**2
-        logs = (along**2 - ((along - self.shifts) / _ALONG) ** 2 + rest * (1 - self.across**-2)) / 2
-        logs -= np.log(_ALONG * self._kept) + (z.shape[1] - 1) * np.log(self.across)
+        logs = (along**2 - ((along - self.shifts) / self.along) ** 2 + rest * (1 - self.across**-2)) / 2
+        logs -= np.log(self.along * self._kept) + (z.shape[1] - 1) * np.log(self.across)
         # The cap keeps every weight positive in floating point.
         return np.where(along <= self.reaches + 1e-9, np.exp(np.minimum(logs, 100)), 0.0)
 
@@ -61,7 +65,7 @@ class ProposalMixture:
         ends = np.cumsum(self.shares)
         tail = np.minimum(np.searchsorted(ends, u[:, 0]), len(ends) - 1)
         within = np.clip(1 - (ends[tail] - u[:, 0]) / self.shares[tail], 1e-12, 1 - 1e-12)
-        along = self.shifts[tail] + _ALONG * special.ndtri(within * self._kept[tail])
+        along = self.shifts[tail] + self.along[tail] * special.ndtri(within * self._kept[tail])
         z, direction = self.across[tail, None] * special.ndtri(u[:, 1:]), self.directions[tail]
         return z + (along - np.einsum("ij,ij->i", z, direction))[:, None] * direction
 
@@ -71,7 +75,7 @@ class ProposalMixture:
 
         def cdf(z: Array) -> Array:
             along = np.minimum(np.outer(z, signs), self.reaches)
-            below = special.ndtr((along - self.shifts) / _ALONG) / self._kept
+            below = special.ndtr((along - self.shifts) / self.along) / self._kept
             return plain * special.ndtr(z) + (1 - plain) * np.where(signs > 0, below, 1 - below) @ self.shares
 
         table = cdf(_GRID)

@@ -34,6 +34,11 @@ class Rule(ABC):
     exact = False  # the nodes are all the outcomes of the law
     spent = 0  # the recourse problems that were solved to place the nodes
 
+    @property
+    def is_sample(self) -> bool:
+        """Whether the nodes were drawn at random, even if they are now held in an array."""
+        return self.randomised
+
     def count(self, joint: Joint, *, held_here: bool = True) -> int:
         """The number of nodes. A ModelError if the rule does not apply, or if held here they cannot fit."""
         total = self._total(joint)

@@ -29,6 +29,7 @@ class SeedBranch(enum.IntEnum):
     LIMITS = enum.auto()
     POLICY = enum.auto()
     PRICES = enum.auto()
+    CUTS = enum.auto()
     PROPOSAL = 1 << 41
     RESAMPLES = PROPOSAL  # a bootstrap never draws from a proposal
     DATA_COSTS = PROPOSAL + 1

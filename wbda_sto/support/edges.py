@@ -12,7 +12,7 @@ import numpy as np
 
 from distributions.inputs import Array
 from wbda_sto.rules.restricted import Cuts
-from wbda_sto.support.phase_one import PhaseOne
+from wbda_sto.support.phase_one import Defects, PhaseOne
 from wbda_sto.support.settings import SUPPORT
 from wbda_sto.support.space import OutcomeSpace, Rays
 
@@ -52,9 +52,7 @@ class Edges(NamedTuple):
 def find_edges(space: OutcomeSpace, phase: PhaseOne, failing: Probes) -> Edges | None:
     """None if no outcome within reach fails after all."""
     seen = phase.defects(failing.values)
-    slopes = seen.cuts.slopes[_distinct(seen.cuts, seen.sizes > 0)]
-    rays, far = _failing_ends(space, phase, (space.steepest(slopes) + failing.rays)[: SUPPORT.most_rays])
-    near = _just_beyond_edge(space, phase, rays, far)
+    rays, near, far = _to_edges(space, phase, failing, seen)
     values = space.along(rays, near)
     met = phase.defects(values)
     kept = _distinct(met.cuts, met.sizes > 0)
@@ -77,6 +75,24 @@ def find_edges(space: OutcomeSpace, phase: PhaseOne, failing: Probes) -> Edges |
         binding=binding,
         endless=endless,
     )
+
+
+def likeliest_failures(space: OutcomeSpace, phase: PhaseOne, probes: Probes) -> Array:
+    """The scores of the likeliest outcome behind each edge that the probes lead to."""
+    rays, near, _ = _to_edges(space, phase, probes, phase.defects(probes.values))
+    met = phase.defects(space.along(rays, near))
+    cuts = met.cuts[_distinct(met.cuts, met.sizes > 0)]
+    rays = space.steepest(cuts.slopes)
+    return space.scores(rays, _crossing(space, rays, cuts, np.ones(len(rays))))
+
+
+def _to_edges(
+    space: OutcomeSpace, phase: PhaseOne, probes: Probes, seen: Defects
+) -> tuple[Rays, Array, Array]:
+    """Rays on which x fails, the places just beyond their edges, and those of their ends."""
+    slopes = seen.cuts.slopes[_distinct(seen.cuts, seen.sizes > 0)]
+    rays, far = _failing_ends(space, phase, (space.steepest(slopes) + probes.rays)[: SUPPORT.most_rays])
+    return rays, _just_beyond_edge(space, phase, rays, far), far
 
 
 def _distinct(cuts: Cuts, among: np.ndarray) -> np.ndarray:

@@ -13,6 +13,7 @@ from wbda_sto.engine.standard import phase_one
 from wbda_sto.evaluation.trials import try_outcomes
 from wbda_sto.model.derived import wait_and_see
 from wbda_sto.model.extend import append_recourse_columns, append_recourse_rows
+from wbda_sto.model.limits.chance import chances, freed
 from wbda_sto.rules.restricted import Cuts
 from wbda_sto.runtime.status import Status
 
@@ -39,6 +40,8 @@ class PhaseOne:
     """The phase-one problems of one x, for the `status` INFEASIBLE or UNBOUNDED."""
 
     def __init__(self, prepared: Prepared, x: Array, status: Status) -> None:
+        if (guide := prepared.problem.guide) and (limits := chances(guide.stated)):
+            prepared = prepared.derived(freed(prepared.problem, limits))  # it is no defect that those fail
         self.prepared, self.x, self.status, self.form = prepared, x, status, prepared.layout.form
 
     @property

@@ -87,8 +87,7 @@ def _heavy_tails(prepared: Prepared) -> list[tuple[int, Array, float]]:
 def _search(stated: Prepared, key: bytes) -> Findings:
     checkpoint("searching the law for outcomes that x cannot serve")
     prepared, x, space = stated.neutral, np.frombuffer(key).copy(), outcome_space(stated)
-    problem, joint = prepared.problem, space.joint
-    effort = prepared.at(x).layout.effort + 10 * (joint.dimension + joint.size)
+    problem, joint, effort = prepared.problem, space.joint, probe_effort(prepared, x)
 
     centre = try_outcomes(prepared, x, space.central_values[None], tol=SUPPORT.tol, solutions=True)
     probes = extreme_probes(space, problem, x, centre.slopes[0], effort) + spread_probes(space, effort)
@@ -116,6 +115,25 @@ def _search(stated: Prepared, key: bytes) -> Findings:
         )
         found = replace(found, infinite_mean=heavy[1], remarks=(remark, *found.remarks))
     return found
+
+
+def probe_effort(prepared: Prepared, x: Array) -> float:
+    """To make one outcome and solve it."""
+    joint = prepared.problem.joint
+    return prepared.at(x).layout.effort + 10 * (joint.dimension + joint.size)
+
+
+def tails_at(scores: Array) -> ProposalMixture | None:
+    """A tail at each of the nearest of these points, with more nodes for the likelier."""
+    radii = np.linalg.norm(scores, axis=1)
+    if not len(nearest := np.argsort(radii)[np.sort(radii) > SUPPORT.least_radius][:_MOST_TAILS]):
+        return None
+    radii, ones = radii[nearest], np.ones(len(nearest))
+    shares = np.exp((special.log_ndtr(-radii) + radii[0] ** 2 / 2) / 2)
+    shares += 1e-3 * shares.max()
+    return ProposalMixture(
+        scores[nearest] / radii[:, None], radii, ones, np.inf * ones, shares / shares.sum()
+    )
 
 
 def _with_failures(
@@ -147,17 +165,7 @@ def _with_failures(
 
 def _probability(space: OutcomeSpace, phase: PhaseOne, edges: Edges, events: Events | None) -> float:
     """Of the outcomes behind the cuts, by importance sampling around their edges. It needs the law alone."""
-    joint, radii = space.joint, np.linalg.norm(edges.scores, axis=1)
-    nearest = np.argsort(radii)[np.sort(radii) > 0.1][:_MOST_TAILS]
-    proposal = None
-    if len(nearest):
-        radii, shares = (
-            radii[nearest],
-            np.exp((special.log_ndtr(-radii[nearest]) + radii[nearest[0]] ** 2 / 2) / 2),
-        )
-        ones, shares = np.ones(len(nearest)), shares + 1e-3 * shares.max()
-        directions = edges.scores[nearest] / radii[:, None]
-        proposal = ProposalMixture(directions, radii, ones, np.inf * ones, shares / shares.sum())
+    joint, proposal = space.joint, tails_at(edges.scores)
     nodes = np.clip(SUPPORT.most_numbers // 16 // (joint.dimension + joint.size), *SUPPORT.probability_nodes)
     rule = Weighted(Sobol(1 << int(np.log2(nodes)), seed=0), proposal)
     if events:

@@ -45,6 +45,7 @@ class SupportSettings:
     outlying: float = 2.0  # times the range of the ordinary costs, from which an event needs nodes of its own
     negligible_share: float = 1e-9  # of a typical cost, below which its part of the mean does not
 
+    least_radius: float = 0.1  # in normal scores. Plain nodes see an edge that is nearer the centre
     probability_nodes: tuple[int, int] = (1024, 8192)  # the fewest and the most
 
 

@@ -11,8 +11,9 @@ from wbda_sto.engine.policy import guided
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.standard.phase_one import without_costs
 from wbda_sto.evaluation.sampling_plan import SamplingPlan
-from wbda_sto.methods.driver import run
 from wbda_sto.methods.options import Options
+from wbda_sto.methods.runs import run_any
+from wbda_sto.model.limits.chance import chances, freed
 from wbda_sto.model.limits.rows import without_limits
 from wbda_sto.model.point import Decision
 from wbda_sto.results.result import Result, policy_of
@@ -62,7 +63,7 @@ class SupportSolver:
             else self.any_plan()
         )
 
-    def solve(self, rule: Rule, options: Options, solve: Solve = run) -> Result:
+    def solve(self, rule: Rule, options: Options, solve: Solve = run_any) -> Result:
         """The status is for the law. It is optimal only if the search finds that x has a finite cost."""
         result, found = self._served(self.prepared, rule, options, solve)
         if result.status in (Status.INFEASIBLE, Status.UNBOUNDED) and found is None:
@@ -119,11 +120,12 @@ class SupportSolver:
         if self.prepared.problem.joint.outcomes == 1:
             return None
         centre = FixedNodes(outcome_space(self.prepared).central_values[None])
-        result, found = self._served(self._costless(), centre, Options(), run)
+        result, found = self._served(self._costless(), centre, Options(), run_any)
         return result.x if found else None
 
     def _costless(self) -> Prepared:
-        return self.prepared.derived(without_costs(without_limits(self.prepared.neutral.problem)))
+        problem = self.prepared.neutral.problem
+        return self.prepared.derived(without_costs(without_limits(freed(problem, chances(problem)))))
 
     def _remarks(self) -> list[str]:
         if not self._bound_by:

@@ -7,10 +7,10 @@ from scipy import sparse
 
 from distributions.inputs import Array
 from wbda_sto.adaptive.cells.settings import REFINEMENT
-from wbda_sto.engine.fixed_x import RecourseSolutions
 from wbda_sto.engine.prepared import Prepared, kept
+from wbda_sto.engine.solutions import RecourseSolutions
 from wbda_sto.engine.standard.presolve import NO_BOUND
-from wbda_sto.evaluation.stream import SMALL_BATCH, stream_recourse
+from wbda_sto.engine.stream import SMALL_BATCH, stream_recourse
 from wbda_sto.model import Problem
 from wbda_sto.model.extend import append_recourse_rows
 from wbda_sto.rules import Sobol

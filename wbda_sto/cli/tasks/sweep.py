@@ -79,9 +79,11 @@ class SweepOver(Request):
 
 
 def _with_limit_at(problem: Problem, name: str, value: float) -> Problem:
-    """A limit on a mean or a CVaR. If it has two different ends, the upper one moves."""
+    """A limit on risk. If it has two different ends, the upper one moves."""
 
     def moved(limit: Limit) -> Limit:
+        if limit.rows and not 0 < value < 1:
+            raise ModelError(f"the probability of {name!r} must lie strictly between 0 and 1")
         if limit.lower == limit.upper:
             return replace(limit, lower=value, upper=value)
         if limit.upper == math.inf:

@@ -25,7 +25,7 @@ def without_costs(problem: Problem) -> Problem:
         p=0 * problem.p,
         Q=None,
         R=None,
-        placement=problem.placement.of("W", "T", "h", "G"),
+        placement=problem.placement.of("W", "T", "h", "G", "X", "Y"),
         maximize=False,
         guide=None,
         offset=0.0,

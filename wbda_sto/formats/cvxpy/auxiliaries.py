@@ -30,7 +30,8 @@ def split(reduced: Reduced, law: Callable[[np.ndarray], tuple[Joint, np.ndarray]
     terms, products = (
         part._replace(scalar=number[part.scalar]) for part in (program.terms, program.products)
     )
-    problem = to_problem(replace(program, terms=terms, products=products), x, y, lambda _: joint, relax)
+    program, atoms = replace(program, terms=terms, products=products), reduced.row_atom != NO_ATOM
+    problem = to_problem(program, x, y, lambda _: joint, relax, defining=np.flatnonzero(atoms).tolist())
     assert len(np.unique(problem.placement.source)) == joint.size  # no scalar has gone with its row
     if len(x) == reduced.first:
         return problem

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from distributions import ModelError
-from wbda_sto.engine.fixed_x import numbers_a_node, solve_recourse
 from wbda_sto.engine.policy import guided, required
 from wbda_sto.engine.prepared import Prepared
+from wbda_sto.engine.stream import stream_recourse, whole
 from wbda_sto.formats.linopy.extensive_form import ExtensiveForm
 from wbda_sto.formats.linopy.joint import LinopyJoint
 from wbda_sto.model import Problem
@@ -19,7 +19,6 @@ from wbda_sto.rules.fixed import FixedNodes
 from wbda_sto.runtime.collector import no_collection
 from wbda_sto.runtime.status import Status
 
-_BATCH_NUMBERS, _LEAST_BATCH = 1 << 24, 16
 _LEEWAY = 1000  # in tolerances, by which the cost of a plan may differ from the objective of its solve
 
 
@@ -68,12 +67,10 @@ def _recourse(
     """For each scenario, the values of the model's recourse columns, and the cost of both stages."""
     values = np.zeros((len(table), len(form.columns.names) - len(x)))
     costs = np.full(len(table), first_stage_cost(prepared.problem, x))
-    size = max(_LEAST_BATCH, _BATCH_NUMBERS // numbers_a_node(prepared, solutions=True))
-    for start in range(0, len(table), size):
-        rows = slice(start, min(start + size, len(table)))
-        found = solve_recourse(
-            prepared, x, FixedNodes(table), (start, rows.stop), solutions=True, polish=True
-        )
+    for batch in stream_recourse(
+        prepared, x, [FixedNodes(table)], whole, tol=1e-8, solutions=True, polish=True
+    ):
+        rows, found = batch.rows, batch.found
         for k in np.flatnonzero(found.status != Status.OPTIMAL):
             raise ModelError(
                 f"the plan has no recourse in scenario {form.scenarios[rows][k]} ({found.status[k]}). Solve "

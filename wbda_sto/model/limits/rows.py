@@ -17,6 +17,7 @@ from wbda_sto.model.extend import (
     extend_names,
 )
 from wbda_sto.model.limit import Limit
+from wbda_sto.model.limits.chance import chances, without_chances
 from wbda_sto.model.placement import Placement
 
 
@@ -44,7 +45,9 @@ def only_limits(problem: AnyProblem, start: int, stop: int) -> AnyProblem:
 
 
 def written_out(problem: AnyProblem) -> AnyProblem:
-    """Its limits must be `explicit`."""
+    """Its limits must be `explicit`. The rows of its chance constraints hold in every outcome."""
+    if chances(problem):
+        problem = without_chances(problem)
     if not problem.limits:
         return problem
     written = without_limits(problem).replace(G=sparse.csr_array((len(problem.b), len(problem.p))))

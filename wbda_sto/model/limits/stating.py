@@ -1,4 +1,4 @@
-"""Reads the arguments of `with_mean_limit` and `with_cvar_limit`."""
+"""Reads the arguments of `with_mean_limit`, `with_cvar_limit` and `with_chance`."""
 
 import math
 from dataclasses import replace
@@ -13,11 +13,13 @@ from wbda_sto.model.data import AnyProblem, ProblemData, is_quadratic
 from wbda_sto.model.extend import extend_names
 from wbda_sto.model.leaves import coefficients_of, is_leaf
 from wbda_sto.model.limit import Limit
+from wbda_sto.model.limits.chance import chances
 from wbda_sto.model.parsing.entries import Entries, read_entries
 from wbda_sto.model.parsing.headings import NOWHERE, Headings
 from wbda_sto.model.parsing.items import is_series, read_number
 from wbda_sto.model.parsing.positions import split_keys
 from wbda_sto.model.placement import Placement
+from wbda_sto.model.slacks import read_rows
 from wbda_sto.report.display import first_few
 
 
@@ -38,10 +40,23 @@ def add_cvar_limit(problem: AnyProblem, limit: Any, level: Any, of: Any, name: A
     return _added(problem, of, name, low, high, MeanCVaR.read(1.0, level).level)
 
 
+def add_chance(problem: AnyProblem, probability: Any, rows: Any, name: Any) -> AnyProblem:
+    if not 0 < (least := read_number("the probability", probability)) <= 1:
+        raise ModelError(f"the probability is {least:g}, but must lie above 0, and at most at 1: 0.95 is 95%")
+    if rows is None:  # without its definition, a cost would vanish
+        rows = np.setdiff1d(np.arange(len(problem.h)), problem.definitions).tolist() or None
+    chosen, name, none = read_rows(problem, rows), _name(problem, name, "chance"), np.zeros(0)
+    if least == 1:
+        return problem
+    limit = Limit(name=name, lower=least, x=none, y=none, rows=tuple(np.unique(chosen).tolist()))
+    return problem.replace(limits=(*problem.limits, limit))
+
+
 def _added(
     problem: AnyProblem, of: Any, name: Any, low: float, high: float, level: float | None
 ) -> AnyProblem:
-    none, n = np.zeros(0), len(problem.c)
+    none, n, last = np.zeros(0), len(problem.c), chances(problem)
+    first = problem.limits[: len(problem.limits) - len(last)]
     name = _name(problem, name, "mean_limit" if level is None else "cvar_limit")
     limit = Limit(name=name, lower=low, upper=high, level=level, of_cost=of is None, x=none, y=none)
     if of is None:
@@ -50,17 +65,17 @@ def _added(
                 "a limit on a quadratic cost is not supported, since it needs a quadratic row. Give of= the "
                 "linear terms, or state the cost in linear pieces"
             )
-        return problem.replace(limits=(*problem.limits, limit))
+        return problem.replace(limits=(*first, limit, *last))
     entries = _coefficients(problem, of)
     if entries.variables:
         joint, terms = extended_law(problem.joint, problem.placement, {"F": entries})
         new = terms.of("F")
         later = new.column >= n
         part, column = np.where(later, "Y", "X"), new.column - n * later
-        placed = Placement.build(part, len(problem.limits), column, new.source, new.factor)
+        placed = Placement.build(part, len(first), column, new.source, new.factor)
         problem = problem.replace(joint=joint, placement=Placement.join(terms.without("F"), placed))
     limit = replace(limit, x=entries.fixed[:n], y=entries.fixed[n:])
-    return problem.replace(limits=(*problem.limits, limit))
+    return problem.replace(limits=(*first, limit, *last))
 
 
 def _name(problem: ProblemData, name: Any, default: str) -> str:

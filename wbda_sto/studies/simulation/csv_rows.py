@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from wbda_sto.engine.fixed_x import RecourseSolutions
-from wbda_sto.evaluation.stream import Batch
+from wbda_sto.engine.solutions import RecourseSolutions
+from wbda_sto.engine.stream import Batch
 from wbda_sto.model.extend import extend_names
 from wbda_sto.runtime.files import csv_line
 from wbda_sto.studies.simulation.columns import RandomData, headings

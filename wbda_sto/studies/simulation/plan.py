@@ -9,11 +9,11 @@ from typing import Any
 from distributions import ModelError
 from distributions.inputs import positive_number
 from wbda_sto.adaptive import placed
-from wbda_sto.engine.fixed_x import RecourseSolutions
 from wbda_sto.engine.prepared import Prepared
+from wbda_sto.engine.solutions import RecourseSolutions
+from wbda_sto.engine.stream import Batch, stream_recourse
 from wbda_sto.evaluation.decision import read_plan
 from wbda_sto.evaluation.sampling_plan import nothing_random, relaxation
-from wbda_sto.evaluation.stream import Batch, stream_recourse
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.model.data import first_stage_cost

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from wbda_sto.engine.dispatch import keeps_cluster_awake
-from wbda_sto.engine.fixed_x import RecourseSolutions
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
-from wbda_sto.evaluation.stream import Batch
+from wbda_sto.engine.solutions import RecourseSolutions
+from wbda_sto.engine.stream import Batch
 from wbda_sto.model import Problem
 from wbda_sto.model.distribution import read_levels
 from wbda_sto.report.display import counted

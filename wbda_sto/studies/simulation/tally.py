@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from wbda_sto.engine.fixed_x import RecourseSolutions
+from wbda_sto.engine.solutions import RecourseSolutions
 from wbda_sto.evaluation.costs import Costs
 from wbda_sto.evaluation.limits import on_nodes
 from wbda_sto.model.cvar import MeanCVaR

@@ -9,9 +9,10 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from wbda_sto.engine.dispatch import parallel_map
-from wbda_sto.engine.fixed_x import RecourseSolutions, numbers_a_node, solve_recourse
+from wbda_sto.engine.fixed_x import numbers_a_node, solve_recourse
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.threads import single_threaded_blas
+from wbda_sto.engine.solutions import RecourseSolutions
 from wbda_sto.rules import Rule
 from wbda_sto.rules.fixed import FixedNodes
 from wbda_sto.runtime.limits import checkpoint
@@ -32,6 +33,11 @@ class Batch(Generic[Value]):
     sample: int
     rows: slice
     found: Value
+
+
+def whole(_: Prepared, found: RecourseSolutions) -> RecourseSolutions:
+    """The `reduce` that keeps everything."""
+    return found
 
 
 def stream_recourse(
