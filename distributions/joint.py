@@ -3,7 +3,7 @@
 import copy
 import math
 import warnings
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -49,6 +49,17 @@ class Joint:
         for tail in self.heavy_tails:
             warnings.warn(f"{tail}. Truncate the law, or choose a lighter tail", ModelWarning, stacklevel=2)
 
+    @staticmethod
+    def unchecked(variables: Sequence[Random]) -> "Joint":
+        """For variables that have been checked, and warned of, before."""
+        joint = object.__new__(Joint)
+        joint._labels, joint._shapes = (
+            ["the random data"] * len(variables),
+            [each.shape for each in variables],
+        )
+        joint._lay_out(Tape(variables))
+        return joint
+
     def _lay_out(self, tape: Tape) -> None:
         self._tape = tape
         self.size = self._tape.size
@@ -69,6 +80,14 @@ class Joint:
         """The underlying variables that the scalars depend on, in the order of their creation."""
         return [source for source, entries in self._used.items() if entries.any()]
 
+    def drivers(self, wanted: Flags, but_through: Container[int] = ()) -> dict[Source, Flags]:
+        """For each underlying variable, the entries that the wanted scalars may depend on."""
+        return self._tape.drivers(wanted, but_through)
+
+    def latest(self, times: Mapping[int, np.ndarray]) -> np.ndarray:
+        """For each scalar, the last time among the entries behind it. Those go by their variables' tokens."""
+        return self._tape.latest(times)
+
     def with_laws(self, laws: Mapping[int, Law]) -> "Joint":
         """The same scalars, when the variables of these tokens follow other laws of the same shapes."""
         joint = copy.copy(self)
@@ -86,6 +105,13 @@ class Joint:
         joint = Joint([*variables, *old], [*labels, *["the earlier random data"] * len(old)])
         place = np.full(self.size, -1)
         place[numbers] = np.arange(joint.size - len(numbers), joint.size)
+        return joint, place
+
+    def after(self, variables: Sequence[Random]) -> tuple["Joint", np.ndarray]:
+        """As `extended` with all scalars, for `variables` that are functions of the same underlying ones."""
+        old, numbers = self._tape.variables(np.ones(self.size, dtype=bool))
+        joint, place = Joint.unchecked([*variables, *old]), np.empty(self.size, dtype=np.intp)
+        place[numbers] = np.arange(joint.size - self.size, joint.size)
         return joint, place
 
     @cached_property

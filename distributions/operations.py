@@ -35,6 +35,10 @@ class Operation(ABC):
         for flags in operands:
             flags[...] = True
 
+    def latest(self, times: Sequence[NDArray[np.intp]], shape: tuple[int, ...]) -> NDArray[np.intp]:
+        """For each entry of the result, the last time among the entries that it may depend on."""
+        return np.full(shape, max((each.max(initial=0) for each in times), default=0))
+
 
 class Affine(Operation):
     """A step that only places its operands' entries, or constants."""
@@ -83,6 +87,9 @@ class Take(Affine):
     def flag_inputs(self, wanted: Flags, operands: Sequence[Flags]) -> None:
         operands[0].reshape(-1)[np.asarray(self.positions)[wanted]] = True
 
+    def latest(self, times: Sequence[NDArray[np.intp]], shape: tuple[int, ...]) -> NDArray[np.intp]:
+        return np.asarray(times[0].reshape(-1)[self.positions])
+
 
 class Stack(Affine):
     def __call__(self, *operands: Array) -> Array:
@@ -91,6 +98,9 @@ class Stack(Affine):
     def flag_inputs(self, wanted: Flags, operands: Sequence[Flags]) -> None:
         for part, flags in zip(wanted, operands, strict=True):
             flags |= part
+
+    def latest(self, times: Sequence[NDArray[np.intp]], shape: tuple[int, ...]) -> NDArray[np.intp]:
+        return np.stack(times)
 
 
 @dataclass(frozen=True)
@@ -115,6 +125,9 @@ class Elementwise(Operation):
                 spread = np.broadcast_to(np.arange(flags.size).reshape(flags.shape), wanted.shape)
                 flags.reshape(-1)[spread[wanted]] = True
 
+    def latest(self, times: Sequence[NDArray[np.intp]], shape: tuple[int, ...]) -> NDArray[np.intp]:
+        return np.max([np.broadcast_to(each, shape) for each in times], axis=0)
+
 
 @dataclass(frozen=True)
 class Reduce(Operation):
@@ -126,6 +139,9 @@ class Reduce(Operation):
 
     def keeps_mean(self, sources: Sequence[int]) -> bool:
         return self.ufunc is np.add
+
+    def latest(self, times: Sequence[NDArray[np.intp]], shape: tuple[int, ...]) -> NDArray[np.intp]:
+        return times[0].max(axis=self.axes)
 
 
 class MatrixProduct(Operation):

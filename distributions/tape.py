@@ -113,8 +113,11 @@ class Tape:
                         live.pop(operand, None)
         return result.T
 
-    def drivers(self, wanted: Flags) -> dict[Source, Flags]:
-        """For each source, the entries that the wanted entries of the result may depend on."""
+    def drivers(self, wanted: Flags, but_through: Container[int] = ()) -> dict[Source, Flags]:
+        """For each source, the entries that the wanted entries of the result may depend on.
+
+        It does not look behind the operations whose ids are in `but_through`.
+        """
         flags = [np.zeros(step.shape, dtype=bool) for step in self._steps]
         found = {}
         for step, needed in zip(reversed(self._steps), reversed(flags), strict=True):
@@ -125,9 +128,23 @@ class Tape:
                     needed.reshape(-1)[entries[wanted[columns]]] = True
             if isinstance(step.operation, Source):
                 found[step.operation] = needed.ravel()
-            elif step.operands and needed.any():
+            elif step.operands and needed.any() and id(step.operation) not in but_through:
                 step.operation.flag_inputs(needed, [flags[operand] for operand in step.operands])
         return {source: found[source] for source in self.sources}
+
+    def latest(self, times: Mapping[int, NDArray[np.intp]]) -> NDArray[np.intp]:
+        """For each entry of the result, the last time among the sources' entries behind it."""
+        result = np.zeros(self.size, dtype=np.intp)
+        found: list[NDArray[np.intp]] = []
+        for step in self._steps:
+            if isinstance(step.operation, Source):
+                own = np.broadcast_to(times.get(step.operation.token, 0), step.operation.law.size)
+            else:
+                own = step.operation.latest([found[operand] for operand in step.operands], step.shape)
+            found.append(np.reshape(own, step.shape))
+            for columns, entries in step.outputs:
+                result[columns] = own.reshape(-1)[entries]
+        return result
 
     def means(self, mean_of: Callable[[Source], Array]) -> Array:
         """The means that follow from those of the sources, and NaN for the other entries."""

@@ -30,7 +30,11 @@ EXPECTED = {
     # A loaf costs 1.2 and sells at 3.3, so bread should last in 1 - 1.2/3.3 of the weeks.
     "simulate_history": r"Bread lasts in 64% of weeks",
     # At 98% the closed form costs 369.71, and the margin for sampling adds a little.
-    "service_level": r"Each limit holds under the law.*\n +0\.98 +optimal +369\.[789][\s\S]*\n +0\.9 +optimal +42[34]\.",
+    "service_level": (
+        r"Each limit holds under the law.*\n +0\.98 +optimal +369\.[789]"
+        r".*\n +0\.9 +optimal +42[34]\."
+    ),
+    "reservoir": r"contract = 2[345]\.[\s\S]*After a dry spring and summer",
     "scenario_creator": r"status: optimal\nobjective: 25840\.3",
 }
 

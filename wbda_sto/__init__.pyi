@@ -39,6 +39,7 @@ from .rules import Sobol as Sobol
 from .rules import SparseGrid as SparseGrid
 from .rules.cells import Cells as Cells
 from .rules.importance import Importance as Importance
+from .rules.tree import Tree as Tree
 from .runtime.status import Status as Status
 from .studies.bootstrap import bootstrap as bootstrap
 from .studies.comparison import compare as compare

@@ -22,6 +22,12 @@ def sign(problem: Problem) -> float:
 
 def minimisation(problem: Problem, sample: Sample) -> ExtensiveForm:
     """The extensive form, with its objective multiplied by `sign`."""
-    form = extensive_form(problem, sample)
-    objective = {part: sign(problem) * getattr(form, part) for part in ("cost", "quadratic", "offset")}
+    return minimised(extensive_form(problem, sample))
+
+
+def minimised(form: ExtensiveForm) -> ExtensiveForm:
+    objective = {
+        part: (-1.0 if form.maximize else 1.0) * getattr(form, part)
+        for part in ("cost", "quadratic", "offset")
+    }
     return replace(form, **objective, maximize=False)

@@ -7,8 +7,8 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from benchmarks.peers import Answer, minimisation, sign
-from tests.oracle import load_highs, run_clarabel
+from benchmarks.peers import Answer, minimisation, minimised, sign
+from tests.oracle import ExtensiveForm, extensive_form, load_highs, run_clarabel
 from wbda_sto.model import Problem
 from wbda_sto.model.data import is_quadratic
 from wbda_sto.rules import Rule
@@ -18,9 +18,13 @@ MIP_GAP = 1e-4
 
 def piqp(problem: Problem, rule: Rule, *, tol: float, threads: int) -> Answer:
     """PIQP, whose sparse factorisation has one thread."""
+    return piqp_on(extensive_form(problem, rule.generate(problem.joint)), tol=tol)
+
+
+def piqp_on(stated: ExtensiveForm, *, tol: float) -> Answer:
     import piqp
 
-    form = minimisation(problem, rule.generate(problem.joint))
+    form = minimised(stated)
     matrix, equal = form.matrix.tocsr(), form.row_lower == form.row_upper
     solver = piqp.SparseSolver()
     solver.settings.eps_duality_gap_rel = solver.settings.eps_duality_gap_abs = tol
@@ -45,7 +49,7 @@ def piqp(problem: Problem, rule: Rule, *, tol: float, threads: int) -> Answer:
         raise RuntimeError(f"PIQP ended with {status.name}")
     x = solver.result.x
     value = form.offset + x @ (form.cost + form.quadratic @ x / 2)
-    return Answer(sign(problem) * value, solver.result.info.iter)
+    return Answer(-value if stated.maximize else value, solver.result.info.iter)
 
 
 def clarabel(problem: Problem, rule: Rule, *, tol: float, threads: int) -> Answer:
@@ -99,10 +103,14 @@ def scip(problem: Problem, rule: Rule, *, tol: float, threads: int) -> Answer:
 
 
 def _highs(problem: Problem, rule: Rule, **options: str | float) -> Answer:
-    highs = load_highs(minimisation(problem, rule.generate(problem.joint)), **options)
+    return highs_on(extensive_form(problem, rule.generate(problem.joint)), **options)
+
+
+def highs_on(form: ExtensiveForm, **options: str | float) -> Answer:
+    highs = load_highs(form, **options)
     highs.run()
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         raise RuntimeError(f"HiGHS ended with {highs.modelStatusToString(highs.getModelStatus())}")
     info = highs.getInfo()
     iterations = info.ipm_iteration_count or info.simplex_iteration_count
-    return Answer(sign(problem) * highs.getObjectiveValue(), iterations)
+    return Answer(highs.getObjectiveValue(), iterations)

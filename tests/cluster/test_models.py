@@ -6,7 +6,8 @@ from benchmarks import planning
 from tests.chance_problems import small
 from tests.limits.models import shortage, stock, stock_for
 from tests.oracle import solve_extensive, solve_quadratic
-from wbda_sto import Exact, simulate, solve
+from tests.tree_problems import Newsvendor
+from wbda_sto import Exact, Sobol, Tree, simulate, solve
 
 
 def test_quadratic_costs(client):
@@ -74,3 +75,11 @@ def test_a_chance_constraint(client):
         and there.limits["chance"].value == here.limits["chance"].value
     )
     assert there.certificate.lower == approx(here.certificate.lower)
+
+
+def test_more_than_two_stages(client):
+    problem, tree = Newsvendor().problem, Tree(Sobol(16, seed=0), Sobol(8, seed=0))
+    here, there = (solve(problem, tree, certify=True, client=where) for where in (None, client))
+    for part in ("lower", "upper"):
+        assert getattr(there.certificate, part) == approx(getattr(here.certificate, part), rel=1e-5)
+    assert there.x == approx(here.x, rel=1e-5)

@@ -121,9 +121,9 @@ def test_the_marks_that_mpi_sppy_writes_beside_a_file(tmp_path):
         marks = {"scenarioData": {"scenProb": chance}, "treeData": {"nodes": nodes}}
         (tmp_path / f"{name}_nonants.json").write_text(json.dumps(marks))
     assert optimum(from_folder(tmp_path, [])) == pytest.approx(5 * 92 - 200)
-    nodes["ROOT_0"] = {"nonAnts": ["sell"]}
+    nodes["ROOT_0"] = {"nonAnts": ["nothing"]}
     for content, message in (
-        (json.dumps(marks), "has 3 stages"),
+        (json.dumps(marks), "lists nothing, which the model lacks"),
         ("{}", "no entry 'treeData'"),
         ("{", "format"),
     ):

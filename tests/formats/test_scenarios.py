@@ -246,15 +246,6 @@ def test_integer_recourse_is_refused_unless_relaxed():
     assert optimum(from_scenarios(models, "x", relax=True)) == pytest.approx(5 * 260 / 3 - 200)
 
 
-def test_more_than_two_stages_are_refused():
-    model = stall(1)
-    sputils.attach_root_node(model, 0, [model.x])
-    node = type(model._mpisppy_node_list[0])("ROOT_0", 1, 2, 0, [model.sell], model, parent_name="ROOT")
-    model._mpisppy_node_list.append(node)
-    with pytest.raises(ModelError, match=r"scenario a: the model has 3 stages .*ROOT_0"):
-        from_scenarios({"a": model})
-
-
 def changed(change):
     models = stalls()
     change(models["mild"])

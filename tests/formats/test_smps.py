@@ -323,7 +323,7 @@ FAULTS = [
     ("cor", ("SHIFTS    2.0", "SHIFTS"), "line 23: 'SHIFTS' is not a number"),
     ("cor", ("ENDATA", "QCMATRIX\nENDATA"), "line 25: a QCMATRIX section is not supported"),
     ("cor", ("RANGES", "RANGE"), "line 19: 'RANGE' is not a section"),
-    ("tim", ("ENDATA", " BUY ORDERS LATER\nENDATA"), "line 2: .*three stages"),
+    ("tim", ("ENDATA", " LOGS ORDERS LATER\nENDATA"), "line 5: a period must start after"),
     ("tim", ("CUT ", "CAT "), "line 4: the core file has no column 'CAT'"),
     ("tim", ("LOGS", "BUY "), "line 4: the second period must start after the first"),
     ("tim", "TIME\nPERIODS EXPLICIT\n A\n B\nROWS\n YARD A\nENDATA", "lacks WOOD, LABOUR, ORDERS"),
@@ -400,7 +400,6 @@ def test_public_problems_that_warn(smps, name, cause):
     ("name", "cause"),
     [
         ("pgp2-two-laws", "DNODE2 is given two laws"),
-        ("fxm-3-stages", "three stages"),
         ("dakota-chance", "a CHANCE section"),
         ("dcap-integer", "the recourse has integer variables"),
     ],

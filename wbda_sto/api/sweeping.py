@@ -12,6 +12,7 @@ from wbda_sto.api.task import Choice
 from wbda_sto.certification.sizing import sized_rule
 from wbda_sto.engine.policy import guided
 from wbda_sto.engine.prepared import Prepared
+from wbda_sto.engine.stage_plans import followed
 from wbda_sto.evaluation.costs import stream_costs
 from wbda_sto.model import Problem
 from wbda_sto.model.cvar import MeanCVaR
@@ -108,10 +109,13 @@ def _mean_and_cvar(solver: Solver, result: Result, level: float | None) -> tuple
     problem, risk = result.problem, result.problem.risk
     if risk and choice.mean is not None and _LEAST_WEIGHT <= risk.weight <= 1 - _LEAST_WEIGHT:
         return choice.mean, (choice.objective - (1 - risk.weight) * choice.mean) / risk.weight
-    neutral = guided(Prepared(problem.replace(), solver._task.resources), policy_of(result)).neutral
+    prepared = Prepared(problem.replace(), solver._task.resources)
+    if problem.stages:
+        prepared = followed(prepared, Decision.of(problem, result.x))
+    neutral = guided(prepared, policy_of(result)).neutral
     decision = Decision(Decision.of(problem, result.x).x)
     # Cells are placed for the objective, and may have no node in the tail.
-    nodes = sized_rule(neutral) if result.rule["name"] == Cells.name else choice.nodes
+    nodes = sized_rule(neutral) if problem.stages or result.rule["name"] == Cells.name else choice.nodes
     costs = stream_costs(neutral, decision, [nodes], result.options["tol"])
     if not np.isfinite(costs.cost).all():
         return np.nan, np.nan

@@ -12,6 +12,7 @@ from distributions.deadline import deadline
 from distributions.inputs import whole_number
 from wbda_sto.adaptive import placed
 from wbda_sto.engine.dispatch import awake
+from wbda_sto.engine.multistage.branching import read_tree
 from wbda_sto.engine.prepared import Prepared, check_rule
 from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.evaluation.sampling_plan import Sampling
@@ -23,6 +24,7 @@ from wbda_sto.results.result import Iteration, Result
 from wbda_sto.rules import Rule
 from wbda_sto.rules.cells import Cells
 from wbda_sto.rules.shared import SharedNodes
+from wbda_sto.rules.tree import Tree
 from wbda_sto.runtime.status import STOPS, Stop
 
 
@@ -102,7 +104,10 @@ class SolveTask:
             # A copy, since a borrowed scaling must not stay with the problem and change what `solve` gives.
             prepared = Prepared(problem.replace(), self.resources, earlier=earlier.set_up)
             earlier.set_up, earlier.choices = prepared.set_up, []
-        rule, options, nodes = self.rule, self.options, prepared.read_rule(self.rule)
+        rule, options = self.rule, self.options
+        if not problem.stages and isinstance(rule, Tree) and len(rule.rules) == 1:
+            (rule,) = rule.rules
+        nodes = read_tree(prepared, rule) if problem.stages else prepared.read_rule(rule)
         runs, bounded = _Runs(self, earlier, run_for(prepared, nodes, options)), None
         with awake(self.resources), deadline(options.time_limit):
             try:

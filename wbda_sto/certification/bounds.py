@@ -10,9 +10,10 @@ import numpy as np
 
 from distributions import ModelError
 from wbda_sto.certification.held_limits import HeldLimits
+from wbda_sto.certification.replications import Optimum
 from wbda_sto.engine.prepared import Prepared
-from wbda_sto.evaluation.intervals import signed
-from wbda_sto.evaluation.sampling_plan import Sampling
+from wbda_sto.evaluation.intervals import around, signed
+from wbda_sto.evaluation.sampling_plan import Sampling, nothing_random, relaxation
 from wbda_sto.methods.options import Options
 from wbda_sto.methods.runs import run_any
 from wbda_sto.model import Problem
@@ -99,6 +100,28 @@ class CostBounds:
         )
 
 
+def listed_bounds(prepared: Prepared, result: Result, rule: Rule, confidence: float) -> CostBounds:
+    """The solve was on every outcome, and its audit has priced x, so only its tolerance is left."""
+    problem = prepared.problem
+    size = min(abs(result.objective), abs(result.objective - prepared.reformulated.offset))
+    error = prepared.solver_error(size, result.options["tol"])
+    optimum = around(problem.sign * Optimum.of(result).objective, error)
+    cost = around(problem.sign * result.objective, error)
+    return CostBounds(
+        optimum=optimum,
+        cost=cost,
+        gap=cost.upper - optimum.lower,
+        gap_estimate=max(0.0, cost.mean - optimum.mean),
+        confidence=confidence,
+        exact=True,
+        remarks=nothing_random(problem) + relaxation(problem),
+        rule=rule,
+        replications=1,
+        scenarios=result.scenarios,
+        evaluations=result.scenarios,
+    )
+
+
 class Growing(Protocol[Found]):
     """Nodes that can grow, and what they show. Either method raises `Finished` where no growth would help."""
 
@@ -166,6 +189,11 @@ class Bounds(ABC):
     @abstractmethod
     def cut_short(self) -> str:
         """Settle `result` and `found` after a stop. Returns what a sentence on its cause goes on to say."""
+
+    @property
+    def for_the_law(self) -> bool:
+        """Whether the nodes are ours, so that the objective is to be that under the law."""
+        return self.support is not None
 
     @cached_property
     def _held(self) -> HeldLimits | None:

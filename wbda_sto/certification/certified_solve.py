@@ -90,7 +90,7 @@ class CertifiedSolve:
             options[self._goal.option] = self._goal.value
         result = bounds.result
         if self._certify and bounds.found:
-            if bounds.support:  # the nodes were ours, so the objective is for the law
+            if bounds.for_the_law:
                 result = _within_bounds(result, bounds.found)
             if bounds.found.limit_values:
                 result = with_intervals(result, bounds.found.limit_values)

@@ -16,7 +16,9 @@ from wbda_sto.certification.replications import growing_rule
 from wbda_sto.certification.sampled_bounds import SampledBounds
 from wbda_sto.certification.settings import GROWTH
 from wbda_sto.certification.sizing import chosen_rule, sized_rule
+from wbda_sto.certification.tree_bounds import TreeBounds
 from wbda_sto.engine.dispatch import keeps_cluster_awake
+from wbda_sto.engine.multistage.branching import read_tree
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.evaluation.decision import read_plan
@@ -24,6 +26,7 @@ from wbda_sto.evaluation.sampling_plan import Sampling
 from wbda_sto.methods.options import Options
 from wbda_sto.methods.runs import run_any
 from wbda_sto.model import Problem
+from wbda_sto.model.data import refuse_stages
 from wbda_sto.model.limits.chance import chances
 from wbda_sto.results.certificate import Certificate
 from wbda_sto.rules import Rule
@@ -65,6 +68,9 @@ def certify(
     `evaluation_replications` (by default 10) samples of `evaluation_rule`. With `Cells`, an
     `evaluation_rule=Cells(m)` sizes the cells for that cost.
 
+    With more than two stages, `rule` is a `Tree`, and `evaluation_rule` a plain rule for the paths along
+    which the policy of x is followed.
+
     `tol` is the relative tolerance of each solve, and the bounds allow for it. With integers, each search
     stops at a gap of 100 times `tol`. `threads` and `client` are as in `solve`.
     """
@@ -73,7 +79,7 @@ def certify(
         raise ModelError("evaluation_replications counts the samples of evaluation_rule, which was not given")
     bounds = bounds_for(prepared, rule, Options.precise(tol), Sampling(replications, confidence))
     bounds.prepared, decision = read_plan(prepared, x, bounds.rule)
-    if bounds.rule.randomised:
+    if bounds.rule.randomised and not problem.stages:
         bounds.support = SupportSolver(prepared)
         bounds.support.rough_plan()
     found = bounds.of_decision(decision, evaluation_rule, evaluation_replications)
@@ -92,6 +98,10 @@ def bounds_for(
     """The bounds that go with the user's rule. With none, a gap in few dimensions tries cells first."""
     sampling.count()  # refuses a bad one before any work
     problem, gap = prepared.problem, goal.gap if isinstance(goal, Gap) else math.nan
+    if problem.stages:
+        if goal:
+            refuse_stages(problem, f"{goal.option}=")
+        return _tree_bounds(prepared, rule, options, sampling, solve, seed)
     prepared.read_rule(rule)
     if goal and (limits := chances(problem)):
         raise ModelError(
@@ -123,6 +133,8 @@ def default_bounds(
 ) -> Bounds:
     """Those of a solve with neither a rule nor a goal."""
     sampling.count()
+    if prepared.problem.stages:
+        return _tree_bounds(prepared, None, options, sampling, solve, seed)
     if (rule := sized_rule(prepared, seed)).randomised:
         refuse_too_sure(prepared.problem)
     return DefaultBounds(
@@ -134,3 +146,10 @@ def default_bounds(
         SupportSolver(prepared),
         shared=shared or SharedNodes(),
     )
+
+
+def _tree_bounds(
+    prepared: Prepared, rule: Rule | None, options: Options, sampling: Sampling, solve: Solve, seed: int
+) -> Bounds:
+    tree = read_tree(prepared, rule, seed)
+    return TreeBounds(prepared, tree, options, sampling, solve, ours=rule is None, seed=seed)

@@ -5,13 +5,11 @@ import math
 from dataclasses import dataclass, field
 
 from distributions.deadline import OutOfTimeError
-from wbda_sto.certification.bounds import CostBounds
-from wbda_sto.certification.replications import Optimum
+from wbda_sto.certification.bounds import CostBounds, listed_bounds
 from wbda_sto.certification.sampled_bounds import SampledBounds
 from wbda_sto.certification.sizing import SIZING, affords, check_nodes
 from wbda_sto.certification.weighting import weighted
-from wbda_sto.evaluation.intervals import around
-from wbda_sto.evaluation.sampling_plan import SamplingPlan, has_proposal, nothing_random, relaxation
+from wbda_sto.evaluation.sampling_plan import SamplingPlan, has_proposal
 from wbda_sto.model.limits.chance import chances
 from wbda_sto.results.result import Result
 from wbda_sto.rules import Rule
@@ -40,7 +38,7 @@ class DefaultBounds(SampledBounds):
         assert self.support is not None
         whole = not isinstance(self.support.restricted(self.rule), Restricted)
         if self.rule.exact and whole and not chances(self.prepared.problem):
-            return self._listed(result)
+            return listed_bounds(self.prepared, result, self.rule, self.sampling.confidence)
         if self.rule.exact:
             return super().of_result(result)
         nodes = self.rule.count(self.prepared.problem.joint)
@@ -89,24 +87,3 @@ class DefaultBounds(SampledBounds):
             self.support.judged, rule, (rule,), rule.count(problem.joint), self.sampling.confidence
         )
         return unrestricted(weighted(plan, x, support=self.support).rule)
-
-    def _listed(self, result: Result) -> CostBounds:
-        """The solve was on every outcome, and its audit has priced x, so only its tolerance is left."""
-        prepared, problem = self.prepared, self.prepared.problem
-        size = min(abs(result.objective), abs(result.objective - prepared.reformulated.offset))
-        error = prepared.solver_error(size, result.options["tol"])
-        optimum = around(problem.sign * Optimum.of(result).objective, error)
-        cost = around(problem.sign * result.objective, error)
-        return CostBounds(
-            optimum=optimum,
-            cost=cost,
-            gap=cost.upper - optimum.lower,
-            gap_estimate=max(0.0, cost.mean - optimum.mean),
-            confidence=self.sampling.confidence,
-            exact=True,
-            remarks=nothing_random(problem) + relaxation(problem),
-            rule=self.rule,
-            replications=1,
-            scenarios=result.scenarios,
-            evaluations=result.scenarios,
-        )

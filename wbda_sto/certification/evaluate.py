@@ -27,6 +27,7 @@ from wbda_sto.evaluation.sampling_plan import Sampling, SamplingPlan, has_propos
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
 from wbda_sto.model.cvar import MeanCVaR
+from wbda_sto.model.data import refuse_stages
 from wbda_sto.model.distribution import Distribution, Histogram, read_levels
 from wbda_sto.model.point import Decision
 from wbda_sto.results.certificate import Estimate
@@ -64,6 +65,9 @@ def evaluate(
     default is that of `solve`. Memory does not grow with their size. Where a pilot finds that rare outcomes
     carry the cost, about half of each sample goes to them, with weights.
 
+    With more than two stages the rule gives paths, and the cost is that of the policy that `simulate`
+    follows.
+
     `Exact()` gives exact figures. `Cells` gives certain bounds on the objective and the mean cost where the
     model allows them, and samples the other figures. `Gauss`, `SparseGrid` and `Nodes` give the figures on
     their nodes, and no interval.
@@ -78,6 +82,7 @@ def evaluate(
     """
     started, prepared = time.perf_counter(), Prepared(problem, Resources(threads=threads, client=client))
     if width is not None:
+        refuse_stages(problem, "width=")
         width, rule = positive_number(width, "width"), growing_rule(prepared, rule, "width")
     rule, sampling, options = (
         chosen_rule(prepared, rule),

@@ -4,12 +4,18 @@ import math
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
+import numpy as np
+
 from distributions import ModelError
+from wbda_sto.engine.multistage.branching import branching
+from wbda_sto.engine.multistage.settings import TREES
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.memory import lane_count, what_fits
+from wbda_sto.engine.stage_plans import path_size
 from wbda_sto.methods.driver import is_small
 from wbda_sto.methods.hessian_form import form_within
 from wbda_sto.rules import Exact, Rule, Sobol
+from wbda_sto.rules.tree import Tree
 from wbda_sto.runtime.limits import watching
 
 
@@ -41,11 +47,17 @@ SIZING = SizingSettings()
 
 def chosen_rule(prepared: Prepared, rule: Rule | None) -> Rule:
     """The user's rule, or ours."""
+    if isinstance(rule, Tree) and prepared.problem.stages:  # as many paths as it has, and fresh ones
+        paths = branching(prepared).path_count(branching(prepared).read(rule))
+        return Exact() if rule.exact else Sobol(1 << (paths - 1).bit_length(), seed=0)
     return sized_rule(prepared) if rule is None else prepared.read_rule(rule)
 
 
 def sized_rule(prepared: Prepared, seed: int = 0) -> Rule:
     """Every outcome if that can be afforded, and otherwise Sobol points."""
+    if prepared.problem.stages:  # for paths, along which a policy is followed
+        paths = np.clip(TREES.following_size / path_size(prepared), *TREES.paths)
+        return Exact() if branching(prepared).listable else Sobol(1 << int(math.log2(paths)), seed=seed)
     outcomes, effort, nodes = prepared.problem.joint.outcomes, node_effort(prepared), SIZING.fewest_nodes
     # From below, since to judge many nodes of a wide problem can take as long as to solve a few.
     while nodes < min(SIZING.nodes, outcomes or SIZING.nodes) and affords(

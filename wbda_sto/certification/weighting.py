@@ -13,6 +13,7 @@ import numpy as np
 from wbda_sto.adaptive.importance import learn, pilot_size
 from wbda_sto.adaptive.importance.settings import PILOT
 from wbda_sto.engine.prepared import Prepared
+from wbda_sto.engine.stage_plans import failing_paths
 from wbda_sto.evaluation.sampling_plan import SamplingPlan
 from wbda_sto.rules import RandomisedRule, Rule
 from wbda_sto.rules.importance import Weighted
@@ -38,6 +39,8 @@ def weighted(
 
     It also has nodes for the events that the `support` has found costly for other plans.
     """
+    if plan.problem.stages:
+        return _with_failing_paths(plan, x)
     if isinstance(plan.rule, RandomisedRule):
         found = search_support(plan.prepared, x)
         found = found.with_events_of(support.seen) if support else found
@@ -70,6 +73,15 @@ def with_findings(plan: SamplingPlan, found: Findings) -> SamplingPlan:
         truncation_error=np.inf if found.infinite_mean else plan.truncation_error,
         failure=found.failure.probability if found.failure else 0.0,
     )
+
+
+def _with_failing_paths(plan: SamplingPlan, x: np.ndarray) -> SamplingPlan:
+    """The searches of the support are for two stages. Paths get only the extreme ones that fail."""
+    if not (plan.rule.randomised and len(failing := failing_paths(plan.prepared, x)[:1])):
+        return plan
+    rule, *samples = (restricted(each, None, failing) for each in (plan.rule, *plan.samples))
+    caveat = "The policy is infeasible on some of the law's most extreme paths, so x has no finite objective."
+    return replace(plan, rule=rule, samples=tuple(samples), nodes=plan.nodes + 1, caveat=caveat)
 
 
 def _has_negligible_outcomes(plan: SamplingPlan) -> bool:

@@ -11,7 +11,7 @@ from distributions.inputs import positive_number, whole_number
 from wbda_sto.cli.progress import progress
 from wbda_sto.cli.request import Inputs, Request, Response, given
 from wbda_sto.cli.terminal import say
-from wbda_sto.model.data import refuse_limits
+from wbda_sto.model.data import refuse_limits, refuse_stages
 from wbda_sto.rules import Rule
 from wbda_sto.runtime.status import STOPS, Stop
 
@@ -67,6 +67,7 @@ class RequestWithBounds(Request):
             analyse = partial(wbda_sto.certify, problem, replications=self.replications, **shared)
             wanted.append(FollowUp("certificate", "the certificate", analyse))
         if self.evpi:
+            refuse_stages(problem, "--evpi")
             refuse_limits(problem, "--evpi", "Leave out one of the two")
             if problem.risk is not None:
                 raise ModelError(

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from wbda_sto.cli.limits import chance, cvar_limit, mean_limit
-from wbda_sto.cli.values import count, penalty, setting, size
+from wbda_sto.cli.values import count, listed, penalty, setting, size
 
 RULES = ("mc", "lhs", "sobol", "importance", "gauss", "sparse", "cells", "exact")
 
@@ -153,6 +153,12 @@ rule_options = together(
         help="The number of nodes, also as 1e6. For cells it is the most cells, for gauss the points in "
         "each dimension or panel, and for sparse the level. [default: 4096; cells 512; gauss 2; "
         "sparse 3, or 2 beyond 8 dimensions]",
+    ),
+    _rule(
+        "--branches",
+        type=listed(count),
+        metavar="N,N,...",
+        help="With more than two stages: a tree, with this in place of -n for each stage after the first.",
     ),
     _rule(
         "--seed",

@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from distributions import Joint, ModelError, ModelWarning
 from wbda_sto.cli.request import Inputs
@@ -10,6 +11,7 @@ from wbda_sto.rules import Exact, Gauss, LatinHypercube, MonteCarlo, Rule, Sobol
 from wbda_sto.rules.cells import Cells
 from wbda_sto.rules.gauss_axis import MOST_POINTS, gauss_size
 from wbda_sto.rules.importance import Importance
+from wbda_sto.rules.tree import Tree
 
 _SAMPLING = {rule.name: rule for rule in (MonteCarlo, LatinHypercube, Sobol, Importance)}
 _NODES, _CELLS = 4096, 512
@@ -22,15 +24,22 @@ class RuleOptions:
     n: int | None
     seed: int | None
     panels: int | None
+    branches: Sequence[int] | None = None
     bootstrap: bool = False  # then the seed has a use under any rule
 
     @property
     def left_open(self) -> bool:
-        return self.rule is None and self.n is None
+        return self.rule is None and self.n is None and self.branches is None
 
     def build(self, inputs: Inputs) -> Rule | None:
         """None leaves the choice to the library. A seed that is not given is 0, so that a command repeats."""
         name, n, joint = self.rule, self.n, inputs.problem.joint
+        if self.branches is not None:
+            if n is not None:
+                raise ModelError("give -n or --branches, but not both")
+            return Tree(
+                *filter(None, (replace(self, n=n, branches=None).build(inputs) for n in self.branches))
+            )
         if self.panels is not None and name != "gauss":
             raise ModelError("--panels is for --rule gauss")
         if name is None:

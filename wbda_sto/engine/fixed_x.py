@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from distributions import ModelError
 from wbda_sto.engine.following import follow
+from wbda_sto.engine.multistage.policy import follow_paths
 from wbda_sto.engine.policy import guided, required
 from wbda_sto.engine.prepared import Prepared, kept
 from wbda_sto.engine.scenarios import centering
@@ -129,7 +130,13 @@ def _one_pass(layout: Layout) -> bool:
 
 def numbers_a_node(prepared: Prepared, solutions: bool) -> int:
     """Roughly what `solve_recourse` holds for each node."""
-    copies = 6 if solutions or prepared.problem.guide else 1 if _one_pass(prepared.layout) else 4
+    copies = (
+        6
+        if solutions or prepared.problem.guide or prepared.problem.stages
+        else 1
+        if _one_pass(prepared.layout)
+        else 4
+    )
     return copies * sum(prepared.reformulated.W.shape) + prepared.problem.joint.size
 
 
@@ -160,6 +167,10 @@ def solve_recourse(
     if prepared.problem.guide:
         solve = functools.partial(solve_recourse, solutions=True, polish=polish)
         chosen = follow(prepared, x, rule.generate(prepared.problem.joint, *span), tol, solve)
+        return chosen if solutions else replace(chosen, y=None, duals=None)
+    if prepared.problem.stages:
+        solve = functools.partial(solve_recourse, tol=tol, solutions=True, polish=polish)
+        chosen = follow_paths(prepared, x, rule.generate(prepared.problem.joint, *span), solve)
         return chosen if solutions else replace(chosen, y=None, duals=None)
     prepared = prepared.at(x)
     problem, layout, resources = prepared.reformulated, prepared.layout, prepared.resources

@@ -25,7 +25,7 @@ from wbda_sto.estimator.sampling import Evidence
 from wbda_sto.estimator.search import Curvatures, NoCentreError
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
-from wbda_sto.model.data import refuse_integers, refuse_limits
+from wbda_sto.model.data import refuse_integers, refuse_limits, refuse_stages
 from wbda_sto.model.point import Decision, read_x
 from wbda_sto.results.result import Result
 from wbda_sto.rules import Exact, Rule
@@ -77,6 +77,7 @@ def estimate_k_tilde(
     prepared = Prepared(problem, resources, presolve=False)
     rule = _own_rule(prepared) if rule is None else prepared.read_rule(rule)
     refuse_integers(problem, "K̃")
+    refuse_stages(problem, "K̃")
     refuse_limits(problem, "K̃", "The paper has no rows that join the outcomes, so leave the limit out")
     if x is not None and mu is None:
         raise ModelError(

@@ -8,13 +8,18 @@ import numpy as np
 from distributions import ModelError
 from distributions.inputs import finite_array
 from wbda_sto.engine.fixed_x import solve_recourse
+from wbda_sto.engine.multistage.branching import branching
+from wbda_sto.engine.multistage.settings import TREES
 from wbda_sto.engine.policy import guided, suits
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
+from wbda_sto.engine.stage_plans import followed
 from wbda_sto.methods.chance.fitting import fit_to_plan
 from wbda_sto.methods.chance.nodes import ChanceNodes
 from wbda_sto.methods.driver import optimise
 from wbda_sto.methods.limits.fitting import PolicyFit
+from wbda_sto.methods.options import Options
+from wbda_sto.methods.runs import run_any
 from wbda_sto.model import Problem
 from wbda_sto.model.leaves import by_name
 from wbda_sto.model.limits.chance import chances
@@ -34,6 +39,9 @@ def read_plan(prepared: Prepared, x: Any, rule: Rule | None = None) -> tuple[Pre
     A result brings its policy. For another x one is fitted, on nodes that no evaluation uses.
     """
     x = _loaded(x)
+    if prepared.problem.stages:
+        decision = _with_threshold_of_a_tree(prepared, read_decision(prepared, x))
+        return followed(prepared, decision), decision
     if not prepared.problem.limits:
         return prepared, read_decision(prepared, x)
     decision = read_decision(prepared.derived(without_limits(prepared.problem)), x)
@@ -46,6 +54,15 @@ def read_plan(prepared: Prepared, x: Any, rule: Rule | None = None) -> tuple[Pre
         else:
             policy = PolicyFit(prepared, nodes, decision.x, optimise).policy
     return guided(prepared, policy), decision
+
+
+def _with_threshold_of_a_tree(prepared: Prepared, decision: Decision) -> Decision:
+    """The later decisions depend on it, so it is chosen together with them."""
+    if decision.threshold is not None:
+        return decision
+    fixed = prepared.derived(prepared.problem.relaxed().replace(x_lower=decision.x, x_upper=decision.x))
+    found = run_any(fixed, branching(prepared).sized(TREES.replication), Options())
+    return Decision(decision.x, np.nan_to_num(found.x[len(decision.x) :]))
 
 
 def read_decision(prepared: Prepared, x: Any) -> Decision:

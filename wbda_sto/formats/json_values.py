@@ -73,6 +73,7 @@ def _summary(problem: Problem) -> dict[str, Any]:
     return {
         "name": problem.name,
         "maximize": problem.maximize,
+        "stages": problem.stages.count + 1 if problem.stages else 2,
         "first_stage": {"rows": len(problem.b), "columns": len(problem.c)},
         "second_stage": {"rows": len(problem.h), "columns": len(problem.p)},
         "nonzeros": {part: nonzeros(part) for part in "ATWQR" if getattr(problem, part) is not None},

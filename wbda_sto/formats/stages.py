@@ -13,6 +13,7 @@ from wbda_sto.formats.relax import Relax, check_recourse
 from wbda_sto.model import Placement, Problem
 from wbda_sto.model.parsing.bounds import read_bounds
 from wbda_sto.model.parsing.quadratic import with_quadratic
+from wbda_sto.model.stages import Stages
 
 
 def to_problem(
@@ -23,12 +24,14 @@ def to_problem(
     relax: Relax,
     copy_name: str = "copy[{}]",
     defining: Sequence[int] = (),
+    defined: Sequence[int] = (),
 ) -> Problem:
     """The problem whose stages have the columns `x` and `y`, in these orders.
 
     A row is in the second stage if it has a random term, or a term in `y`, even with the factor 0. `law` is
     given the numbers of the random scalars that the problem needs, and returns their joint law. `copy_name`
-    names the recourse column that bears a random first-stage cost. The `defining` rows are not the user's.
+    names the recourse column that bears a random first-stage cost. The `defining` rows and the `defined`
+    columns are not the user's.
     """
     count, stated = len(program.columns), len(program.rows)
     has_recourse = len(y) or (program.products.scalar != ONE).any()
@@ -40,8 +43,9 @@ def to_problem(
     first, second = _split_rows(program, y)
     program = program.only_rows(first + second)
     definitions = tuple(np.flatnonzero(np.isin(second, defining) | (np.array(second) >= stated)).tolist())
+    own = tuple(np.flatnonzero(np.isin(y, defined) | (np.array(y) >= count)).tolist())
     problem = _fixed_part(program, x, y, len(first))
-    problem = problem.replace(cost_bearers=tuple(bearers), definitions=definitions)
+    problem = problem.replace(cost_bearers=tuple(bearers), definitions=definitions, defined=own)
     if relax is not True:
         recourse = tuple(program.columns[y[k]] for k in np.flatnonzero(program.unfixed_integer[y]))
         check_recourse(recourse, relax)
@@ -51,6 +55,18 @@ def to_problem(
     used = np.flatnonzero(np.bincount(scalars[scalars != ONE]))
     problem = problem.replace(joint=law(used), placement=_random_part(program, x, y, len(first), used))
     return _with_products(problem, program, [*x, *y], used)
+
+
+def with_read_stages(
+    problem: Problem, count: int, decided: Sequence[int], learnt: dict[int, np.ndarray] | None
+) -> Problem:
+    """With `count` stages after the first. Unless laws are `learnt`, the last scalars number the nodes."""
+    if count == 1:
+        return problem
+    terms, stage = problem.placement, np.arange(count)
+    if learnt is None:
+        terms = Placement.join(terms, Placement.build("N", stage, 0, problem.joint.size - count + stage))
+    return problem.replace(stages=Stages(count, np.array(decided, dtype=int), learnt), placement=terms)
 
 
 def _defer_random_costs(

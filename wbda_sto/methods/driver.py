@@ -86,7 +86,7 @@ class Run:
         final: bool = True,
     ) -> None:
         self._final = final
-        assert not chances(prepared.problem), "a chance constraint needs `run_for`"
+        assert not (chances(prepared.problem) or prepared.problem.stages), "those need `run_for`"
         self._limited = limited or explicit(prepared.problem)
         if options.method != "primal-dual":
             refuse_limits(prepared.problem, f"the {options.method} method", "Use the default method")

@@ -1,4 +1,4 @@
-"""Picks the kind of run that a problem needs. Those that are not convex are made of convex ones."""
+"""Picks the kind of run that a problem needs. Each is made of convex runs with two stages."""
 
 from collections.abc import Callable
 
@@ -7,11 +7,12 @@ from wbda_sto.methods.chance.run import ChanceRun
 from wbda_sto.methods.driver import Run
 from wbda_sto.methods.options import Options
 from wbda_sto.methods.primal_dual.warm_start import WarmStarts
+from wbda_sto.methods.tree_run import TreeRun
 from wbda_sto.model.limits.chance import chances
 from wbda_sto.results.result import Iteration, Result
 from wbda_sto.rules import Rule
 
-AnyRun = Run | ChanceRun
+AnyRun = Run | ChanceRun | TreeRun
 
 
 def run_for(
@@ -23,6 +24,8 @@ def run_for(
     exact_zeros: bool = False,
     warm: WarmStarts | None = None,
 ) -> AnyRun:
+    if prepared.problem.stages:
+        return TreeRun(prepared, rule, options, callback, warm, exact_zeros)
     if chances(prepared.problem):  # a warm start would make the plan depend on earlier problems
         return ChanceRun(prepared, rule, options, callback)
     return Run(prepared, rule, options, callback, exact_zeros=exact_zeros, warm=warm)

@@ -12,6 +12,7 @@ from distributions import Joint, ModelError
 from wbda_sto.model.limit import Limit, Policy, PricedLimit
 from wbda_sto.model.placement import PARTS, Placement
 from wbda_sto.model.risk import RiskMeasure
+from wbda_sto.model.stages import Stages
 
 AnyProblem = TypeVar("AnyProblem", bound="ProblemData")
 
@@ -74,6 +75,8 @@ class ProblemData:
     # For each entry of x with a random cost: the entry of y that equals it and bears that cost.
     cost_bearers: tuple[tuple[int, int], ...] = ()
     definitions: tuple[int, ...] = ()  # second-stage rows that a reader added, to define a column of its own
+    defined: tuple[int, ...] = ()  # those columns
+    stages: Stages | None = None  # if there are more than two
     # If x holds auxiliary columns, as from `from_cvxpy`: the problem whose x is the other columns, and whose
     # recourse is the auxiliary ones.
     auxiliaries: "ProblemData | None" = None
@@ -187,6 +190,11 @@ def refuse_integers(problem: ProblemData, what: str) -> None:
             f"{what} is for continuous decisions, and {problem.x_names[problem.integers[0]]} is an integer. "
             "For the relaxation, use problem.relaxed(), or --relax"
         )
+
+
+def refuse_stages(problem: ProblemData, what: str) -> None:
+    if problem.stages:
+        raise ModelError(f"{what} is for two stages, and the problem has {problem.stages.count + 1}")
 
 
 def refuse_limits(problem: ProblemData, what: str, cure: str) -> None:

@@ -13,6 +13,7 @@ from wbda_sto.model.cvar import MeanCVaR
 from wbda_sto.model.data import ProblemData, is_quadratic
 from wbda_sto.model.limits.rows import explicit
 from wbda_sto.model.limits.stating import add_chance, add_cvar_limit, add_mean_limit
+from wbda_sto.model.multistage.stating import add_stages, require_all_learnt, with_slacks_in_their_stages
 from wbda_sto.model.parsing.statement import read_statement
 from wbda_sto.model.risk import RiskMeasure
 from wbda_sto.model.slacks import add_slacks
@@ -140,7 +141,9 @@ class Problem(ProblemData):
         outcomes are given by their variables, and no longer by a model's parameters or a scenario's name.
         """
         given = {"c": c, "b": b, "h": h, "p": p, "x_bounds": x_bounds, "y_bounds": y_bounds}
-        return changed(self, {name: value for name, value in given.items() if value is not None})
+        problem = changed(self, {name: value for name, value in given.items() if value is not None})
+        require_all_learnt(problem)
+        return problem
 
     def with_cvar(self, *, weight: float, level: float) -> "Problem":
         """The problem with the objective (1 − weight) E[cost] + weight CVaR[cost].
@@ -203,6 +206,20 @@ class Problem(ProblemData):
         """
         return add_chance(self, probability, rows, name)
 
+    def with_stages(self, stages: Sequence[tuple[Any, Any]]) -> "Problem":
+        """The problem in which the data are learnt, and y is decided, in several stages.
+
+            problem.with_stages([(spring, ["release[1]"]), (summer, ["release[2]", "spill"])])
+
+        Each pair is a stage after the first: what is learnt, and the names in y that are then decided. What
+        is learnt is a `Random`, some of its entries, its name, or a list of those. A name in y also stands
+        for its entries, as "release" does for release[1]. Every variable and every y must be listed.
+
+        Stages depend on each other through expressions, as in `0.6 * spring + summer`. A row belongs to the
+        last stage whose data or decisions it uses. With one pair, the problem is returned as it is.
+        """
+        return add_stages(self, stages)
+
     def _with_risk_measure(self, measure: RiskMeasure) -> "Problem":
         averse = self.replace(risk_measure=measure)
         vars(averse)["_neutral"] = self  # so that the two share their set-up
@@ -238,7 +255,8 @@ class Problem(ProblemData):
         y gains `shortfall[row]` for a ">=" row, `excess[row]` for a "<=" row, and both for an equation. The
         new problem's `slacks` give the `column` and `row` of each, and a result's `slack_use` their use.
         """
-        return add_slacks(self, penalty, rows)
+        softened = add_slacks(self, penalty, rows)
+        return with_slacks_in_their_stages(softened, list(range(len(self.p), len(softened.p))))
 
     def relaxed(self) -> "Problem":
         """The problem in which x need not be whole numbers."""
@@ -260,6 +278,7 @@ class Problem(ProblemData):
             Fact("objective", ("max" if self.maximize else "min") + form),
             Fact("first stage", "{} × {}".format(*self.A.shape) + integers),
             Fact("recourse", "{} × {}".format(*self.W.shape)),
+            *([Fact("stages", f"{self.stages.count + 1}")] if self.stages else []),
             Fact("random", ", ".join(parts) or "nothing"),
             *([Fact("limits", f"{len(self.limits):,}")] if self.limits else []),
             Fact("outcomes", readable(self.joint.outcomes) if self.joint.outcomes else "infinite"),

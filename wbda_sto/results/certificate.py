@@ -20,7 +20,8 @@ def assurance(exact: bool, confidence: float) -> str:
 
 
 def samples_text(rule: dict[str, Any], replications: int, nodes: int) -> str:
-    text = f"{rule['name']}, {f'{replications:,} × ' if replications > 1 else ''}{counted(nodes, 'node')}"
+    size = counted(nodes, "path" if "rules" in rule else "node")
+    text = f"{rule['name']}, {f'{replications:,} × ' if replications > 1 else ''}{size}"
     moved = rule.get("tail_nodes")
     whose = "each" if replications > 1 else "them"
     return f"{text}, {moved:,} of {whose} in the tails" if isinstance(moved, int) else text

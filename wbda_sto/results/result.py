@@ -166,11 +166,18 @@ class Result(Reported):
 
         The answer has a `status`, the second-stage `cost`, `y` with its `y_names`, and the rows' `duals`.
         With `limits`, y is the best once those are charged for, and the duals include the charges.
+
+        With more than two stages, `outcome` is the history so far, and the answer has the columns and rows of
+        the stages that it reaches. A list has the values in the order in which they are learnt. For a tree
+        from a reader, give a scenario's name, or a pair of that and a stage from 2 on.
         """
         from wbda_sto.engine.fixed_x import decide
+        from wbda_sto.engine.history import decide_so_far
 
         if self.problem is None:
             raise ModelError("this result has no problem attached: load it with load_result(path, problem)")
+        if self.problem.stages:
+            return decide_so_far(self.problem, self.x, outcome)
         return decide(self.problem, self.x, outcome, policy_of(self))
 
     @property

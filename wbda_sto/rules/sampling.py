@@ -73,6 +73,11 @@ class RandomisedRule(Rule):
     @abstractmethod
     def _points(self, dimension: int, seed: int, start: int, stop: int) -> Array: ...
 
+    def _fresh_points(self, dimension: int, count: int) -> Array:
+        """So many samples, one after another, each randomised on its own."""
+        assert self.seed is not None
+        return cube.uniform_points(dimension, self.seed, 0, count * self.n)
+
 
 class MonteCarlo(RandomisedRule):
     """n independent outcomes of equal weight: the classical sample average approximation.
@@ -100,6 +105,11 @@ class LatinHypercube(RandomisedRule):
     def _points(self, dimension: int, seed: int, start: int, stop: int) -> Array:
         return cube.latin_points(dimension, self.n, seed, start, stop)
 
+    def _fresh_points(self, dimension: int, count: int) -> Array:
+        strata = np.broadcast_to(np.arange(self.n)[:, None], (count, self.n, dimension))
+        strata = np.random.default_rng(self.seed).permuted(strata, axis=1).reshape(-1, dimension)
+        return (strata + super()._fresh_points(dimension, count)) / self.n
+
 
 class Sobol(RandomisedRule):
     """The first n points of a scrambled Sobol sequence, with equal weights. A power of two is best.
@@ -124,3 +134,11 @@ class Sobol(RandomisedRule):
 
     def _points(self, dimension: int, seed: int, start: int, stop: int) -> Array:
         return cube.sobol_points(dimension, self.n, seed, start, stop)
+
+    def _fresh_points(self, dimension: int, count: int) -> Array:
+        """By a digital shift, which keeps the points as even as they were."""
+        assert self.seed is not None
+        cells = 1 << cube.SOBOL_BITS
+        digits = (cells * self._points(dimension, self.seed, 0, self.n)).astype(np.int64)
+        shifts = np.random.default_rng(self.seed).integers(cells, size=(count, 1, dimension))
+        return ((digits ^ shifts).reshape(-1, dimension) + 0.5) / cells

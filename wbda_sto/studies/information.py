@@ -22,7 +22,7 @@ from wbda_sto.evaluation.sampling_plan import Sampling, SamplingPlan, nothing_ra
 from wbda_sto.methods.driver import run
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
-from wbda_sto.model.data import refuse_limits
+from wbda_sto.model.data import refuse_limits, refuse_stages
 from wbda_sto.model.derived import mean_value, wait_and_see
 from wbda_sto.model.point import Decision
 from wbda_sto.report import Fact, Report, Reported
@@ -109,6 +109,7 @@ def value_of_information(
     are as in `solve`. A CVaR objective is not an expected cost, and is refused.
     """
     started, prepared = time.perf_counter(), Prepared(problem, Resources(threads=threads, client=client))
+    refuse_stages(problem, "value_of_information")
     refuse_limits(problem, "value_of_information", "Leave it out, or put its price into the costs")
     if isinstance(x, Rule):
         raise ModelError(f"the second argument is x, but got the rule {x}: write rule=")

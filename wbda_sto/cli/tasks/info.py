@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from wbda_sto.certification.sizing import sized_rule
 from wbda_sto.cli.request import Inputs, Request, Response
 from wbda_sto.cli.rules import RuleOptions
+from wbda_sto.engine.multistage.branching import branching, read_tree
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.formats.json_values import as_json
 from wbda_sto.formats.table import needed_columns
@@ -22,8 +23,9 @@ class Info(Request):
     def run(self, inputs: Inputs) -> Response:
         problem = inputs.problem
         joint, summary, solved = problem.joint, as_json(problem), problem.reformulated()
-        rule = self.nodes.build(inputs) or sized_rule(Prepared(problem))
-        scenarios = rule.count(joint)
+        rule, prepared = self.nodes.build(inputs), Prepared(problem)
+        rule = read_tree(prepared, rule) if problem.stages else rule or sized_rule(prepared)
+        scenarios = branching(prepared).path_count(rule) if problem.stages else rule.count(joint)
         columns = needed_columns(problem) if inputs.table is None else None
         laws = [joint.describe_axis(axis) for axis in range(joint.dimension)]
         random = [f"{count:,} in {part}" for part, count in summary["random_entries"].items() if count]
@@ -38,6 +40,8 @@ class Info(Request):
             Fact("rule", f"{rule}, {'at most ' if rule.adaptive else ''}{counted(scenarios, 'node')}"),
             Fact("--outcomes needs", first_few(columns or (), _LAWS_SHOWN)),
         ]
+        if problem.stages:
+            facts.insert(1, Fact("stages", f"{problem.stages.count + 1}"))
         if problem.integers:
             facts.append(
                 Fact("integer columns", f"{len(problem.integers):,} of the first stage's {len(problem.c):,}")

@@ -30,8 +30,11 @@ def split(reduced: Reduced, law: Callable[[np.ndarray], tuple[Joint, np.ndarray]
     terms, products = (
         part._replace(scalar=number[part.scalar]) for part in (program.terms, program.products)
     )
-    program, atoms = replace(program, terms=terms, products=products), reduced.row_atom != NO_ATOM
-    problem = to_problem(program, x, y, lambda _: joint, relax, defining=np.flatnonzero(atoms).tolist())
+    program = replace(program, terms=terms, products=products)
+    rows, columns = (
+        np.flatnonzero(atom != NO_ATOM).tolist() for atom in (reduced.row_atom, reduced.column_atom)
+    )
+    problem = to_problem(program, x, y, lambda _: joint, relax, defining=rows, defined=columns)
     assert len(np.unique(problem.placement.source)) == joint.size  # no scalar has gone with its row
     if len(x) == reduced.first:
         return problem

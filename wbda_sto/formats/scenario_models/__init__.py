@@ -1,4 +1,4 @@
-"""One linear program a scenario, as Pyomo models or files, merged into a two-stage problem."""
+"""One linear program a scenario, as Pyomo models or files, merged into one problem."""
 
 import os
 import reprlib
@@ -39,7 +39,8 @@ def from_scenarios(
     have. Each item is a Var or a Block of any one of the models, a name, or a pattern in which * stands for
     any text and ? for one character. A name also covers its entries and the variables of its Block: "build"
     matches build[gas], build(gas) and build.size, but build_gas needs "build_*". Spaces, quotes and the kind
-    of bracket do not count. The default is what mpi-sppy has marked, and any variables outside the Blocks.
+    of bracket do not count. The default is what mpi-sppy has marked, and any variables outside the Blocks. If
+    its marks give a tree of more than two stages, so has the problem.
 
     `probabilities` is a list, or a mapping or Series by name, and must sum to 1 but for rounding. By default
     they are those that mpi-sppy has marked, or that the objective over all Blocks shows, or else equal.

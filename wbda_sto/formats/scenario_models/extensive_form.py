@@ -40,7 +40,7 @@ class ExtensiveForm:
             if ties.n_subsets > 1:
                 raise ModelError(
                     f"constraints make only some scenarios agree on {name}, as in a model of more than two "
-                    "stages, but only two stages can be solved"
+                    "stages. For those, pass a model for each scenario, with mpi-sppy's marks"
                 )
         self.objective: Any = None
         if self._outside(core.Objective):

@@ -12,7 +12,7 @@ from wbda_sto.formats.lp.reader import read_lp
 from wbda_sto.formats.mps.parser import parse_mps
 from wbda_sto.formats.mps.program import named_program
 from wbda_sto.formats.program import NamedProgram
-from wbda_sto.formats.scenario_models.scenario import Marks, Scenario, require_two_stages
+from wbda_sto.formats.scenario_models.scenario import Marks, Scenario
 from wbda_sto.formats.smps.files import split_ending
 from wbda_sto.formats.text_files import read_text
 from wbda_sto.report.display import first_few
@@ -110,17 +110,20 @@ def _marks(path: Path, model: Path, columns: list[str]) -> Marks:
     try:
         content = json.loads(read_text(path))
         nodes, probability = content["treeData"]["nodes"], float(content["scenarioData"]["scenProb"])
-        first_stage = [str(name) for name in nodes["ROOT"]["nonAnts"]]
+        # A node's name begins with its parent's.
+        listed = {
+            node: [str(name) for name in nodes[node]["nonAnts"]] for node in ("ROOT", *sorted(nodes, key=len))
+        }
     except (KeyError, TypeError, ValueError) as error:
         cause = f"it has no entry {error}" if isinstance(error, KeyError) else error
         raise ModelError(f"{printable(path)} is not in mpi-sppy's format: {cause}") from None
-    try:
-        require_two_stages(list(nodes))
-    except ModelError as error:
-        raise ModelError(f"{printable(path)}: {error}") from None
     known = {name.translate(_AS_WRITTEN): name for name in columns} | {name: name for name in columns}
-    found = {name: known.get(name) or known.get(name.translate(_AS_WRITTEN)) for name in first_stage}
-    present = tuple(filter(None, found.values()))
+    found = {
+        name: known.get(name) or known.get(name.translate(_AS_WRITTEN))
+        for own in listed.values()
+        for name in own
+    }
+    (_, present), *later = ((node, tuple(filter(None, map(found.get, own)))) for node, own in listed.items())
     missing = [name for name, column in found.items() if column is None]
     # Pyomo leaves out a variable that is fixed or unused. From any other writer, the name is a mistake.
     if missing and not (present and _BY_PYOMO.match(read_text(model))):
@@ -128,4 +131,4 @@ def _marks(path: Path, model: Path, columns: list[str]) -> Marks:
             f"{printable(path)} lists {printable(first_few(missing))}, which the model lacks. Check the "
             "names, and that some first-stage variable is not fixed"
         )
-    return Marks(first_stage=present, omitted=frozenset(missing), probability=probability)
+    return Marks(first_stage=present, omitted=frozenset(missing), probability=probability, later=tuple(later))

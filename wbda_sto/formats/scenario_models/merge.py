@@ -20,7 +20,8 @@ from wbda_sto.formats.scenario_models.scenario import (
     settle_probabilities,
     warn_if_alike,
 )
-from wbda_sto.formats.stages import to_problem
+from wbda_sto.formats.scenario_models.trees import MarkedTree
+from wbda_sto.formats.stages import to_problem, with_read_stages
 from wbda_sto.model import Problem
 from wbda_sto.model.extend import extend_names
 from wbda_sto.report.display import first_few
@@ -48,7 +49,7 @@ class Merger:
         self._names: list[tuple[Hashable, ...]] = []
         self._probabilities: list[float | None] = []
         self._data = ScenarioData()
-        self._marks = Marks()
+        self._marks, self._tree = Marks(), MarkedTree()
 
     def add(self, scenario: Scenario) -> None:
         if not self._names:
@@ -78,7 +79,10 @@ class Merger:
         random = RandomTerms(names, weights)
         rows, senses = names_by_sense(self._rows), [sense for _, sense in self._rows]
         program = assemble(self._data, columns, integer, rows, senses, x, y, random)
+        if (count := self._tree.count) > 1:
+            random.nodes = self._tree.nodes()
         problem = to_problem(program, x, y, random.law, self._relax)
+        problem = with_read_stages(problem, count, self._tree.decided(y, columns).tolist(), None)
         warn_if_alike(problem, names)
         return problem
 
@@ -141,6 +145,7 @@ class Merger:
             self._number_columns(program.columns, scenario.marks)
         columns, rows = self._column_numbers, self._row_numbers
         self._counts[columns] += 1
+        self._tree.add(scenario.marks, program.columns, columns)
         terms = program.terms.where(program.terms.factor != 0)
         used = np.bincount(terms.column[terms.column != ONE], minlength=len(columns)) > 0
         products = program.products.where(program.products.factor != 0)

@@ -10,7 +10,7 @@ from distributions import ModelError
 from wbda_sto.formats.pyomo.checks import check_model
 from wbda_sto.formats.pyomo.names import ComponentNames
 from wbda_sto.formats.pyomo.program import ProgramBuilder
-from wbda_sto.formats.scenario_models.scenario import Marks, Scenario, require_two_stages
+from wbda_sto.formats.scenario_models.scenario import Marks, Scenario
 from wbda_sto.runtime.collector import no_collection
 
 
@@ -25,21 +25,21 @@ def read_model(model: Any) -> Scenario:
 
 
 def built_scenario(builder: ProgramBuilder, block: Any, names: tuple[Hashable, ...]) -> Scenario:
-    marks = Marks(first_stage=_first_stage(builder, block), probability=marked_probability(block))
+    nodes = [
+        (str(node.name), _tied(builder, node)) for node in getattr(block, "_mpisppy_node_list", None) or ()
+    ]
+    first_stage = nodes[0][1] if nodes else None
+    marks = Marks(first_stage=first_stage, probability=marked_probability(block), later=tuple(nodes[1:]))
     program = builder.program(block.model())
     if len(set(program.columns)) < len(program.columns):
         raise ModelError("it uses a variable of another model, which has the name of one of its own")
     return Scenario(names=names, program=program, irregular=builder.irregular(program), marks=marks)
 
 
-def _first_stage(builder: ProgramBuilder, block: Any) -> tuple[str, ...] | None:
-    """The variables that mpi-sppy's extensive form would tie together."""
-    nodes = getattr(block, "_mpisppy_node_list", None)
-    if not nodes:
-        return None
-    require_two_stages([node.name for node in nodes])
-    implied = {id(variable) for variable in getattr(nodes[0], "surrogate_vardatas", ())}
-    variables = [*nodes[0].nonant_vardata_list, *getattr(nodes[0], "nonant_ef_suppl_vardata_list", ())]
+def _tied(builder: ProgramBuilder, node: Any) -> tuple[str, ...]:
+    """The variables that mpi-sppy's extensive form would tie together at this node."""
+    implied = {id(variable) for variable in getattr(node, "surrogate_vardatas", ())}
+    variables = [*node.nonant_vardata_list, *getattr(node, "nonant_ef_suppl_vardata_list", ())]
     variables = [variable for variable in variables if id(variable) not in implied]
     for variable in variables:
         builder.reader.variable_number(variable)

@@ -9,12 +9,13 @@ from wbda_sto.model.named_scenarios import ScenarioJoint
 
 
 class RandomTerms:
-    """Numbers the random scalars, and collects their values and labels."""
+    """Numbers the random scalars, and collects their values and labels. Those of any `nodes` come last."""
 
     def __init__(self, names: Sequence[Hashable], weights: np.ndarray) -> None:
         self._names, self._weights = names, weights
         self._values = [np.empty((len(names), 0))]
         self._labels: list[str] = []
+        self.nodes = np.empty((len(names), 0))  # with more than two stages: each scenario's in each stage
 
     def terms(self, row: np.ndarray, column: np.ndarray, factors: np.ndarray, labels: list[str]) -> Terms:
         """`factors` has a row a scenario. A factor that never changes needs no scalar."""
@@ -33,5 +34,8 @@ class RandomTerms:
         self._values.clear()
         if len(used) < values.shape[1]:
             values = values[:, used]
-        labels = distinct_names([self._labels[k] for k in used.tolist()])
-        return kind(values, labels, self._names, self._weights)
+        labels = [self._labels[k] for k in used.tolist()]
+        if count := self.nodes.shape[1]:
+            values = np.hstack([values, self.nodes])
+            labels += [f"node in stage {stage + 2}" for stage in range(count)]
+        return kind(values, distinct_names(labels), self._names, self._weights)

@@ -27,6 +27,9 @@ class Marks:
     shared: tuple[str, ...] = ()  # variables that all scenarios have in common, whatever the user lists
     omitted: frozenset[str] = frozenset()  # first-stage variables that its file lacks, as fixed or unused
     probability: float | None = None
+    later: tuple[
+        tuple[str, tuple[str, ...]], ...
+    ] = ()  # its nodes between the root and its leaf, with their variables
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,15 +43,6 @@ class Scenario:
     irregular: Sequence[int] = ()
     names: tuple[Hashable, ...] = ()
     marks: Marks = Marks()
-
-
-def require_two_stages(nodes: Sequence[str]) -> None:
-    """`nodes` are the scenario's nodes in mpi-sppy's tree, which leaves out the last stage."""
-    if len(nodes) > 1:
-        raise ModelError(
-            f"the model has {len(nodes) + 1} stages (the tree nodes {first_few(nodes)}, and a leaf), but "
-            "only two stages can be solved"
-        )
 
 
 def choose_names(candidates: Sequence[tuple[Hashable, ...]]) -> tuple[Hashable, ...]:
@@ -107,7 +101,7 @@ def settle_probabilities(given: Any, marked: Sequence[float | None], names: Sequ
 
 
 def warn_if_alike(problem: Problem, names: Sequence[Hashable]) -> None:
-    if not len(problem.placement) and len(names) > 1:
+    if not len(problem.placement.without("N")) and len(names) > 1:
         _warn(
             f"the {len(names):,} scenarios are all the same, so nothing is random: check that each is "
             "built from its own data"

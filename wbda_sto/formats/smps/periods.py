@@ -1,5 +1,6 @@
-"""The time file: which rows and columns belong to the second stage."""
+"""The time file: the period of each row and column."""
 
+import itertools
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,11 +17,11 @@ _SECTIONS = ("TIME", "NAME", "PERIODS", "ROWS", "COLUMNS")
 
 @dataclass(frozen=True)
 class Periods:
-    """The periods' names, and the positions in the core of the second stage's rows and columns."""
+    """The periods' names, and the number of the period of each row and column that is not in the first."""
 
     names: list[str]
-    rows: set[int]
-    columns: set[int]
+    rows: dict[int, int]
+    columns: dict[int, int]
     header: Line  # for messages about the split as a whole
     explicit: bool
 
@@ -37,15 +38,17 @@ def read_periods(path: Path, core: MpsModel) -> Periods:
             raise cut from None
         if cut.mid_line and _may_end_in_part_of_a_name(periods):
             raise
-        warnings.warn(f"{cut} Its two periods are complete, and are read.", ModelWarning, stacklevel=3)
+        count = "two" if len(periods.names) == 2 else len(periods.names)
+        warnings.warn(f"{cut} Its {count} periods are complete, and are read.", ModelWarning, stacklevel=3)
         return periods
     return _periods(lines, core)
 
 
 def _may_end_in_part_of_a_name(periods: Periods) -> bool:
     """Whether a cut in the last line could have turned one name into another, as R33 into R3."""
-    shorter, longer = sorted((name.lower() for name in periods.names), key=len)
-    return longer.startswith(shorter) if periods.explicit else not periods.names[1]
+    if not periods.explicit:
+        return not periods.names[-1]
+    return any(a.lower().startswith(b.lower()) for a, b in itertools.permutations(periods.names, 2))
 
 
 def _periods(lines: Iterable[Line], core: MpsModel) -> Periods:
@@ -61,10 +64,8 @@ def _periods(lines: Iterable[Line], core: MpsModel) -> Periods:
     if header is None:
         raise line.error("the time file has no PERIODS section")
     periods = sections["PERIODS"]
-    if len(periods) != 2:
-        words = {0: "no stages", 1: "one stage", 3: "three stages"}
-        count = words.get(len(periods), f"{len(periods)} stages")
-        raise header.error(f"PERIODS lists {count}, but only two-stage problems can be solved")
+    if len(periods) < 2:
+        raise header.error(f"PERIODS lists {'one stage' if periods else 'no stages'}, but needs two or more")
     if sections["ROWS"] or sections["COLUMNS"] or "EXPLICIT" in header.text.upper().split():
         return _explicit(header, sections, core)
     return _implicit(header, periods, core)
@@ -76,30 +77,37 @@ def _implicit(header: Line, periods: list[Line], core: MpsModel) -> Periods:
             raise line.expected("a period's first column, its first row and its name")
         return core.columns.find(line, fields[0]), core.rows.find(line, fields[1]), " ".join(fields[2:])
 
-    (column1, row1, name1), (column2, row2, name2) = (
-        p.parse(start, fixed_first=core.spaced) for p in periods
-    )
-    if column2 <= column1 or (row2 < row1 and core.row_types[row1] != "N"):
-        raise periods[1].error(
-            "the second period must start after the first, in the order of the core file. "
-            "Reorder the core, or list every row and column under PERIODS EXPLICIT."
-        )
-    early = core.columns.names[:column1]
-    if core.row_types[row1] != "N":
-        early += [core.rows.names[i] for i in range(row1) if core.row_types[i] != "N"]
+    columns, rows, names = zip(*(p.parse(start, fixed_first=core.spaced) for p in periods), strict=True)
+    for k in range(1, len(periods)):
+        if columns[k] <= columns[k - 1] or (rows[k] < rows[k - 1] and core.row_types[rows[k - 1]] != "N"):
+            which = (
+                "the second period must start after the first"
+                if k == 1
+                else "a period must start after the one before"
+            )
+            raise periods[k].error(
+                f"{which}, in the order of the core file. Reorder the core, or list every row and column "
+                "under PERIODS EXPLICIT."
+            )
+    early = core.columns.names[: columns[0]]
+    if core.row_types[rows[0]] != "N":
+        early += [core.rows.names[i] for i in range(rows[0]) if core.row_types[i] != "N"]
     if early:
         periods[0].warn(
             f"the core lists {first_few(early)} before the first period starts: read as first stage"
         )
-    rows, columns = range(row2, len(core.row_types)), range(column2, len(core.columns.names))
-    return Periods([name1, name2], set(rows), set(columns), header, explicit=False)
+    later = (
+        {at: k for k in range(1, len(starts)) for at in range(starts[k], count)}
+        for starts, count in ((rows, len(core.row_types)), (columns, len(core.columns.names)))
+    )
+    return Periods(list(names), next(later), next(later), header, explicit=False)
 
 
 def _explicit(header: Line, sections: dict[str, list[Line]], core: MpsModel) -> Periods:
     periods = NameIndex("period")
     for line in sections["PERIODS"]:
         if " ".join(line.words) in periods.index:
-            raise line.error("the two periods have the same name")
+            raise line.error("two periods have the same name")
         periods.add(" ".join(line.words))
 
     def member(names: NameIndex, line: Line, fields: list[str]) -> tuple[int, int]:
@@ -108,20 +116,23 @@ def _explicit(header: Line, sections: dict[str, list[Line]], core: MpsModel) -> 
             raise line.expected(f"a {names.kind} and its period ({' or '.join(periods.names)})")
         return names.find(line, fields[0]), period
 
-    def second_stage(names: NameIndex, lines: list[Line], optional: set[int]) -> set[int]:
+    def later(names: NameIndex, lines: list[Line], optional: set[int]) -> dict[int, int]:
         stage: dict[int, int] = {}
         for line in lines:
             position, period = line.parse(partial(member, names), fixed_first=core.spaced)
             if stage.setdefault(position, period) != period:
-                raise line.error(f"{names.kind} {names.names[position]} is in both periods")
+                raise line.error(
+                    f"{names.kind} {names.names[position]} is in "
+                    f"{'both' if len(periods.names) == 2 else 'two'} periods"
+                )
         if missing := [name for k, name in enumerate(names.names) if k not in stage and k not in optional]:
             raise header.error(
                 f"an explicit time file lists every {names.kind}, but lacks {first_few(missing)}"
             )
-        return {position for position, period in stage.items() if period == 1}
+        return {position: period for position, period in stage.items() if period}
 
-    rows = second_stage(core.rows, sections["ROWS"], {i for i, s in enumerate(core.row_types) if s == "N"})
-    columns = second_stage(core.columns, sections["COLUMNS"], set())
+    rows = later(core.rows, sections["ROWS"], {i for i, s in enumerate(core.row_types) if s == "N"})
+    columns = later(core.columns, sections["COLUMNS"], set())
     if len(columns) in (0, len(core.columns.names)):
         raise header.error("each of the two periods needs at least one column")
     return Periods(periods.names, rows, columns, header, explicit=True)

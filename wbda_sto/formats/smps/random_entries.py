@@ -73,14 +73,19 @@ class OutcomeTable:
     parents: list[int | None] = field(default_factory=list)
     changes: list[dict[CoreEntry, float]] = field(default_factory=list)
     names: list[str] = field(default_factory=list)  # only scenarios have them
+    periods: list[int | None] = field(default_factory=list)  # in which each outcome is learnt, where stated
 
-    def add_outcome(self, probability: float, parent: int | None) -> None:
+    def add_outcome(self, probability: float, parent: int | None, period: int | None) -> None:
+        self.periods.append(period)
         self.probabilities.append(probability)
         self.parents.append(parent)
         self.changes.append({})
 
-    def laws(self, core: MpsModel) -> dict[CoreEntry, Random | float]:
-        """Each entry's part of one joint law, or its value where all outcomes agree."""
+    def laws(self, core: MpsModel, stages: int = 1) -> tuple[dict[CoreEntry, Random | float], Random | None]:
+        """Each entry's part of one joint law, or its value where all outcomes agree.
+
+        For scenarios with more `stages` than one after the first, also the numbers of their nodes.
+        """
         weights = self._weights()
         entries = list(dict.fromkeys(entry for changes in self.changes for entry in changes))
         index = list(itertools.compress(self.names, weights > 0)) or None
@@ -92,6 +97,10 @@ class OutcomeTable:
             )
         laws: dict[CoreEntry, Random | float] = dict(zip(entries, values[0].tolist(), strict=True))
         varying = [entry for entry, random in zip(entries, varies, strict=True) if random]
+        if self.names and stages > 1:
+            table = np.hstack([values[:, varies], self._nodes(stages)[np.array(self.probabilities) > 0]])
+            paths = Random(Listed(table, weights, index=index), name=self.label)
+            return laws | {entry: paths[k] for k, entry in enumerate(varying)}, paths[len(varying) :]
         if len(varying) == 1:
             laws[varying[0]] = Random(
                 Listed(values[:, varies.argmax()], weights, index=index), name=self.label
@@ -99,7 +108,17 @@ class OutcomeTable:
         elif varying:
             vector = Random(Listed(values[:, varies], weights, index=index), name=self.label)
             laws.update({entry: vector[k] for k, entry in enumerate(varying)})
-        return laws
+        return laws, None
+
+    def _nodes(self, stages: int) -> np.ndarray:
+        """A scenario shares its parent's nodes until it branches. Those of the core have the number 0."""
+        nodes = np.zeros((len(self.names), stages))
+        for k, (parent, period) in enumerate(zip(self.parents, self.periods, strict=True)):
+            assert period is not None
+            nodes[k] = np.where(
+                np.arange(1, stages + 1) < period, 0 if parent is None else nodes[parent], k + 1
+            )
+        return nodes
 
     def _weights(self) -> np.ndarray:
         total, miss = math.fsum(self.probabilities), miss_of(self.probabilities)

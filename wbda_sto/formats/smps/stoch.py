@@ -11,6 +11,7 @@ from wbda_sto.formats.mps.cards import has_blank_name
 from wbda_sto.formats.mps.lines import Line, read_lines, to_number
 from wbda_sto.formats.mps.parser import BOUND_KINDS, MpsModel
 from wbda_sto.formats.smps.random_entries import FAMILIES, CoreEntry, OutcomeTable, continuous_law
+from wbda_sto.report.display import first_few
 
 _SECTIONS = ("STOCH", "NAME", "INDEP", "BLOCKS", "SCENARIOS")
 _REFUSED = ("CHANCE", "ICC", "NODES", "DISTRIB", "SIMPLE", "ROBUST", "PLINQUAD", "RANGES")
@@ -21,29 +22,43 @@ Value = TypeVar("Value", float, Random | float)
 
 @dataclass(frozen=True)
 class Change:
-    """What replaces an entry of the core, and the line that first says so."""
+    """What replaces an entry of the core, the line that first says so, and any period that it names."""
 
     value: Random | float
     line: Line
+    period: int | None
 
 
-def read_stoch(path: Path, core: MpsModel, periods: list[str]) -> dict[CoreEntry, Change]:
-    """Read a stoch file."""
+def read_stoch(
+    path: Path, core: MpsModel, periods: list[str]
+) -> tuple[dict[CoreEntry, Change], Random | None]:
+    """The changes. With SCENARIOS and more than two periods, also the node of each scenario in each."""
     reader = _StochReader(core, periods)
     for line in read_lines(path, _SECTIONS, _REFUSED, [*core.names, *periods]):
         reader.read(line)
-    values = reader.continuous
+    values, nodes = reader.continuous, None
+    if len(periods) > 2 and "SC" in reader.tables and (len(reader.tables) > 1 or values):
+        raise reader.tables["SC"].line.error(
+            "with more than two periods, SCENARIOS cannot stand beside INDEP or BLOCKS. List the whole tree"
+        )
     for table in reader.tables.values():
-        values.update(table.laws(core))
+        laws, nodes = table.laws(core, len(periods) - 1)
+        values.update(laws)
     if not values:
         line.warn("the stoch file has no entries, so the problem is deterministic")
-    return {entry: Change(values[entry], first) for entry, (_, first) in reader.owners.items()}
+    return {
+        entry: Change(values[entry], first, table.periods[0] if table else reader.stated[entry])
+        for entry, (table, first) in reader.owners.items()
+    }, nodes
 
 
 class _StochReader:
     def __init__(self, core: MpsModel, periods: list[str]) -> None:
         self.core = core
-        self.periods = {"1", "2", *(name.lower() for name in periods)}
+        self.periods = {str(k + 1): k for k in range(len(periods))}
+        self.periods |= {name.lower(): k for k, name in enumerate(periods) if name}
+        self.stated: dict[CoreEntry, int | None] = {}  # the periods of the continuous laws
+        self._period_names = periods
         self.continuous: dict[CoreEntry, Random | float] = {}
         self.tables: dict[object, OutcomeTable] = {}
         self.owners: dict[CoreEntry, tuple[OutcomeTable | None, Line]] = {}
@@ -93,23 +108,27 @@ class _StochReader:
             )
 
     def _independent(self, line: Line) -> None:
-        entry, a, b = line.parse(self._parameters, fixed_first=self.core.spaced)
+        entry, a, period, b = line.parse(self._parameters, fixed_first=self.core.spaced)
         label = entry.describe(self.core)
         if self._family == "DISCRETE":
             table = self._open(line, entry, label)
-            table.add_outcome(_probability(line, b), None)
+            table.add_outcome(_probability(line, b), None, period)
             self._set(line, table, entry, _value(line, entry, a))
         else:
             self._claim(line, entry, None)
+            self.stated[entry] = period
             law = continuous_law(line, self._family, line.finite(a), line.finite(b), label)
             self.continuous[entry] = self._combine(line, entry, law)
 
-    def _parameters(self, line: Line, fields: list[str]) -> tuple[CoreEntry, str, str]:
+    def _parameters(self, line: Line, fields: list[str]) -> tuple[CoreEntry, str, int | None, str]:
         entry, rest = self._entry(line, fields)
         if len(rest) < 2 or not self._is_period(" ".join(rest[1:-1])):
             raise line.expected("a column, a row, a value, perhaps a period, and a probability or parameter")
         line.number(rest[0])
-        return entry, rest[0], rest[-1]
+        return entry, rest[0], self._period(rest[1:-1]), rest[-1]
+
+    def _period(self, words: list[str]) -> int | None:
+        return self.periods.get(" ".join(words).strip("'\"").lower())
 
     def _is_period(self, text: str) -> bool:
         """Any name will do, or none. But a row or a number in its place is data that would be lost."""
@@ -231,7 +250,7 @@ class _StochReader:
             raise line.expected("BL, a block's name, perhaps a period, and a probability")
         probability = _probability(line, fields[-1])
         self._table = self._open(line, ("BL", fields[1]), f"block {fields[1]}")
-        self._table.add_outcome(probability, 0 if self._table.changes else None)
+        self._table.add_outcome(probability, 0 if self._table.changes else None, self._period(fields[2:-1]))
 
     def _scenario(self, line: Line, fields: list[str]) -> None:
         if len(fields) < 4:
@@ -244,9 +263,14 @@ class _StochReader:
         probability = _probability(line, fields[3])
         if name in self._scenarios:
             raise line.error(f"scenario {name} is listed twice")
+        if (period := self._period(fields[4:])) is None and len(self._period_names) > 2:
+            raise line.error(
+                f"scenario {name} must name the period in which it branches, one of "
+                f"{first_few(self._period_names)}"
+            )
         self._scenarios[name] = len(self._scenarios)
         self._table = self._open(line, "SC", "the scenarios")
-        self._table.add_outcome(probability, parent)
+        self._table.add_outcome(probability, parent, period)
         self._table.names.append(name)
 
     def _open(self, line: Line, key: object, label: str) -> OutcomeTable:

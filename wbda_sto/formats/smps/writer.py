@@ -14,7 +14,7 @@ from distributions import ModelError, ModelWarning
 from wbda_sto.formats.mps.lines import INFINITY, NameIndex
 from wbda_sto.formats.smps.files import split_ending
 from wbda_sto.model import Problem
-from wbda_sto.model.data import is_quadratic, refuse_limits
+from wbda_sto.model.data import is_quadratic, refuse_limits, refuse_stages
 from wbda_sto.report.display import first_few
 from wbda_sto.rules import Rule, default_rule
 from wbda_sto.runtime.files import AnyPath, write_together
@@ -67,6 +67,7 @@ def write_smps(problem: Problem, path: AnyPath, rule: Rule | None = None) -> Pat
             f"SMPS has no form for a random quadratic cost, which {problem.y_names[random.column[0]]} has. "
             "Square a new variable instead, which a row ties to this one by the root of that cost"
         )
+    refuse_stages(problem, "write_smps")
     refuse_limits(problem, "SMPS", "Write the problem without it, and state it again after reading")
     problem = problem.reformulated()
     rule = default_rule(problem.joint) if rule is None else rule

@@ -18,7 +18,7 @@ from wbda_sto.evaluation.decision import read_decision
 from wbda_sto.evaluation.intervals import signed
 from wbda_sto.evaluation.sampling_plan import relaxation
 from wbda_sto.model import Problem
-from wbda_sto.model.data import refuse_limits
+from wbda_sto.model.data import refuse_limits, refuse_stages
 from wbda_sto.results.certificate import Estimate
 from wbda_sto.rules import Exact, Nodes, Rule, Sobol
 from wbda_sto.runtime.status import Status
@@ -127,6 +127,7 @@ def check_data(problem: Problem, rule: Rule | None = None) -> None:
 
 def _read_data(prepared: Prepared, rule: Rule | None, data: Any) -> tuple[Joint | None, list[DataTable]]:
     """The law that replaces the problem's own, if any, and the tables to resample."""
+    refuse_stages(prepared.problem, "bootstrap")
     refuse_limits(prepared.problem, "bootstrap", "Leave it out, or put its price into the costs")
     problem = prepared.problem
     if not isinstance(rule := prepared.read_rule(rule), Nodes):

@@ -9,6 +9,7 @@ from typing import Any
 from distributions import ModelError
 from distributions.inputs import positive_number
 from wbda_sto.adaptive import placed
+from wbda_sto.engine.multistage.branching import branching, read_tree
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.solutions import RecourseSolutions
 from wbda_sto.engine.stream import Batch, stream_recourse
@@ -21,6 +22,7 @@ from wbda_sto.model.point import Decision
 from wbda_sto.report.display import counted, readable
 from wbda_sto.rules import Rule
 from wbda_sto.rules.fixed import FixedNodes
+from wbda_sto.rules.tree import Tree
 from wbda_sto.runtime.limits import checkpoint
 from wbda_sto.studies.simulation.listing import list_outcomes
 from wbda_sto.studies.simulation.zeros import Sizes
@@ -47,7 +49,12 @@ class SimulationPlan:
         self._sizes = Sizes.of(self.prepared, self.x)
         self.zero = self._sizes.thresholds(self.problem, zero)
         self.zero_is_given = zero is not None
+        if isinstance(outcomes, Tree) and problem.stages:
+            paths = branching(prepared).tree(read_tree(prepared, outcomes))
+            outcomes = FixedNodes(paths.values, paths.weights, origin=outcomes, exact=outcomes.exact)
         listing = list_outcomes(self.problem, outcomes, weights)
+        if problem.stages:
+            self.prepared.read_rule(listing.rule)  # which refuses an adaptive one
         rule, self.labels = listing.rule, listing.labels
         self.rule = placed(self.prepared, rule, Options(tol=self.tol), Decision(self.x))
         self.remarks = [*listing.remarks, *_remarks(problem, rule, self.rule.exact), *relaxation(problem)]

@@ -55,6 +55,9 @@ def simulate(
       model. Its index is kept, and its values may lie outside the law's support. `weights` has one for each
       row, or names a column. A row of weight zero is solved and listed, but not summarised.
 
+    With more than two stages an outcome is a path, and `outcomes` may be a `Tree`. Each stage's decisions are
+    the best for a tree that looks ahead from there, and so depend on nothing that is learnt later.
+
     `quantiles` are the levels that the summary reports.
 
     The summary counts a variable as above zero only beyond a threshold, which allows for the error of a

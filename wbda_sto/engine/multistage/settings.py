@@ -1,0 +1,42 @@
+"""The constants of trees. Their size is in rows, columns and entries, over all their nodes."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class TreeBudget:
+    size: float
+    paths: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class TreeSettings:
+    listed_size: float = 2e7  # the most for a finite law's own tree, and for any of two branches a node
+    choosing: TreeBudget = TreeBudget(size=2e6, paths=1 << 15)
+    replication: TreeBudget = TreeBudget(size=2e5, paths=1 << 12)
+    lookahead: TreeBudget = TreeBudget(size=4e4, paths=1 << 7)
+    first_branches: int = 2  # times those of each later stage
+
+    # The paths along which a policy is followed, in each of ten replications.
+    following_size: float = 1e6  # of all their lookaheads
+    paths: tuple[int, int] = (16, 512)  # the fewest and the most
+    too_dear: float = 3e7  # for the fewest
+    batch_size: float = 4e6  # of the lookaheads that are solved together
+
+    bytes_an_entry: float = 150.0  # at the least
+    replication_tol: float = 1e-6
+
+    # Where to cut.
+    large_subtree: float = 2e4  # above which a lower cut is tried
+    moved_up: float = 0.05  # the most of the tree that may then join the first stage
+    fewest_scenarios: int = 4  # that it must give, to fill the lanes
+    padding: float = 4.0  # times the tree's own size, above which its subtrees are not laid over one shape
+
+    # Extreme outcomes.
+    corner_axes: int = 3  # up to which a stage gets every corner, and not only two
+    corner_weight: float = 1e-9
+    corner_paths: int = 32
+    unbounded_score: float = 4.75  # on all such axes together: a probability of 1e-6
+
+
+TREES = TreeSettings()
