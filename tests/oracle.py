@@ -97,7 +97,7 @@ def extensive_form(problem, sample):
         offset=problem.offset,
         maximize=problem.maximize,
         quadratic=quadratic,
-        integers=problem.integers,
+        integers=(*problem.integers, *(n + columns * scenario + np.array(problem.y_integers, int)).ravel()),
     )
     return with_limits(form, problem, sample) if problem.limits else form
 

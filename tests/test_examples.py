@@ -35,6 +35,7 @@ EXPECTED = {
         r".*\n +0\.9 +optimal +42[34]\."
     ),
     "reservoir": r"contract = 2[345]\.[\s\S]*After a dry spring and summer",
+    "trucks": r"optimum: from \d+.* to \d+.*\n +status: optimal",
     "scenario_creator": r"status: optimal\nobjective: 25840\.3",
 }
 

@@ -4,6 +4,7 @@ from pytest import approx
 
 from benchmarks import planning
 from tests.chance_problems import small
+from tests.integer_recourse.test_whole_recourse import seeded
 from tests.limits.models import shortage, stock, stock_for
 from tests.oracle import solve_extensive, solve_quadratic
 from tests.tree_problems import Newsvendor
@@ -83,3 +84,10 @@ def test_more_than_two_stages(client):
     for part in ("lower", "upper"):
         assert getattr(there.certificate, part) == approx(getattr(here.certificate, part), rel=1e-5)
     assert there.x == approx(here.x, rel=1e-5)
+
+
+def test_an_integer_recourse(client):
+    problem = seeded(0)
+    result = solve(problem, client=client)
+    assert result.objective == approx(solve_extensive(problem, Exact()).objective, rel=1e-4)
+    assert simulate(problem, result, client=client).summary.objective == approx(result.objective)

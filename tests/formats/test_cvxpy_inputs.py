@@ -216,8 +216,6 @@ d, e = cp.Parameter(2, name="d"), cp.Parameter(name="e")
         (cp.power(x[0], e), True, "not linear in the random Parameter e"),
         (-cp.norm1(y), True, r"the objective is not convex by CVXPY's rules \(DCP\)"),
         (e * cp.norm1(y), True, r"not convex.*because of e . norm1\(y\)"),
-        (cp.Variable(name="n", integer=True), True, r"the recourse has integer variables \(n\)"),
-        (cp.sum(cp.Variable(2, name="b", boolean=[(0,)])), True, r"integer variables \(b\[0\]\)"),
         (cp.trace(cp.Variable((2, 2), name="S", PSD=True)), True, "S is PSD, which needs a semidefinite"),
         (cp.abs(cp.Variable(name="z", complex=True)), True, "z is complex"),
         (cp.abs(x[0] + 1j), True, "is complex"),
@@ -281,3 +279,9 @@ def test_values_by_variable_that_are_refused():
         evaluate(problem, {S: [[1, 2], [3, 4]]}, Exact())
     with pytest.raises(ModelError, match=r"has shape \(3,\)"):
         evaluate(problem, {S: [1, 2, 3]}, Exact())
+
+
+def test_the_recourse_keeps_its_integers():
+    cost = cp.sum(x) + cp.Variable(name="n", integer=True) + cp.sum(cp.Variable(2, name="b", boolean=[(0,)]))
+    problem = from_cvxpy(cp.Problem(cp.Minimize(cost), [x >= e]), [x], {e: stats.uniform()})
+    assert sorted(problem.y_names[j] for j in problem.y_integers) == ["b[0]", "n"]

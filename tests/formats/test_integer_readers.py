@@ -114,10 +114,10 @@ def test_an_integer_first_stage_is_kept_unless_relaxed(kind, tmp_path):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_integer_recourse_is_refused_or_relaxed_alone(kind, tmp_path):
+def test_integer_recourse_is_kept_or_relaxed_alone(kind, tmp_path):
     how = {"recourse": pyo.NonNegativeIntegers}
-    with pytest.raises(ModelError, match=r'integer variables \(short\).*relax="recourse"'):
-        read(kind, tmp_path, **how)
+    problem = read(kind, tmp_path, **how)
+    assert ([problem.y_names[j] for j in problem.y_integers], problem.relaxed_recourse) == (["short"], ())
     problem = read(kind, tmp_path, "recourse", **how)
     assert (problem.integers, problem.relaxed_recourse) == ((0,), ("short",))
     problem = read(kind, tmp_path, True, **how)
@@ -198,8 +198,7 @@ def test_smps_integers_and_names(tmp_path):
 
 def test_smps_integer_recourse(tmp_path):
     core = CORE.replace("ENDATA", " UI BND short 50\nENDATA")
-    with pytest.raises(ModelError, match=r"shop\.cor: .*\(short\).*--relax-recourse"):
-        read_smps(save(tmp_path, core))
+    assert read_smps(save(tmp_path, core)).y_integers == (0,)
     result = solved(read_smps(tmp_path, relax="recourse"))
     assert result.objective == pytest.approx(WHOLE)
     assert "bound" in result.message

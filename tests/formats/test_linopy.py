@@ -290,11 +290,10 @@ def test_the_first_stage_may_be_integer_or_binary():
     assert read(m, relax=True).integers == ()
 
 
-def test_integer_recourse_is_refused_unless_relaxed():
+def test_integer_recourse_is_kept_unless_relaxed():
     m = bakery(integer=True)
     m.add_constraints(m["sell"].sum("good") <= 500 * m.add_variables(coords=[DAYS], binary=True, name="open"))
-    with pytest.raises(ModelError, match=r"integer variables \(open\)"):
-        read(m)
+    assert [read(m).y_names[j] for j in read(m).y_integers] == ["open"]
     problem = read(m, relax="recourse")
     assert (problem.integers, problem.relaxed_recourse) == ((0, 1), ("open",))
 

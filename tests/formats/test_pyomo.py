@@ -222,12 +222,12 @@ def test_a_deep_chain_of_expressions():
     assert at_mean(from_pyomo(m, [m.x], {"a": DIE})).h == pytest.approx([-2999 * 3.5])
 
 
-def test_integer_recourse_is_refused_unless_relaxed():
+def test_integer_recourse_is_kept_unless_relaxed():
     m = small()
     m.open = pyo.Var(["north"], within=pyo.Binary)
     m.gate = pyo.Constraint(expr=m.x <= 3 * m.open["north"])
-    with pytest.raises(ModelError, match=r"open\[north\].*relax=True"):
-        from_pyomo(m, [m.x], {"a": DIE})
+    problem = from_pyomo(m, [m.x], {"a": DIE})
+    assert [problem.y_names[j] for j in problem.y_integers] == ["open[north]"]
     assert optimum(from_pyomo(m, [m.x, m.open], {"a": DIE}, relax=True)) == pytest.approx(3 + 2.5)
 
 

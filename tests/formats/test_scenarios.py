@@ -238,10 +238,10 @@ def test_equal_scenarios_get_a_warning_and_keep_their_names():
     ]
 
 
-def test_integer_recourse_is_refused_unless_relaxed():
+def test_a_recourse_that_is_integer_in_one_scenario_is_refused_unless_relaxed():
     models = stalls()
     models["mild"].sell.domain = pyo.NonNegativeIntegers
-    with pytest.raises(ModelError, match=r"scenario mild: .* integer .*\(sell\).*relax=True"):
+    with pytest.raises(ModelError, match="sell is an integer in scenario mild, and continuous in"):
         from_scenarios(models, "x")
     assert optimum(from_scenarios(models, "x", relax=True)) == pytest.approx(5 * 260 / 3 - 200)
 

@@ -401,7 +401,6 @@ def test_public_problems_that_warn(smps, name, cause):
     [
         ("pgp2-two-laws", "DNODE2 is given two laws"),
         ("dakota-chance", "a CHANCE section"),
-        ("dcap-integer", "the recourse has integer variables"),
     ],
 )
 def test_public_problems_that_are_refused(smps, name, cause):

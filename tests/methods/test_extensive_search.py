@@ -13,8 +13,8 @@ from benchmarks import planning
 from tests.methods.test_integers import check, definite_answers, fixed_at, machines
 from tests.oracle import solve_extensive
 from wbda_sto import Exact, read_smps, solve
+from wbda_sto.engine.highs import HighsSearch
 from wbda_sto.methods.integer import extensive, handler, master
-from wbda_sto.methods.integer.highs import HighsSearch
 
 
 def without_outsourcing(case):

@@ -113,7 +113,7 @@ def bounds_for(
             return CellBounds(prepared, rule, options, sampling, solve, gap=gap)
         rule = placed(prepared, rule, options)
     unsampled = rule is None and sampling.replications is None and not sized_rule(prepared).exact
-    suits_cells = problem.joint.dimension <= GROWTH.quick_axes and not problem.limits
+    suits_cells = problem.joint.dimension <= GROWTH.quick_axes and not (problem.limits or problem.y_integers)
     if isinstance(goal, Gap) and unsampled and suits_cells:
         most = int(min(max(GROWTH.quick_cells / math.sqrt(gap), GROWTH.first_nodes), GROWTH.most_cells))
         return CellBounds(prepared, Cells(most), options, sampling, solve, gap=gap, quick=True)

@@ -46,6 +46,8 @@ class ControlVariate:
     ) -> "ControlVariate | None":
         """Judged on the plan's solved samples, whose interval is too wide by the factor `shortfall`."""
         prepared, size = plan.prepared.neutral, plan.problem.joint.size
+        if plan.problem.y_integers:  # it has no duals, and so no planes
+            return None
         needed = plan.nodes * len(plan.samples) * shortfall**CONTROL.nodes_power
         count = min(needed * CONTROL.pool_share, CONTROL.most_planes, _MOST_POOL_NUMBERS / size)
         effort = prepared.at(decision.x).layout.effort

@@ -70,8 +70,11 @@ class DefaultBounds(SampledBounds):
         return result
 
     def _contradicts(self, found: CostBounds, result: Result) -> bool:
-        """Whether x costs more than its own nodes say. A policy gives up other outcomes than they did."""
-        if chances(self.prepared.problem):
+        """Whether x costs more than its own nodes say.
+
+        A policy gives up other outcomes than they did, and with an integer recourse more nodes are too dear.
+        """
+        if chances(self.prepared.problem) or self.prepared.problem.y_integers:
             return found.cost.mean == math.inf
         return self.prepared.problem.sign * result.objective < found.cost.lower
 

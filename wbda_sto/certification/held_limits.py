@@ -55,7 +55,8 @@ class HeldLimits:
             checked = self._checked(result, options.tol, number)
             doubtful = not_shown(checked.limits)
             if not (open_ := [name for name in doubtful if not _as_near_as_can_be(checked.limits[name])]):
-                passed = _said(checked, self._assurance(checked, doubtful))
+                if passed is None or stated.sign * (checked.objective - passed.objective) < 0:
+                    passed = _said(checked, self._assurance(checked, doubtful))
                 if not any(map(_too_cautious, checked.limits.values())):
                     break
             if not all(np.isfinite(checked.limits[name].interval).all() for name in open_):

@@ -15,6 +15,7 @@ from wbda_sto.evaluation.decision import price_of_violations
 from wbda_sto.evaluation.sampling_plan import SamplingPlan
 from wbda_sto.methods.driver import run
 from wbda_sto.methods.options import Options
+from wbda_sto.model.data import has_integers
 from wbda_sto.model.point import Decision
 from wbda_sto.results.result import Result
 from wbda_sto.rules import Rule, Sobol
@@ -86,7 +87,7 @@ def solve_samples(plan: SamplingPlan, options: Options, solver: SampleSolver = s
     jobs = [(rule, plain) for rule in plan.samples]
     found = []
     # A search over integers spends its time in Python.
-    effort = 0 if problem.integers else plan.nodes * prepared.layout.effort
+    effort = 0 if has_integers(problem) else plan.nodes * prepared.layout.effort
     shared = parallel_map(solver, prepared.replicated(count), jobs, effort)
     # A lone solve is shared out by its scenarios instead.
     for answer in shared if count > 1 else [solver(prepared, *jobs[0])]:

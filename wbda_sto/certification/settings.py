@@ -89,7 +89,7 @@ class HoldingSettings:
     ample_nodes: int = 1 << 13
     drawing_effort: float = 60.0  # of one axis of a weighted node
     least_failing: float = 1e-5  # the probability, below which the checks would take too long
-    surplus: float = 2.0  # in margins, from which a plan that passes its check is too cautious
+    surplus: float = 1.4  # in margins, from which a plan that passes its check is too cautious
     most_factor: float = 4.0  # by which a round changes what may fail on the nodes
     node_growth: int = 4  # where the margin takes over half of what may fail on the nodes
     cut_nodes: int = 2048

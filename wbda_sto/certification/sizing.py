@@ -14,6 +14,8 @@ from wbda_sto.engine.scenarios.memory import lane_count, what_fits
 from wbda_sto.engine.stage_plans import path_size
 from wbda_sto.methods.driver import is_small
 from wbda_sto.methods.hessian_form import form_within
+from wbda_sto.model import Problem
+from wbda_sto.model.data import linking_columns
 from wbda_sto.rules import Exact, Rule, Sobol
 from wbda_sto.rules.tree import Tree
 from wbda_sto.runtime.limits import watching
@@ -35,6 +37,10 @@ class SizingSettings:
     check_share: int = 16
     check_work: float = 1e7
     most_check_share: int = 4
+
+    # With an integer recourse: where the linking columns are binary, and where HiGHS gets the extensive form.
+    whole_nodes: tuple[int, int] = (256, 128)
+    most_whole_listed: int = 2048
 
     # If the check contradicts the plan.
     most_retries: int = 2
@@ -58,6 +64,12 @@ def sized_rule(prepared: Prepared, seed: int = 0) -> Rule:
     if prepared.problem.stages:  # for paths, along which a policy is followed
         paths = np.clip(TREES.following_size / path_size(prepared), *TREES.paths)
         return Exact() if branching(prepared).listable else Sobol(1 << int(math.log2(paths)), seed=seed)
+    if prepared.problem.y_integers:
+        outcomes, nodes = (
+            prepared.problem.joint.outcomes,
+            SIZING.whole_nodes[not _links_are_binary(prepared.problem)],
+        )
+        return Exact() if outcomes and outcomes <= SIZING.most_whole_listed else Sobol(nodes, seed=seed)
     outcomes, effort, nodes = prepared.problem.joint.outcomes, node_effort(prepared), SIZING.fewest_nodes
     # From below, since to judge many nodes of a wide problem can take as long as to solve a few.
     while nodes < min(SIZING.nodes, outcomes or SIZING.nodes) and affords(
@@ -68,6 +80,11 @@ def sized_rule(prepared: Prepared, seed: int = 0) -> Rule:
     if outcomes is not None and outcomes <= most and (outcomes <= nodes or affords(prepared, outcomes)):
         return Exact()
     return Sobol(nodes, seed=seed)
+
+
+def _links_are_binary(problem: Problem) -> bool:
+    binary = problem.x_integer & (problem.x_upper <= problem.x_lower + 1)
+    return bool(binary[linking_columns(problem)].all())
 
 
 def check_nodes(prepared: Prepared, nodes: int) -> int:

@@ -18,6 +18,7 @@ from wbda_sto.cli.limits import TypedChance, TypedLimit
 from wbda_sto.cli.scenario_models import ScenarioOptions
 from wbda_sto.formats.relax import Relax
 from wbda_sto.model import Problem
+from wbda_sto.model.data import has_integers
 
 CVAR_LEVEL = 0.95
 
@@ -99,8 +100,11 @@ def _read(model: str, scenarios: ScenarioOptions, relax: Relax) -> Problem:
 
 def _stated_by_laws(problem: Problem, kind: str, scenarios: ScenarioOptions, relax: Relax) -> Problem:
     scenarios.refuse(kind)
-    if relax is True and problem.integers:
+    if relax is True and has_integers(problem):
         return problem.relaxed()
+    if relax and problem.y_integers:
+        relaxed = tuple(problem.y_names[j] for j in problem.y_integers)
+        return problem.replace(y_integers=(), relaxed_recourse=relaxed)
     if relax:
         flag = "--relax" if relax is True else "--relax-recourse"
         warnings.warn(

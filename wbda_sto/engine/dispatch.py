@@ -58,18 +58,24 @@ def open_scenarios(prepared: Prepared, rule: Rule) -> Iterator[Scenarios]:
 
 
 def parallel_map(
-    function: Callable[..., Value], prepared: Prepared, jobs: Iterable[tuple[Any, ...]], effort: float = 0.0
+    function: Callable[..., Value],
+    prepared: Prepared,
+    jobs: Iterable[tuple[Any, ...]],
+    effort: float = 0.0,
+    *,
+    searches: bool = False,
 ) -> Generator[Value, None, None]:
     """function(prepared, *job) for each job, in order. The jobs are independent, and keep no state.
 
     On a cluster each gets its worker's own resources, a few jobs are drawn ahead, and one may run twice.
     Here they run side by side if that suits their `effort`, the multiply-adds in a pass over a job's nodes.
+    So do `searches` by an engine, which has one thread.
     """
     if prepared.resources.client is not None:
         from wbda_sto.engine.cluster.jobs import map_on_workers
 
         yield from map_on_workers(function, prepared, jobs)
-    elif suits_threads(prepared.resources, effort):
-        yield from map_on_threads(function, prepared, jobs)
+    elif searches or suits_threads(prepared.resources, effort):
+        yield from map_on_threads(function, prepared, jobs, searches)
     else:
         yield from (function(prepared, *job) for job in jobs)

@@ -31,6 +31,7 @@ from wbda_sto.model.point import read_x
 from wbda_sto.model.violation import vanishes
 from wbda_sto.rules import Exact, Nodes, Rule
 from wbda_sto.rules.fixed import FixedNodes
+from wbda_sto.runtime.extras import require
 from wbda_sto.runtime.status import Status
 
 _FINEST = 1e-12
@@ -130,13 +131,9 @@ def _one_pass(layout: Layout) -> bool:
 
 def numbers_a_node(prepared: Prepared, solutions: bool) -> int:
     """Roughly what `solve_recourse` holds for each node."""
-    copies = (
-        6
-        if solutions or prepared.problem.guide or prepared.problem.stages
-        else 1
-        if _one_pass(prepared.layout)
-        else 4
-    )
+    problem = prepared.problem
+    needs_y = solutions or problem.guide or problem.stages or problem.y_integers
+    copies = 6 if needs_y else 1 if _one_pass(prepared.layout) else 4
     return copies * sum(prepared.reformulated.W.shape) + prepared.problem.joint.size
 
 
@@ -157,11 +154,12 @@ def solve_recourse(
     tol: float = 1e-8,
     solutions: bool = False,
     polish: bool = False,
+    relaxed: bool = False,
 ) -> RecourseSolutions:
     """Solve the nodes [span[0], span[1]) on this machine, each to a relative gap of `tol`.
 
     The problem is the reformulated one, and x has its columns. `polish` goes on to tell the variables that
-    are on a bound from those that are near one.
+    are on a bound from those that are near one. An integer recourse may be `relaxed`.
     """
     assert not prepared.problem.limits, "limits join the outcomes, which can be solved apart only when guided"
     if prepared.problem.guide:
@@ -171,6 +169,15 @@ def solve_recourse(
     if prepared.problem.stages:
         solve = functools.partial(solve_recourse, tol=tol, solutions=True, polish=polish)
         chosen = follow_paths(prepared, x, rule.generate(prepared.problem.joint, *span), solve)
+        return chosen if solutions else replace(chosen, y=None, duals=None)
+    if prepared.problem.y_integers and not relaxed:
+        require("highspy", "integer")
+        from wbda_sto.engine.integer_recourse import with_whole_numbers
+
+        chosen = solve_recourse(prepared, x, rule, span, tol=tol, solutions=True, polish=True, relaxed=True)
+        chosen = with_whole_numbers(
+            prepared, x, chosen, rule.generate(prepared.problem.joint, *span).values, tol
+        )
         return chosen if solutions else replace(chosen, y=None, duals=None)
     prepared = prepared.at(x)
     problem, layout, resources = prepared.reformulated, prepared.layout, prepared.resources

@@ -12,10 +12,11 @@ from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.engine.scenarios.layout import Layout
 from wbda_sto.engine.standard.form import StandardForm
 from wbda_sto.model import Problem
-from wbda_sto.model.data import refuse_limits, refuse_stages
+from wbda_sto.model.data import refuse_integer_recourse, refuse_limits, refuse_stages
 from wbda_sto.model.derived import with_integers_at
 from wbda_sto.model.limits.rows import written_out
 from wbda_sto.rules import Rule, default_rule
+from wbda_sto.rules.cells import Cells
 
 Key = ParamSpec("Key")
 Value = TypeVar("Value")
@@ -132,6 +133,8 @@ class Prepared:
         if rule is not None and rule.adaptive:
             refuse_limits(self.problem, f"the rule {rule}", "Leave out the rule, or use Sobol")
             refuse_stages(self.problem, f"the rule {rule}")
+        if isinstance(rule, Cells):
+            refuse_integer_recourse(self.problem, f"the rule {rule}")
         return default_rule(self.problem.joint) if rule is None else rule
 
     def count(self, rule: Rule) -> int:

@@ -23,6 +23,7 @@ class SideBySideSettings:
     most_effort: float = 3e8  # larger ones keep all threads busy, and take much memory and long to stop
     most_jobs: int = 4  # at once, since their Python code takes turns. Further threads go to their kernels
     wave: int = 32  # jobs whose results are held at a time
+    searches: int = 6  # for each thread in a wave of those, which is short since the rest may not be wanted
 
 
 SIDE_BY_SIDE = SideBySideSettings()
@@ -38,19 +39,29 @@ def suits_threads(resources: Resources, effort: float) -> bool:
 
 
 def map_on_threads(
-    function: Callable[..., Value], prepared: Prepared, jobs: Iterable[tuple[Any, ...]]
+    function: Callable[..., Value],
+    prepared: Prepared,
+    jobs: Iterable[tuple[Any, ...]],
+    searches: bool = False,
 ) -> Iterator[Value]:
-    """function(prepared, *job) for each job, in order."""
-    coming = iter(jobs)
-    while wave := list(itertools.islice(coming, SIDE_BY_SIDE.wave)):
-        yield from _run_wave(function, prepared, wave)
+    """function(prepared, *job) for each job, in order. `searches` by an engine take one thread each."""
+    coming, threads = iter(jobs), prepared.resources.threads or available_threads()
+    size, most = (
+        (SIDE_BY_SIDE.searches * threads, threads)
+        if searches
+        else (SIDE_BY_SIDE.wave, SIDE_BY_SIDE.most_jobs)
+    )
+    while wave := list(itertools.islice(coming, size)):
+        yield from _run_wave(function, prepared, wave, most)
 
 
 @single_threaded_blas()
-def _run_wave(function: Callable[..., Value], prepared: Prepared, jobs: list[tuple[Any, ...]]) -> list[Value]:
+def _run_wave(
+    function: Callable[..., Value], prepared: Prepared, jobs: list[tuple[Any, ...]], most: int
+) -> list[Value]:
     """After an error, Ctrl-C included, no further job begins."""
     threads = prepared.resources.threads or available_threads()
-    workers = min(threads, len(jobs), SIDE_BY_SIDE.most_jobs)
+    workers = min(threads, len(jobs), most)
     own = prepared.on(replace(prepared.resources, threads=threads // workers))
     contexts = [contextvars.copy_context() for _ in range(workers)]  # they carry the time limit
     waiting, found = list(enumerate(jobs))[::-1], {}

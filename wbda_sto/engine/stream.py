@@ -49,6 +49,7 @@ def stream_recourse(
     tol: float,
     solutions: bool = False,
     polish: bool = False,
+    relaxed: bool = False,
     first: int = 0,
     batch_numbers: int = _BATCH_NUMBERS,
 ) -> Generator[Batch[Value], None, None]:
@@ -63,7 +64,9 @@ def stream_recourse(
     most = int(np.clip(batch_numbers // numbers_a_node(prepared, solutions), least, _BATCH_NODES))
     count = -(-(nodes - first) // most)
     size = _BLOCK * -(-(nodes - first) // (_BLOCK * count))  # equal batches, of whole blocks
-    solve = functools.partial(_solve_batch, x=x, reduce=reduce, tol=tol, solutions=solutions, polish=polish)
+    solve = functools.partial(
+        _solve_batch, x=x, reduce=reduce, tol=tol, solutions=solutions, polish=polish, relaxed=relaxed
+    )
     jobs = (
         (sample, rows, rule.part(rows) if isinstance(rule, FixedNodes) else rule)
         for sample, rule in enumerate(samples)
@@ -71,6 +74,8 @@ def stream_recourse(
     )
     checkpoint()
     effort = size * prepared.at(x).layout.effort
+    if prepared.problem.y_integers and not relaxed:  # each batch shares out its own integer programs
+        effort = 0
     with contextlib.closing(parallel_map(solve, prepared.replicated(len(samples)), jobs, effort)) as batches:
         for batch in batches:
             yield batch

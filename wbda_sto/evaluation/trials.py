@@ -47,7 +47,10 @@ def where_defined(function: Callable[[Array], Array], points: Array, size: int) 
 def try_outcomes(
     prepared: Prepared, x: Array, values: Array, *, tol: float, solutions: bool = False
 ) -> Trials:
-    """`values` has the random data of an outcome in each row. A row with NaN gets no answer."""
+    """`values` has the random data of an outcome in each row. A row with NaN gets no answer.
+
+    An integer recourse is relaxed, since the searches need its slopes.
+    """
     problem, count = prepared.problem, len(values)
     widths = (problem.joint.size, len(problem.p), len(problem.h)) if solutions else (0, 0, 0)
     flags = np.zeros((2, count), dtype=bool)
@@ -55,7 +58,7 @@ def try_outcomes(
     valid = np.flatnonzero(np.isfinite(values).all(axis=1))
     nodes, reduce = FixedNodes(values[valid]), functools.partial(_trials, x=x)
     for batch in stream_recourse(
-        prepared, x, [nodes], reduce, tol=tol, solutions=solutions, batch_numbers=SMALL_BATCH
+        prepared, x, [nodes], reduce, tol=tol, solutions=solutions, relaxed=True, batch_numbers=SMALL_BATCH
     ):
         for whole, part in zip(trials, batch.found, strict=True):
             whole[valid[batch.rows]] = part

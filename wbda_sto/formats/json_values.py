@@ -85,5 +85,6 @@ def _summary(problem: Problem) -> dict[str, Any]:
         "cvar": risk and {"weight": risk.weight, "level": risk.level},
         "limits": [limit.name for limit in problem.limits],
         "integer_columns": len(problem.integers),
+        "integer_recourse_columns": len(problem.y_integers),
         "penalised_rows": list(dict.fromkeys(slack.row for slack in problem.slacks)),
     }

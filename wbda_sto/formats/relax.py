@@ -1,7 +1,7 @@
 """The readers' argument `relax`, and what it does to the integer variables of a model."""
 
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any, Literal
 
 from distributions import ModelError
@@ -21,18 +21,9 @@ def read_relax(given: Any) -> Relax:
     return "recourse"
 
 
-def check_recourse(integers: Sequence[str], relax: Relax) -> None:
-    if integers and not relax:
-        raise ModelError(
-            f"the recourse has integer variables ({first_few(integers)}), but only the first stage may. "
-            'Pass relax="recourse", or --relax-recourse, to relax only these, which gives a bound. '
-            "relax=True, or --relax, relaxes the first stage too"
-        )
-
-
-def check_domains(irregular: Sequence[str], relax: Relax) -> None:
-    """`irregular` names the first-stage variables with a domain such as {1, 2, 7}."""
-    if irregular and relax is not True:
+def check_domains(columns: Iterable[tuple[str, bool]], relax: Relax) -> None:
+    """Of the variables with a domain such as {1, 2, 7}: each name, and whether it is in the first stage."""
+    if irregular := [name for name, is_first in columns if not relax or (is_first and relax is not True)]:
         raise ModelError(
             f"the domain of {first_few(irregular)} is neither an interval nor the whole numbers in one. "
             "State it with integer variables and a constraint, or pass relax=True for the linear relaxation"

@@ -9,8 +9,9 @@ from scipy import sparse
 
 from distributions import Joint, ModelError
 from wbda_sto.formats.program import NO_LIMIT, OBJECTIVE, ONE, NamedProgram, Terms, distinct_names, places
-from wbda_sto.formats.relax import Relax, check_recourse
+from wbda_sto.formats.relax import Relax
 from wbda_sto.model import Placement, Problem
+from wbda_sto.model.data import is_quadratic, refuse_integer_recourse
 from wbda_sto.model.parsing.bounds import read_bounds
 from wbda_sto.model.parsing.quadratic import with_quadratic
 from wbda_sto.model.stages import Stages
@@ -47,14 +48,18 @@ def to_problem(
     problem = _fixed_part(program, x, y, len(first))
     problem = problem.replace(cost_bearers=tuple(bearers), definitions=definitions, defined=own)
     if relax is not True:
-        recourse = tuple(program.columns[y[k]] for k in np.flatnonzero(program.unfixed_integer[y]))
-        check_recourse(recourse, relax)
+        whole = tuple(np.flatnonzero(program.unfixed_integer[y]).tolist())
+        recourse = tuple(program.columns[y[k]] for k in whole) if relax else ()
         integers = tuple(np.flatnonzero(program.integer[list(x)]).tolist())
-        problem = problem.replace(integers=integers, relaxed_recourse=recourse)
+        problem = problem.replace(
+            integers=integers, y_integers=() if relax else whole, relaxed_recourse=recourse
+        )
     scalars = np.append(program.terms.scalar, program.products.scalar)
     used = np.flatnonzero(np.bincount(scalars[scalars != ONE]))
     problem = problem.replace(joint=law(used), placement=_random_part(program, x, y, len(first), used))
-    return _with_products(problem, program, [*x, *y], used)
+    if is_quadratic(problem := _with_products(problem, program, [*x, *y], used)):
+        refuse_integer_recourse(problem, "a quadratic cost")
+    return problem
 
 
 def with_read_stages(
@@ -63,6 +68,7 @@ def with_read_stages(
     """With `count` stages after the first. Unless laws are `learnt`, the last scalars number the nodes."""
     if count == 1:
         return problem
+    refuse_integer_recourse(problem, "a problem with more than two stages")
     terms, stage = problem.placement, np.arange(count)
     if learnt is None:
         terms = Placement.join(terms, Placement.build("N", stage, 0, problem.joint.size - count + stage))

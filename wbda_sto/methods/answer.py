@@ -93,8 +93,13 @@ def with_means(answer: Answer, scenarios: Scenarios, *, projected: bool = False)
     means = scenarios.run(passes.means, place[columns[free]], projected)
     amount, probability = stage.lower[columns], 1.0 * (stage.lower[columns] > 0)
     amount[free], probability[free] = means.y, means.positive
+    use = slack_use(layout.form.problem, amount * stage.column_scale[columns], probability)
+    return replace(answer, recourse_duals=means.duals, slack_use=use)
+
+
+def slack_use(problem: Problem, means: np.ndarray, probabilities: np.ndarray) -> tuple[SlackUse, ...]:
+    """By row, from the figures of each slack. An equation has two."""
     use: dict[str, np.ndarray] = {}
-    for slack, both in zip(slacks, np.c_[amount * stage.column_scale[columns], probability], strict=True):
+    for slack, both in zip(problem.slacks, np.c_[means, probabilities], strict=True):
         use[slack.row] = use.get(slack.row, 0.0) + both
-    rows = (SlackUse(row=row, mean=float(mean), probability=float(p)) for row, (mean, p) in use.items())
-    return replace(answer, recourse_duals=means.duals, slack_use=tuple(rows))
+    return tuple(SlackUse(row=row, mean=float(mean), probability=float(p)) for row, (mean, p) in use.items())

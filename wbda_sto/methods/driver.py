@@ -23,6 +23,7 @@ from wbda_sto.methods.hessian_form import hessian_forms
 from wbda_sto.methods.integer.best_plan import best_plan
 from wbda_sto.methods.integer.big_m import Tightening, find_tightening
 from wbda_sto.methods.integer.branch_and_cut import branch_and_cut
+from wbda_sto.methods.integer.l_shaped import IntegerRecourseSearch
 from wbda_sto.methods.integer.search import Search
 from wbda_sto.methods.limits.fitting import PolicyFit
 from wbda_sto.methods.limits.out_of_reach import why_infeasible
@@ -35,7 +36,7 @@ from wbda_sto.methods.primal_dual.optimal_face import on_optimal_face
 from wbda_sto.methods.primal_dual.warm_start import WarmStarts
 from wbda_sto.methods.settings import STOPPING
 from wbda_sto.model import Problem
-from wbda_sto.model.data import is_quadratic, refuse_integers, refuse_limits
+from wbda_sto.model.data import has_integers, is_quadratic, refuse_integers, refuse_limits
 from wbda_sto.model.limit import Policy
 from wbda_sto.model.limits.chance import chances
 from wbda_sto.model.limits.rows import explicit
@@ -95,7 +96,8 @@ class Run:
         limit = _MAX_ITERATIONS[options.method] if options.max_iterations is None else options.max_iterations
         self._monitor = Monitor(tol=options.tol, max_iterations=limit, callback=callback)
         guess = warm.plan if warm else None
-        self._search = None if options.mip_gap is None else Search(self._monitor, options.mip_gap, guess)
+        search = IntegerRecourseSearch if prepared.problem.y_integers else Search
+        self._search = None if options.mip_gap is None else search(self._monitor, options.mip_gap, guess)
         self._tightening: Tightening | None = None
         self._count = 0
         self.mean_cost: float | None = None  # of the result, as in `Answer`
@@ -148,7 +150,7 @@ class Run:
         # The paper's counts are for the nodes as they were given.
         nodes = merged(self.rule, stated.joint) if self.options.method == "primal-dual" else self.rule
         prepared = dataclasses.replace(self.prepared, presolve=not _as_stated(self.options), summed=True)
-        if search and prepared.reformulated.G is None:
+        if search and prepared.reformulated.G is None and not stated.y_integers:
             self._tightening = find_tightening(
                 prepared, nodes, lambda lp: run(lp, nodes, Options(tol=monitor.tol))
             )
@@ -269,8 +271,8 @@ class Run:
 
 
 def _for_integers(problem: Problem, options: Options) -> Options:
-    """The options with a `mip_gap` exactly if x has integers, and a tolerance well within it."""
-    if not problem.integers:
+    """The options with a `mip_gap` exactly if there are integers, and a tolerance well within it."""
+    if not has_integers(problem):
         return dataclasses.replace(options, mip_gap=None)
     if options.method != "primal-dual":
         refuse_integers(problem, f"the {options.method} method")

@@ -13,6 +13,7 @@ from wbda_sto.engine.multistage.folding import Folded
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.recourse import RECOURSE
 from wbda_sto.engine.stream import stream_recourse, whole
+from wbda_sto.methods.answer import slack_use
 from wbda_sto.methods.driver import Run
 from wbda_sto.methods.options import Options
 from wbda_sto.methods.primal_dual.warm_start import WarmStarts
@@ -102,9 +103,5 @@ class TreeRun:
             assert batch.found.y is not None
             y = np.hstack([np.tile(early, (len(batch.found.y), 1)), batch.found.y])[:, copies]
             use += [(mass[batch.rows] * y).sum(axis=0), (mass[batch.rows] * (y > least)).sum(axis=0)]
-        rows: dict[str, np.ndarray] = {}
-        for slack in slacks:
-            rows[slack.row] = rows.get(slack.row, 0.0) + use[:, original[copies] == slack.column].sum(axis=1)
-        return tuple(
-            SlackUse(row=row, mean=float(mean), probability=float(p)) for row, (mean, p) in rows.items()
-        )
+        owned = original[copies, None] == [slack.column for slack in slacks]
+        return slack_use(self.prepared.problem, *use @ owned)

@@ -69,6 +69,7 @@ class ProblemData:
     limits: tuple[Limit, ...] = ()
     guide: "Guide | None" = None
     integers: tuple[int, ...] = ()  # the entries of x that must be whole numbers
+    y_integers: tuple[int, ...] = ()  # and those of y
     relaxed_recourse: tuple[str, ...] = ()  # the entries of y that were integer in the model as written
     risk_measure: RiskMeasure = RiskMeasure()  # noqa: RUF009
     slacks: tuple[Slack, ...] = ()
@@ -85,6 +86,11 @@ class ProblemData:
     def x_integer(self) -> np.ndarray:
         """Whether each entry of x must be a whole number."""
         return np.isin(np.arange(len(self.c)), self.integers)
+
+    @property
+    def y_integer(self) -> np.ndarray:
+        """Whether each entry of y must be a whole number."""
+        return np.isin(np.arange(len(self.p)), self.y_integers)
 
     @property
     def joining(self) -> np.ndarray:
@@ -175,6 +181,13 @@ def is_quadratic(problem: ProblemData) -> bool:
     return problem.Q is not None or problem.R is not None
 
 
+def linking_columns(problem: ProblemData) -> np.ndarray:
+    """Whether each entry of x stands in a second-stage row."""
+    return np.isin(
+        np.arange(len(problem.c)), np.append(problem.T.nonzero()[1], problem.placement.of("T").column)
+    )
+
+
 def has_recourse_costs(problem: ProblemData) -> bool:
     return bool(problem.p.any() or problem.R is not None or len(problem.placement.of("p")))
 
@@ -184,11 +197,25 @@ def first_stage_cost(problem: ProblemData, x: np.ndarray) -> float:
     return float(problem.offset + problem.c @ x + (0.0 if problem.Q is None else x @ (problem.Q @ x) / 2))
 
 
+def has_integers(problem: ProblemData) -> bool:
+    return bool(problem.integers or problem.y_integers)
+
+
 def refuse_integers(problem: ProblemData, what: str) -> None:
     if problem.integers:
         raise ModelError(
             f"{what} is for continuous decisions, and {problem.x_names[problem.integers[0]]} is an integer. "
             "For the relaxation, use problem.relaxed(), or --relax"
+        )
+    refuse_integer_recourse(problem, what)
+
+
+def refuse_integer_recourse(problem: ProblemData, what: str) -> None:
+    if problem.y_integers:
+        raise ModelError(
+            f"{what} is for a continuous recourse, and {problem.y_names[problem.y_integers[0]]} is an "
+            "integer. "
+            'For the relaxation, use problem.relaxed(), or a reader\'s relax="recourse", or --relax-recourse'
         )
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from distributions import ModelError
 from wbda_sto.model.changes import changed
 from wbda_sto.model.cvar import MeanCVaR
-from wbda_sto.model.data import ProblemData, is_quadratic
+from wbda_sto.model.data import ProblemData, is_quadratic, refuse_integer_recourse
 from wbda_sto.model.limits.rows import explicit
 from wbda_sto.model.limits.stating import add_chance, add_cvar_limit, add_mean_limit
 from wbda_sto.model.multistage.stating import add_stages, require_all_learnt, with_slacks_in_their_stages
@@ -64,8 +64,8 @@ class Problem(ProblemData):
         or sparse, or a vector for its diagonal. It must be positive semidefinite, or negative semidefinite
         when maximising, and may be singular. Only the diagonal of R may be random. It is checked at every
         node that is used, so truncate a law that can take the wrong sign.
-    x_integer
-        The entries of x that must be whole numbers: True for all, a list of names, a mask with True or False
+    x_integer, y_integer
+        The entries that must be whole numbers: True for all, a list of names, a mask with True or False
         for each entry, or a mapping or Series from names to True or False. Numbers are never read as indices,
         so [0, 1] is a mask. A binary variable is an integer one with the bounds (0, 1).
 
@@ -117,9 +117,12 @@ class Problem(ProblemData):
         x_quadratic: Any = None,
         y_quadratic: Any = None,
         x_integer: Any = False,
+        y_integer: Any = False,
     ) -> None:
         arguments = {key: value for key, value in locals().items() if key != "self"}
         self.__setstate__(read_statement(**arguments))
+        if is_quadratic(self):
+            refuse_integer_recourse(self, "a quadratic cost")
 
     def with_data(
         self,
@@ -259,8 +262,8 @@ class Problem(ProblemData):
         return with_slacks_in_their_stages(softened, list(range(len(self.p), len(softened.p))))
 
     def relaxed(self) -> "Problem":
-        """The problem in which x need not be whole numbers."""
-        return self.replace(integers=())
+        """The problem in which neither x nor y need be whole numbers."""
+        return self.replace(integers=(), y_integers=())
 
     def __repr__(self) -> str:
         name = f" {self.name!r}" if self.name else ""
@@ -273,11 +276,11 @@ class Problem(ProblemData):
     def _facts(self) -> list[Fact]:
         parts = [part for part in self._parts if part in self.placement.part]
         form = ", quadratic" if is_quadratic(self) else ", mean-CVaR" if self.risk else ""
-        integers = f", {len(self.integers)} integer" if self.integers else ""
+        integers, later = (f", {len(own)} integer" if own else "" for own in (self.integers, self.y_integers))
         return [
             Fact("objective", ("max" if self.maximize else "min") + form),
             Fact("first stage", "{} × {}".format(*self.A.shape) + integers),
-            Fact("recourse", "{} × {}".format(*self.W.shape)),
+            Fact("recourse", "{} × {}".format(*self.W.shape) + later),
             *([Fact("stages", f"{self.stages.count + 1}")] if self.stages else []),
             Fact("random", ", ".join(parts) or "nothing"),
             *([Fact("limits", f"{len(self.limits):,}")] if self.limits else []),

@@ -114,7 +114,7 @@ class Result(Reported):
 
     With integers, the duals and reduced costs are those of the program with the integers fixed, so they do
     not say what another whole plan would save. They are not unique where the plan leaves a row no room, and a
-    search that is cut short has none.
+    search that is cut short has none. Nor has an integer recourse: its duals are NaN.
     """
 
     status: Status

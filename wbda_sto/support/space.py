@@ -107,7 +107,7 @@ class OutcomeSpace:
             ):
                 gains = effects @ slopes[batch].T
                 origins[batch, axis] = np.where(
-                    gains.max(axis=0) > 0, rows[gains.argmax(axis=0)], origins[0, axis]
+                    gains.max(axis=0) > 0, rows[gains.argmax(axis=0)], self.centre[axis]
                 )
         return Rays(origins, _unit(z))
 

@@ -15,6 +15,7 @@ from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.threads import single_threaded_blas
 from wbda_sto.methods.driver import run
 from wbda_sto.methods.options import Options
+from wbda_sto.model.data import has_integers
 from wbda_sto.model.point import Decision
 from wbda_sto.rules import RandomisedRule, Rule, Sobol
 from wbda_sto.rules.importance import Weighted
@@ -46,7 +47,7 @@ def place(prepared: Prepared, rule: RandomisedRule, options: Options, decision: 
     with contextlib.suppress(OutOfTimeError):  # plain nodes can still give a first iterate
         if decision is None:
             few, left = rule.replicate(SeedBranch.PILOT_SOLVE, budget // 4), budget - budget // 4
-            relaxed = prepared.derived(problem.relaxed()) if problem.integers else prepared
+            relaxed = prepared.derived(problem.relaxed()) if has_integers(problem) else prepared
             result = run(relaxed, Sobol(few.n, seed=few.seed), Options(tol=PILOT.solve_tol))
             if result.status != Status.OPTIMAL:  # the solve itself will say why
                 return Weighted(rule, None, budget)

@@ -46,6 +46,12 @@ class Info(Request):
             facts.append(
                 Fact("integer columns", f"{len(problem.integers):,} of the first stage's {len(problem.c):,}")
             )
+        if problem.y_integers:
+            facts.append(
+                Fact(
+                    "integer recourse", f"{len(problem.y_integers):,} of {counted(len(problem.p), 'column')}"
+                )
+            )
         if problem.limits:
             facts.append(Fact("limits", first_few(f"{each.name} ({each.text})" for each in problem.limits)))
         if summary["penalised_rows"]:

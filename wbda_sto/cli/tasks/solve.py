@@ -13,6 +13,7 @@ from wbda_sto.cli.progress import progress
 from wbda_sto.cli.request import Inputs, Response, given
 from wbda_sto.cli.rules import RuleOptions
 from wbda_sto.methods.options import Options
+from wbda_sto.model.data import has_integers
 from wbda_sto.results.result import Iteration, Result
 from wbda_sto.runtime.files import write_csv
 from wbda_sto.runtime.status import Status
@@ -53,7 +54,7 @@ class Solve(RequestWithBounds):
     def run(self, inputs: Inputs) -> Response:
         problem, rule = inputs.problem, self.nodes.build(inputs)
         follow_ups = self.follow_ups(inputs, rule, certificate=False)  # the solve makes its own
-        if self.solver.mip_gap is not None and not problem.integers:
+        if self.solver.mip_gap is not None and not has_integers(problem):
             warnings.warn(
                 "--mip-gap has no effect here: x has no integer entries", ModelWarning, stacklevel=1
             )

@@ -117,7 +117,7 @@ class StandardForm:
         integers = np.array(problem.integers, dtype=int)
         # So may that of a column in a joining row, whose price is not yet known.
         G, joining = sizes.G, np.unique(sizes.G.row)
-        spared = np.append(R.row, G.column)
+        spared = np.concatenate([R.row, G.column, np.array(problem.y_integers, dtype=int)])
         c[Q.row] = c[integers] = certain[spared] = np.nan
         second = PresolvedRows(entries, problem.second_rows, h.fixed, unlimited[m:], bounds, certain, spared)
         entries = _beside((A.row, A.column, A.value.fixed), (joining, n + joining, np.nan * joining))

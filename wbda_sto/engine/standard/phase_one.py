@@ -78,6 +78,7 @@ def first_stage_violation(form: StandardForm) -> Problem:
         W=sparse.csr_array((0, 0)),
         T=sparse.csr_array((0, len(problem.c))),
         joint=Joint([]),
+        y_integers=(),
         placement=Placement.join(),
         **{name: getattr(problem, name)[:0] for name in lists},
     )

@@ -35,8 +35,8 @@ def from_cvxpy(problem: Any, first_stage: Any, random: Any = (), *, relax: Relax
     gives the others. The outcome has a value for each random Parameter. Where only some entries are random,
     give either those or the whole array. A plan of your own may go by Variable, as in `{bake: [100, 40]}`.
 
-    The first stage may be integer. Integer recourse variables are refused, unless they are fixed at a whole
-    number. `relax="recourse"` treats them as continuous, and `relax=True` does so in both stages.
+    Both stages may have integers. `relax="recourse"` treats those of the recourse as continuous, which gives
+    a bound, and `relax=True` does so in both stages.
     """
     require("cvxpy", "cvxpy")
     from wbda_sto.formats.cvxpy.translate import translate

@@ -32,8 +32,8 @@ def from_linopy(
     In a quadratic objective the factor of a square may differ between scenarios, but not that of a product of
     two different variables. SOS and indicator constraints and semi-continuous variables are refused.
 
-    The first stage may be integer. Integer recourse variables are refused, unless they are fixed at a whole
-    number. `relax="recourse"` treats them as continuous, and `relax=True` does so in both stages.
+    Both stages may have integers. `relax="recourse"` treats those of the recourse as continuous, which gives
+    a bound, and `relax=True` does so in both stages.
     """
     require("linopy", "linopy")
     from wbda_sto.formats.linopy.translate import translate

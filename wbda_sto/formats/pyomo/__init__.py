@@ -30,8 +30,8 @@ def from_pyomo(model: Any, first_stage: Any, random: Any = (), *, relax: Relax =
     `result.recourse` then takes a value for each random Param, under the same kinds of key. That of an
     indexed Param is a mapping, a Series, a list in the order of its index set, or one number for all.
 
-    The first stage may be integer. Integer recourse variables are refused, unless they are fixed at a whole
-    number. `relax="recourse"` treats them as continuous, and `relax=True` does so in both stages.
+    Both stages may have integers. `relax="recourse"` treats those of the recourse as continuous, which gives
+    a bound, and `relax=True` does so in both stages.
     A relaxed variable may lie anywhere between the ends of its domain.
     """
     require("pyomo.core", "pyomo")

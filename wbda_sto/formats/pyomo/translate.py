@@ -30,7 +30,7 @@ def translate(model: Any, first_stage: Any, random: Any, relax: Relax) -> Proble
         y = list(range(len(x), len(reader.variables)))
         y.sort(key=lambda j: declared.get(id(reader.variables[j]), len(declared)))
         program = builder.program(model)
-        check_domains([program.columns[j] for j in builder.irregular(program) if j in x], relax)
+        check_domains(((program.columns[j], j in x) for j in builder.irregular(program)), relax)
         problem = to_problem(program, x, y, reader.scalars.joint, relax)
     for message in _doubts(problem, params, reader):
         warnings.warn(message, ModelWarning, stacklevel=3)

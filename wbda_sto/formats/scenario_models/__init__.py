@@ -45,8 +45,8 @@ def from_scenarios(
     `probabilities` is a list, or a mapping or Series by name, and must sum to 1 but for rounding. By default
     they are those that mpi-sppy has marked, or that the objective over all Blocks shows, or else equal.
 
-    The first stage may be integer. Integer recourse variables are refused, unless they are fixed at a whole
-    number. `relax="recourse"` treats them as continuous, and `relax=True` does so in both stages.
+    Both stages may have integers. `relax="recourse"` treats those of the recourse as continuous, which gives
+    a bound, and `relax=True` does so in both stages.
     """
     patterns = read_patterns(first_stage)
     merger = Merger(patterns, read_relax(relax))

@@ -9,7 +9,7 @@ import numpy as np
 
 from distributions import ModelError, ModelWarning
 from wbda_sto.formats.program import OBJECTIVE, ONE, NamedProgram
-from wbda_sto.formats.relax import Relax, check_domains, check_recourse
+from wbda_sto.formats.relax import Relax, check_domains
 from wbda_sto.formats.scenario_models.assembly import ScenarioData, assemble, key_of, names_by_sense
 from wbda_sto.formats.scenario_models.patterns import Patterns
 from wbda_sto.formats.scenario_models.random_terms import RandomTerms
@@ -44,6 +44,7 @@ class Merger:
         self._column_numbers = self._row_numbers = np.empty(0, dtype=np.int64)
         self._ranks: dict[int, int] = {}  # of the first-stage columns, for their order
         self._integers: dict[int, int] = {}  # the first scenario in which each column is integer
+        self._continuous: dict[int, int] = {}  # the same for those that need not be whole
         self._in_use = np.zeros(0, dtype=bool)
         self._counts = np.zeros(0, dtype=int)  # of the scenarios that have each column
         self._names: list[tuple[Hashable, ...]] = []
@@ -87,13 +88,12 @@ class Merger:
         return problem
 
     def _check_integer_recourse(self, columns: list[str], names: Sequence[Hashable]) -> None:
-        """Checked last, since a misspelt first stage would otherwise be reported as integer recourse."""
-        recourse = {j: k for j, k in self._integers.items() if j not in self._ranks}
-        earliest = min(recourse.values(), default=0)
-        try:
-            check_recourse([columns[j] for j, k in recourse.items() if k == earliest], self._relax)
-        except ModelError as error:
-            raise ModelError(f"scenario {names[earliest]}: {error}") from None
+        mixed = () if self._relax else (self._integers.keys() & self._continuous.keys()) - self._ranks.keys()
+        for j in sorted(mixed):
+            raise ModelError(
+                f"{columns[j]} is an integer in scenario {names[self._integers[j]]}, and continuous in "
+                f"scenario {names[self._continuous[j]]}. Give it one domain, or another name in each"
+            )
 
     def _check_shared(self, columns: list[str], x: list[int]) -> None:
         """A first-stage variable with another name in each scenario would be chosen with foresight."""
@@ -154,10 +154,17 @@ class Merger:
         is_first = np.isin(columns, list(self._ranks))
         fixed = program.lower == program.upper
         _check_bounds(program)
-        check_domains([program.columns[j] for j in scenario.irregular if is_first[j]], self._relax)
+        check_domains(
+            ((program.columns[j], is_first[j]) for j in scenario.irregular if is_first[j] or used[j]),
+            self._relax,
+        )
         if self._relax is not True:
             for j in columns[np.where(is_first, program.integer, program.unfixed_integer & used)].tolist():
                 self._integers.setdefault(j, len(self._names))
+            whole = program.integer | (fixed & (program.lower == np.round(program.lower)))
+            self._continuous = (
+                dict.fromkeys(columns[used & ~whole].tolist(), len(self._names)) | self._continuous
+            )
         keys = key_of(np.append(rows, OBJECTIVE)[terms.row], np.append(columns, ONE)[terms.column])
         data.terms.add(keys, terms.factor)
         data.products.add(key_of(*np.sort(columns[[products.row, products.column]], axis=0)), products.factor)

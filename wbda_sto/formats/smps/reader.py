@@ -32,8 +32,8 @@ def read_smps(path: AnyPath, *, relax: Relax = False) -> Problem:
     a ModelError with the file, the line and the cause. Input that may not mean what its author intended
     gives a ModelWarning. Laws stay laws: nothing is listed or sampled until you choose a rule.
 
-    The first stage may be integer. Integer recourse variables are refused, unless they are fixed at a whole
-    number. `relax="recourse"` treats them as continuous, and `relax=True` does so in both stages.
+    Both stages may have integers. `relax="recourse"` treats those of the recourse as continuous, which gives
+    a bound, and `relax=True` does so in both stages.
     """
     relax, files = read_relax(relax), find_files(path)
     core = parse_mps(files["core"])

@@ -154,7 +154,7 @@ def _core(problem: Problem, layout: _Layout, name: str) -> Iterator[str]:
     types = ["N", *(_TYPES[sense] for sense in (*problem.first_rows, *problem.second_rows))]
     yield from map(_line, types, layout.rows)
     yield "COLUMNS"
-    fixed, integers = layout.fixed, set(problem.integers)
+    fixed, integers = layout.fixed, {*problem.integers, *(len(problem.c) + j for j in problem.y_integers)}
     for j, column in enumerate(layout.columns):
         span = slice(*fixed.indptr[j : j + 2])
         entries = dict(zip(fixed.indices[span], fixed.data[span], strict=True))

@@ -1,13 +1,17 @@
 """From the solved relaxation to an incumbent within the gap, and the duals with its integers fixed."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Scenarios
-from wbda_sto.methods.answer import Answer
+from wbda_sto.engine.scenarios.recourse import RECOURSE
+from wbda_sto.engine.stream import stream_recourse, whole
+from wbda_sto.methods.answer import Answer, slack_use, unknown
 from wbda_sto.methods.convergence import Converged
+from wbda_sto.methods.integer.l_shaped import IntegerRecourseSearch
 from wbda_sto.methods.integer.oracle import Oracle
 from wbda_sto.methods.integer.search import Incumbent, Search
 from wbda_sto.methods.integer.settings import INTEGER
@@ -23,7 +27,9 @@ def branch_and_cut(
     from wbda_sto.methods.integer.extensive import ExtensiveSearch
     from wbda_sto.methods.integer.handler import Handler
     from wbda_sto.methods.integer.joined import search_joined
+    from wbda_sto.methods.integer.pricing import Pricing
     from wbda_sto.methods.integer.rounding import price_roundings
+    from wbda_sto.methods.integer.whole_recourse import search_whole_recourse
 
     monitor = search.monitor
     assert monitor.last is not None
@@ -32,6 +38,10 @@ def branch_and_cut(
         search.begin(oracle, measures.objective - measures.gap)
         if not np.less_equal(*oracle.bounds).all():
             search.exhausted()
+        elif isinstance(search, IntegerRecourseSearch):
+            gap = INTEGER.node_gap * search.mip_gap
+            search.pricing = Pricing(prepared, rule, oracle.form.unit, monitor.tol, gap)
+            search_whole_recourse(search, point, measures)
         elif oracle.joined:
             search_joined(search, oracle.form.user_x(point.x))
         else:
@@ -55,9 +65,13 @@ def branch_and_cut(
             return Finished(
                 Status.INFEASIBLE,
                 "The problem is infeasible: its relaxation has a solution, but no x with whole numbers in "
-                "its integer entries meets the bounds and the rows of both stages.",
+                "its integer entries meets the bounds and the rows of both stages."
+                + (" The recourse must be whole too." if prepared.problem.y_integers else ""),
             )
-        search.fixed = _solve_for_duals(search, search.incumbent, oracle, read)
+        if prepared.problem.y_integers:
+            search.fixed = _without_duals(prepared, rule, search.incumbent.x, monitor.tol)
+        else:
+            search.fixed = _solve_for_duals(search, search.incumbent, oracle, read)
     search.report()
     if search.gap > search.mip_gap:
         return Finished(
@@ -69,6 +83,17 @@ def branch_and_cut(
         Status.OPTIMAL,
         f"The gap to the bound is within {search.mip_gap:g}, in a tree of {counted(search.nodes, 'node')}.",
     )
+
+
+def _without_duals(prepared: Prepared, rule: Rule, x: np.ndarray, tol: float) -> Answer:
+    """For an integer recourse, which is solved once more if the use of its slacks is wanted."""
+    problem = prepared.reformulated
+    columns, use = [slack.column for slack in problem.slacks], np.zeros((2, len(problem.slacks)))
+    for batch in stream_recourse(prepared, x, [rule], whole, tol=tol, solutions=True) if columns else ():
+        assert batch.found.y is not None
+        y = batch.found.y[:, columns]
+        use += batch.found.weights @ [y, y > RECOURSE.feasibility]
+    return replace(unknown(problem), slack_use=slack_use(problem, *use))
 
 
 def _solve_for_duals(

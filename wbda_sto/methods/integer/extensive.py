@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from wbda_sto.engine.highs import HighsSearch, IntegerProgram
 from wbda_sto.engine.standard.stage import Stage
-from wbda_sto.methods.integer.highs import HighsSearch, IntegerProgram
 from wbda_sto.methods.integer.oracle import Oracle
 from wbda_sto.methods.integer.search import Search
 from wbda_sto.methods.integer.settings import INTEGER

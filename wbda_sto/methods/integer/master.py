@@ -11,8 +11,8 @@ import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT
 
+from wbda_sto.engine.highs import IntegerProgram
 from wbda_sto.methods.integer.extensive import with_hardest_scenarios
-from wbda_sto.methods.integer.highs import IntegerProgram
 from wbda_sto.methods.integer.oracle import Cuts, Oracle
 from wbda_sto.methods.integer.settings import INTEGER
 

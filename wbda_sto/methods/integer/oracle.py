@@ -156,6 +156,10 @@ class Oracle(contextlib.ExitStack):
                 return Converged(stage, *monitor.last)
         return None
 
+    @property
+    def group_of_nodes(self) -> np.ndarray:
+        return np.resize(self._groups, self.scenarios.count)
+
     def rounded(self, x: np.ndarray) -> np.ndarray:
         return np.where(self.integer, np.round(x) + 0.0, x)
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from wbda_sto.engine.highs import HighsSearch
 from wbda_sto.methods.integer.extensive import first_stage_program
-from wbda_sto.methods.integer.highs import HighsSearch
 from wbda_sto.methods.integer.search import Search
 from wbda_sto.methods.integer.settings import INTEGER
 

@@ -48,6 +48,11 @@ class IntegerSettings:
     bytes_an_entry: int = 200  # of the extensive form, in our arrays and in HiGHS
     longest_extensive_step: float = 1e5  # of one unit in a row. A greater big-M can spoil its bounds
 
+    # Integer recourse.
+    relaxed_gap: float = 1e-3  # to which the search with the recourse relaxed goes first
+    relaxed_time: float = 0.5  # the most of any time limit that it takes
+    node_gap: float = 0.01  # of mip_gap, for each node's integer program
+
     # Solves with the integers fixed.
     fixed_iterations: int = 150
     thorough_iterations: int = 900  # of the last, which gives the result's duals

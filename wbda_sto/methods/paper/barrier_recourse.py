@@ -17,7 +17,7 @@ from wbda_sto.engine.scenarios.blocks import Totals
 from wbda_sto.methods.paper.barrier import centering_regularisation, first_penalty
 from wbda_sto.methods.paper.settings import PAPER
 from wbda_sto.model import Problem
-from wbda_sto.model.data import refuse_limits, refuse_stages
+from wbda_sto.model.data import refuse_integer_recourse, refuse_limits, refuse_stages
 from wbda_sto.model.point import read_x
 from wbda_sto.rules import Rule
 from wbda_sto.runtime.limits import require_memory
@@ -64,6 +64,7 @@ def barrier_recourse(
     For a maximisation ρ = max pᵀy + μ Σ ln(...), which is concave.
     """
     prepared = Prepared(problem, Resources(threads=threads, client=client), presolve=False)
+    refuse_integer_recourse(problem, "barrier_recourse")
     refuse_stages(problem, "barrier_recourse")
     refuse_limits(
         problem, "barrier_recourse", "The paper has no rows that join the outcomes, so leave it out"

@@ -9,7 +9,7 @@ import numpy as np
 from distributions import ModelError
 from wbda_sto.model.changes import extended_law
 from wbda_sto.model.cvar import MeanCVaR
-from wbda_sto.model.data import AnyProblem, ProblemData, is_quadratic, refuse_stages
+from wbda_sto.model.data import AnyProblem, ProblemData, is_quadratic, refuse_integer_recourse, refuse_stages
 from wbda_sto.model.extend import extend_names
 from wbda_sto.model.leaves import coefficients_of, is_leaf
 from wbda_sto.model.limit import Limit
@@ -80,6 +80,7 @@ def _added(
 
 def _name(problem: ProblemData, name: Any, default: str) -> str:
     refuse_stages(problem, "a limit on risk")
+    refuse_integer_recourse(problem, "a limit on risk")
     taken = [limit.name for limit in problem.limits]
     if name is None:
         return next(

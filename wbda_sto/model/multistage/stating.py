@@ -11,7 +11,7 @@ from distributions.inputs import entry_name
 from distributions.operations import Source
 from distributions.underlying import Underlying
 from distributions.variable import in_order, rebuilt
-from wbda_sto.model.data import AnyProblem, ProblemData, refuse_limits
+from wbda_sto.model.data import AnyProblem, ProblemData, refuse_integer_recourse, refuse_limits
 from wbda_sto.model.leaves import coefficients_of, is_leaf
 from wbda_sto.model.multistage.levels import Levels
 from wbda_sto.model.stages import Stages
@@ -30,6 +30,8 @@ def add_stages(problem: AnyProblem, stages: Any) -> AnyProblem:
             f"stages is {reprlib.repr(stages)}, but must list a pair for each stage after the first: what is "
             f"learnt, and the names in y that are then decided, {_EXAMPLE}"
         )
+    if len(pairs) > 1:
+        refuse_integer_recourse(problem, "with_stages")
     learnt = _learnt(problem.joint, [list(_variables(problem.joint, given)) for given, _ in pairs])
     decided = _decided(problem, [names for _, names in pairs])
     staged = problem.replace(stages=Stages(len(pairs), np.where(decided, decided, len(pairs)), learnt))

@@ -34,7 +34,8 @@ def read_statement(**arguments: Any) -> dict[str, Any]:
     names = {key: _names(key, given[key], data) for key in _STEMS}
     data["x_lower"], data["x_upper"] = read_bounds("x_bounds", given["x_bounds"], names["x_names"])
     data["y_lower"], data["y_upper"] = read_bounds("y_bounds", given["y_bounds"], names["y_names"])
-    data["integers"] = read_integers(given["x_integer"], x, names["x_names"])
+    data["integers"] = read_integers(given["x_integer"], x, names["x_names"], "x")
+    data["y_integers"] = read_integers(given["y_integer"], y, names["y_names"], "y")
     data["first_rows"] = read_senses("first_rows", given["first_rows"], len(data["b"]))
     data["second_rows"] = read_senses("second_rows", given["second_rows"], len(data["h"]))
     check_limits("b", data["b"], data["first_rows"], names["first_row_names"])

@@ -53,8 +53,8 @@ class SimulationPlan:
             paths = branching(prepared).tree(read_tree(prepared, outcomes))
             outcomes = FixedNodes(paths.values, paths.weights, origin=outcomes, exact=outcomes.exact)
         listing = list_outcomes(self.problem, outcomes, weights)
-        if problem.stages:
-            self.prepared.read_rule(listing.rule)  # which refuses an adaptive one
+        if problem.stages or problem.y_integers:
+            self.prepared.read_rule(listing.rule)  # which refuses those that cannot be placed for them
         rule, self.labels = listing.rule, listing.labels
         self.rule = placed(self.prepared, rule, Options(tol=self.tol), Decision(self.x))
         self.remarks = [*listing.remarks, *_remarks(problem, rule, self.rule.exact), *relaxation(problem)]

@@ -29,11 +29,15 @@ class IntegerProgram:
 
 
 class HighsSearch:
-    """`found` gets the first `columns` of each better solution. `bound` and `nodes` follow the tree."""
+    """`found` gets the first `columns` of each better solution. `bound` and `nodes` follow the tree.
+
+    It has `ended` if the last of those is optimal. A `start` has the first columns of a solution, or all.
+    """
 
     def __init__(self, program: IntegerProgram, columns: int, **options: float) -> None:
         self.found: deque[np.ndarray] = deque()
-        self.bound, self.nodes = -np.inf, 0
+        self.bound, self.nodes, self.ended = -np.inf, 0, False
+        self.start: np.ndarray | None = None
         self._program, self._columns, self._options = program, columns, options
 
     def run(
@@ -54,7 +58,7 @@ class HighsSearch:
         status, info = highs.getModelStatus(), highs.getInfo()
         if status == highspy.HighsModelStatus.kOptimal:
             self._keep(highs.getSolution().col_value)
-            self.bound, self.nodes = info.mip_dual_bound, max(1, info.mip_node_count)
+            self.bound, self.nodes, self.ended = info.mip_dual_bound, max(1, info.mip_node_count), True
         elif status == highspy.HighsModelStatus.kInfeasible:
             self.bound = np.inf
         highs.clearCallbacks()
@@ -73,6 +77,8 @@ class HighsSearch:
         kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
         lp.integrality_ = [kinds[flag] for flag in program.integer.tolist()]
         highs.passModel(lp)
+        if self.start is not None:
+            highs.setSolution(len(self.start), np.arange(len(self.start), dtype=np.int32), self.start)
         return highs
 
     def _keep(self, solution: Any) -> None:
