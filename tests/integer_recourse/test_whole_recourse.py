@@ -73,6 +73,9 @@ def check(problem):
         return result.status
     best = approx(oracle.objective, rel=1e-5, abs=1e-5)
     assert result.objective == best and result.bound == best and np.isnan(result.recourse_duals).all()
+    for entry in (entry for entry in result.history if entry.bound is not None):
+        low, high = problem.sign * (np.array([entry.bound, entry.objective]) - oracle.objective)
+        assert low <= 1e-4 and high >= -1e-4
     simulation = simulate(problem, result, Exact())
     whole = simulation.y[:, problem.y_integer]
     assert simulation.summary.objective == best and (whole == np.round(whole)).all()
@@ -139,6 +142,14 @@ def test_where_the_extensive_form_is_too_large_the_plan_has_its_gap(no_extensive
     assert result.status == "iteration_limit" and "too large" in result.message
     assert result.bound < best <= result.objective and 0 < result.mip_gap < 0.1
     assert simulate(crates(), result, rule).summary.objective == approx(result.objective)
+
+
+def test_no_bound_on_the_way_is_that_of_the_first_plan_alone():
+    problem, rule = crates().with_data(p=[18]), Sobol(64, seed=0)
+    result = solve(problem, rule)
+    entries = [entry for entry in result.history if entry.bound is not None and np.isfinite(entry.objective)]
+    assert entries[0].objective > result.objective + 0.1
+    assert max(entry.bound for entry in entries) <= solve_extensive(problem, rule).objective + 1e-5
 
 
 def test_ctrl_c_keeps_the_best_plan_and_both_bounds():

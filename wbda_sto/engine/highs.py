@@ -31,7 +31,8 @@ class IntegerProgram:
 class HighsSearch:
     """`found` gets the first `columns` of each better solution. `bound` and `nodes` follow the tree.
 
-    It has `ended` if the last of those is optimal. A `start` has the first columns of a solution, or all.
+    It has `ended` if the last of those is optimal. A `start` must have all the columns: to complete one,
+    HiGHS would run another search, and report the bound of that.
     """
 
     def __init__(self, program: IntegerProgram, columns: int, **options: float) -> None:

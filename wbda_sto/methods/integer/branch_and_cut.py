@@ -8,7 +8,6 @@ import numpy as np
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Scenarios
 from wbda_sto.engine.scenarios.recourse import RECOURSE
-from wbda_sto.engine.stream import stream_recourse, whole
 from wbda_sto.methods.answer import Answer, slack_use, unknown
 from wbda_sto.methods.convergence import Converged
 from wbda_sto.methods.integer.l_shaped import IntegerRecourseSearch
@@ -68,8 +67,8 @@ def branch_and_cut(
                 "its integer entries meets the bounds and the rows of both stages."
                 + (" The recourse must be whole too." if prepared.problem.y_integers else ""),
             )
-        if prepared.problem.y_integers:
-            search.fixed = _without_duals(prepared, rule, search.incumbent.x, monitor.tol)
+        if isinstance(search, IntegerRecourseSearch):
+            search.fixed = _without_duals(search, search.incumbent.x)
         else:
             search.fixed = _solve_for_duals(search, search.incumbent, oracle, read)
     search.report()
@@ -85,14 +84,13 @@ def branch_and_cut(
     )
 
 
-def _without_duals(prepared: Prepared, rule: Rule, x: np.ndarray, tol: float) -> Answer:
-    """For an integer recourse, which is solved once more if the use of its slacks is wanted."""
-    problem = prepared.reformulated
-    columns, use = [slack.column for slack in problem.slacks], np.zeros((2, len(problem.slacks)))
-    for batch in stream_recourse(prepared, x, [rule], whole, tol=tol, solutions=True) if columns else ():
-        assert batch.found.y is not None
-        y = batch.found.y[:, columns]
-        use += batch.found.weights @ [y, y > RECOURSE.feasibility]
+def _without_duals(search: IntegerRecourseSearch, x: np.ndarray) -> Answer:
+    """The recourse is solved once more if the use of its slacks is wanted."""
+    problem = search.oracle.form.stated
+    if not problem.slacks:
+        return unknown(problem)
+    y = search.pricing.recourse(x)[:, [slack.column for slack in problem.slacks]]
+    use = search.pricing.sample.weights @ [y, y > RECOURSE.feasibility]
     return replace(unknown(problem), slack_use=slack_use(problem, *use))
 
 

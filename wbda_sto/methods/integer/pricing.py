@@ -70,6 +70,11 @@ class Pricing:
                     break
         return priced
 
+    def recourse(self, x: np.ndarray) -> np.ndarray:
+        """With a row for each node."""
+        batches = stream_recourse(self._prepared, x, [self._rule], whole, tol=self._gap, solutions=True)
+        return np.vstack([np.asarray(batch.found.y) for batch in batches])
+
     def _relaxed(self, x: np.ndarray) -> Priced:
         count, problem = len(self._factors), self._prepared.reformulated
         priced = Priced(np.empty(count), np.empty(count))

@@ -89,7 +89,7 @@ class WholeExtensiveSearch(ExtensiveSearch):
             mip_feasibility_tolerance=WHOLE / 10,
         )
         if search.incumbent:
-            highs.start = search.incumbent.x
+            highs.start = np.append(search.incumbent.x, search.pricing.recourse(search.incumbent.x))
         ours, nodes, before = factor * search.bound, search.nodes, search.incumbent
 
         def follow() -> None:
@@ -103,7 +103,8 @@ class WholeExtensiveSearch(ExtensiveSearch):
                     search.offer(x, search.oracle.first_cost(x) + cost / form.unit)
                 else:
                     search.price(x)
-            if bound <= search.cost + search.slack:  # or else one of our plans refutes it
+            # One of our plans may refute it, but not by what the tolerance of the rows is worth.
+            if bound <= search.cost + search.slack + 10 * WHOLE * form.typical:
                 search.progress(bound, nodes + highs.nodes)
 
         highs.run(follow, gives_up=lambda: highs.nodes > trial_nodes and highs.bound < ours)
