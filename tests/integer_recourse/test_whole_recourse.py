@@ -162,6 +162,12 @@ def test_ctrl_c_keeps_the_best_plan_and_both_bounds():
     assert simulate(crates(), result, rule).summary.objective == approx(result.objective)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_sweep_has_no_prices():
+    found = wbda_sto.sweep(lambda cost: crates().with_data(c=[cost]), [1, 1.5], Sobol(8, seed=0))
+    assert found.prices() == {} and "2 optimal" in str(found)
+
+
 def test_a_relaxation_that_is_feasible_where_the_recourse_is_not():
     problem = Problem(
         c=[1], x_bounds=(0, 1), x_integer=True, T=[[1]], W=[[2]], p=[1], h=[Empirical([3, 4])], y_integer=True
@@ -221,6 +227,7 @@ def test_scenario_models():
         lambda: evaluate(crates(), [1], Cells(16)),
         lambda: simulate(crates(), [1], Cells(16)),
         lambda: solve(crates(), Sobol(8), method="long-step"),
+        lambda: wbda_sto.compare(crates()),
         lambda: wbda_sto.estimate_k_tilde(crates()),
         lambda: wbda_sto.barrier_recourse(crates(), [1], 0.1),
         lambda: crates(x_quadratic=[1]),

@@ -109,12 +109,13 @@ class Sweep(Reported):
         return _by_size(own, movement)
 
     def prices(self) -> Columns:
-        """The dual of each row of both stages, and the price of each limit on a mean or a CVaR, by name."""
+        """The dual of each row of both stages, and the price of each limit on risk, by name."""
 
         def pairs(result: Result) -> Iterable[tuple[str, float]]:
             rows = result.row_prices()
             prices = [*rows.values(), *(each.price for each in result.limits.values())]
-            return zip(extend_names(list(rows), result.limits), prices, strict=True)
+            named = zip(extend_names(list(rows), result.limits), prices, strict=True)
+            return ((name, price) for name, price in named if not np.isnan(price))
 
         return self._by_name(pairs)
 

@@ -16,7 +16,7 @@ from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.evaluation.sampling_plan import nothing_random
 from wbda_sto.model import Problem
-from wbda_sto.model.data import refuse_limits, refuse_stages
+from wbda_sto.model.data import refuse_integer_recourse, refuse_limits, refuse_stages
 from wbda_sto.model.parsing.items import read_number
 from wbda_sto.rules import Exact, MonteCarlo, RandomisedRule, Rule
 from wbda_sto.rules.cells import Cells
@@ -74,6 +74,7 @@ def compare(
     """
     started = time.perf_counter()
     prepared = Prepared(problem, Resources(threads=threads, client=client))
+    refuse_integer_recourse(problem, "compare")
     refuse_stages(problem, "compare")
     refuse_limits(
         problem, "compare", "Each rule's plan misses it by another amount, so put its price into the costs"

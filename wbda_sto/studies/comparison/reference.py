@@ -15,7 +15,6 @@ from wbda_sto.evaluation.costs import stream_costs
 from wbda_sto.evaluation.sampling_plan import SamplingPlan
 from wbda_sto.methods.driver import Run
 from wbda_sto.methods.options import TREE_TOLERANCES, Options
-from wbda_sto.model.data import has_integers
 from wbda_sto.model.point import Decision
 from wbda_sto.rules import Exact, Rule, Sobol
 from wbda_sto.rules.cells import Cells
@@ -177,7 +176,7 @@ class ReferenceSolution:
 
     def _solve_error(self, size: float) -> float:
         """Of a solve with `Options.precise`, whose objective has this size."""
-        tol = self.tol * TREE_TOLERANCES if has_integers(self.problem) else self.tol
+        tol = self.tol * TREE_TOLERANCES if self.problem.integers else self.tol
         return float(self.prepared.solver_error(size, tol))
 
     def _disagreement(self, solved: list[Solved], optima: np.ndarray) -> float:
