@@ -1,8 +1,8 @@
 """Integer recourse, beside HiGHS and SCIP: python -m benchmarks.integer_recourse [NAME ...].
 
 All stop at a relative gap of 1e-4. We have two threads, and each engine's search has one. The engines get the
-extensive form, run side by side, and are stopped at a multiple of our time. We are stopped at 30 s on dcap,
-which nobody finishes.
+extensive form, run side by side, and are stopped at a multiple of our time. We are stopped at 30 s on
+dcap, which may not be finished by then.
 """
 
 import json

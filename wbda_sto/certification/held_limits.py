@@ -106,7 +106,10 @@ class HeldLimits:
         return with_intervals(result, found)
 
     def _size(self, nodes: int) -> int:
-        """As many as chose x, if that is affordable, since the margin is paid for in the plan's cost."""
+        """As many as chose x, if that is affordable, since the margin is paid for in the plan's cost.
+
+        A chance constraint needs enough for some of them to fail.
+        """
         stated, nodes = self.support.prepared, 1 << (nodes.bit_length() - 1)
         size = check_nodes(stated, nodes)
         while 2 * size <= nodes and 2 * size * node_effort(stated) <= HOLDING.check_work:

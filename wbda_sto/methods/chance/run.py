@@ -59,9 +59,9 @@ class ChanceRun:
         except NoOptimumError as end:
             return self._without_plan(end.result)
         if plan.result.status == Status.INFEASIBLE:
-            end_ = why_no_plan(search, plan)
-            objective = plan.result.objective if end_.status == Status.INFEASIBLE else np.nan
-            failed = replace(plan.result, status=end_.status, message=end_.message, objective=objective)
+            why = why_no_plan(search, plan)
+            objective = plan.result.objective if why.status == Status.INFEASIBLE else np.nan
+            failed = replace(plan.result, status=why.status, message=why.message, objective=objective)
             return self._without_plan(failed)
         if plan.result.status != Status.OPTIMAL:
             return self._without_plan(plan.result)
