@@ -13,7 +13,7 @@ from wbda_sto.certification.replications import Optimum, solve_samples
 from wbda_sto.certification.sampled_bounds import SampledBounds
 from wbda_sto.certification.sizing import chosen_rule
 from wbda_sto.certification.weighting import weighted
-from wbda_sto.engine.multistage.branching import WithCorners, branching
+from wbda_sto.engine.multistage.branching import WithCorners, WithOutliers, branching
 from wbda_sto.engine.multistage.settings import TREES
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.stage_plans import failing_paths, followed, too_dear
@@ -117,9 +117,10 @@ class TreeBounds(SampledBounds):
         tree, rule = branching(self.prepared), self.rule
         if not rule.exact and (self.ours or not rule.randomised):
             rule = tree.sized(TREES.replication, self.seed)
+        if isinstance(rule, Tree) and rule.randomised:
+            # Every plan must serve the corners, so the bound is still one.
+            rule = (WithCorners if isinstance(self._chooser, WithCorners) else WithOutliers)(*rule.rules)
         samples = rule._replications(SeedBranch.BOUNDS, self.sampling.count()) if rule.randomised else [rule]
-        if isinstance(self._chooser, WithCorners):  # every plan must serve those, so the bound is still one
-            samples = [WithCorners(*each.rules) for each in samples if isinstance(each, Tree)]
         return SamplingPlan(
             self.prepared, rule, tuple(samples), tree.path_count(rule), self.sampling.confidence
         )

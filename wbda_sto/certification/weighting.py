@@ -12,6 +12,7 @@ import numpy as np
 
 from wbda_sto.adaptive.importance import learn, pilot_size
 from wbda_sto.adaptive.importance.settings import PILOT
+from wbda_sto.engine.multistage.settings import TREES
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.stage_plans import failing_paths
 from wbda_sto.evaluation.sampling_plan import SamplingPlan
@@ -21,7 +22,7 @@ from wbda_sto.rules.proposal import ProposalMixture
 from wbda_sto.rules.restricted import restricted, unrestricted
 from wbda_sto.rules.stratified import Stratified
 from wbda_sto.support.chance_tails import chance_tails
-from wbda_sto.support.search import Findings, search_support
+from wbda_sto.support.search import Findings, rare_paths, search_support
 from wbda_sto.support.settings import SUPPORT
 from wbda_sto.support.solving import SupportSolver
 
@@ -40,7 +41,7 @@ def weighted(
     It also has nodes for the events that the `support` has found costly for other plans.
     """
     if plan.problem.stages:
-        return _with_failing_paths(plan, x)
+        return _with_failing_paths(_with_rare_paths(plan, x), x)
     if isinstance(plan.rule, RandomisedRule):
         found = search_support(plan.prepared, x)
         found = found.with_events_of(support.seen) if support else found
@@ -75,8 +76,15 @@ def with_findings(plan: SamplingPlan, found: Findings) -> SamplingPlan:
     )
 
 
+def _with_rare_paths(plan: SamplingPlan, x: np.ndarray) -> SamplingPlan:
+    if not isinstance(plan.rule, RandomisedRule):
+        return plan
+    found = rare_paths(plan.prepared, x)
+    return with_findings(_with_tails(plan, plan.rule, found, [(plan.prepared, x)]), found)
+
+
 def _with_failing_paths(plan: SamplingPlan, x: np.ndarray) -> SamplingPlan:
-    """The searches of the support are for two stages. Paths get only the extreme ones that fail."""
+    """The search for the edge of what x serves is for two stages. Paths get only extreme ones that fail."""
     if not (plan.rule.randomised and len(failing := failing_paths(plan.prepared, x)[:1])):
         return plan
     rule, *samples = (restricted(each, None, failing) for each in (plan.rule, *plan.samples))
@@ -97,7 +105,7 @@ def _with_tails(
     if rule.adaptive:  # its n counts the pilot, which the replications share
         budget = pilot_size(count * rule.n // len(targets))
         share = -(-budget * len(targets) // count)
-    elif rule.n >= PILOT.least_sample:
+    elif rule.n >= (TREES.piloted_paths if plan.problem.stages else PILOT.least_sample):
         affordable = int(PILOT.ample_work / max(1.0, plan.prepared.layout.effort))
         budget = min(max(min(2 * rule.n, affordable), PILOT.ample_nodes), PILOT.most_nodes)
     advice = [

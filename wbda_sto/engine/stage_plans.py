@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from wbda_sto.engine.multistage.branching import StageLaws, branching, extreme_outcomes
+from wbda_sto.engine.multistage.branches import extreme_outcomes
+from wbda_sto.engine.multistage.branching import StageLaws, branching
 from wbda_sto.engine.multistage.settings import TREES
 from wbda_sto.engine.prepared import Prepared, kept
 from wbda_sto.engine.stream import stream_recourse, whole

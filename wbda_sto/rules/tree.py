@@ -41,7 +41,7 @@ class Tree(Rule):
         """The i-th independent tree of the same shape."""
         if not self.randomised or n is not None:
             raise ModelError(f"{self} cannot be drawn again" + (" with another size" if n else ""))
-        return Tree(*(rule.replicate(i) if rule.randomised else rule for rule in self.rules))
+        return type(self)(*(rule.replicate(i) if rule.randomised else rule for rule in self.rules))
 
     def describe(self) -> dict[str, Any]:
         return {"name": self.name, "rules": [rule.describe() for rule in self.rules]}

@@ -6,7 +6,9 @@ import numpy as np
 from scipy import special
 
 from distributions.inputs import Array
+from wbda_sto.engine.multistage.settings import TREES
 from wbda_sto.engine.prepared import Prepared, kept
+from wbda_sto.engine.stage_plans import path_size
 from wbda_sto.evaluation.trials import try_outcomes
 from wbda_sto.report.display import first_few
 from wbda_sto.rules import Sobol
@@ -16,7 +18,7 @@ from wbda_sto.rules.restricted import Impossible
 from wbda_sto.rules.stratified import Events, Stratified
 from wbda_sto.runtime.limits import checkpoint
 from wbda_sto.runtime.status import Status
-from wbda_sto.support.atoms import screen
+from wbda_sto.support.atoms import Screening, screen
 from wbda_sto.support.edges import Edges, Probes, find_edges
 from wbda_sto.support.phase_one import PhaseOne
 from wbda_sto.support.probes import event_probes, extreme_probes, spread_probes
@@ -73,6 +75,22 @@ def search_support(prepared: Prepared, x: Array) -> Findings:
     return _search(prepared, np.asarray(x, dtype=float).tobytes())
 
 
+def rare_paths(prepared: Prepared, x: Array) -> Findings:
+    """The events in which the policy of a problem with more than two stages is costly, or fails."""
+    effort = TREES.path_effort * path_size(prepared)
+    if not (screening := screen(prepared.neutral, x, outcome_space(prepared), effort)):
+        return Findings()
+    failing = screening.failing[screening.failing.probabilities >= SUPPORT.impossible]
+    stakes = np.full(len(failing), screening.stakes.max(initial=1.0))
+    return _screened(screening).with_events_of(Findings(events=failing, stakes=stakes))
+
+
+def _screened(screening: Screening) -> Findings:
+    remark = f"{screening.untried:,} rare outcomes of the discrete variables were too many to try."
+    remarks = (remark,) if screening.untried else ()
+    return Findings(events=screening.costly or None, stakes=screening.stakes, remarks=remarks)
+
+
 @kept
 def outcome_space(prepared: Prepared) -> OutcomeSpace:
     return OutcomeSpace(prepared.problem.joint)
@@ -96,11 +114,7 @@ def _search(stated: Prepared, key: bytes) -> Findings:
         every = slice(None, None, 1 + len(screening.failing) // SUPPORT.most_rays)
         probes += event_probes(space, screening.failing[every], screening.backgrounds[every])
         failing_events = screening.failing if len(screening.failing) else None
-        if len(screening.costly):
-            found = replace(found, events=screening.costly, stakes=screening.stakes)
-        if screening.untried:
-            remark = f"{screening.untried:,} rare outcomes of the discrete variables were too many to try."
-            found = replace(found, remarks=(remark,))
+        found = _screened(screening)
 
     tried = try_outcomes(prepared, x, probes.values, tol=SUPPORT.tol)
     for status, failing in ((Status.INFEASIBLE, tried.infeasible), (Status.UNBOUNDED, tried.unbounded)):

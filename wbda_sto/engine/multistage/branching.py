@@ -1,6 +1,6 @@
 """How a problem's law branches: into a whole tree, and onward from the histories of some paths."""
 
-import itertools
+import functools
 import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
@@ -9,15 +9,16 @@ import numpy as np
 
 from distributions import Joint, ModelError
 from distributions.underlying import Underlying
+from wbda_sto.engine.multistage.branches import corner_outcomes, draw_branches, outliers, with_outliers
 from wbda_sto.engine.multistage.paths import Paths
 from wbda_sto.engine.multistage.settings import TREES, TreeBudget
 from wbda_sto.engine.prepared import Prepared, check_rule, kept
 from wbda_sto.model import Problem
 from wbda_sto.model.multistage.levels import Levels, listed_paths, node_numbers
 from wbda_sto.report.display import readable
-from wbda_sto.rules import Exact, RandomisedRule, Rule, Sample, Sobol
-from wbda_sto.rules.proposal import FARTHEST, unit_points
+from wbda_sto.rules import Exact, Rule, Sobol
 from wbda_sto.rules.sampling import SeedBranch
+from wbda_sto.rules.stratified import Events
 from wbda_sto.rules.tree import Tree
 from wbda_sto.runtime.limits import require_memory, watching
 
@@ -120,7 +121,11 @@ class ListedTree(Branching):
         return float(counts @ self.sizes[stage - 1 :] / counts[0])
 
 
-class WithCorners(Tree):
+class WithOutliers(Tree):
+    """A stage that samples has branches of their own for its rare and outlying outcomes."""
+
+
+class WithCorners(WithOutliers):
     """Each node also has the extreme outcomes of the next stage, which bind it but add no cost."""
 
 
@@ -136,6 +141,10 @@ class StageLaws(Branching):
         self.underlying = underlying = Underlying(problem.joint)
         self.learnt = underlying.gather(problem.stages.learnt, 0)
         self.laws = [Joint.unchecked(underlying.variables(self.learnt == s + 1)) for s in range(self.count)]
+
+    @functools.cached_property
+    def _outliers(self) -> list[Events]:
+        return [*map(outliers, self.laws)]
 
     @property
     def listable(self) -> bool:
@@ -162,7 +171,7 @@ class StageLaws(Branching):
                 f"with two branches at each node the tree has {readable(math.prod(fewest))} paths, which are "
                 "too many. Merge some stages. Dozens of stages are a job for SDDP"
             )
-        return Tree(*self._sized(budget, 0, seed))
+        return WithOutliers(*self._sized(budget, 0, seed))
 
     def _sized(self, budget: TreeBudget, stage: int, seed: int) -> list[Rule]:
         """For the stages after this one. That with the fewest branches doubles them, while they fit."""
@@ -186,14 +195,18 @@ class StageLaws(Branching):
     def _rules(self, rule: Rule) -> list[Rule]:
         """A stage that learns nothing has one branch."""
         rules = rule.rules if isinstance(rule, Tree) else [rule] * self.count
-        return [each if law.dimension else Exact() for each, law in zip(rules, self.laws, strict=True)]
+        own = [each if law.dimension else Exact() for each, law in zip(rules, self.laws, strict=True)]
+        return self._with_outliers(own, 0) if isinstance(rule, WithOutliers) else own
+
+    def _with_outliers(self, rules: list[Rule], stage: int) -> list[Rule]:
+        return [*map(with_outliers, self.laws[stage:], rules, self._outliers[stage:])]
 
     def path_count(self, rule: Rule) -> int:
         return self._fitting(self._rules(rule), 0, isinstance(rule, WithCorners))
 
     def _fitting(self, rules: list[Rule], stage: int, corners: bool) -> int:
         branches = [
-            each.count(law, held_here=False) + len(_corners(law, each, corners))
+            each.count(law, held_here=False) + len(corner_outcomes(law, each, corners))
             for each, law in zip(rules, self.laws[stage:], strict=True)
         ]
         paths = math.prod(branches)
@@ -219,7 +232,7 @@ class StageLaws(Branching):
     def _lookahead_rules(self, stage: int) -> list[Rule]:
         if self.listable:
             return [Exact()] * (self.count - stage)
-        rules = self._sized(TREES.lookahead, stage, 0)
+        rules = self._with_outliers(self._sized(TREES.lookahead, stage, 0), stage)
         return [each.replicate(SeedBranch.POLICY) if each.randomised else each for each in rules]
 
     def lookahead(self, values: np.ndarray, stage: int, corners: bool) -> Paths:
@@ -235,50 +248,15 @@ class StageLaws(Branching):
         entries, weights = np.zeros((1, self.underlying.size)), np.ones(1)
         nodes = np.zeros((1, 1), dtype=np.int64)
         for later, (rule, law) in enumerate(zip(rules, self.laws[stage:], strict=True), stage + 1):
-            branches = _branches(
-                law, rule.replicate(later) if rule.randomised and later > 1 else rule, len(weights)
-            )
-            extremes = np.tile(_corners(law, rule, corners), (len(weights), 1, 1))
-            shares = np.append(branches.weights, np.full(extremes.shape[1], TREES.corner_weight))
-            entries, weights = (
-                entries.repeat(len(shares), axis=0),
-                np.outer(weights, shares / shares.sum()).ravel(),
-            )
-            entries[:, self.learnt == later] = np.hstack([branches.values, extremes]).reshape(
-                len(weights), -1
-            )
-            nodes = np.c_[nodes.repeat(len(shares), axis=0), np.arange(len(weights))]
+            own = rule.replicate(later) if rule.randomised and later > 1 else rule
+            drawn = draw_branches(law, own, len(weights))
+            extremes = np.tile(corner_outcomes(law, rule, corners), (len(weights), 1, 1))
+            shares = np.hstack([drawn.weights, np.full(extremes.shape[:2], TREES.corner_weight)])
+            entries = entries.repeat(width := shares.shape[1], axis=0)
+            weights = (weights[:, None] * shares / shares.sum(axis=1, keepdims=True)).ravel()
+            entries[:, self.learnt == later] = np.hstack([drawn.values, extremes]).reshape(len(weights), -1)
+            nodes = np.c_[nodes.repeat(width, axis=0), np.arange(len(weights))]
         root = np.arange(len(roots)).repeat(len(weights))
         entries = np.where(self.learnt <= stage, roots[root], np.tile(entries, (len(roots), 1)))
         nodes = np.c_[root, np.tile(nodes[:, 1:], (len(roots), 1))]
         return Paths(self.underlying.scalars(entries), np.tile(weights, len(roots)), nodes)
-
-
-def _branches(law: Joint, rule: Rule, nodes: int) -> Sample:
-    """The values have a first axis for the nodes."""
-    if isinstance(rule, RandomisedRule) and nodes > 1:
-        values = law.from_unit(rule._fresh_points(law.dimension, nodes))
-        return Sample(values.reshape(nodes, rule.n, law.size), np.full(rule.n, 1 / rule.n))
-    sample = rule.generate(law)
-    return Sample(np.broadcast_to(sample.values, (nodes, *sample.values.shape)), sample.weights)
-
-
-def _corners(law: Joint, rule: Rule, wanted: bool) -> np.ndarray:
-    """An axis with no end stays at its median, since no decision could serve all of it."""
-    if not wanted or rule.exact:
-        return np.zeros((0, law.size))
-    few = law.dimension <= TREES.corner_axes
-    signs = (
-        list(itertools.product((-1, 1), repeat=law.dimension))
-        if few
-        else np.outer((-1, 1), np.ones(law.dimension))
-    )
-    return extreme_outcomes(law, np.array(signs), 0.0)
-
-
-def extreme_outcomes(law: Joint, signs: np.ndarray, score: float) -> np.ndarray:
-    """Each axis is at the end that its sign says. Those with no end there go this far out, all together."""
-    ends = np.array([axis.ends for axis in law.axes]).reshape(-1, 2).T
-    bounded = np.isfinite(np.where(signs > 0, ends[1], ends[0]))
-    spread = score / np.sqrt(np.maximum((~bounded).sum(axis=1, keepdims=True), 1))
-    return law.from_unit(unit_points(signs * np.where(bounded, FARTHEST, spread)))

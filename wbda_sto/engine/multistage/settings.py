@@ -21,6 +21,8 @@ class TreeSettings:
     following_size: float = 1e6  # of all their lookaheads
     paths: tuple[int, int] = (16, 512)  # the fewest and the most
     too_dear: float = 3e7  # for the fewest
+    piloted_paths: int = 64  # from which a pilot of importance sampling is not the greater cost
+    path_effort: float = 300.0  # to follow one, in multiply-adds for each unit of its size
     batch_size: float = 4e6  # of the lookaheads that are solved together
 
     bytes_an_entry: float = 150.0  # at the least
@@ -31,6 +33,15 @@ class TreeSettings:
     moved_up: float = 0.05  # the most of the tree that may then join the first stage
     fewest_scenarios: int = 4  # that it must give, to fill the lanes
     padding: float = 4.0  # times the tree's own size, above which its subtrees are not laid over one shape
+
+    # Rare atoms.
+    rare: float = 1 / 64
+    rarest: tuple[float, float] = (1e-6, 1e-12)  # of a law with no end, and of one with ends
+    all_rare: float = 1 / 8  # the most probability of those that get branches in one stage
+    ordinary_nodes: int = 256
+    outlying: float = 2.0  # times the ordinary range of the data, by which such an atom lies outside it
+    stratified_samples: int = 16  # that the nodes of a stage then take in turn
+    least_weight: float = 1e-15  # whose products along a path must not underflow
 
     # Extreme outcomes.
     corner_axes: int = 3  # up to which a stage gets every corner, and not only two
