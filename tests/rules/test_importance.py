@@ -24,9 +24,9 @@ from wbda_sto import (
     write_smps,
 )
 from wbda_sto.adaptive import placed
-from wbda_sto.adaptive.importance import pilot
 from wbda_sto.builtin import farmer
 from wbda_sto.engine import stream
+from wbda_sto.engine.importance import pilot
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.backend import Resources
 from wbda_sto.methods.options import Options

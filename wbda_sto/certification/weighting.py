@@ -10,8 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from wbda_sto.adaptive.importance import learn, pilot_size
-from wbda_sto.adaptive.importance.settings import PILOT
+from wbda_sto.adaptive.importance import pilot_size
+from wbda_sto.engine.importance import learn
+from wbda_sto.engine.importance.settings import PILOT
 from wbda_sto.engine.multistage.settings import TREES
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.stage_plans import failing_paths

@@ -12,7 +12,7 @@ from distributions import cube
 from distributions.inputs import Array
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.threads import single_threaded_blas
-from wbda_sto.evaluation.trials import try_outcomes, where_defined
+from wbda_sto.engine.trials import try_outcomes, where_defined
 from wbda_sto.rules.proposal import unit_points
 
 _BATCH_NUMBERS = 1 << 22

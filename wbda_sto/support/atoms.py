@@ -8,7 +8,7 @@ from scipy import special
 from distributions import cube
 from distributions.inputs import Array
 from wbda_sto.engine.prepared import Prepared
-from wbda_sto.evaluation.trials import try_outcomes
+from wbda_sto.engine.trials import try_outcomes
 from wbda_sto.rules.stratified import Events
 from wbda_sto.support.settings import SUPPORT
 from wbda_sto.support.space import OutcomeSpace

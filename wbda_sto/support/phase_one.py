@@ -10,7 +10,7 @@ from distributions.inputs import Array
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.recourse import RECOURSE
 from wbda_sto.engine.standard import phase_one
-from wbda_sto.evaluation.trials import try_outcomes
+from wbda_sto.engine.trials import try_outcomes
 from wbda_sto.model.derived import wait_and_see
 from wbda_sto.model.extend import append_recourse_columns, append_recourse_rows
 from wbda_sto.model.limits.chance import chances, freed

@@ -9,7 +9,7 @@ from distributions.inputs import Array
 from wbda_sto.engine.multistage.settings import TREES
 from wbda_sto.engine.prepared import Prepared, kept
 from wbda_sto.engine.stage_plans import path_size
-from wbda_sto.evaluation.trials import try_outcomes
+from wbda_sto.engine.trials import try_outcomes
 from wbda_sto.report.display import first_few
 from wbda_sto.rules import Sobol
 from wbda_sto.rules.importance import Weighted

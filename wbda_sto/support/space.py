@@ -9,7 +9,7 @@ from scipy import sparse
 from distributions import Joint
 from distributions.axes import Finite, Parametric
 from distributions.inputs import Array
-from wbda_sto.evaluation.trials import where_defined
+from wbda_sto.engine.trials import where_defined
 from wbda_sto.rules.proposal import FARTHEST, unit_points
 from wbda_sto.support.settings import SUPPORT
 

@@ -6,7 +6,7 @@ from distributions.axes import Lattice, Parametric, WithoutDensity, places_of
 from distributions.inputs import Array
 from distributions.silence import ignoring_warnings
 from wbda_sto.engine.prepared import Prepared
-from wbda_sto.evaluation.trials import try_outcomes, where_defined
+from wbda_sto.engine.trials import try_outcomes, where_defined
 from wbda_sto.rules.proposal import FARTHEST, unit_points
 from wbda_sto.support.settings import SUPPORT
 from wbda_sto.support.space import OutcomeSpace

@@ -7,9 +7,9 @@ import numpy as np
 
 from distributions.axes import Continuous
 from distributions.inputs import Array
-from wbda_sto.adaptive.importance.settings import PILOT
+from wbda_sto.engine.importance.settings import PILOT
 from wbda_sto.engine.prepared import Prepared
-from wbda_sto.evaluation.trials import try_outcomes, where_defined
+from wbda_sto.engine.trials import try_outcomes, where_defined
 from wbda_sto.rules.proposal import unit_points
 from wbda_sto.rules.restricted import Impossible
 

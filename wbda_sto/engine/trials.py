@@ -8,9 +8,9 @@ import numpy as np
 
 from distributions.inputs import Array
 from wbda_sto.engine.prepared import Prepared
+from wbda_sto.engine.slopes import slopes_in_data
 from wbda_sto.engine.solutions import RecourseSolutions
 from wbda_sto.engine.stream import SMALL_BATCH, stream_recourse
-from wbda_sto.evaluation.slopes import slopes_in_data
 from wbda_sto.rules.fixed import FixedNodes
 from wbda_sto.runtime.limits import checkpoint
 from wbda_sto.runtime.status import Status

@@ -11,8 +11,8 @@ from scipy import special
 
 from distributions import cube
 from distributions.inputs import Array
-from wbda_sto.adaptive.importance.pilot import ImportancePilot
-from wbda_sto.adaptive.importance.settings import PILOT
+from wbda_sto.engine.importance.pilot import ImportancePilot
+from wbda_sto.engine.importance.settings import PILOT
 from wbda_sto.rules.proposal import FARTHEST, ProposalMixture
 
 _LAST_STRETCH = 0.25  # of a ray, in normal scores

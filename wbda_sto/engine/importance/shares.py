@@ -6,8 +6,8 @@ import numpy as np
 
 from distributions.axes import Continuous
 from distributions.inputs import Array
-from wbda_sto.adaptive.importance.pilot import ImportancePilot
-from wbda_sto.adaptive.importance.settings import PILOT
+from wbda_sto.engine.importance.pilot import ImportancePilot
+from wbda_sto.engine.importance.settings import PILOT
 from wbda_sto.model.distribution import Distribution
 from wbda_sto.rules import MonteCarlo, RandomisedRule, Sobol
 from wbda_sto.rules.importance import Weighted

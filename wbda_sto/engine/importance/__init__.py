@@ -1,0 +1,58 @@
+"""The pilot of importance sampling: it finds the costly directions, and shares the nodes among them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from distributions.deadline import OutOfTimeError as OutOfTimeError
+from wbda_sto.engine.importance.directions import find_proposal
+from wbda_sto.engine.importance.pilot import ImportancePilot
+from wbda_sto.engine.importance.settings import PILOT as PILOT
+from wbda_sto.engine.importance.shares import fit_shares
+from wbda_sto.engine.prepared import Prepared
+from wbda_sto.engine.scenarios.threads import single_threaded_blas
+from wbda_sto.methods.driver import run as run
+from wbda_sto.methods.options import Options as Options
+from wbda_sto.model.data import has_integers as has_integers
+from wbda_sto.model.point import Decision as Decision
+from wbda_sto.rules import RandomisedRule
+from wbda_sto.rules import Rule as Rule
+from wbda_sto.rules import Sobol as Sobol
+from wbda_sto.rules.importance import Weighted as Weighted
+from wbda_sto.rules.proposal import ProposalMixture
+from wbda_sto.rules.restricted import Impossible
+from wbda_sto.rules.sampling import SeedBranch
+from wbda_sto.runtime.limits import checkpoint
+from wbda_sto.runtime.status import Status as Status
+
+
+@dataclass(frozen=True)
+class PilotAdvice:
+    proposal: ProposalMixture | None = None  # None if plain nodes are as good
+    truncation_error: float = 0.0  # the part of the objective in outcomes that no tail reaches
+
+
+def learn(
+    prepared: Prepared,
+    x: np.ndarray,
+    rule: RandomisedRule,
+    budget: int,
+    others: Sequence[tuple[Prepared, np.ndarray]] = (),
+    impossible: Impossible | None = None,
+) -> PilotAdvice:
+    """Where samples like `rule` should go for the cost of `x`, from `budget` recourse problems.
+
+    No tail goes where the recourse of one of the `others` cannot be solved.
+    """
+    checkpoint("looking for costly outcomes")
+    pilot = ImportancePilot(
+        prepared, x, impossible, [ImportancePilot(*other, impossible) for other in others]
+    )
+    seeds = rule.replicate(SeedBranch.PILOT)
+    first, second = (seeds.replicate(i).seed or 0 for i in range(2))
+    with single_threaded_blas():
+        proposal = find_proposal(pilot, budget // 2, first)
+        if proposal is not None:
+            proposal = fit_shares(pilot, proposal, budget - pilot.spent, second, rule)
+    return PilotAdvice(proposal, pilot.truncation_error)
