@@ -195,7 +195,7 @@ def test_relax(cli, as_json):
     columns = ("BAKELOAF", "BAKECAKE", "SELLLOAF", "SELLCAKE", "DUMPLOAF")  # binary, if they had no bounds
     text = text.replace("ENDATA", "BOUNDS\n" + "".join(f" PL BND {name}\n" for name in columns) + "ENDATA")
     core.write_text(text.replace("\nRHS", f"\n{marker.replace('ORG', 'END')}RHS", 1))
-    assert "--relax" in cli("solve whole", code=2).stderr
+    assert all(value == round(value) for value in as_json("solve whole -n 4")["x"].values())
     assert as_json("solve whole --relax -n 32")["x"] == as_json("solve -n 32", BAKERY)["x"]
 
 

@@ -178,10 +178,10 @@ def test_only_lp_files_need_the_extra(tmp_path, monkeypatch):
     ("text", "ending"),
     [(LP.replace("End", "General\n sell\nEnd"), "lp"), (MPS.replace(" UP", " LI bnd sell 0\n UP"), "mps")],
 )
-def test_integer_recourse_is_refused_unless_relaxed(text, ending, tmp_path):
-    with pytest.raises(ModelError, match=r"scenario s1: .*integer.*relax=True"):
-        from_scenarios(write(tmp_path, text, ending), "buy")
-    assert optimum(from_scenarios(tmp_path, "buy", relax=True)) == pytest.approx(PROFIT)
+def test_integer_recourse_is_kept_unless_relaxed(text, ending, tmp_path):
+    assert from_scenarios(write(tmp_path, text, ending), "buy").y_integer.tolist() == [True]
+    relaxed = from_scenarios(tmp_path, "buy", relax=True)
+    assert not relaxed.y_integer.any() and optimum(relaxed) == pytest.approx(PROFIT)
 
 
 @pytest.mark.parametrize(
