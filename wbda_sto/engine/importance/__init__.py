@@ -5,26 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distributions.deadline import OutOfTimeError as OutOfTimeError
 from wbda_sto.engine.importance.directions import find_proposal
 from wbda_sto.engine.importance.pilot import ImportancePilot
-from wbda_sto.engine.importance.settings import PILOT as PILOT
 from wbda_sto.engine.importance.shares import fit_shares
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.threads import single_threaded_blas
-from wbda_sto.methods.driver import run as run
-from wbda_sto.methods.options import Options as Options
-from wbda_sto.model.data import has_integers as has_integers
-from wbda_sto.model.point import Decision as Decision
 from wbda_sto.rules import RandomisedRule
-from wbda_sto.rules import Rule as Rule
-from wbda_sto.rules import Sobol as Sobol
-from wbda_sto.rules.importance import Weighted as Weighted
 from wbda_sto.rules.proposal import ProposalMixture
 from wbda_sto.rules.restricted import Impossible
 from wbda_sto.rules.sampling import SeedBranch
 from wbda_sto.runtime.limits import checkpoint
-from wbda_sto.runtime.status import Status as Status
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ def find_proposal(pilot: ImportancePilot, budget: int, seed: int) -> ProposalMix
     deviations = np.nan_to_num(pilot.deviations(costs, centre))
     worst = np.argsort(-abs(deviations))[: min(_affordable(pilot), np.count_nonzero(deviations))]
     found = _unit(np.sign(deviations[worst, None]) * pilot.gradients(z[worst], slopes[worst]))
-    found = found[_distinct(found, budget // 6)]
+    found = found[distinct(found, budget // 6)]
 
     axes, predicted = _axes(pilot, slopes[np.isfinite(costs)])
     tried = min(len(axes), budget // 2 - len(found))
@@ -55,7 +55,7 @@ def find_proposal(pilot: ImportancePilot, budget: int, seed: int) -> ProposalMix
     order = np.argsort(-rays.deviations)
     negligible = max(PILOT.negligible_deviation * rays.deviations.max(), 1e-5 * abs(centre))
     order = order[rays.deviations[order] > negligible]
-    order = order[_distinct(rays.directions[order], PILOT.most_tails)]
+    order = order[distinct(rays.directions[order], PILOT.most_tails)]
     rays = _Rays(*(part[order] for part in vars(rays).values()))
     return _mixture(pilot, rays, centre, limit, bool(np.isnan(costs).any()))
 
@@ -71,7 +71,7 @@ def _unit(vectors: Array) -> Array:
     return vectors / np.where(lengths > 0, lengths, 1)
 
 
-def _distinct(directions: Array, most: int) -> list[int]:
+def distinct(directions: Array, most: int) -> list[int]:
     """The first directions that differ from all those kept before them."""
     kept: list[int] = []
     for i, direction in enumerate(directions):
