@@ -124,6 +124,11 @@ class Joint:
     def _owners(self) -> list[tuple[Source, int]]:
         return [(source, i) for source, (_, kept) in self._columns.items() for i in kept.tolist()]
 
+    def axes_of(self, part: "Joint") -> list[int]:
+        """Where the axes of a law that depends on some of the same underlying variables stand among these."""
+        place = {(source.token, own): axis for axis, (source, own) in enumerate(self._owners)}
+        return [place[source.token, own] for source, own in part._owners]
+
     def describe_axis(self, axis: int) -> str:
         """The law behind one axis, for messages."""
         source, own = self._owners[axis]

@@ -140,3 +140,35 @@ class Newsvendor:
     def optimum(cls):
         found = optimize.minimize_scalar(cls.cost, bounds=(0, 150))
         return found.x, found.fun
+
+
+class BaseStock:
+    """Products with independent demands are restocked at no cost. Holding costs 1, and a backlog `shortage`.
+
+    The best policy fills each stock to a newsvendor's `level` in every period.
+    """
+
+    def __init__(self, periods, products, shortage, law):
+        self.law, self.shortage, self.level = law, shortage, law.isf(1 / (1 + shortage))
+        self.optimum = periods * products * self.cost(self.level)
+        demands, each = [[Random(law) for _ in range(products)] for _ in range(periods)], np.eye(products)
+        names = [
+            [f"{kind}[{t},{k}]" for kind in ("held", "owed", "bought") for k in range(products)]
+            for t in range(periods)
+        ]
+        balance = np.kron(np.eye(periods), [-1, 1, 0]) + np.kron(np.eye(periods, k=-1), [1, -1, 1])
+        path = Problem(
+            c=np.zeros(products),
+            p=np.tile(np.repeat([1, shortage, 0], products), periods),
+            T=np.kron(np.eye(periods, 1), each),
+            W=np.kron(balance, each),
+            h=[demand for period in demands for demand in period],
+            second_rows="==",
+            y_names=np.ravel(names).tolist(),
+            y_bounds=[(0, None)] * (3 * periods - 1) * products + [(0, 0)] * products,
+        )
+        self.problem = path.with_stages(list(zip(demands, names, strict=True)))
+
+    def cost(self, stock):
+        """Of one product in one period."""
+        return stock - self.law.mean() + (1 + self.shortage) * integrate.quad(self.law.sf, stock, np.inf)[0]

@@ -1,9 +1,10 @@
-"""Rare outcomes that carry the cost of a problem with three stages. Each optimum has a closed form."""
+"""Rare outcomes that carry the cost of a multistage problem. Each optimum has a closed form."""
 
 import pytest
 from pytest import approx
 from scipy import stats
 
+from tests.tree_problems import BaseStock
 from wbda_sto import Empirical, Problem, Random, Sobol, Tree, evaluate, solve
 
 RARE = 1e-5
@@ -62,7 +63,8 @@ def test_a_later_decision_hedges_it():
 
 def test_the_cost_of_a_plan_without_cover_includes_it():
     problem, ordinary = covered(*outage(), now=1, later=1, loss=1e4)
-    assert evaluate(problem, [100 / 3, 0], Sobol(64, seed=0)).objective == approx(ordinary + 100, rel=0.01)
+    found = evaluate(problem, [100 / 3, 0], Sobol(64, seed=0)).objective
+    assert found.mean == approx(ordinary + 100, rel=0.01)
 
 
 def test_the_bound_from_a_given_tree_includes_a_rare_gain():
@@ -72,8 +74,27 @@ def test_the_bound_from_a_given_tree_includes_a_rare_gain():
     assert_brackets(result, ordinary - RARE * 9999 * 1000, width=2)
 
 
-def test_the_bounds_include_a_costly_tail():
+def test_x_hedges_a_costly_tail():
     shock, z = Random(stats.norm()), stats.norm.isf(RARE)
     problem, ordinary = covered(shock, 10 * shock, now=1, later=2, loss=1 / RARE)
-    bounds = solve(problem).certificate
-    assert bounds.lower <= ordinary + 10 * stats.norm.pdf(z) / RARE <= bounds.upper < 1000
+    result = solve(problem)
+    assert result.x[1] == approx(10 * z, rel=0.01)
+    assert_brackets(result, ordinary + 10 * stats.norm.pdf(z) / RARE, width=1)
+
+
+def test_every_stage_keeps_a_high_service_level():
+    """Plain branches gave a first stock that cost over twice the least."""
+    stocks = BaseStock(periods=3, products=1, shortage=999, law=stats.lognorm(0.5, scale=100))
+    result = solve(stocks.problem)
+    assert stocks.cost(result.x[0]) <= 1.005 * stocks.cost(stocks.level)
+    assert_brackets(result, stocks.optimum, width=0.05 * stocks.optimum)
+    later = result.recourse([150])
+    held = later.y[later.y_names.index("held[0,0]")] + later.y[later.y_names.index("bought[0,0]")]
+    assert stocks.cost(held) <= 1.05 * stocks.cost(stocks.level)
+
+
+def test_the_lookaheads_of_several_tails_are_solved():
+    """Their costs span twelve orders of magnitude, and most of them are tiny."""
+    stocks = BaseStock(periods=3, products=3, shortage=999, law=stats.norm(100, 10))
+    found = evaluate(stocks.problem, [stocks.level] * 3, Sobol(16, seed=0), replications=2)
+    assert found.objective.mean == approx(stocks.optimum, rel=0.1)

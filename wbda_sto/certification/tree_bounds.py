@@ -5,6 +5,7 @@ So it is an optimistic bound, and never the cost of a plan. That comes from foll
 fresh paths.
 """
 
+import contextlib
 import math
 from dataclasses import dataclass, replace
 
@@ -13,15 +14,16 @@ from wbda_sto.certification.replications import Optimum, solve_samples
 from wbda_sto.certification.sampled_bounds import SampledBounds
 from wbda_sto.certification.sizing import chosen_rule
 from wbda_sto.certification.weighting import weighted
-from wbda_sto.engine.multistage.branching import WithCorners, WithOutliers, branching
+from wbda_sto.engine.multistage.branching import WithExtremes, branching
 from wbda_sto.engine.multistage.settings import TREES
 from wbda_sto.engine.prepared import Prepared
-from wbda_sto.engine.stage_plans import failing_paths, followed, too_dear
+from wbda_sto.engine.stage_plans import extremes_of, failing_paths, followed, too_dear
 from wbda_sto.evaluation.intervals import unknown
 from wbda_sto.evaluation.sampling_plan import SamplingPlan
 from wbda_sto.methods.options import Options
 from wbda_sto.methods.runs import run_any
 from wbda_sto.model.point import Decision
+from wbda_sto.model.stages import Extremes
 from wbda_sto.results.result import Result
 from wbda_sto.rules import Rule
 from wbda_sto.rules.sampling import SeedBranch
@@ -47,22 +49,40 @@ class TreeBounds(SampledBounds):
         return self.ours
 
     def choose(self) -> Result:
+        """Our tree gains the corners if its plan fails without them, and then the tails that cost it much."""
         result = self._choose_on(self.rule)
-        if self.ours and isinstance(self.rule, Tree) and self._fails(result):
-            result = self._choose_on(WithCorners(*self.rule.rules))
+        if not (self.ours and isinstance(self.rule, Tree)):
+            return result
+        if corners := self._fails(result):
+            result = self._choose_on(WithExtremes(self.rule.rules, Extremes(corners)))
             if self._fails(result):
                 raise Finished(Status.ITERATION_LIMIT, _FAILS)
+        tails = extremes_of(self._followed(result)[0]).tails
+        return self._hedged(result, Extremes(corners, tails)) if tails else result
+
+    def _hedged(self, result: Result, extremes: Extremes) -> Result:
+        """The plan of a tree with tails, unless those reach so far that it has none that serves."""
+        budget, chooser = TREES.choosing.for_tails(len(extremes.tails.get(1, ()))), self._chooser
+        tree = branching(self.prepared).sized(budget, self.seed)
+        assert isinstance(tree, Tree)
+        with contextlib.suppress(Finished):
+            if not self._fails(hedged := self._choose_on(WithExtremes(tree.rules, extremes))):
+                return hedged
+        self.result, self._chooser = result, chooser
         return result
 
-    def _fails(self, result: Result) -> bool:
+    def _followed(self, result: Result) -> tuple[Prepared, Decision]:
         decision = Decision.of(self.prepared.problem, result.x)
-        return bool(len(failing_paths(followed(self.prepared, decision), decision.x)))
+        return followed(self.prepared, decision), decision
+
+    def _fails(self, result: Result) -> bool:
+        prepared, decision = self._followed(result)
+        return bool(len(failing_paths(prepared, decision.x)))
 
     def of_result(self, result: Result) -> CostBounds:
         if self.rule.exact:
             return listed_bounds(self.prepared, result, self.rule, self.sampling.confidence)
-        decision = Decision.of(self.prepared.problem, result.x)
-        self.found = self._of_plan(followed(self.prepared, decision), decision, None, None)
+        self.found = self._of_plan(*self._followed(result), None, None)
         if self.ours and self.found.cost.mean == math.inf:
             raise Finished(Status.ITERATION_LIMIT, _FAILS)
         return self.found
@@ -74,7 +94,7 @@ class TreeBounds(SampledBounds):
         self, prepared: Prepared, decision: Decision, paths: Rule | None, count: int | None
     ) -> CostBounds:
         """The problem is `followed` from the decision."""
-        trees, confidence = self._trees(), self.sampling.confidence
+        trees, confidence = self._trees(extremes_of(prepared)), self.sampling.confidence
         options = (
             self.options
             if trees.rule.exact
@@ -112,14 +132,15 @@ class TreeBounds(SampledBounds):
             evaluations=evaluations,
         )
 
-    def _trees(self) -> SamplingPlan:
+    def _trees(self, of_policy: Extremes) -> SamplingPlan:
         """A quadrature has no replications, so our own stand in for it."""
         tree, rule = branching(self.prepared), self.rule
         if not rule.exact and (self.ours or not rule.randomised):
             rule = tree.sized(TREES.replication, self.seed)
         if isinstance(rule, Tree) and rule.randomised:
-            # Every plan must serve the corners, so the bound is still one.
-            rule = (WithCorners if isinstance(self._chooser, WithCorners) else WithOutliers)(*rule.rules)
+            # Every plan must serve the corners that ours needed, so the bound is still one.
+            chooser, tails = self._chooser, Extremes(tails=of_policy.tails)
+            rule = WithExtremes(rule.rules, chooser.extremes if isinstance(chooser, WithExtremes) else tails)
         samples = rule._replications(SeedBranch.BOUNDS, self.sampling.count()) if rule.randomised else [rule]
         return SamplingPlan(
             self.prepared, rule, tuple(samples), tree.path_count(rule), self.sampling.confidence

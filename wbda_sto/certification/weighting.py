@@ -13,9 +13,8 @@ import numpy as np
 from wbda_sto.adaptive.importance import pilot_size
 from wbda_sto.engine.importance import learn
 from wbda_sto.engine.importance.settings import PILOT
-from wbda_sto.engine.multistage.settings import TREES
 from wbda_sto.engine.prepared import Prepared
-from wbda_sto.engine.stage_plans import failing_paths
+from wbda_sto.engine.stage_plans import failing_paths, pilot_paths
 from wbda_sto.evaluation.sampling_plan import SamplingPlan
 from wbda_sto.rules import RandomisedRule, Rule
 from wbda_sto.rules.importance import Weighted
@@ -106,7 +105,9 @@ def _with_tails(
     if rule.adaptive:  # its n counts the pilot, which the replications share
         budget = pilot_size(count * rule.n // len(targets))
         share = -(-budget * len(targets) // count)
-    elif rule.n >= (TREES.piloted_paths if plan.problem.stages else PILOT.least_sample):
+    elif rule.n >= PILOT.least_sample and plan.problem.stages:
+        budget = pilot_paths(plan.prepared)
+    elif rule.n >= PILOT.least_sample:
         affordable = int(PILOT.ample_work / max(1.0, plan.prepared.layout.effort))
         budget = min(max(min(2 * rule.n, affordable), PILOT.ample_nodes), PILOT.most_nodes)
     advice = [

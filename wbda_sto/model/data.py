@@ -78,6 +78,8 @@ class ProblemData:
     definitions: tuple[int, ...] = ()  # second-stage rows that a reader added, to define a column of its own
     defined: tuple[int, ...] = ()  # those columns
     stages: Stages | None = None  # if there are more than two
+    # The costs that matter are so many times the median one. In a folded tree, most are those of rare nodes.
+    cost_emphasis: float = 1.0
     # If x holds auxiliary columns, as from `from_cvxpy`: the problem whose x is the other columns, and whose
     # recourse is the auxiliary ones.
     auxiliaries: "ProblemData | None" = None

@@ -1,7 +1,7 @@
 """What is learnt and decided when, in a problem of more than two stages."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,15 +9,27 @@ from wbda_sto.model.risk import RiskMeasure
 
 
 @dataclass(frozen=True, eq=False)
+class Extremes:
+    """The outcomes for which each node of a tree has branches that a plain rule would not give it.
+
+    `corners` are the ends of the next stage's bounded laws, which bind the node but add no cost. `tails` has,
+    by stage, a row for each costly direction in normal scores, whose length is its share of such branches.
+    """
+
+    corners: bool = False
+    tails: Mapping[int, np.ndarray] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
 class StagePolicy:
     """How the later decisions follow one x: each minimises this `measure`, at the plan's `threshold`.
 
-    With `corners` it also looks ahead to the extreme outcomes of each stage.
+    It does so on a small tree that looks ahead, and has these `extremes`.
     """
 
     measure: RiskMeasure
     threshold: np.ndarray
-    corners: bool
+    extremes: Extremes
 
 
 @dataclass(frozen=True, eq=False)

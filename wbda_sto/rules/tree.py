@@ -1,5 +1,6 @@
 """A rule for each stage of a problem with more than two."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,7 +42,9 @@ class Tree(Rule):
         """The i-th independent tree of the same shape."""
         if not self.randomised or n is not None:
             raise ModelError(f"{self} cannot be drawn again" + (" with another size" if n else ""))
-        return type(self)(*(rule.replicate(i) if rule.randomised else rule for rule in self.rules))
+        other = copy.copy(self)
+        vars(other)["rules"] = tuple(rule.replicate(i) if rule.randomised else rule for rule in self.rules)
+        return other
 
     def describe(self) -> dict[str, Any]:
         return {"name": self.name, "rules": [rule.describe() for rule in self.rules]}

@@ -1,22 +1,35 @@
 """The branches into one stage: those of its rule, and those for outcomes that the rule would miss."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
 from distributions import Joint
 from wbda_sto.engine.multistage.settings import TREES
 from wbda_sto.rules import RandomisedRule, Rule, Sample, Sobol
-from wbda_sto.rules.proposal import FARTHEST, unit_points
+from wbda_sto.rules.importance import Weighted
+from wbda_sto.rules.proposal import FARTHEST, ProposalMixture, unit_points
 from wbda_sto.rules.stratified import Events, Stratified
 
 
-def draw_branches(law: Joint, rule: Rule, nodes: int) -> Sample:
-    """The values and the weights have a first axis for the nodes."""
+def draw_branches(law: Joint, rule: Rule, probabilities: np.ndarray) -> Sample:
+    """For nodes with these probabilities, along the first axis of the values and of the weights.
+
+    A node that is rare already gets no tails. They would count for nothing, and spoil the scaling.
+    """
+    drawn, rare = _drawn(law, rule, len(probabilities)), probabilities < TREES.rare_node * probabilities.max()
+    if isinstance(rule, Weighted) and rule.proposal and rare.any():
+        plain = _drawn(law, replace(rule, proposal=None), int(rare.sum()))
+        drawn.values[rare], drawn.weights[rare] = plain.values, plain.weights
+    return drawn
+
+
+def _drawn(law: Joint, rule: Rule, nodes: int) -> Sample:
     if isinstance(rule, RandomisedRule) and nodes > 1:
         values = law.from_unit(rule._fresh_points(law.dimension, nodes))
         return Sample(values.reshape(nodes, rule.n, law.size), np.full((nodes, rule.n), 1 / rule.n))
-    count = min(nodes, TREES.stratified_samples) if isinstance(rule, Stratified) else 1
+    count = min(nodes, TREES.weighted_samples) if isinstance(rule, Weighted) else 1
     samples = [each.generate(law) for each in (rule, *map(rule.replicate, range(1, count)))]
     turn = np.arange(nodes) % count
     weights = np.maximum([each.weights for each in samples], TREES.least_weight if rule.randomised else 0.0)
@@ -46,16 +59,25 @@ def outliers(law: Joint) -> Events:
     return found[np.argsort(found.probabilities, kind="stable")]
 
 
-def with_outliers(law: Joint, rule: Rule, events: Events) -> Rule:
-    """Half of the branches make way for those events that the rule might miss."""
+def with_rare_outcomes(law: Joint, rule: Rule, events: Events, tails: np.ndarray | None) -> Rule:
+    """Half of the branches make way for the events that the rule might miss, and half for the tails."""
     if not isinstance(rule, RandomisedRule) or rule.n < 2:
         return rule
     # The other branches stand for the outcomes outside all events, which must stay the likeliest by far.
     events = events[(events.probabilities * rule.n < 2) & (events.probabilities.cumsum() <= TREES.all_rare)]
-    if not len(events):
-        return rule
-    plain = rule.replicate(0, rule.n // 2)
-    return Stratified(plain, None, joint=law, events=events, stakes=np.ones(len(events)))
+    if len(events):
+        rule = rule.replicate(0, rule.n // 2)
+    proposal = _proposal(tails) if tails is not None and rule.n >= TREES.tail_branches else None
+    if len(events):
+        return Stratified(rule, proposal, joint=law, events=events, stakes=np.ones(len(events)))
+    return Weighted(rule, proposal) if proposal else rule
+
+
+def _proposal(tails: np.ndarray) -> ProposalMixture:
+    shares, ones = np.linalg.norm(tails, axis=1), np.ones(len(tails))
+    return ProposalMixture(
+        tails / shares[:, None], TREES.tail_shift * ones, ones, TREES.tail_reach * ones, shares / shares.sum()
+    )
 
 
 def corner_outcomes(law: Joint, rule: Rule, wanted: bool) -> np.ndarray:

@@ -3,18 +3,20 @@
 import functools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from distributions import Joint, ModelError
 from distributions.underlying import Underlying
-from wbda_sto.engine.multistage.branches import corner_outcomes, draw_branches, outliers, with_outliers
+from wbda_sto.engine.multistage.branches import corner_outcomes, draw_branches, outliers, with_rare_outcomes
 from wbda_sto.engine.multistage.paths import Paths
 from wbda_sto.engine.multistage.settings import TREES, TreeBudget
 from wbda_sto.engine.prepared import Prepared, check_rule, kept
 from wbda_sto.model import Problem
 from wbda_sto.model.multistage.levels import Levels, listed_paths, node_numbers
+from wbda_sto.model.stages import Extremes
 from wbda_sto.report.display import readable
 from wbda_sto.rules import Exact, Rule, Sobol
 from wbda_sto.rules.sampling import SeedBranch
@@ -56,11 +58,11 @@ class Branching(ABC):
         """What each path has learnt by this stage, as a row."""
 
     @abstractmethod
-    def lookahead(self, values: np.ndarray, stage: int, corners: bool) -> Paths:
+    def lookahead(self, values: np.ndarray, stage: int, extremes: Extremes) -> Paths:
         """A subtree for each of some paths with different histories. It depends on nothing else of theirs."""
 
     @abstractmethod
-    def lookahead_size(self, stage: int) -> float: ...
+    def lookahead_size(self, stage: int, extremes: Extremes) -> float: ...
 
 
 @kept
@@ -109,24 +111,30 @@ class ListedTree(Branching):
             raise ModelError("the problem lists its own tree, so its outcomes must be some of its scenarios")
         return nodes[:, stage - 1 : stage]
 
-    def lookahead(self, values: np.ndarray, stage: int, corners: bool) -> Paths:
+    def lookahead(self, values: np.ndarray, stage: int, extremes: Extremes) -> Paths:
         paths, roots = self._paths, self.history(values, stage)[:, 0]
         place = np.full(paths.nodes.max() + 1, -1)
         place[roots] = np.arange(len(roots))
         own = (root := place[paths.nodes[:, stage - 1]]) >= 0
         return Paths(paths.values[own], paths.weights[own], np.c_[root, paths.nodes[:, stage:]][own])
 
-    def lookahead_size(self, stage: int) -> float:
+    def lookahead_size(self, stage: int, extremes: Extremes) -> float:
         counts = np.array([len(np.unique(nodes)) for nodes in self._paths.nodes.T[stage - 1 :]])
         return float(counts @ self.sizes[stage - 1 :] / counts[0])
 
 
-class WithOutliers(Tree):
-    """A stage that samples has branches of their own for its rare and outlying outcomes."""
+class WithExtremes(Tree):
+    """A stage that samples has branches for its rare and outlying atoms, and for the `extremes`."""
+
+    extremes: Extremes
+
+    def __init__(self, rules: Sequence[Rule], extremes: Extremes | None = None) -> None:
+        super().__init__(*rules)
+        vars(self)["extremes"] = extremes or Extremes()
 
 
-class WithCorners(WithOutliers):
-    """Each node also has the extreme outcomes of the next stage, which bind it but add no cost."""
+def _has_corners(rule: Rule) -> bool:
+    return isinstance(rule, WithExtremes) and rule.extremes.corners
 
 
 class StageLaws(Branching):
@@ -141,6 +149,7 @@ class StageLaws(Branching):
         self.underlying = underlying = Underlying(problem.joint)
         self.learnt = underlying.gather(problem.stages.learnt, 0)
         self.laws = [Joint.unchecked(underlying.variables(self.learnt == s + 1)) for s in range(self.count)]
+        self._subtrees: dict[tuple[int, Extremes], Paths] = {}
 
     @functools.cached_property
     def _outliers(self) -> list[Events]:
@@ -171,14 +180,14 @@ class StageLaws(Branching):
                 f"with two branches at each node the tree has {readable(math.prod(fewest))} paths, which are "
                 "too many. Merge some stages. Dozens of stages are a job for SDDP"
             )
-        return WithOutliers(*self._sized(budget, 0, seed))
+        return WithExtremes(self._sized(budget, 0, seed))
 
     def _sized(self, budget: TreeBudget, stage: int, seed: int) -> list[Rule]:
         """For the stages after this one. That with the fewest branches doubles them, while they fit."""
         outcomes = [law.outcomes or math.inf for law in self.laws[stage:]]
         branches, growing = [min(2, most) for most in outcomes], set(range(len(outcomes)))
         while growing:
-            k = min(growing, key=lambda k: (branches[k] / (1 if k else TREES.first_branches), k))
+            k = min(growing, key=lambda k: (branches[k] / (1 if k else budget.first_branches), k))
             more = branches.copy()
             more[k] = outcomes[k] if outcomes[k] <= 3 * branches[k] else 2 * branches[k]
             if more == branches or self._size(more, stage) > budget.size or math.prod(more) > budget.paths:
@@ -196,13 +205,16 @@ class StageLaws(Branching):
         """A stage that learns nothing has one branch."""
         rules = rule.rules if isinstance(rule, Tree) else [rule] * self.count
         own = [each if law.dimension else Exact() for each, law in zip(rules, self.laws, strict=True)]
-        return self._with_outliers(own, 0) if isinstance(rule, WithOutliers) else own
+        return self._weighted(own, 0, rule.extremes) if isinstance(rule, WithExtremes) else own
 
-    def _with_outliers(self, rules: list[Rule], stage: int) -> list[Rule]:
-        return [*map(with_outliers, self.laws[stage:], rules, self._outliers[stage:])]
+    def _weighted(self, rules: list[Rule], stage: int, extremes: Extremes) -> list[Rule]:
+        return [
+            with_rare_outcomes(self.laws[k], rule, self._outliers[k], extremes.tails.get(k + 1))
+            for k, rule in enumerate(rules, stage)
+        ]
 
     def path_count(self, rule: Rule) -> int:
-        return self._fitting(self._rules(rule), 0, isinstance(rule, WithCorners))
+        return self._fitting(self._rules(rule), 0, _has_corners(rule))
 
     def _fitting(self, rules: list[Rule], stage: int, corners: bool) -> int:
         branches = [
@@ -221,42 +233,46 @@ class StageLaws(Branching):
 
     def tree(self, rule: Rule) -> Paths:
         self.path_count(rule)
-        paths = self._grown(
-            np.zeros((1, self.underlying.size)), 0, self._rules(rule), isinstance(rule, WithCorners)
-        )
-        return replace(paths, nodes=paths.nodes[:, 1:])
+        paths = self._grown(0, self._rules(rule), _has_corners(rule))
+        return replace(paths, values=self.underlying.scalars(paths.values))
 
     def history(self, values: np.ndarray, stage: int) -> np.ndarray:
         return values[:, np.flatnonzero(self.learnt <= stage)]
 
-    def _lookahead_rules(self, stage: int) -> list[Rule]:
+    def _lookahead_rules(self, stage: int, extremes: Extremes) -> list[Rule]:
         if self.listable:
             return [Exact()] * (self.count - stage)
-        rules = self._with_outliers(self._sized(TREES.lookahead, stage, 0), stage)
+        tails = len(extremes.tails.get(stage + 1, ()))
+        budget = TREES.shared_lookahead.for_tails(tails) if tails > 1 else TREES.lookahead
+        rules = self._weighted(self._sized(budget, stage, 0), stage, extremes)
         return [each.replicate(SeedBranch.POLICY) if each.randomised else each for each in rules]
 
-    def lookahead(self, values: np.ndarray, stage: int, corners: bool) -> Paths:
-        self._fitting(rules := self._lookahead_rules(stage), stage, corners)
-        return self._grown(values[:, : self.underlying.size], stage, rules, corners)
+    def lookahead(self, values: np.ndarray, stage: int, extremes: Extremes) -> Paths:
+        """The same subtree under each."""
+        if (stage, extremes) not in self._subtrees:
+            self._fitting(rules := self._lookahead_rules(stage, extremes), stage, extremes.corners)
+            self._subtrees[stage, extremes] = self._grown(stage, rules, extremes.corners)
+        subtree, count = self._subtrees[stage, extremes], len(values)
+        root = np.arange(count).repeat(len(subtree.weights))
+        later, nodes = (np.tile(each, (count, 1)) for each in (subtree.values, subtree.nodes))
+        entries = np.where(self.learnt <= stage, values[root, : self.underlying.size], later)
+        return Paths(self.underlying.scalars(entries), np.tile(subtree.weights, count), np.c_[root, nodes])
 
-    def lookahead_size(self, stage: int) -> float:
-        pairs = zip(self._lookahead_rules(stage), self.laws[stage:], strict=True)
+    def lookahead_size(self, stage: int, extremes: Extremes) -> float:
+        pairs = zip(self._lookahead_rules(stage, extremes), self.laws[stage:], strict=True)
         return self.sizes[stage - 1] + self._size([rule.count(law) for rule, law in pairs], stage)
 
-    def _grown(self, roots: np.ndarray, stage: int, rules: list[Rule], corners: bool) -> Paths:
-        """The same subtree under each of the `roots`, which have the entries so far."""
+    def _grown(self, stage: int, rules: list[Rule], corners: bool) -> Paths:
+        """The stages after this one. The values are still the entries of the underlying variables."""
         entries, weights = np.zeros((1, self.underlying.size)), np.ones(1)
-        nodes = np.zeros((1, 1), dtype=np.int64)
+        nodes = np.zeros((1, 0), dtype=np.int64)
         for later, (rule, law) in enumerate(zip(rules, self.laws[stage:], strict=True), stage + 1):
             own = rule.replicate(later) if rule.randomised and later > 1 else rule
-            drawn = draw_branches(law, own, len(weights))
+            drawn = draw_branches(law, own, weights)
             extremes = np.tile(corner_outcomes(law, rule, corners), (len(weights), 1, 1))
             shares = np.hstack([drawn.weights, np.full(extremes.shape[:2], TREES.corner_weight)])
             entries = entries.repeat(width := shares.shape[1], axis=0)
             weights = (weights[:, None] * shares / shares.sum(axis=1, keepdims=True)).ravel()
             entries[:, self.learnt == later] = np.hstack([drawn.values, extremes]).reshape(len(weights), -1)
             nodes = np.c_[nodes.repeat(width, axis=0), np.arange(len(weights))]
-        root = np.arange(len(roots)).repeat(len(weights))
-        entries = np.where(self.learnt <= stage, roots[root], np.tile(entries, (len(roots), 1)))
-        nodes = np.c_[root, np.tile(nodes[:, 1:], (len(roots), 1))]
-        return Paths(self.underlying.scalars(entries), np.tile(weights, len(roots)), nodes)
+        return Paths(entries, weights, nodes)

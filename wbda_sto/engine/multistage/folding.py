@@ -115,10 +115,19 @@ def fold(problem: Problem, levels: Levels, paths: Paths, cut: int = 1) -> Folded
         placement=Placement.join(*random),
         stages=None,
         slacks=(),
+        cost_emphasis=_cost_emphasis(shape, columns),
     )
     if cut > 1:
         folded = _moved_up(folded, rows.starts[cut - 1], columns.starts[cut - 1], weights @ table)
     return Folded(folded, table, weights, rows, columns, shape)
+
+
+def _cost_emphasis(shape: list[Slots], columns: Copies) -> float:
+    """The geometric mean of the columns' probabilities, weighted by those, over their median."""
+    shares = np.concatenate([*map(np.repeat, (each.share.mean(axis=0) for each in shape), columns.counts)])
+    if not len(shares):
+        return 1.0
+    return float(np.exp(np.average(np.log(shares), weights=shares)) / np.median(shares))
 
 
 def _moved_up(problem: Problem, m: int, k: int, mean: np.ndarray) -> Problem:

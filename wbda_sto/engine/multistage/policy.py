@@ -84,13 +84,13 @@ def _decide(
     if leeway:
         sizes = np.maximum(prepared.layout.form.second.column_scale[past], abs(y[:, past]).max(axis=0))
         rest, levels = _with_leeway(rest, levels, leeway * sizes)
-    size = 1 + int(TREES.batch_size / tree.lookahead_size(stage))
+    size = 1 + int(TREES.batch_size / tree.lookahead_size(stage, policy.extremes))
     if stages.learnt is None and joins_later_columns(rest, levels):
         size = 1
     parts = []
     for start in range(0, len(values), size):
         checkpoint()
-        paths = tree.lookahead(values[start : start + size], stage, policy.corners)
+        paths = tree.lookahead(values[start : start + size], stage, policy.extremes)
         known = y[start : start + size, past][paths.nodes[:, 0]]
         folded = fold(rest, levels, replace(paths, values=np.hstack([paths.values, known])))
         nodes = FixedNodes(folded.values)

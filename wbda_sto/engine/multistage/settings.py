@@ -1,12 +1,17 @@
 """The constants of trees. Their size is in rows, columns and entries, over all their nodes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True, kw_only=True)
 class TreeBudget:
     size: float
     paths: int
+    first_branches: int = 2  # times those of each later stage
+
+    def for_tails(self, count: int) -> "TreeBudget":
+        """The root's decision needs some branches in each."""
+        return replace(self, first_branches=self.first_branches * max(1, count))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,13 +20,12 @@ class TreeSettings:
     choosing: TreeBudget = TreeBudget(size=2e6, paths=1 << 15)
     replication: TreeBudget = TreeBudget(size=2e5, paths=1 << 12)
     lookahead: TreeBudget = TreeBudget(size=4e4, paths=1 << 7)
-    first_branches: int = 2  # times those of each later stage
+    shared_lookahead: TreeBudget = TreeBudget(size=4e4, paths=1 << 9)  # if several tails share its branches
 
     # The paths along which a policy is followed, in each of ten replications.
     following_size: float = 1e6  # of all their lookaheads
     paths: tuple[int, int] = (16, 512)  # the fewest and the most
     too_dear: float = 3e7  # for the fewest
-    piloted_paths: int = 64  # from which a pilot of importance sampling is not the greater cost
     path_effort: float = 300.0  # to follow one, in multiply-adds for each unit of its size
     batch_size: float = 4e6  # of the lookaheads that are solved together
 
@@ -40,8 +44,16 @@ class TreeSettings:
     all_rare: float = 1 / 8  # the most probability of those that get branches in one stage
     ordinary_nodes: int = 256
     outlying: float = 2.0  # times the ordinary range of the data, by which such an atom lies outside it
-    stratified_samples: int = 16  # that the nodes of a stage then take in turn
+    weighted_samples: int = 16  # that the nodes of a stage then take in turn
     least_weight: float = 1e-15  # whose products along a path must not underflow
+
+    # Costly tails.
+    pilot_paths: tuple[int, int] = (128, 512)  # the fewest and the most
+    tail_branches: int = 4  # the fewest that can be shared with them
+    tail_shift: float = 3.2  # in normal scores
+    tail_reach: float = 5.3  # a probability of 6e-8
+    rare_node: float = 1e-2  # of the likeliest node's probability, below which one gets no tails
+    least_tail_share: float = 0.01  # of the pilot's proposal, for which a stage gives up branches
 
     # Extreme outcomes.
     corner_axes: int = 3  # up to which a stage gets every corner, and not only two

@@ -142,6 +142,7 @@ class StandardForm:
             curvature=np.append(_diagonal(Q, n, nodes), _diagonal(R, k, nodes)),
             far=limits.far_bound,
             integers=integers,
+            cost_emphasis=problem.cost_emphasis,
             earlier=earlier,
         )
         self.unit, self.typical = self._sense * scaling.cost, scaling.typical

@@ -30,6 +30,7 @@ def without_costs(problem: Problem) -> Problem:
         guide=None,
         offset=0.0,
         slacks=(),
+        cost_emphasis=1.0,
     )
 
 

@@ -54,6 +54,7 @@ def find_scaling(
     curvature: np.ndarray,
     far: float,
     integers: np.ndarray,
+    cost_emphasis: float = 1.0,
     earlier: Scaling | None = None,
 ) -> Scaling:
     """Scale from typical magnitudes of the entries, right-hand sides and costs, and from the finite bounds.
@@ -101,5 +102,5 @@ def find_scaling(
     # Faint curvature, as of a regulariser, has no say beside linear costs.
     linear, quadratic = cost * column, curvature * column**2
     heard = (linear > 0) | (quadratic > (_typical(linear) if linear.any() else _FAINT * quadratic.max()))
-    cost_unit = float(exact(np.array(_typical((linear + quadratic)[heard]))))
+    cost_unit = float(exact(np.array(cost_emphasis * _typical((linear + quadratic)[heard]))))
     return Scaling(row, column, cost_unit, typical / size, pattern, sizes)
