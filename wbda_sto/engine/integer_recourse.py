@@ -1,6 +1,6 @@
 """The recourse with whole numbers at one x: an integer program for HiGHS at each node that needs one."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -42,13 +42,20 @@ def rounded(
     problem: Problem, x: np.ndarray, y: np.ndarray, values: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """y with its integers rounded, and whether it was all but that and still meets its rows. A row a node."""
-    whole = np.where(problem.y_integer, np.round(y) + 0.0, y)
     rows = RecourseRows(problem, x)
-    excess, right = rows.excess(whole.T, values.T).T, rows.excess(0 * whole.T, values.T).T
+    return _rounded(problem, y, lambda at: rows.excess(at.T, values.T).T)
+
+
+def _rounded(
+    problem: Problem, y: np.ndarray, excess_at: Callable[[np.ndarray], np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """`excess_at` gives Tx + Wy − h."""
+    whole = np.where(problem.y_integer, np.round(y) + 0.0, y)
+    excess, right = excess_at(whole), excess_at(0 * whole)
     lower, upper = row_limits(problem.second_rows, np.zeros(len(problem.h)))
     room = 2 * WHOLE * (1 + abs(np.nan_to_num(right, posinf=0.0, neginf=0.0)))
-    holds = ((lower - room <= excess) & (excess <= upper + room)).all(axis=1)
-    return whole, holds & (abs(whole - y) <= WHOLE).all(axis=1)
+    holds = ((lower - room <= excess) & (excess <= upper + room)).all(axis=-1)
+    return whole, holds & (abs(whole - y) <= WHOLE).all(axis=-1)
 
 
 def settled(problem: Problem, x: np.ndarray, relaxed: RecourseSolutions, values: np.ndarray) -> np.ndarray:
@@ -89,7 +96,7 @@ def _solve_node(
 ) -> NodeOptimum:
     """If the relaxation is unbounded, so is the integer program, unless it is infeasible."""
     problem = prepared.reformulated
-    program = node_program(problem, problem.realise(values), x)
+    program = node_program(problem, data := problem.realise(values), x)
     program = replace(program, cost=0 * program.cost) if unbounded else program
     for tolerance in _TOLERANCES:
         checkpoint()
@@ -103,7 +110,7 @@ def _solve_node(
             return NodeOptimum(Status.INFEASIBLE, np.inf, np.inf)
         if not highs.ended:
             break
-        (y,), (holds,) = rounded(problem, x, highs.found[-1][None], values[None])
+        y, holds = _rounded(problem, highs.found[-1], lambda at: data.T @ x + data.W @ at - data.h)
         if holds and unbounded:
             return NodeOptimum(Status.UNBOUNDED, -np.inf)
         if holds:

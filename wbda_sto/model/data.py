@@ -123,7 +123,11 @@ class ProblemData:
             raise ModelError(f"an outcome has shape ({self.joint.size},) here, but got shape {values.shape}")
         data = {}
         for part in self._parts:
-            fixed, terms = getattr(self, part), self.placement.of(part)
+            fixed = getattr(self, part)
+            if part not in self.placement.part:
+                data[part] = fixed.copy()
+                continue
+            terms = self.placement.of(part)
             amounts = terms.factor * values[terms.source]
             if fixed.ndim == 2:
                 data[part] = fixed + sparse.csr_array((amounts, (terms.row, terms.column)), shape=fixed.shape)
