@@ -22,7 +22,8 @@ from wbda_sto.rules.proposal import ProposalMixture
 from wbda_sto.rules.restricted import restricted, unrestricted
 from wbda_sto.rules.stratified import Stratified
 from wbda_sto.support.chance_tails import chance_tails
-from wbda_sto.support.search import Findings, rare_paths, search_support
+from wbda_sto.support.findings import Findings
+from wbda_sto.support.search import rare_paths, search_support
 from wbda_sto.support.settings import SUPPORT
 from wbda_sto.support.solving import SupportSolver
 

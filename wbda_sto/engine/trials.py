@@ -45,23 +45,33 @@ def where_defined(function: Callable[[Array], Array], points: Array, size: int) 
 
 
 def try_outcomes(
-    prepared: Prepared, x: Array, values: Array, *, tol: float, solutions: bool = False
+    prepared: Prepared, x: Array, values: Array, *, tol: float, solutions: bool = False, whole: bool = False
 ) -> Trials:
     """`values` has the random data of an outcome in each row. A row with NaN gets no answer.
 
-    An integer recourse is relaxed, since the searches need its slopes.
+    An integer recourse is relaxed unless it is to be `whole`. Even then, the solutions are the relaxation's.
     """
     problem, count = prepared.problem, len(values)
+    if whole and solutions and problem.y_integers:
+        true = try_outcomes(prepared, x, values, tol=tol, whole=True)
+        return Trials(*true[:3], *try_outcomes(prepared, x, values, tol=tol, solutions=True)[3:])
     widths = (problem.joint.size, len(problem.p), len(problem.h)) if solutions else (0, 0, 0)
     flags = np.zeros((2, count), dtype=bool)
     trials = Trials(np.full(count, np.nan), *flags, *(np.zeros((count, width)) for width in widths))
     valid = np.flatnonzero(np.isfinite(values).all(axis=1))
     nodes, reduce = FixedNodes(values[valid]), functools.partial(_trials, x=x)
     for batch in stream_recourse(
-        prepared, x, [nodes], reduce, tol=tol, solutions=solutions, relaxed=True, batch_numbers=SMALL_BATCH
+        prepared,
+        x,
+        [nodes],
+        reduce,
+        tol=tol,
+        solutions=solutions,
+        relaxed=not whole,
+        batch_numbers=SMALL_BATCH,
     ):
-        for whole, part in zip(trials, batch.found, strict=True):
-            whole[valid[batch.rows]] = part
+        for field, part in zip(trials, batch.found, strict=True):
+            field[valid[batch.rows]] = part
     return trials
 
 

@@ -31,7 +31,8 @@ from wbda_sto.results.certificate import SCOPE, Estimate, assurance
 from wbda_sto.rules import Exact, Rule
 from wbda_sto.rules.sampling import SeedBranch
 from wbda_sto.runtime.status import Finished, Status
-from wbda_sto.support.search import Findings, search_support
+from wbda_sto.support.findings import Findings
+from wbda_sto.support.search import search_support
 from wbda_sto.support.solving import SupportSolver
 
 _LABELS = {

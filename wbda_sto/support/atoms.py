@@ -25,8 +25,13 @@ class Screening(NamedTuple):
     untried: int  # rare atoms that were too many
 
 
-def screen(prepared: Prepared, x: Array, space: OutcomeSpace, effort: float) -> Screening | None:
-    """None if the law has no rare event that could be tried. `effort` is that of one outcome."""
+def screen(
+    prepared: Prepared, x: Array, space: OutcomeSpace, effort: float, *, whole: bool = False
+) -> Screening | None:
+    """None if the law has no rare event that could be tried. `effort` is that of one outcome.
+
+    An integer recourse is relaxed, unless it is to be `whole`.
+    """
     joint = space.joint
     events, untried = _rare_events(space, effort)
     if not len(events):
@@ -37,7 +42,7 @@ def screen(prepared: Prepared, x: Array, space: OutcomeSpace, effort: float) -> 
         )
 
     def tried(points: Array) -> tuple[Array, np.ndarray]:
-        found = try_outcomes(prepared, x, space.values(points), tol=SUPPORT.tol)
+        found = try_outcomes(prepared, x, space.values(points), tol=SUPPORT.tol, whole=whole)
         return found.costs, found.failing
 
     continuous = np.array([not axis.listable for axis in joint.axes])

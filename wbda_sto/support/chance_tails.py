@@ -12,9 +12,10 @@ from wbda_sto.model.limits.chance import chances
 from wbda_sto.rules.proposal import FARTHEST, ProposalMixture
 from wbda_sto.runtime.status import Status
 from wbda_sto.support.edges import likeliest_failures
+from wbda_sto.support.findings import tails_at
 from wbda_sto.support.phase_one import PhaseOne
 from wbda_sto.support.probes import extreme_probes, spread_probes
-from wbda_sto.support.search import outcome_space, probe_effort, tails_at
+from wbda_sto.support.search import outcome_space, probe_effort
 from wbda_sto.support.settings import SUPPORT
 
 _ALONG = 0.5  # the nodes are wanted near the edge, and not far behind it

@@ -1,9 +1,8 @@
 """The search of the support for what samples would miss at one x."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from distributions.inputs import Array
 from wbda_sto.engine.multistage.settings import TREES
@@ -11,63 +10,21 @@ from wbda_sto.engine.prepared import Prepared, kept
 from wbda_sto.engine.stage_plans import path_size
 from wbda_sto.engine.trials import try_outcomes
 from wbda_sto.report.display import first_few
-from wbda_sto.rules import Sobol
-from wbda_sto.rules.importance import Weighted
-from wbda_sto.rules.proposal import ProposalMixture
 from wbda_sto.rules.restricted import Impossible
-from wbda_sto.rules.stratified import Events, Stratified
+from wbda_sto.rules.stratified import Events
 from wbda_sto.runtime.limits import checkpoint
 from wbda_sto.runtime.status import Status
 from wbda_sto.support.atoms import Screening, screen
 from wbda_sto.support.edges import Edges, Probes, find_edges
+from wbda_sto.support.findings import Failure, Findings, nodes_near
 from wbda_sto.support.phase_one import PhaseOne
 from wbda_sto.support.probes import event_probes, extreme_probes, spread_probes
 from wbda_sto.support.settings import SUPPORT
 from wbda_sto.support.space import OutcomeSpace
 from wbda_sto.support.tails import heavy_tails, infinite_mean
+from wbda_sto.support.whole_numbers import with_whole_numbers
 
-_MOST_TAILS = 256
 _BLAMED = 1e-2  # of the greatest
-
-
-@dataclass(frozen=True, eq=False)
-class Failure:
-    """The recourse to x has this `status` with this `probability`, as in the `witness`.
-
-    `binding` has outcomes that another x could serve. If they are `endless`, no finite x serves them all.
-    """
-
-    status: Status
-    probability: float
-    witness: Array
-    binding: Array
-    endless: bool
-    names: str  # of the rows that cannot hold, or of the columns along which the cost falls
-    laws: str  # those with unbounded support that are behind it
-
-
-@dataclass(frozen=True, eq=False)
-class Findings:
-    """`events` need nodes of their own, in proportion to their `stakes`."""
-
-    failure: Failure | None = None
-    impossible: Impossible | None = None
-    events: Events | None = None
-    stakes: Array = field(default_factory=lambda: np.zeros(0))
-    infinite_mean: float = 0.0  # its sign as a cost, if the objective has no finite mean
-    remarks: tuple[str, ...] = ()
-
-    def with_events_of(self, other: "Findings") -> "Findings":
-        """An event that x has hedged costs little at x, but it is the reason why x is good."""
-        if not other.events:
-            return self
-        events, stakes = (
-            self.events + other.events if self.events else other.events,
-            np.append(self.stakes, other.stakes),
-        )
-        order = np.argsort(-stakes, kind="stable")
-        first = np.unique(np.hstack([events.axes, events.atoms])[order], axis=0, return_index=True)[1]
-        return replace(self, events=events[order[first]], stakes=stakes[order[first]])
 
 
 def search_support(prepared: Prepared, x: Array) -> Findings:
@@ -122,6 +79,8 @@ def _search(stated: Prepared, key: bytes) -> Findings:
             found = _with_failures(
                 found, space, PhaseOne(prepared, x, status), probes[failing], failing_events
             )
+    if problem.y_integers and not found.failure:
+        found = with_whole_numbers(found, prepared, x, space, probes, effort)
     if not found.failure and (heavy := infinite_mean(stated, x, space, _heavy_tails(stated))):
         remark = (
             f"The objective has no finite mean, because of the tail of {joint.describe_axis(heavy[0])}. "
@@ -135,19 +94,6 @@ def probe_effort(prepared: Prepared, x: Array) -> float:
     """To make one outcome and solve it."""
     joint = prepared.problem.joint
     return prepared.at(x).layout.effort + 10 * (joint.dimension + joint.size)
-
-
-def tails_at(scores: Array) -> ProposalMixture | None:
-    """A tail at each of the nearest of these points, with more nodes for the likelier."""
-    radii = np.linalg.norm(scores, axis=1)
-    if not len(nearest := np.argsort(radii)[np.sort(radii) > SUPPORT.least_radius][:_MOST_TAILS]):
-        return None
-    radii, ones = radii[nearest], np.ones(len(nearest))
-    shares = np.exp((special.log_ndtr(-radii) + radii[0] ** 2 / 2) / 2)
-    shares += 1e-3 * shares.max()
-    return ProposalMixture(
-        scores[nearest] / radii[:, None], radii, ones, np.inf * ones, shares / shares.sum()
-    )
 
 
 def _with_failures(
@@ -179,12 +125,9 @@ def _with_failures(
 
 def _probability(space: OutcomeSpace, phase: PhaseOne, edges: Edges, events: Events | None) -> float:
     """Of the outcomes behind the cuts, by importance sampling around their edges. It needs the law alone."""
-    joint, proposal = space.joint, tails_at(edges.scores)
+    joint = space.joint
     nodes = np.clip(SUPPORT.most_numbers // 16 // (joint.dimension + joint.size), *SUPPORT.probability_nodes)
-    rule = Weighted(Sobol(1 << int(np.log2(nodes)), seed=0), proposal)
-    if events:
-        rule = Stratified(rule.given, proposal, joint=joint, events=events, stakes=events.probabilities)
-    points, weights = rule.points(joint, 0, rule.count(joint))
+    points, weights = nodes_near(space, edges.scores, events, 1 << int(np.log2(nodes)))
     values = space.values(points)
     behind = np.flatnonzero(edges.cuts.exclude(values))
     if len(phase.prepared.problem.placement.of("W")):  # the cuts are then only tangents, and may go too far

@@ -45,6 +45,13 @@ class SupportSettings:
     outlying: float = 2.0  # times the range of the ordinary costs, from which an event needs nodes of its own
     negligible_share: float = 1e-9  # of a typical cost, below which its part of the mean does not
 
+    # With an integer recourse.
+    whole_effort: float = 2e6  # of an integer program, beyond that of its relaxation
+    whole_rays: int = 32
+    whole_radii: tuple[float, ...] = (3.0, 4.75)  # in normal scores. The last has a probability of 1e-6
+    whole_nodes: int = 256  # for the probability of a failure
+    whole_binding: int = 8  # outcomes that join the next solve
+
     least_radius: float = 0.1  # in normal scores. Plain nodes see an edge that is nearer the centre
     probability_nodes: tuple[int, int] = (1024, 8192)  # the fewest and the most
 

@@ -22,7 +22,8 @@ from wbda_sto.rules.fixed import FixedNodes
 from wbda_sto.rules.restricted import Impossible, restricted
 from wbda_sto.rules.sampling import SeedBranch
 from wbda_sto.runtime.status import Status
-from wbda_sto.support.search import Failure, Findings, outcome_space, search_support
+from wbda_sto.support.findings import Failure, Findings
+from wbda_sto.support.search import outcome_space, search_support
 from wbda_sto.support.settings import SUPPORT
 
 Solve = Callable[[Prepared, Rule, Options], Result]

@@ -41,7 +41,9 @@ class ImportancePilot:
     def costs(self, z: Array, *, slopes: bool = False) -> tuple[Array, Array]:
         """The recourse costs, NaN where there is none, and if asked for, their slopes in the random data."""
         values = self.impossible.moved(self.values(z)) if self.impossible else self.values(z)
-        found = try_outcomes(self.prepared, self.x, values, tol=PILOT.recourse_tol, solutions=slopes)
+        found = try_outcomes(
+            self.prepared, self.x, values, tol=PILOT.recourse_tol, solutions=slopes, whole=True
+        )
         self.spent += len(z)
         return found.costs, found.slopes
 
