@@ -58,7 +58,7 @@ def _costly_tails(prepared: Prepared, x: np.ndarray) -> dict[int, np.ndarray]:
     if not isinstance(tree, StageLaws) or tree.listable or too_dear(prepared):
         return {}
     pilot = Sobol(pilot_paths(prepared), seed=0).replicate(SeedBranch.POLICY)
-    if (proposal := learn(prepared, x, pilot, pilot.n).proposal) is None:
+    if (proposal := learn(prepared, x, pilot, pilot.n, clear_gain=TREES.clear_gain).proposal) is None:
         return {}
     usable = (proposal.across == 1) & (proposal.reaches >= TREES.tail_reach)
     rows, found = proposal.shares[usable, None] * proposal.directions[usable], {}

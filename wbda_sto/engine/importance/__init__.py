@@ -7,6 +7,7 @@ import numpy as np
 
 from wbda_sto.engine.importance.directions import find_proposal
 from wbda_sto.engine.importance.pilot import ImportancePilot
+from wbda_sto.engine.importance.settings import PILOT
 from wbda_sto.engine.importance.shares import fit_shares
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.threads import single_threaded_blas
@@ -30,10 +31,12 @@ def learn(
     budget: int,
     others: Sequence[tuple[Prepared, np.ndarray]] = (),
     impossible: Impossible | None = None,
+    clear_gain: float = PILOT.clear_gain,
 ) -> PilotAdvice:
     """Where samples like `rule` should go for the cost of `x`, from `budget` recourse problems.
 
-    No tail goes where the recourse of one of the `others` cannot be solved.
+    No tail goes where the recourse of one of the `others` cannot be solved. Tails that divide the variance
+    by the `clear_gain` are always worth their nodes.
     """
     checkpoint("looking for costly outcomes")
     pilot = ImportancePilot(
@@ -44,5 +47,5 @@ def learn(
     with single_threaded_blas():
         proposal = find_proposal(pilot, budget // 2, first)
         if proposal is not None:
-            proposal = fit_shares(pilot, proposal, budget - pilot.spent, second, rule)
+            proposal = fit_shares(pilot, proposal, budget - pilot.spent, second, rule, clear_gain)
     return PilotAdvice(proposal, pilot.truncation_error)

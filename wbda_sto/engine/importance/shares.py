@@ -15,7 +15,12 @@ from wbda_sto.rules.proposal import ProposalMixture
 
 
 def fit_shares(
-    pilot: ImportancePilot, proposal: ProposalMixture, budget: int, seed: int, rule: RandomisedRule
+    pilot: ImportancePilot,
+    proposal: ProposalMixture,
+    budget: int,
+    seed: int,
+    rule: RandomisedRule,
+    clear_gain: float,
 ) -> ProposalMixture | None:
     """The proposal with the shares of least variance on `budget` nodes, or None if `rule` is better plain."""
     z, weights = Weighted(Sobol(budget, seed=seed), proposal).scores(0, budget)
@@ -43,7 +48,7 @@ def fit_shares(
     heavy_share = PILOT.heavy_share if plain > PILOT.heavy_gain * weighted else PILOT.very_heavy_share
     tails = min(_count(proposal), PILOT.most_skewing_tails)
     skewed = within > heavy_share * rarest and rarest > PILOT.skewing_gain * tails * weighted
-    worthwhile = plain > PILOT.clear_gain * weighted or rarest > PILOT.unresolved_gain * weighted or skewed
+    worthwhile = plain > clear_gain * weighted or rarest > PILOT.unresolved_gain * weighted or skewed
     return replace(proposal, shares=shares) if worthwhile or _nothing_to_spoil(pilot, rule) else None
 
 

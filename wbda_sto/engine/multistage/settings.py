@@ -49,6 +49,7 @@ class TreeSettings:
 
     # Costly tails.
     pilot_paths: tuple[int, int] = (128, 512)  # the fewest and the most
+    clear_gain: float = 1.5  # in variance. It is less than a sample needs, since a node has few branches
     tail_branches: int = 4  # the fewest that can be shared with them
     tail_shift: float = 3.2  # in normal scores
     tail_reach: float = 5.3  # a probability of 6e-8
