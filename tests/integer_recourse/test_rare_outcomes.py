@@ -60,3 +60,19 @@ def test_x_serves_an_edge_that_only_whole_trucks_cannot():
 def test_a_plan_that_fails_there_has_no_finite_cost():
     found = evaluate(depots(100.5), [0], Sobol(16, seed=0), replications=2)
     assert found.objective.mean == np.inf and found.infeasible.mean == approx((0.5 / 100.5) ** 2, rel=0.2)
+
+
+def test_a_rare_odd_order_that_no_plan_can_pack_is_infeasible():
+    order = 2 + Random(stats.bernoulli(1e-4))
+    spare = Random(stats.uniform(0, 1))
+    pairs = Problem(
+        c=[1],
+        x_bounds=(0, 1),
+        p=[1, 1],
+        y_integer=[True, False],
+        T=[[0], [0]],
+        W=[[2, 0], [0, 1]],
+        h=[order, spare],
+    )
+    result = solve(pairs)
+    assert result.status == "infeasible" and "whole" in result.message

@@ -33,7 +33,7 @@ def screen(
     An integer recourse is relaxed, unless it is to be `whole`.
     """
     joint = space.joint
-    events, untried = _rare_events(space, effort)
+    events, untried = _rare_events(space, effort, SUPPORT.whole_atoms if whole else SUPPORT.most_atoms)
     if not len(events):
         return (
             Screening(events, np.zeros(0), events, np.zeros((0, joint.dimension)), untried)
@@ -83,7 +83,7 @@ def _most_joint_events(effort: float) -> int:
     return int(min(SUPPORT.most_joint_events, SUPPORT.joint_work / effort))
 
 
-def _rare_events(space: OutcomeSpace, effort: float) -> tuple[Events, int]:
+def _rare_events(space: OutcomeSpace, effort: float, most_atoms: int) -> tuple[Events, int]:
     """All of one axis, and then all of two axes, of three and so on, as long as that can be afforded."""
     tables = {i: axis.table for i, axis in enumerate(space.joint.axes) if axis.listable}
     atoms = Events(
@@ -94,7 +94,7 @@ def _rare_events(space: OutcomeSpace, effort: float) -> tuple[Events, int]:
         np.concatenate([[], *(table.weights for table in tables.values())]),
     )
     single = atoms[atoms.probabilities < SUPPORT.rare]
-    most = int(min(SUPPORT.most_atoms, SUPPORT.atom_work / effort))
+    most = int(min(most_atoms, SUPPORT.atom_work / effort))
     untried = max(0, len(single) - most)
     orders = [single[np.sort(np.argsort(single.probabilities, kind="stable")[:most])] if untried else single]
 

@@ -47,6 +47,7 @@ class SupportSettings:
 
     # With an integer recourse.
     whole_effort: float = 2e6  # of an integer program, beyond that of its relaxation
+    whole_atoms: int = 512
     whole_rays: int = 32
     whole_radii: tuple[float, ...] = (3.0, 4.75)  # in normal scores. The last has a probability of 1e-6
     whole_nodes: int = 256  # for the probability of a failure
