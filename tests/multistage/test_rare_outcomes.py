@@ -98,3 +98,10 @@ def test_the_lookaheads_of_several_tails_are_solved():
     stocks = BaseStock(periods=3, products=3, shortage=999, law=stats.norm(100, 10))
     found = evaluate(stocks.problem, [stocks.level] * 3, Sobol(16, seed=0), replications=2)
     assert found.objective.mean == approx(stocks.optimum, rel=0.1)
+
+
+def test_a_long_horizon_still_has_branches_for_the_next_stage():
+    """With two in each stage, the policy cost 26% more than the best."""
+    stocks = BaseStock(periods=10, products=1, shortage=9, law=stats.norm(100, 10))
+    found = evaluate(stocks.problem, [stocks.level], Sobol(64, seed=0), replications=2)
+    assert stocks.optimum < found.objective.mean < 1.2 * stocks.optimum

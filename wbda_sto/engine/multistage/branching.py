@@ -183,11 +183,15 @@ class StageLaws(Branching):
         return WithExtremes(self._sized(budget, 0, seed))
 
     def _sized(self, budget: TreeBudget, stage: int, seed: int) -> list[Rule]:
-        """For the stages after this one. That with the fewest branches doubles them, while they fit."""
+        """For the stages after this one. That furthest below its share of branches doubles, while they fit.
+
+        A stage with rare outliers needs two, so that it has one for those.
+        """
         outcomes = [law.outcomes or math.inf for law in self.laws[stage:]]
-        branches, growing = [min(2, most) for most in outcomes], set(range(len(outcomes)))
+        fewest = [1 if budget.tapers and not len(events) else 2 for events in self._outliers[stage:]]
+        branches, growing = [*map(min, fewest, outcomes)], set(range(len(outcomes)))
         while growing:
-            k = min(growing, key=lambda k: (branches[k] / (1 if k else budget.first_branches), k))
+            k = min(growing, key=lambda k: (branches[k] / budget.share(k), k))
             more = branches.copy()
             more[k] = outcomes[k] if outcomes[k] <= 3 * branches[k] else 2 * branches[k]
             if more == branches or self._size(more, stage) > budget.size or math.prod(more) > budget.paths:

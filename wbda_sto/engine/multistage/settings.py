@@ -7,7 +7,15 @@ from dataclasses import dataclass, replace
 class TreeBudget:
     size: float
     paths: int
-    first_branches: int = 2  # times those of each later stage
+    first_branches: int = 2  # times those of the next stage
+    # A decision gains most from branches in the near future. A bound needs some in every stage.
+    tapers: bool = True
+
+    def share(self, later: int) -> float:
+        """Of the branches, for the stage that comes so many after the first."""
+        if not later:
+            return self.first_branches
+        return 1 / later if self.tapers else 1
 
     def for_tails(self, count: int) -> "TreeBudget":
         """The root's decision needs some branches in each."""
@@ -18,7 +26,7 @@ class TreeBudget:
 class TreeSettings:
     listed_size: float = 2e7  # the most for a finite law's own tree, and for any of two branches a node
     choosing: TreeBudget = TreeBudget(size=2e6, paths=1 << 15)
-    replication: TreeBudget = TreeBudget(size=2e5, paths=1 << 12)
+    replication: TreeBudget = TreeBudget(size=2e5, paths=1 << 12, tapers=False)
     lookahead: TreeBudget = TreeBudget(size=4e4, paths=1 << 7)
     shared_lookahead: TreeBudget = TreeBudget(size=4e4, paths=1 << 9)  # if several tails share its branches
 
