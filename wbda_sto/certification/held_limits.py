@@ -17,7 +17,7 @@ from wbda_sto.certification.weighting import weighted
 from wbda_sto.engine.policy import guided
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.costs import stream_costs
-from wbda_sto.evaluation.limits import errors, estimated, not_shown
+from wbda_sto.evaluation.limits import errors, estimated, not_shown, unseen_failures
 from wbda_sto.evaluation.sampling_plan import Sampling, SamplingPlan
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
@@ -43,6 +43,7 @@ class HeldLimits:
     sampling: Sampling
     solve: Solve
     _checks: int = 0
+    _unseen: float = 0.0  # the part of a probability's last interval that is for failures that no node met
 
     def result(self, nodes: Rule, options: Options) -> Result:
         """It is optimal only if each limit that can be shown to hold has been."""
@@ -57,11 +58,11 @@ class HeldLimits:
             if not (open_ := [name for name in doubtful if not _as_near_as_can_be(checked.limits[name])]):
                 if passed is None or stated.sign * (checked.objective - passed.objective) < 0:
                     passed = _said(checked, self._assurance(checked, doubtful))
-                if not any(map(_too_cautious, checked.limits.values())):
+                if not any(_too_cautious(each, self._unseen) for each in checked.limits.values()):
                     break
             if not all(np.isfinite(checked.limits[name].interval).all() for name in open_):
                 break
-            aims = _tightened(aims, checked)
+            aims = _tightened(aims, checked, self._unseen)
             if any(
                 aim.rows and 1 - aim.lower < (1 - own.lower) / 2
                 for aim, own in zip(aims, stated.limits, strict=True)
@@ -103,6 +104,7 @@ class HeldLimits:
         plan = SamplingPlan.draw(prepared, rule, SeedBranch.LIMITS, count, confidence)
         plan = weighted(plan, decision.x, support=self.support)
         found = estimated(plan, stream_costs(prepared, decision, plan.samples, tol))
+        self._unseen = unseen_failures(plan)
         return with_intervals(result, found)
 
     def _size(self, nodes: int) -> int:
@@ -153,16 +155,18 @@ def _said(result: Result, sentence: str) -> Result:
     return replace(result, message=f"{result.message} {sentence}")
 
 
-def _margin(found: LimitValue) -> float:
-    return HOLDING.margin * (found.upper - found.lower) / 2
+def _margin(found: LimitValue, unseen: float = 0.0) -> float:
+    half_width = (found.upper - found.lower) / 2
+    steady = min(unseen, half_width) if found.kind == "probability" else 0.0
+    return HOLDING.margin * (half_width - steady) + HOLDING.unseen_margin * steady
 
 
-def _too_cautious(found: LimitValue) -> bool:
+def _too_cautious(found: LimitValue, unseen: float) -> bool:
     """The nodes can misjudge a probability by far more than its check does."""
     return bool(
         found.kind == "probability"
         and found.price
-        and found.value - found.at_least > HOLDING.surplus * _margin(found)
+        and found.value - found.at_least > HOLDING.surplus * _margin(found, unseen)
     )
 
 
@@ -178,12 +182,12 @@ def _as_near_as_can_be(found: LimitValue) -> bool:
     return narrow and found.lower <= found.at_most and found.at_least <= found.upper
 
 
-def _tightened(aims: tuple[Limit, ...], checked: Result) -> tuple[Limit, ...]:
+def _tightened(aims: tuple[Limit, ...], checked: Result, unseen: float) -> tuple[Limit, ...]:
     policy, tightened = policy_of(checked), []
     assert policy is not None and checked.problem is not None
     for aim, error in zip(aims, errors(Guide(checked.problem, policy)), strict=True):
         found = checked.limits[aim.name]
-        bias, margin = found.value - policy.limits[aim.name].value, _margin(found)
+        bias, margin = found.value - policy.limits[aim.name].value, _margin(found, unseen)
         lower, upper = found.at_least + margin - bias, found.at_most - margin - bias
         if aim.rows:  # the nodes misjudge a rare failure by a factor
             wanted, seen = 1 - found.at_least - margin, 1 - found.value

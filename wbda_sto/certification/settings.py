@@ -80,6 +80,7 @@ class HoldingSettings:
 
     # In half-widths of the last interval: the next one, which is wider, and the errors of both their centres.
     margin: float = 2.3
+    unseen_margin: float = 1.6  # for the part that allows for unseen failures, which moves no centre
     most_rounds: int = 5
     check_work: float = 1e8  # up to which a replication is as large as the sample that chose x
 
