@@ -42,6 +42,10 @@ def test_small_problems(seed, tmp_path):
     assert check(small(seed), tmp_path / "plan.json") <= (0.01 if len(small(seed).limits) == 1 else 0.05)
 
 
+def test_an_outcome_that_is_hard_to_solve_finely_is_still_kept(tmp_path):
+    assert check(small(31), tmp_path / "plan.json") <= 0.01
+
+
 @pytest.mark.slow
 def test_many_small_problems(tmp_path):
     losses = np.array([check(small(seed), tmp_path / "plan.json") for seed in range(8, 68)])

@@ -45,6 +45,13 @@ def _finely(
     solve: SolveRecourse, x: np.ndarray, tol: float, prepared: Prepared, values: np.ndarray
 ) -> RecourseSolutions:
     found = solve(prepared, x, FixedNodes(values), (0, len(values)), tol=min(tol, TOLERANCES[0]))
+    return retried(found, solve, prepared, x, values)
+
+
+def retried(
+    found: RecourseSolutions, solve: SolveRecourse, prepared: Prepared, x: np.ndarray, values: np.ndarray
+) -> RecourseSolutions:
+    """Nodes that could not be solved to a very fine tolerance get looser ones."""
     for looser in TOLERANCES[1:]:
         if len(left := np.flatnonzero(found.status == Status.NUMERICAL_ERROR)):
             found.overwrite(left, solve(prepared, x, FixedNodes(values[left]), (0, len(left)), tol=looser))

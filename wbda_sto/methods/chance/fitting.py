@@ -47,7 +47,8 @@ def fit(
 
     A sample stands for other outcomes, so it gives a threshold on the saving. Other nodes are listed.
     """
-    prepared, signatures, rules = nodes.prepared, Signatures(nodes.values), {}
+    prepared, signatures = nodes.prepared, Signatures(nodes.values)
+    rules: dict[int, GivingUp] = {}
     listed, price = ~(kept | nodes.rule.randomised), CHANCE.highest_price * nodes.cost_unit
 
     def choose(k: int, savings: np.ndarray, impossible: np.ndarray) -> np.ndarray:
@@ -57,6 +58,8 @@ def fit(
             saves = (ranks[~impossible] > saving).any()
         else:
             saving, saves = ranks[kept[:, k]].max(initial=0.0), savings[listed[:, k] & ~impossible].any()
+            # A kept outcome whose saving is unknown could lie above any threshold.
+            saves &= ~np.isnan(recourse.cost[kept[:, k], k]).any()
         outcomes = tuple(map(tuple, signatures.points[listed[:, k]].tolist()))
         rules[k] = GivingUp(price=price, saving=_CLEAR * saving if saves else np.inf, outcomes=outcomes)
         return signatures.given_up(rules[k], savings, impossible)

@@ -1,11 +1,13 @@
 """The nodes of a problem with chance constraints, and how many of them may be given up."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from wbda_sto.engine.elastic import Elastic, ElasticNodes, misses_of
+from wbda_sto.engine.fixed_x import solve_recourse
+from wbda_sto.engine.following import retried
 from wbda_sto.engine.prepared import Prepared, kept
 from wbda_sto.engine.solutions import RecourseSolutions
 from wbda_sto.engine.stream import stream_recourse, whole
@@ -49,12 +51,12 @@ class ChanceNodes:
         return self.prepared.derived(_gated(self.prepared)), self.as_rule(np.hstack([self.values, switches]))
 
     def recourse(self, elastic: Elastic, x: np.ndarray) -> ElasticNodes:
-        prepared = self.prepared.derived(elastic.problem)
+        prepared, again = self.prepared.derived(elastic.problem), partial(solve_recourse, solutions=True)
 
         def solve(_: np.ndarray, scalars: np.ndarray) -> Iterator[tuple[slice, RecourseSolutions]]:
             samples, tol = [FixedNodes(scalars)], CHANCE.recourse_tol
             for batch in stream_recourse(prepared, x, samples, whole, tol=tol, solutions=True):
-                yield batch.rows, batch.found
+                yield batch.rows, retried(batch.found, again, prepared, x, scalars[batch.rows])
 
         return ElasticNodes(elastic, x, self.values, solve)
 
