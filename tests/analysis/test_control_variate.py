@@ -60,6 +60,7 @@ def test_every_sampled_rule_gains_it(corrections, rule, width):
     assert found.feasible_mean == found.objective.mean
 
 
+@pytest.mark.slow
 def test_it_saves_most_of_the_nodes(monkeypatch):
     model, x = depots()
     found = evaluate(model.problem, x, RULE, width=8)

@@ -16,7 +16,7 @@ def test_every_script_imports_and_says_what_it_measures(name):
     assert importlib.import_module(f"benchmarks.{name}").__doc__
 
 
-@pytest.mark.parametrize("peer", [None, "highs-simplex"])
+@pytest.mark.parametrize("peer", [None, pytest.param("highs-simplex", marks=pytest.mark.slow)])
 def test_time_to_bounds_reaches_its_goal_on_both_sides(peer):
     solver = next((each for each in SOLVERS if each.name == peer), None)
     farmer = time_to_bounds.CASES["farmer"]

@@ -32,7 +32,7 @@ def cases(kind, counts, left_out=(), failing=()):
     for path in sorted((NETLIB / kind).glob("*.mps.gz")):
         name = path.name.removesuffix(".mps.gz")
         for count in () if name in left_out else counts:
-            marks = [pytest.mark.slow] * (not SLOW.isdisjoint({name, f"{name}:{count}"}))
+            marks = [pytest.mark.slow] * (not {*SLOW, *failing}.isdisjoint({name, f"{name}:{count}"}))
             if f"{name}:{count}" in failing:
                 marks.append(pytest.mark.xfail(strict=True, reason="docs/reference/limits.md names it"))
             yield pytest.param(path, name, count, id=f"{name}:{count}", marks=marks)

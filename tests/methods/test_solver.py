@@ -70,8 +70,9 @@ def count_changes_of_status(seeds, first, length=6):
     return count
 
 
-def test_chains_of_changes_agree_with_cold_solves():
-    assert count_changes_of_status(range(45), random_problem) >= 15
+@pytest.mark.parametrize("count", [15, pytest.param(45, marks=pytest.mark.slow)])
+def test_chains_of_changes_agree_with_cold_solves(count):
+    assert count_changes_of_status(range(count), random_problem) >= count // 3
 
 
 @pytest.mark.parametrize("first", [quadratic_problem, integer_problem])

@@ -165,13 +165,25 @@ def test_expressions_may_be_what_is_learnt():
 
 
 @pytest.mark.parametrize(
-    "more", [{"x_integer": True}, {"x_quadratic": [0.01]}, {"y_quadratic": 0.01 * (np.eye(4) + 1)}]
+    "more",
+    [
+        {"x_integer": True},
+        {"x_quadratic": [0.01]},
+        {"y_quadratic": np.full(4, 0.02)},
+        pytest.param({"y_quadratic": 0.01 * (np.eye(4) + 1)}, marks=pytest.mark.slow),
+    ],
 )
 def test_integers_and_quadratic_costs(more):
     problem = inventory([Random(stats.uniform(5, 20)), Random(stats.expon(scale=9))], **more)
     assert solve(problem, SMALL).objective == approx(solve_tree(problem, SMALL)[1], rel=1e-5)
     found = solve(problem, SMALL, certify=True).certificate
     assert 0 < found.upper - found.lower < 0.2 * found.upper
+
+
+def test_a_quadratic_cost_may_join_the_stages():
+    demands = [Random(stats.uniform(5, 20)), Random(stats.expon(scale=9))]
+    problem = inventory(demands, y_quadratic=0.01 * (np.eye(4) + 1))
+    assert solve(problem, SMALL).objective == approx(solve_tree(problem, SMALL)[1], rel=1e-5)
 
 
 def test_cvar_is_that_of_the_whole_path():
