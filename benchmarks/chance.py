@@ -1,9 +1,10 @@
 """Chance constraints: python -m benchmarks.chance [--seeds N] [CASE ...], or --transport.
 
-A case is ROWS:PROBABILITY:LAW, for stocks that must cover independent demands together, whose optimum has a
-closed form. Each seed is a solve with no rule. The laws are normal, exponential, uniform, and normal ones
-that are centred on zero, where a margin costs the most. With --transport, HiGHS gets the big-M form of
-transport models with 1,000 scenarios, and is stopped at a multiple of our time.
+A case is ROWS:PROBABILITY:LAW, for stocks that must cover their demands together, whose optimum has a closed
+form. Each seed is a solve with no rule. The laws are normal, exponential, uniform, mixed (five families),
+centred (normal around zero, so that errors cost the most) and correlated (centred, with correlations of 0.8).
+With --transport, HiGHS gets the big-M form of transport models with 1,000 scenarios, and is stopped at a
+multiple of our time.
 """
 
 import argparse
@@ -37,16 +38,28 @@ def one_seed(case: Stocks, seed: int) -> tuple[bool, float, float, float]:
 
 def closed_forms(names: list[str], seeds: int) -> None:
     print_table(
-        ["Case", "Holds", "Excess cost: mean", "most", "Bound is valid", "Mean slack of it", "Seconds"]
+        [
+            "Case",
+            "Holds",
+            "Excess cost: mean",
+            "most",
+            "Bound is valid",
+            "Mean slack of it",
+            "Seconds",
+            "Worst seed",
+        ]
     )
     with ProcessPoolExecutor() as pool:
         for name in names:
             rows, probability, kind = name.split(":")
             case = Stocks.of(int(rows), float(probability), kind)
             holds, costs, bounds, seconds = np.transpose([*pool.map(partial(one_seed, case), range(seeds))])
-            excess, slack = costs / case.optimum()[0] - 1, 1 - bounds / case.optimum()[0]
+            optimum, _ = case.optimum()
+            excess, slack = costs / optimum - 1, 1 - bounds / optimum
             shares = holds.mean(), excess.mean(), excess.max(), (slack >= 0).mean(), slack.mean()
-            print_row([name, *(f"{share:.2%}" for share in shares), f"{seconds.mean():.1f}"])
+            print_row(
+                [name, *(f"{share:.2%}" for share in shares), f"{seconds.mean():.1f}", str(excess.argmax())]
+            )
 
 
 def ours(problem: Problem) -> tuple[float, float]:

@@ -1,12 +1,16 @@
 """Problems with chance constraints: closed forms, and listed laws with HiGHS's big-M form as the oracle."""
 
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import cycle
 
 import numpy as np
-from scipy import optimize, sparse, stats
+from scipy import optimize, sparse, special, stats
 
 from tests.oracle import extensive_form, load_highs
 from wbda_sto import Empirical, Exact, Problem
+
+_FAMILIES = stats.norm, stats.expon, partial(stats.lognorm, 1), stats.logistic, partial(stats.weibull_min, 3)
 
 
 @dataclass(frozen=True)
@@ -21,13 +25,18 @@ class Stocks:
     def of(cls, rows, probability, kind="normal"):
         rng = np.random.default_rng(rows)
         sizes, spreads = rng.uniform(20, 200, rows), rng.uniform(0.1, 0.5, rows)
+        costs, others = rng.uniform(1, 5, rows), cycle(_FAMILIES)
         make = {
             "normal": lambda size, spread: stats.norm(size, size * spread),
             "centred": lambda size, spread: stats.norm(0, size * spread),
             "exponential": lambda size, _: stats.expon(scale=size),
+            "correlated": lambda size, spread: stats.norm(0, size * spread),
             "uniform": lambda size, _: stats.uniform(0, size),
+            "mixed": lambda size, _: next(others)(scale=size),
         }[kind]
-        return cls(list(map(make, sizes, spreads)), rng.uniform(1, 5, rows), probability)
+        return (CorrelatedStocks if kind == "correlated" else cls)(
+            list(map(make, sizes, spreads)), costs, probability
+        )
 
     def problem(self, sales=False):
         """With `sales`, the rows at stake hold no x: sales cannot exceed the stock, and must meet demand."""
@@ -57,6 +66,46 @@ class Stocks:
             return self.costs[0] * x, self.costs[0] / self.laws[0].pdf(x)
         root = optimize.brentq(lambda t: self.holds(plan(t)) - self.probability, -20, 40)
         return self.costs @ plan(root), np.exp(root) / self.probability
+
+
+class CorrelatedStocks(Stocks):
+    """Centred normal demands with one common factor, given which they are independent."""
+
+    correlation = 0.8
+
+    @property
+    def spreads(self):
+        return np.array([law.std() for law in self.laws])
+
+    def problem(self, sales=False):
+        assert not sales
+        n = len(self.laws)
+        shared = self.correlation + (1 - self.correlation) * np.eye(n)
+        demands = stats.multivariate_normal(cov=np.outer(self.spreads, self.spreads) * shared)
+        plain = Problem(c=self.costs, T=np.eye(n), W=np.zeros((n, 1)), p=[0], h=demands, second_rows=">=")
+        return plain.with_chance(self.probability)
+
+    def holds(self, x):
+        factors, weights = special.roots_hermitenorm(200)
+        own = (x / self.spreads - np.sqrt(self.correlation) * factors[:, None]) / np.sqrt(
+            1 - self.correlation
+        )
+        return float(np.average(special.ndtr(own).prod(axis=1), weights=weights))
+
+    def optimum(self):
+        costs, failing = self.costs * self.spreads, 1 - self.probability
+        found = optimize.minimize(
+            lambda scores: costs @ scores / costs.sum(),
+            np.full(len(costs), 3.0),
+            constraints={
+                "type": "ineq",
+                "fun": lambda z: np.log(failing / (1 - self.holds(z * self.spreads))),
+            },
+            method="SLSQP",
+            options={"ftol": 1e-10, "maxiter": 500},
+        )
+        assert found.success
+        return costs @ found.x, costs.sum() * found.multipliers[0] / failing
 
 
 def transport(suppliers, customers, scenarios, probability, seed=0, spread=0.2):

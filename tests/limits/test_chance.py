@@ -25,6 +25,7 @@ from wbda_sto import (
     write_smps,
 )
 from wbda_sto.builtin import farmer
+from wbda_sto.certification.limit_check import LimitCheck
 
 RULE = Sobol(1024, seed=0)
 NORMAL = stats.norm(100, 20)
@@ -66,6 +67,37 @@ def test_the_default_answer_holds_and_is_nearly_optimal(rows, probability, kind,
     assert 0.96 * optimum <= result.certificate.lower <= optimum <= result.objective <= 1.01 * optimum
     assert found.kind == "probability" and found.price == approx(slope, rel=0.25)
     assert f"probability >= {probability}" in str(result)
+
+
+@pytest.mark.parametrize(
+    ("rows", "probability", "kind"),
+    [
+        (12, 0.8, "correlated"),
+        pytest.param(50, 0.8, "correlated", marks=pytest.mark.slow),
+        pytest.param(50, 0.999, "mixed", marks=pytest.mark.slow),
+    ],
+)
+def test_the_nodes_grow_where_their_errors_are_dear(rows, probability, kind):
+    case = Stocks.of(rows, probability, kind)
+    result, (optimum, slope) = solve(case.problem()), case.optimum()
+    assert result.status == "optimal" and case.holds(result.x) >= probability
+    assert result.certificate.lower <= optimum <= case.costs @ result.x <= 1.01 * optimum
+    assert result.limits["chance"].price == approx(slope, rel=0.25)
+
+
+def test_the_nodes_stay_few_where_their_errors_are_cheap():
+    assert solve(stock().with_chance(0.9)).scenarios == 4096
+
+
+def test_a_stop_keeps_a_plan_that_has_passed_its_check(monkeypatch):
+    def stop_once_passed(check):
+        if check.result.limits["chance"].lower >= 0.9:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(LimitCheck, "too_cautious", property(stop_once_passed))
+    result = solve(stock().with_chance(0.9))
+    assert result.status == "interrupted"
+    assert 0.9 <= result.limits["chance"].lower <= NORMAL.cdf(result.x[0]) <= 0.91
 
 
 def test_value_at_risk_of_a_portfolio():

@@ -202,9 +202,14 @@ class Bounds(ABC):
             return None
         return HeldLimits(self.support, self.rule, self.sampling, self.solve)
 
+    def _keep(self, result: Result) -> None:
+        """As the one to report, unless an earlier one has its bounds."""
+        if self.found is None:
+            self.result = result
+
     def optimal(self, rule: Rule) -> Result:
         if self._held:
-            result = self._held.result(rule, self.options)
+            result = self._held.result(rule, self.options, self._keep)
         elif self.support:
             result = self.support.solve(rule, self.options, self.solve)
         else:

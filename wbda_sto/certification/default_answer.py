@@ -89,4 +89,4 @@ class DefaultBounds(SampledBounds):
         plan = SamplingPlan(
             self.support.judged, rule, (rule,), rule.count(problem.joint), self.sampling.confidence
         )
-        return unrestricted(weighted(plan, x, support=self.support).rule)
+        return unrestricted(weighted(plan, x, support=self.support, rough=True).rule)

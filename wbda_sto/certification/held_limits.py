@@ -2,33 +2,34 @@
 
 A plan sits on the limits that bind, so under the law it breaks each about half the time. Fresh samples
 measure by how much. The limits on the nodes are then tightened by that and by a margin, and the new plan is
-checked on further samples.
+checked on further samples. Where the errors of a probability cost much, the nodes and the samples grow.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from distributions import ModelError
+from wbda_sto.certification.limit_check import Aims, LimitCheck, far_from, for_more_nodes
 from wbda_sto.certification.settings import HOLDING
 from wbda_sto.certification.sizing import SIZING, affords, check_nodes, node_effort
 from wbda_sto.certification.weighting import weighted
 from wbda_sto.engine.policy import guided
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.evaluation.costs import stream_costs
-from wbda_sto.evaluation.limits import errors, estimated, not_shown, unseen_failures
+from wbda_sto.evaluation.limits import estimated, not_shown, unseen_failures
 from wbda_sto.evaluation.sampling_plan import Sampling, SamplingPlan
 from wbda_sto.methods.options import Options
 from wbda_sto.model import Problem
-from wbda_sto.model.data import Guide
-from wbda_sto.model.limit import Limit
 from wbda_sto.model.limits.chance import chances
 from wbda_sto.model.point import Decision
 from wbda_sto.report.display import first_few, percent
 from wbda_sto.results.limits import LimitValue
 from wbda_sto.results.result import Result, policy_of
 from wbda_sto.rules import Rule
+from wbda_sto.rules.restricted import unrestricted
 from wbda_sto.rules.sampling import SeedBranch
 from wbda_sto.runtime.status import Status
 from wbda_sto.support.solving import Solve, SupportSolver
@@ -43,45 +44,44 @@ class HeldLimits:
     sampling: Sampling
     solve: Solve
     _checks: int = 0
-    _unseen: float = 0.0  # the part of a probability's last interval that is for failures that no node met
 
-    def result(self, nodes: Rule, options: Options) -> Result:
-        """It is optimal only if each limit that can be shown to hold has been."""
-        stated = self.support.prepared.problem
-        aims, checked, passed = stated.limits, None, None
+    def result(self, nodes: Rule, options: Options, keep: Callable[[Result], None]) -> Result:
+        """It is optimal only if each limit that can be shown to hold has been.
+
+        The best plan so far to pass its check goes to `keep`, in case a stop comes.
+        """
+        prepared, stated = self.support.prepared, self.support.prepared.problem
+        aims, check, passed, growth = stated.limits, None, None, 1
         for number in range(1, HOLDING.most_rounds + 1):
             result = replace(self._solved(aims, nodes, options), problem=stated)
             if result.status != Status.OPTIMAL:
                 break
-            checked = self._checked(result, options.tol, number)
+            check = self._check(result, options.tol, number, growth)
+            checked, more = check.result, HOLDING.node_growth * result.scenarios
+            refine = growth == 1 and check.needs_more_nodes and affords(prepared, more, SIZING.retry_work)
             doubtful = not_shown(checked.limits)
-            if not (open_ := [name for name in doubtful if not _as_near_as_can_be(checked.limits[name])]):
+            if not (open_ := [name for name in doubtful if not check.as_near_as_can_be(name)]):
                 if passed is None or stated.sign * (checked.objective - passed.objective) < 0:
-                    passed = _said(checked, self._assurance(checked, doubtful))
-                if not any(_too_cautious(each, self._unseen) for each in checked.limits.values()):
+                    keep(passed := _said(checked, self._assurance(checked, doubtful)))
+                if not (refine or check.too_cautious):
                     break
             if not all(np.isfinite(checked.limits[name].interval).all() for name in open_):
                 break
-            aims = _tightened(aims, checked, self._unseen)
-            if any(
-                aim.rows and 1 - aim.lower < (1 - own.lower) / 2
-                for aim, own in zip(aims, stated.limits, strict=True)
-            ):
-                more = HOLDING.node_growth * result.scenarios
-                if affords(self.support.prepared, more, SIZING.sample_work):
-                    nodes, aims = nodes.replicate(number, more), _halfway(aims, stated.limits)
+            aims, growth = check.tightened(aims), HOLDING.node_growth if refine else growth
+            if refine or (far_from(aims, stated.limits) and affords(prepared, more, SIZING.sample_work)):
+                nodes, aims = check.rule.replicate(0, more), for_more_nodes(aims, stated.limits)
         if passed:
             return passed
-        if checked is None:
+        if check is None:
             return result
         why = (
             f"x meets the limits on its nodes, but could not be shown to meet {first_few(map(repr, open_))} "
             "under the law. That happens near the best value that any plan can reach, and where the "
             "function has no finite mean. Loosen the limit, or give a rule to solve on its nodes alone."
         )
-        return replace(checked, status=Status.ITERATION_LIMIT, message=why)
+        return replace(check.result, status=Status.ITERATION_LIMIT, message=why)
 
-    def _solved(self, aims: tuple[Limit, ...], nodes: Rule, options: Options) -> Result:
+    def _solved(self, aims: Aims, nodes: Rule, options: Options) -> Result:
         stated = self.support.prepared
         aimed = stated if aims is stated.problem.limits else stated.like(stated.problem.replace(limits=aims))
 
@@ -90,8 +90,8 @@ class HeldLimits:
 
         return self.support.solve(nodes, options, solve)
 
-    def _checked(self, result: Result, tol: float, number: int) -> Result:
-        """With its limits under the law.
+    def _check(self, result: Result, tol: float, number: int, growth: int) -> LimitCheck:
+        """On samples that have had this `growth`.
 
         Round k passes a broken limit with probability (1 − confidence) / (k (k + 1)), at most, and these add
         up to 1 − confidence.
@@ -99,15 +99,15 @@ class HeldLimits:
         stated, count = self.support.prepared, self.sampling.count()
         prepared, decision = guided(stated, policy_of(result)), Decision.of(stated.problem, result.x)
         self._checks += 1
-        rule = self.rule.replicate(SeedBranch.LIMITS).replicate(self._checks, self._size(result.scenarios))
+        size = self._size(result.scenarios, growth)
+        rule = self.rule.replicate(SeedBranch.LIMITS).replicate(self._checks, size)
         confidence = 1 - 2 * (1 - self.sampling.confidence) / (number * (number + 1))
         plan = SamplingPlan.draw(prepared, rule, SeedBranch.LIMITS, count, confidence)
         plan = weighted(plan, decision.x, support=self.support)
         found = estimated(plan, stream_costs(prepared, decision, plan.samples, tol))
-        self._unseen = unseen_failures(plan)
-        return with_intervals(result, found)
+        return LimitCheck(with_intervals(result, found), unrestricted(plan.rule), unseen_failures(plan))
 
-    def _size(self, nodes: int) -> int:
+    def _size(self, nodes: int, growth: int) -> int:
         """As many as chose x, if that is affordable, since the margin is paid for in the plan's cost.
 
         A chance constraint needs enough for some of them to fail.
@@ -122,7 +122,7 @@ class HeldLimits:
             ample = min(
                 max(HOLDING.ample_nodes, HOLDING.ample_failures / failing), HOLDING.check_work / effort
             )
-            size = max(size, 1 << round(math.log2(max(HOLDING.fewest_failures / failing, ample))))
+            size = max(size, 1 << round(math.log2(max(HOLDING.fewest_failures / failing, growth * ample))))
         return size
 
     def _assurance(self, result: Result, doubtful: list[str]) -> str:
@@ -153,51 +153,3 @@ def with_intervals(result: Result, found: dict[str, LimitValue]) -> Result:
 
 def _said(result: Result, sentence: str) -> Result:
     return replace(result, message=f"{result.message} {sentence}")
-
-
-def _margin(found: LimitValue, unseen: float = 0.0) -> float:
-    half_width = (found.upper - found.lower) / 2
-    steady = min(unseen, half_width) if found.kind == "probability" else 0.0
-    return HOLDING.margin * (half_width - steady) + HOLDING.unseen_margin * steady
-
-
-def _too_cautious(found: LimitValue, unseen: float) -> bool:
-    """The nodes can misjudge a probability by far more than its check does."""
-    return bool(
-        found.kind == "probability"
-        and found.price
-        and found.value - found.at_least > HOLDING.surplus * _margin(found, unseen)
-    )
-
-
-def _halfway(aims: tuple[Limit, ...], stated: tuple[Limit, ...]) -> tuple[Limit, ...]:
-    """More nodes will misjudge the probabilities by less."""
-    pairs = zip(aims, stated, strict=True)
-    return tuple(replace(aim, lower=(aim.lower + own.lower) / 2) if aim.rows else aim for aim, own in pairs)
-
-
-def _as_near_as_can_be(found: LimitValue) -> bool:
-    """Whether the limit's range is too narrow for an interval, which meets it."""
-    narrow = found.at_most - found.at_least < 2 * _margin(found) < np.inf
-    return narrow and found.lower <= found.at_most and found.at_least <= found.upper
-
-
-def _tightened(aims: tuple[Limit, ...], checked: Result, unseen: float) -> tuple[Limit, ...]:
-    policy, tightened = policy_of(checked), []
-    assert policy is not None and checked.problem is not None
-    for aim, error in zip(aims, errors(Guide(checked.problem, policy)), strict=True):
-        found = checked.limits[aim.name]
-        bias, margin = found.value - policy.limits[aim.name].value, _margin(found, unseen)
-        lower, upper = found.at_least + margin - bias, found.at_most - margin - bias
-        if aim.rows:  # the nodes misjudge a rare failure by a factor
-            wanted, seen = 1 - found.at_least - margin, 1 - found.value
-            factor = np.clip(wanted / seen if seen > 0 else 1.0, 1 / HOLDING.most_factor, HOLDING.most_factor)
-            lower = max(1 - factor * (1 - aim.lower), found.at_least / 2)
-        elif lower > upper:
-            lower = upper = (lower + upper) / 2
-        # A figure that no sample changes needs no margin, which could cost a whole unit of an integer.
-        varies = found.upper - found.lower > 3 * error or abs(bias) > error
-        tightened.append(
-            replace(aim, lower=lower, upper=upper) if varies and np.isfinite(margin + bias) else aim
-        )
-    return tuple(tightened)

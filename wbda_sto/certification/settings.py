@@ -92,7 +92,11 @@ class HoldingSettings:
     least_failing: float = 1e-5  # the probability, below which the checks would take too long
     surplus: float = 1.4  # in margins, from which a plan that passes its check is too cautious
     most_factor: float = 4.0  # by which a round changes what may fail on the nodes
-    node_growth: int = 4  # where the margin takes over half of what may fail on the nodes
+    node_growth: int = 4
+    # Shares of the cost: what another round must save, and what may be lost before the nodes grow.
+    least_saving: float = 0.001
+    most_loss: float = 0.0075
+    lost_bias: float = 1 / 3  # the share of it that a plan lost, on closed forms. It ranged up to a half
     cut_nodes: int = 2048
 
 

@@ -36,17 +36,20 @@ def weighted(
     x: np.ndarray,
     others: Sequence[tuple[Prepared, np.ndarray]] = (),
     support: SupportSolver | None = None,
+    *,
+    rough: bool = False,
 ) -> SamplingPlan:
     """The plan for the cost of `x`, and of any `others` on the same nodes. One pilot serves all samples.
 
-    It also has nodes for the events that the `support` has found costly for other plans.
+    It also has nodes for the events that the `support` has found costly for other plans. A `rough` x comes
+    from a few plain nodes.
     """
     if plan.problem.stages:
         return _with_failing_paths(_with_rare_paths(plan, x), x)
     if isinstance(plan.rule, RandomisedRule):
         found = search_support(plan.prepared, x)
         found = found.with_events_of(support.seen) if support else found
-        plan = _with_tails(plan, plan.rule, found, [(plan.prepared, x), *others])
+        plan = _with_tails(plan, plan.rule, found, [(plan.prepared, x), *others], rough=rough)
     elif plan.rule.exact and _has_negligible_outcomes(plan):
         found = Findings(impossible=search_support(plan.prepared, x).impossible)
     else:
@@ -99,7 +102,12 @@ def _has_negligible_outcomes(plan: SamplingPlan) -> bool:
 
 
 def _with_tails(
-    plan: SamplingPlan, rule: RandomisedRule, found: Findings, targets: list[tuple[Prepared, np.ndarray]]
+    plan: SamplingPlan,
+    rule: RandomisedRule,
+    found: Findings,
+    targets: list[tuple[Prepared, np.ndarray]],
+    *,
+    rough: bool = False,
 ) -> SamplingPlan:
     """With nodes where a pilot finds that the tails matter, and in the costly events that are too rare."""
     count, budget, share = len(plan.samples), 0, 0
@@ -118,7 +126,8 @@ def _with_tails(
     ]
     parts = [each.proposal for each in advice if each.proposal is not None]
     shares = [1.0] * len(parts)
-    if budget and (failing := chance_tails(*targets[0])):  # a probability needs them more than a cost does
+    # A probability needs its tails more than a cost does.
+    if budget and (failing := chance_tails(*targets[0], rough=rough)):
         parts, shares = [*parts, failing], [*shares, 3.0 * max(1, len(parts))]
     truncation_error = sum(each.truncation_error for each in advice)
     plan = replace(
