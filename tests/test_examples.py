@@ -1,13 +1,15 @@
 """Every script in examples/ runs, and prints what its model implies."""
 
 import re
+import runpy
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import pytest
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+SCRIPTS = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
 SLOW = {"cluster", "compare_rules", "k_tilde", "newton_steps"}
 EXPECTED = {
     "newsvendor": r"order = 83\.[34].*quantile of demand: 83\.4",
@@ -41,13 +43,20 @@ EXPECTED = {
 
 
 @pytest.mark.parametrize(
-    "script",
-    [
-        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem in SLOW))
-        for path in sorted(EXAMPLES.glob("*.py"))
-    ],
+    "script", [path for path in SCRIPTS if path.stem not in SLOW], ids=lambda path: path.stem
 )
-def test_example(script, tmp_path):
+def test_example(script, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [str(script)])
+    with warnings.catch_warnings(record=True) as warned:
+        runpy.run_path(str(script), run_name="__main__")
+    assert [str(each.message) for each in warned] == []
+    assert re.search(EXPECTED[script.stem], printed := capsys.readouterr().out, re.DOTALL), printed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
+def test_example_in_a_process_of_its_own(script, tmp_path):
     run = subprocess.run(
         [sys.executable, "-X", "utf8", script], cwd=tmp_path, capture_output=True, encoding="utf-8"
     )

@@ -116,12 +116,22 @@ def settings():
     return gc.isenabled(), [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
 
 
+def set_blas_threads(counts):
+    """On a thread that then ends, since threadpoolctl ignores all others while that one lives."""
+    libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+    with ThreadPoolExecutor(1) as pool:
+        for library, count in zip(libraries, counts, strict=False):
+            pool.submit(library.set_num_threads, count).result()
+
+
 @pytest.fixture
 def users_settings():
-    before = settings()
-    if max(before[1], default=1) == 1:
+    _, before = settings()
+    set_blas_threads([2] * len(before))
+    if max(settings()[1], default=1) == 1:
         pytest.skip("BLAS has one thread anyway")
-    return before
+    yield settings()
+    set_blas_threads(before)
 
 
 def test_blas_gets_its_threads_back_when_the_first_solve_ends_before_the_second(users_settings):
