@@ -101,6 +101,7 @@ class CorrelatedStocks(Stocks):
                 "type": "ineq",
                 "fun": lambda z: np.log(failing / (1 - self.holds(z * self.spreads))),
             },
+            bounds=optimize.Bounds(0),
             method="SLSQP",
             options={"ftol": 1e-10, "maxiter": 500},
         )

@@ -70,18 +70,18 @@ def test_the_default_answer_holds_and_is_nearly_optimal(rows, probability, kind,
 
 
 @pytest.mark.parametrize(
-    ("rows", "probability", "kind"),
+    ("rows", "probability", "kind", "most"),
     [
-        (12, 0.8, "correlated"),
-        pytest.param(50, 0.8, "correlated", marks=pytest.mark.slow),
-        pytest.param(50, 0.999, "mixed", marks=pytest.mark.slow),
+        (3, 0.5, "correlated", 1.02),  # its cost is small: a wide last band loses 30%, and 4,096 nodes 4%
+        pytest.param(50, 0.8, "correlated", 1.01, marks=pytest.mark.slow),
+        pytest.param(50, 0.999, "mixed", 1.01, marks=pytest.mark.slow),
     ],
 )
-def test_the_nodes_grow_where_their_errors_are_dear(rows, probability, kind):
+def test_a_plan_whose_errors_are_dear_is_still_nearly_optimal(rows, probability, kind, most):
     case = Stocks.of(rows, probability, kind)
     result, (optimum, slope) = solve(case.problem()), case.optimum()
     assert result.status == "optimal" and case.holds(result.x) >= probability
-    assert result.certificate.lower <= optimum <= case.costs @ result.x <= 1.01 * optimum
+    assert result.certificate.lower <= optimum <= case.costs @ result.x <= most * optimum
     assert result.limits["chance"].price == approx(slope, rel=0.25)
 
 

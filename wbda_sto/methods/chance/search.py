@@ -52,6 +52,7 @@ class Search:
         self.best: Plan | None = None
         self.savings = np.zeros(len(nodes.limits))
         self.convex = without_chances(nodes.prepared.problem.reformulated())
+        self._last_band = np.zeros(len(nodes.limits))  # known once the rows that bind are
         self._light = np.quantile(nodes.weights[nodes.weights > NEGLIGIBLE_WEIGHT], 0.25)
 
     def run(self) -> Plan:
@@ -74,8 +75,9 @@ class Search:
         rounds.weight = weights_by_spread(nodes, first.x)
         duals = abs(first.recourse_duals[misses.row] * misses.entry)
         binding = misses.owned @ (1.0 * (duals > CHANCE.least_dual * max(duals.max(), nodes.cost_unit)))
-        wanted = np.maximum(nodes.budgets, CHANCE.nodes_a_row * binding * self._light)
-        wanted = np.minimum(wanted, (1 - nodes.budgets) / 2)
+        few = CHANCE.nodes_a_row * binding * self._light
+        wanted = np.minimum(np.maximum(nodes.budgets, few), (1 - nodes.budgets) / 2)
+        self._last_band = np.clip(few, *np.outer(CHANCE.last_band, nodes.budgets))
         # The duals add up to the price times the probability of a miss.
         prices = np.where(binding, misses.owned @ (duals / rounds.weight) / (nodes.budgets + wanted), prices)
         last = rounds.solve(relaxed, nodes.all_kept(), prices)
@@ -104,7 +106,7 @@ class Search:
                 self._measure_slopes(last)
             if first and not self._settled(last):
                 continue
-            wide = self._band(last) > CHANCE.last_band * self.nodes.budgets
+            wide = self._band(last) > self._last_band
             highest = CHANCE.highest_price * self.nodes.cost_unit / self.nodes.budgets
             if not (wide := wide & (prices * self.rounds.weight.min() < highest)).any():
                 break
@@ -125,7 +127,7 @@ class Search:
         nodes = self.nodes
         for k, (budget, band) in enumerate(zip(nodes.budgets, self._band(found), strict=True)):
             saving = nodes.quantile(found.savings[:, k], budget) * (1 + min(band / budget, 1.0) / 2)
-            if band > CHANCE.last_band * budget / 2 or not self.savings[k]:
+            if band > CHANCE.slope_band * budget or not self.savings[k]:
                 self.savings[k] = saving
             elif not band:
                 self.savings[k] = max(self.savings[k], saving)

@@ -15,7 +15,9 @@ class ChanceSettings:
     most_tries: int = 4  # to find the price for that band
     price_change: float = 8.0  # the most in one of them
     growth: float = 3.0  # of the price, from then on
-    last_band: float = 1 / 4  # of the probability that may fail
+    # Shares of the probability that may fail. The last band has as many nodes a row, within this range.
+    last_band: tuple[float, float] = (1 / 16, 1 / 4)
+    slope_band: float = 1 / 8  # the narrowest from which the price is estimated
     most_rounds: int = 30
     round_tol: float = 1e-5
     round_mip_gap: float = 1e-3
