@@ -98,20 +98,19 @@ class Joint:
         return joint
 
     def extended(
-        self, kept: Flags, variables: Sequence[Random], labels: Sequence[str]
+        self, kept: Flags, variables: Sequence[Random], labels: Sequence[str] | None
     ) -> tuple["Joint", np.ndarray]:
-        """The law of further `variables` and of the `kept` scalars, and each of those scalars' new number."""
+        """The law of further `variables` and of the `kept` scalars, and each of those scalars' new number.
+
+        Variables with no `labels` have been checked before.
+        """
         old, numbers = self._tape.variables(kept)
-        joint = Joint([*variables, *old], [*labels, *["the earlier random data"] * len(old)])
+        if labels is None:
+            joint = Joint.unchecked([*variables, *old])
+        else:
+            joint = Joint([*variables, *old], [*labels, *["the earlier random data"] * len(old)])
         place = np.full(self.size, -1)
         place[numbers] = np.arange(joint.size - len(numbers), joint.size)
-        return joint, place
-
-    def after(self, variables: Sequence[Random]) -> tuple["Joint", np.ndarray]:
-        """As `extended` with all scalars, for `variables` that are functions of the same underlying ones."""
-        old, numbers = self._tape.variables(np.ones(self.size, dtype=bool))
-        joint, place = Joint.unchecked([*variables, *old]), np.empty(self.size, dtype=np.intp)
-        place[numbers] = np.arange(joint.size - self.size, joint.size)
         return joint, place
 
     @cached_property

@@ -32,7 +32,8 @@ def _followed(prepared: Prepared, columns: bytes) -> Problem:
     threshold = decision.threshold
     assert stages is not None and threshold is not None
     if isinstance(tree, StageLaws):
-        joint, place = problem.joint.after(tree.underlying.variables(tree.learnt > 0))
+        learnt, every = tree.underlying.variables(tree.learnt > 0), np.ones(problem.joint.size, dtype=bool)
+        joint, place = problem.joint.extended(every, learnt, labels=None)
         terms = problem.placement
         problem = problem.replace(joint=joint, placement=replace(terms, source=place[terms.source]))
 

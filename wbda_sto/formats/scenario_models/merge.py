@@ -162,9 +162,8 @@ class Merger:
             for j in columns[np.where(is_first, program.integer, program.unfixed_integer & used)].tolist():
                 self._integers.setdefault(j, len(self._names))
             whole = program.integer | (fixed & (program.lower == np.round(program.lower)))
-            self._continuous = (
-                dict.fromkeys(columns[used & ~whole].tolist(), len(self._names)) | self._continuous
-            )
+            for j in columns[used & ~whole].tolist():
+                self._continuous.setdefault(j, len(self._names))
         keys = key_of(np.append(rows, OBJECTIVE)[terms.row], np.append(columns, ONE)[terms.column])
         data.terms.add(keys, terms.factor)
         data.products.add(key_of(*np.sort(columns[[products.row, products.column]], axis=0)), products.factor)
