@@ -268,3 +268,22 @@ def test_public_problems(name):
     )
     assert result.status == "optimal" and result.objective == approx(reference, rel=1e-4)
     assert result.bound <= reference + 1e-6 * abs(reference)
+
+
+@pytest.mark.parametrize(("most", "nodes"), [(1, 256), (2, 128)])
+def test_the_default_nodes_see_a_binary_that_a_row_makes(most, nodes):
+    problem = Problem(
+        c=[1],
+        A=[[1]],
+        b=[most],
+        first_rows="<=",
+        x_integer=True,
+        p=[3],
+        y_integer=True,
+        T=[[1]],
+        W=[[1]],
+        h=[stats.uniform(0, 1)],
+        second_rows=">=",
+    )
+    result = solve(problem, certify=False)
+    assert result.scenarios == nodes and result.objective == approx(1)

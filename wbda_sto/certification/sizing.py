@@ -12,10 +12,9 @@ from wbda_sto.engine.multistage.settings import TREES
 from wbda_sto.engine.prepared import Prepared
 from wbda_sto.engine.scenarios.memory import lane_count, what_fits
 from wbda_sto.engine.stage_plans import path_size
+from wbda_sto.engine.standard.integer_bounds import links_are_binary
 from wbda_sto.methods.driver import is_small
 from wbda_sto.methods.hessian_form import form_within
-from wbda_sto.model import Problem
-from wbda_sto.model.data import linking_columns
 from wbda_sto.rules import Exact, Rule, Sobol
 from wbda_sto.rules.tree import Tree
 from wbda_sto.runtime.limits import watching
@@ -38,8 +37,9 @@ class SizingSettings:
     check_work: float = 1e7
     most_check_share: int = 4
 
-    # With an integer recourse: where the linking columns are binary, and where HiGHS gets the extensive form.
-    whole_nodes: tuple[int, int] = (256, 128)
+    # With an integer recourse. Unless the linking columns are binary, HiGHS gets the extensive form.
+    binary_link_nodes: int = 256
+    extensive_nodes: int = 128
     most_whole_listed: int = 2048
 
     # If the check contradicts the plan.
@@ -65,11 +65,7 @@ def sized_rule(prepared: Prepared, seed: int = 0) -> Rule:
         paths = np.clip(TREES.following_size / path_size(prepared), *TREES.paths)
         return Exact() if branching(prepared).listable else Sobol(1 << int(math.log2(paths)), seed=seed)
     if prepared.problem.y_integers:
-        outcomes, nodes = (
-            prepared.problem.joint.outcomes,
-            SIZING.whole_nodes[not _links_are_binary(prepared.problem)],
-        )
-        return Exact() if outcomes and outcomes <= SIZING.most_whole_listed else Sobol(nodes, seed=seed)
+        return _for_integer_recourse(prepared, seed)
     outcomes, effort, nodes = prepared.problem.joint.outcomes, node_effort(prepared), SIZING.fewest_nodes
     # From below, since to judge many nodes of a wide problem can take as long as to solve a few.
     while nodes < min(SIZING.nodes, outcomes or SIZING.nodes) and affords(
@@ -82,9 +78,13 @@ def sized_rule(prepared: Prepared, seed: int = 0) -> Rule:
     return Sobol(nodes, seed=seed)
 
 
-def _links_are_binary(problem: Problem) -> bool:
-    binary = problem.x_integer & (problem.x_upper <= problem.x_lower + 1)
-    return bool(binary[linking_columns(problem)].all())
+def _for_integer_recourse(prepared: Prepared, seed: int) -> Rule:
+    if (outcomes := prepared.problem.joint.outcomes) and outcomes <= SIZING.most_whole_listed:
+        return Exact()
+    with _patiently(prepared):
+        form = prepared.layout.form
+    binary = links_are_binary(form, form.problem.x_integer)
+    return Sobol(SIZING.binary_link_nodes if binary else SIZING.extensive_nodes, seed=seed)
 
 
 def check_nodes(prepared: Prepared, nodes: int) -> int:

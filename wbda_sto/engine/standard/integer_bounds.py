@@ -5,6 +5,7 @@ import numpy as np
 from wbda_sto.engine.standard.affine import AffineEntries
 from wbda_sto.engine.standard.form import StandardForm
 from wbda_sto.model import Problem
+from wbda_sto.model.data import linking_columns
 
 _INTEGRALITY = 1e-9  # by which a bound may miss an integer
 
@@ -38,3 +39,10 @@ def x_bounds(form: StandardForm) -> tuple[np.ndarray, np.ndarray]:
     # Presolve leaves a row on one integer alone, for the sake of its dual.
     alone = np.bincount(AffineEntries.of(problem.A).row, minlength=len(problem.b)) == 1
     return integral_bounds(problem, alone & ~first.unlimited & ~problem.joining, lower, upper)
+
+
+def links_are_binary(form: StandardForm, integer: np.ndarray) -> bool:
+    """Whether each entry of x in a second-stage row is fixed, or is an `integer` with two values."""
+    lower, upper = x_bounds(form)
+    binary = (integer & (upper <= lower + 1)) | (lower == upper)
+    return bool(binary[linking_columns(form.problem)].all())

@@ -32,12 +32,6 @@ class RelaxedSearch(Search):
 class IntegerRecourseSearch(Search):
     pricing: "Pricing"  # once it has begun
 
-    @property
-    def links_are_binary(self) -> bool:
-        lower, upper = self.oracle.bounds
-        binary = self.oracle.integer & (upper <= lower + 1)
-        return bool(self.oracle.integer.any() and (binary | (lower == upper))[self.pricing.linking].all())
-
     def price(self, x: np.ndarray) -> None:
         self._priced(self.oracle.integral_point(x))
 

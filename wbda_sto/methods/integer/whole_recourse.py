@@ -8,6 +8,7 @@ from scipy import sparse
 from distributions.deadline import OutOfTimeError, check_deadline, deadline, time_left
 from wbda_sto.engine.highs import HighsSearch, IntegerProgram
 from wbda_sto.engine.integer_recourse import WHOLE, rounded, row_limits
+from wbda_sto.engine.standard.integer_bounds import links_are_binary
 from wbda_sto.methods.convergence import Measures
 from wbda_sto.methods.first_stage import Point
 from wbda_sto.methods.integer.extensive import ExtensiveSearch
@@ -35,7 +36,7 @@ def search_whole_recourse(search: IntegerRecourseSearch, point: Point, measures:
             search.price(np.clip(x, *oracle.bounds))
     if search.is_done:
         return
-    if cuts is not None and search.links_are_binary:
+    if cuts is not None and links_are_binary(oracle.form, oracle.integer):
         Handler(search, cuts, extensive.take_turn).run()
     elif extensive.fits:
         extensive.run(np.inf)
