@@ -119,9 +119,9 @@ class HeldLimits:
         if limits := chances(stated.problem):
             failing = min(1 - limit.lower for limit in limits)
             effort = node_effort(stated) + HOLDING.drawing_effort * stated.problem.joint.dimension
-            ample = min(
-                max(HOLDING.ample_nodes, HOLDING.ample_failures / failing), HOLDING.check_work / effort
-            )
+            # Where failures are common, the margin falls only as the root of the size.
+            wanted = max(growth * HOLDING.ample_nodes, HOLDING.ample_failures / failing)
+            ample = min(wanted, HOLDING.check_work / effort)
             size = max(size, 1 << round(math.log2(max(HOLDING.fewest_failures / failing, growth * ample))))
         return size
 
