@@ -85,6 +85,26 @@ def test_a_plan_whose_errors_are_dear_is_still_nearly_optimal(rows, probability,
     assert result.limits["chance"].price == approx(slope, rel=0.25)
 
 
+def test_a_plan_is_found_though_each_search_lands_elsewhere():
+    """With 50 assets, the true probability moves by more than a margin from one solve to the next."""
+    gains, factors = np.random.default_rng(0).uniform(size=140)[40:].reshape(2, 50)
+    means, spreads = 1.02 + 0.1 * gains, (0.02 + 0.1 * gains) * (1.5 + factors)
+    covariance = np.outer(spreads, spreads) * (0.3 + 0.7 * np.eye(50))
+    returns = Random(stats.multivariate_normal(means, covariance))
+    floor = {
+        "T": [[*(returns[i] for i in range(50)), -1]],
+        "W": [[0]],
+        "p": [0],
+        "h": [0],
+        "second_rows": ">=",
+    }
+    problem = Problem(c=[0] * 50 + [1], A=[[1] * 50 + [0]], b=[1], maximize=True, **floor)
+    result = solve(problem.with_chance(0.99))
+    shares, least = result.x[:-1], result.x[-1]
+    assert result.status == "optimal"
+    assert 0.99 <= stats.norm.sf(least, means @ shares, np.sqrt(shares @ covariance @ shares)) <= 0.992
+
+
 def test_the_nodes_stay_few_where_their_errors_are_cheap():
     assert solve(stock().with_chance(0.9)).scenarios == 4096
 

@@ -67,7 +67,9 @@ class HeldLimits:
                     break
             if not all(np.isfinite(checked.limits[name].interval).all() for name in open_):
                 break
-            aims, growth = check.tightened(aims), HOLDING.node_growth if refine else growth
+            # A search over outcomes or integers lands elsewhere each time, perhaps by more than a margin.
+            caution = 1 if passed else 2 ** max(0, number - HOLDING.rounds_at_one_margin)
+            aims, growth = check.tightened(aims, caution), HOLDING.node_growth if refine else growth
             if refine or (far_from(aims, stated.limits) and affords(prepared, more, SIZING.sample_work)):
                 nodes, aims = check.rule.replicate(0, more), for_more_nodes(aims, stated.limits)
         if passed:

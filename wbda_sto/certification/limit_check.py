@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wbda_sto.certification.settings import HOLDING
-from wbda_sto.evaluation.limits import errors
+from wbda_sto.evaluation.limits import errors, not_shown
 from wbda_sto.model.data import Guide
 from wbda_sto.model.limit import Limit
 from wbda_sto.results.limits import LimitValue
@@ -51,13 +51,15 @@ class LimitCheck:
         )
         return loss > HOLDING.most_loss * self._cost_size
 
-    def tightened(self, aims: Aims) -> Aims:
-        """By the bias of the nodes, and by a margin."""
-        policy, tightened = policy_of(self.result), []
+    def tightened(self, aims: Aims, caution: float) -> Aims:
+        """By the bias of the nodes, and by a margin. That of a limit that failed grows by the `caution`."""
+        policy, failed, tightened = policy_of(self.result), not_shown(self.result.limits), []
         assert policy is not None and self.result.problem is not None
         for aim, error in zip(aims, errors(Guide(self.result.problem, policy)), strict=True):
             found = self.result.limits[aim.name]
             bias, margin = self._bias(aim.name), self._margin(found)
+            if aim.name in failed:
+                margin *= caution
             lower, upper = found.at_least + margin - bias, found.at_most - margin - bias
             if aim.rows:  # the nodes misjudge a rare failure by a factor
                 wanted, seen, most = 1 - found.at_least - margin, 1 - found.value, HOLDING.most_factor

@@ -82,6 +82,7 @@ class HoldingSettings:
     margin: float = 2.3
     unseen_margin: float = 1.6  # for the part that allows for unseen failures, which moves no centre
     most_rounds: int = 5
+    rounds_at_one_margin: int = 2  # after which each failed check doubles it, until a plan has passed
     check_work: float = 1e8  # up to which a replication is as large as the sample that chose x
 
     # Chance constraints. Failures are counted as in plain nodes of one replication.
